@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from jedipy.fields.kernels import spread_over_columns, weigh_columns
 from jedipy.fields.variables import Layout
@@ -28,14 +29,17 @@ class ColumnTerms:
     """
 
     rows: np.ndarray  # (location, variable); -1 where no sum is wanted
-    cells: np.ndarray  # (location, 3) own or halo
-    weights: np.ndarray  # (location, 3)
+    interpolation: csr_array  # (location, own + halo cell)
     jacobians: Mapping[str, np.ndarray]
 
     @cached_property
     def in_use(self) -> np.ndarray:
         """The locations with any sum."""
-        return np.flatnonzero((self.rows >= 0).any(axis=1))
+        return np.flatnonzero((self.rows >= 0).any(axis=1) & (np.diff(self.interpolation.indptr) > 0))
+
+    def on_cells(self, cells: slice) -> ColumnTerms:
+        """The part that comes from these, numbered from 0."""
+        return replace(self, interpolation=self.interpolation[:, cells])
 
 
 class ColumnSampling(LinearOperator):
@@ -44,30 +48,37 @@ class ColumnSampling(LinearOperator):
     Kept as interpolation and then Jacobians, not multiplied out: a location's channels share its column.
     """
 
-    def __init__(self, geometry: Geometry, analysis: Layout, count: int, parts: Sequence[ColumnTerms]) -> None:
+    def __init__(
+        self, geometry: Geometry, halo: Halo, analysis: Layout, count: int, parts: Sequence[ColumnTerms]
+    ) -> None:
         names = tuple(name for name in analysis.variables if any(name in part.jacobians for part in parts))
         self.layout = layout = Layout(names, analysis.levels, analysis.surface)
         self._count, self._dtype, own = count, geometry.dtype, geometry.cell_count
-        wanted = np.zeros(len(geometry.cells.ids))
+        wanted = np.zeros(len(halo.ids))
         for part in parts:
-            wanted[part.cells[part.in_use]] = 1
+            wanted[part.interpolation[part.in_use].indices] = 1
         #: The own cells that a location on any rank reads.
-        self.cells = np.flatnonzero(geometry.halo.adjoint(wanted))
+        self.cells = np.flatnonzero(halo.adjoint(wanted))
         self.domain = (len(self.cells), layout.width)
         self._choice = Stencil(sparse_rows(self.cells[:, None], np.ones(1), own), self._dtype)
         borrowed = own + np.flatnonzero(wanted[own:])
-        lenders = geometry.halo.apply(np.full(own, geometry.comm.rank))[borrowed]
-        ids = geometry.cells.ids
+        lenders = halo.apply(np.full(own, geometry.comm.rank))[borrowed]
+        ids = halo.ids
         self._halo = Halo(geometry.comm, ids[self.cells], ids[borrowed], lenders)
         self._parts = []
         for part in parts:
             # In the cells' order, the interpolation reads memory in one sweep.
-            order = part.in_use[stable_order(part.cells[part.in_use].min(axis=1))]
+            order = part.in_use[stable_order(part.interpolation.indices[part.interpolation.indptr[part.in_use]])]
             jacobian = np.zeros((len(order), part.rows.shape[1], layout.width), self._dtype)
             for name, values in part.jacobians.items():
                 for batch in (slice(start, start + _BATCH) for start in range(0, len(order), _BATCH)):
                     jacobian[batch, :, layout.columns(name)] = values[order[batch]]
-            around = (self._halo.rows_of(ids[part.cells[order]]), part.weights[order].astype(self._dtype))
+            matrix = part.interpolation[order]
+            around = (
+                matrix.indptr.astype(np.int64),
+                self._halo.rows_of(ids[matrix.indices]),
+                matrix.data.astype(self._dtype),
+            )
             self._parts.append((jacobian, np.ascontiguousarray(part.rows[order], np.int64), around))
 
     def take(self, fields: Mapping[str, np.ndarray], columns: np.ndarray) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -40,8 +40,11 @@ class Ensemble:
         return cls.from_stream(iter(states), len(states), variables)
 
     @classmethod
-    def from_stream(cls, states: Iterable[State], count: int, variables: Iterable[str]) -> Ensemble:
-        """Take `count` members one at a time, so that no more than two are ever held as states."""
+    def from_stream(cls, states: Iterable[State], count: int, variables: Iterable[str], *, times: int = 1) -> Ensemble:
+        """Take `count` members one at a time, so that no more than two are ever held as states.
+
+        If they are valid at several `times`, one time after another, each time's depart from their own mean.
+        """
         if count < 2:
             raise InputError(f"an ensemble needs at least 2 members, but has {count}.")
         members = iter(states)
@@ -58,7 +61,10 @@ class Ensemble:
                 field, origin = (each[variable].reshape(departure.shape) for each in (state, first))
                 np.subtract(field, origin, out=departure, casting="same_kind")
         for variable in layout.variables:
-            over_rows(remove_mean, geometry.cell_count, ensemble[variable].size, ensemble[variable])
+            values = ensemble[variable].reshape(-1, count // times, layout.depth(variable))
+            over_rows(remove_mean, len(values), values.size, values)
+            if times > 1:  # each mean has used up one member
+                values *= ((count - 1) / (count - times)) ** 0.5
         return ensemble
 
     def __len__(self) -> int:
@@ -78,6 +84,13 @@ class Ensemble:
         """A copy (cell, member, column) of some cells and members; (cell, column) for a single member."""
         return np.concatenate([self[variable][cells, members] for variable in self.layout.variables], axis=-1)
 
+    def _inflate(self, factors: Mapping[str, np.ndarray]) -> None:
+        """Multiply each variable's departures by factors that broadcast to (cell, level). Collective."""
+        for variable, values in factors.items():
+            if self.geometry.comm.any((values < 0).any()):
+                raise InputError(f"the inflation of {variable} must not be negative.")
+            self[variable][...] *= values[:, None, : self.layout.depth(variable)].astype(self.geometry.dtype)
+
     def spread(self) -> Increment:
         """The sample standard deviation."""
         squares = [np.einsum("cmk,cmk->ck", self[variable], self[variable]) for variable in self.layout.variables]
@@ -86,4 +99,5 @@ class Ensemble:
     def _flat(self, variables: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """For kernels: all values, and (variable, 2) where each of these starts in them and how deep it is."""
         size, layout = self.geometry.cell_count * self._count, self.layout
-        return self._values, np.array([(size * layout.columns(name).start, layout.depth(name)) for name in variables])
+        places = [(size * layout.columns(name).start, layout.depth(name)) for name in variables]
+        return self._values, np.array(places, np.int64).reshape(-1, 2)

@@ -32,18 +32,15 @@ def weigh_columns(
     columns: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """values += the Jacobian times the `columns`, interpolated from the three cells and weights `around` a location."""
-    (_, variables, width), (cells, weights) = jacobian.shape, around
+    """values += the Jacobian times the `columns`, interpolated by the compressed rows `around` the locations."""
+    (_, variables, width), (first, cells, weights) = jacobian.shape, around
     for location in range(start, stop):
-        ahead = min(location + 8, stop - 1)
-        prefetch_one(values, rows[ahead, 0])
+        prefetch_one(values, rows[min(location + 8, stop - 1), 0])
         for k in range(0, width, STRIP):
             column = zero_strip(columns)
-            for corner in range(3):
-                prefetch(columns, cells[ahead, corner] * width + k)
-                column += weights[location, corner] * load_strip(
-                    columns, cells[location, corner] * width + k, width - k
-                )
+            for corner in range(first[location], first[location + 1]):
+                prefetch(columns, cells[min(corner + 24, len(cells) - 1)] * width + k)
+                column += weights[corner] * load_strip(columns, cells[corner] * width + k, width - k)
             for variable in range(variables):
                 if rows[location, variable] >= 0:
                     at = (location * variables + variable) * width + k
@@ -56,10 +53,9 @@ def spread_over_columns(
     jacobian: np.ndarray, rows: np.ndarray, around: tuple, columns: np.ndarray, values: np.ndarray
 ) -> None:
     """The adjoint of `weigh_columns`, added to `columns`. Locations share cells, so it takes one thread."""
-    (locations, variables, width), (cells, weights) = jacobian.shape, around
+    (locations, variables, width), (first, cells, weights) = jacobian.shape, around
     for location in range(locations):
-        ahead = min(location + 8, locations - 1)
-        prefetch_one(values, rows[ahead, 0])
+        prefetch_one(values, rows[min(location + 8, locations - 1), 0])
         for k in range(0, width, STRIP):
             left, sums = width - k, zero_strip(columns)
             for variable in range(variables):
@@ -67,10 +63,10 @@ def spread_over_columns(
                     at = (location * variables + variable) * width + k
                     prefetch(jacobian, at + 4 * variables * width)
                     sums += values[rows[location, variable]] * load_strip(jacobian, at, left)
-            for corner in range(3):
-                prefetch(columns, cells[ahead, corner] * width + k)
-                at = cells[location, corner] * width + k
-                store(columns, at, left, load_strip(columns, at, left) + weights[location, corner] * sums)
+            for corner in range(first[location], first[location + 1]):
+                prefetch(columns, cells[min(corner + 24, len(cells) - 1)] * width + k)
+                at = cells[corner] * width + k
+                store(columns, at, left, load_strip(columns, at, left) + weights[corner] * sums)
 
 
 @kernel

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from math import prod
 
@@ -39,6 +40,20 @@ class Terms:
         }
         return cls(**arrays, deep=[*deep, *(columns for part in parts for columns in part.deep)])
 
+    def by_slot(self, cells: int, slots: int) -> list[Terms]:
+        """Each time slot's, where the slots' `cells` were numbered one slot after another."""
+        slot, within = np.divmod(self.cells, cells)
+        return [
+            Terms(
+                self.rows[at],
+                within[at],
+                self.columns[at],
+                self.weights[at],
+                deep=[part.on_cells(slice(number * cells, (number + 1) * cells)) for part in self.deep],
+            )
+            for number, at in enumerate(slot == number for number in range(slots))
+        ]
+
 
 class Sampling(LinearOperator):
     """From an increment (cell, column) to `count` sums a rank, in double precision.
@@ -48,14 +63,16 @@ class Sampling(LinearOperator):
     without any increment, and the parts of a hybrid add theirs up before they are finished.
 
     A term on a halo cell is handed to the cell's owner once, here. So no increment or ensemble ever needs a halo.
+    The terms' cells are rows of the geometry's halo, unless another `halo` is given.
     """
 
-    def __init__(self, geometry: Geometry, layout: Layout, count: int, terms: Terms) -> None:
+    def __init__(self, geometry: Geometry, layout: Layout, count: int, terms: Terms, halo: Halo | None = None) -> None:
+        halo = halo or geometry.halo
         self.layout, self.count, self.dtype = layout, count, geometry.dtype
         self.domain = (geometry.cell_count, layout.width)
-        self.deep = ColumnSampling(geometry, layout, count, terms.deep) if terms.deep else None
+        self.deep = ColumnSampling(geometry, halo, layout, count, terms.deep) if terms.deep else None
         #: The adjoint of `shared_sums` adds up the partial sums, which the rows of the `terms` number.
-        self.shared_sums, terms = _on_own_cells(geometry, count, terms)
+        self.shared_sums, terms = _on_own_cells(geometry, halo, count, terms)
         self.partial_sums = len(self.shared_sums.ids)
         self.sample_count = self.partial_sums + (prod(self.deep.domain) if self.deep else 0)
         #: For each variable, its terms' cells, levels, rows and weights, in the order of the cells.
@@ -81,6 +98,29 @@ class Sampling(LinearOperator):
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         return self.reading.adjoint(self.finishing.adjoint(y))
+
+    def scaled(self, factors: Mapping[str, np.ndarray]) -> Sampling:
+        """With the same samples, whose partial sums see each variable times a factor (cell, level)."""
+        scaled = copy(self)
+        scaled.entries = {}
+        for name, (cells, levels, rows, weights) in self.entries.items():
+            weights = (weights * factors[name][cells, levels]).astype(self.dtype, copy=False)
+            scaled.entries[name] = tuple(column[weights != 0] for column in (cells, levels, rows, weights))
+        return scaled
+
+    def seen_through(self, inner: Sampling) -> Sampling:
+        """`inner`, which was made from `partial_terms`, with this one's columns too."""
+        inner.deep, inner.sample_count = self.deep, inner.partial_sums + self.sample_count - self.partial_sums
+        return inner
+
+    def partial_terms(self) -> Terms:
+        """Those of the partial sums, all on own cells."""
+        return Terms.join(
+            [
+                Terms(rows, cells, self.layout.columns(name).start + levels.astype(np.int32), weights)
+                for name, (cells, levels, rows, weights) in self.entries.items()
+            ]
+        )
 
     def split(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Views of the partial sums and of the columns."""
@@ -138,12 +178,12 @@ class _Finishing(LinearOperator):
         return samples
 
 
-def _on_own_cells(geometry: Geometry, count: int, terms: Terms) -> tuple[Halo, Terms]:
+def _on_own_cells(geometry: Geometry, halo: Halo, count: int, terms: Terms) -> tuple[Halo, Terms]:
     """The sums that this rank's cells have a part in, its own first, and all ranks' terms on those cells."""
     comm, own_cells = geometry.comm, geometry.cell_count
     starts = np.cumsum([0, *comm.allgather(count)])
-    owner = geometry.halo.apply(np.full(own_cells, comm.rank))
-    row_on_owner = geometry.halo.apply(np.arange(own_cells))
+    owner = halo.apply(np.full(own_cells, comm.rank))
+    row_on_owner = halo.apply(np.arange(own_cells))
     is_own = terms.cells < own_cells
     leaving = np.flatnonzero(~is_own)
     parcels = [

@@ -48,7 +48,7 @@ def locate(geometry: Geometry, points: np.ndarray) -> Locations:
     Points outside a regional mesh, or not finite, are dealt out in turn.
     """
     comm = geometry.comm
-    cells, weights = _enclosing_triangles(geometry, points)
+    cells, weights = enclosing_triangles(geometry, points)
     share = (weights * (cells < geometry.cell_count)).sum(axis=1)
     bids = np.where(cells[:, 0] >= 0, (share * 100).astype(np.int32) * comm.size + comm.rank, -1)
     best = comm.max(bids.astype(np.int32))
@@ -71,7 +71,7 @@ def nearest_cell(geometry: Geometry, point: np.ndarray) -> tuple[int, float, flo
     return min(geometry.comm.allgather(candidate))[1:]
 
 
-def _enclosing_triangles(geometry: Geometry, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def enclosing_triangles(geometry: Geometry, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Corners and weights (n, 3), searching the triangles around this rank's own cells."""
     cells, weights = np.full((len(points), 3), -1, np.int32), np.zeros((len(points), 3))
     triangles = geometry.vertices.cells

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import reduce
 from math import prod
+from operator import add
 
 import numpy as np
 
@@ -126,3 +128,56 @@ class ColumnMatrix(LinearOperator):
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         return y @ self.matrix
+
+
+class BlockColumn(LinearOperator):
+    """The operators' results for one input, end to end. `shapes` are those of the results."""
+
+    def __init__(self, operators: Sequence[LinearOperator], shapes: Sequence[Shape]) -> None:
+        self._row = BlockRow([_Transposed(each, shape) for each, shape in zip(operators, shapes, strict=True)])
+        self.domain = operators[0].domain
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self._row.adjoint(x)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self._row.apply(y)
+
+
+class _Transposed(LinearOperator):
+    def __init__(self, operator: LinearOperator, domain: Shape) -> None:
+        self._operator, self.domain = operator, domain
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self._operator.adjoint(x)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self._operator.apply(y)
+
+
+class Rows(LinearOperator):
+    """Some of the first axis of an array."""
+
+    def __init__(self, rows: slice, domain: Shape) -> None:
+        self._rows, self.domain = rows, domain
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return x[self._rows]
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        whole = np.zeros(self.domain, y.dtype)
+        whole[self._rows] = y
+        return whole
+
+
+class Sum(LinearOperator):
+    """A₁ + A₂ + ..."""
+
+    def __init__(self, operators: Sequence[LinearOperator]) -> None:
+        self._operators, self.domain = operators, operators[0].domain
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return reduce(add, (operator.apply(x) for operator in self._operators))
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return reduce(add, (operator.adjoint(y) for operator in self._operators))

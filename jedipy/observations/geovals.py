@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from jedipy.fields import variables as v
 from jedipy.fields.sampling import Terms
 from jedipy.fields.state import State
 from jedipy.geometry.interpolation import Locations
+from jedipy.geometry.stencil import sparse_rows
 from jedipy.observations import model_fields
 from jedipy.observations.kernels import bracket_columns
-from jedipy.observations.space import some_locations
+from jedipy.observations.space import TimedLocations, some_locations
 from jedipy.parallel.threads import over_rows
 
 Method = Literal["linear", "log-linear", "nearest-neighbor"]
@@ -36,10 +38,13 @@ class GeoVaLs:
     """A state's fields, interpolated to locations on demand. Every method is collective.
 
     As in JEDI, a derived field is computed on the mesh first and interpolated afterwards.
+
+    With a `trajectory`, the states through the window, `state` is the one at the analysis time. The cells of
+    its time slots are then numbered one slot after another, in the terms too.
     """
 
-    def __init__(self, state: State) -> None:
-        self.state = state
+    def __init__(self, state: State, trajectory: Sequence[State] = ()) -> None:
+        self.state, self.trajectory = state, tuple(trajectory) or (state,)
         self._fields: dict[str, np.ndarray] = {}
         #: For an operator to keep what it found at this state, from H(x) until the linearization.
         self.remembered: dict[Hashable, Any] = {}
@@ -47,22 +52,24 @@ class GeoVaLs:
     def at(self, locations: Locations, variable: str, where: LevelWeights | None = None) -> np.ndarray:
         """(location,) the field at the levels `where`, or else at the lowest."""
         where = where or LevelWeights.lowest(locations)
-        corners = self._on_mesh(variable)[locations.cells[:, :, None], where.levels[:, None, :]]
-        return np.einsum("ocl,oc,ol->o", corners, locations.weights, where.weights)
+        cells, weights = self._around(locations)
+        corners = self._on_mesh(variable)[cells[:, :, None], where.levels[:, None, :]]
+        return np.einsum("ocl,oc,ol->o", corners, weights, where.weights)
 
     def columns(self, locations: Locations, variable: str) -> np.ndarray:
         """(location, level), ground first, or (location,) for a surface field. NaN outside the mesh."""
-        field = self._on_mesh(variable)
-        weights = np.where(locations.inside[:, None], locations.weights, np.nan)
+        field, (cells, weights) = self._on_mesh(variable), self._around(locations)
+        weights = np.where(locations.inside[:, None], weights, np.nan)
         columns = np.zeros((len(locations), field.shape[1]))
-        for corner in range(3):
-            columns += weights[:, corner, None] * field[locations.cells[:, corner]]
+        for corner in range(cells.shape[1]):
+            columns += weights[:, corner, None] * field[cells[:, corner]]
         return columns[:, 0] if field.shape[1] == 1 else columns
 
     def category(self, locations: Locations, variable: str) -> np.ndarray:
         """(location,) of a surface field of whole numbers: the one with the most weight in the triangle."""
-        corners = self._on_mesh(variable)[locations.cells, 0]
-        votes = np.einsum("oab,ob->oa", corners[:, :, None] == corners[:, None, :], locations.weights)
+        cells, weights = self._around(locations)
+        corners = self._on_mesh(variable)[cells, 0]
+        votes = np.einsum("oab,ob->oa", corners[:, :, None] == corners[:, None, :], weights)
         return np.where(locations.inside, corners[np.arange(len(locations)), votes.argmax(axis=1)], np.nan)
 
     def bracket(self, locations: Locations, coordinate: str, targets: np.ndarray, method: Method) -> LevelWeights:
@@ -73,8 +80,7 @@ class GeoVaLs:
             len(locations),
             50 * len(locations),
             self._on_mesh(coordinate),
-            locations.cells,
-            locations.weights,
+            *self._around(locations),
             np.ascontiguousarray(targets, float),
             method == "log-linear",
             lower,
@@ -92,12 +98,13 @@ class GeoVaLs:
         `rows` (location,) numbers the results, and is -1 for those not wanted.
         """
         wanted = np.flatnonzero(rows >= 0)
-        weights = locations.weights[wanted, :, None] * where.weights[wanted, None, :]
+        cells, weights = self._around(locations)
+        weights = weights[wanted, :, None] * where.weights[wanted, None, :]
         rows, cells, levels = (
             np.broadcast_to(index, weights.shape)[weights != 0]
             for index in (
                 rows[wanted, None, None],
-                locations.cells[wanted, :, None],
+                cells[wanted, :, None],
                 where.levels[wanted, None, :],
             )
         )
@@ -129,9 +136,37 @@ class GeoVaLs:
             parts.append(self.linear_terms(places, variable, LevelWeights(levels, weights), rows[wanted], layout))
         return Terms.join(parts)
 
+    def interpolation(self, locations: Locations) -> csr_array:
+        """(location, own + halo cell)."""
+        cells, weights = self._around(locations)
+        width = len(self.trajectory) * len(self.state.geometry.cells.ids)
+        return sparse_rows(np.where(weights != 0, cells, -1), weights, width)
+
+    def _around(self, locations: Locations) -> tuple[np.ndarray, np.ndarray]:
+        """Cells and weights (location, corner): of the triangle, in one time slot or in two."""
+        if len(self.trajectory) == 1:
+            return locations.cells, locations.weights
+        times = np.array([state.date.timestamp() for state in self.trajectory if state.date])
+        timed = locations if isinstance(locations, TimedLocations) else None
+        position = np.interp(
+            timed.seconds if timed is not None else np.full(len(locations), np.nan), times, range(len(times))
+        )
+        position = np.nan_to_num(position, nan=self.trajectory.index(self.state))
+        if timed is not None and timed.linear:
+            earlier = np.minimum(np.floor(position), len(times) - 2)
+            slots, shares = [earlier, earlier + 1], [1 - (position - earlier), position - earlier]
+        else:  # halfway between two, the earlier one, as in JEDI
+            slots, shares = [np.ceil(position - 0.5)], [np.ones(len(position))]
+        step = np.where(locations.inside, len(self.state.geometry.cells.ids), 0)
+        return (
+            np.hstack([locations.cells + (step * slot).astype(np.int32)[:, None] for slot in slots]),
+            np.hstack([locations.weights * share[:, None] for share in shares]),
+        )
+
     def _on_mesh(self, variable: str) -> np.ndarray:
-        """(own + halo cell, level)."""
+        """(own + halo cell, level), slot after slot."""
         if variable not in self._fields:
-            field = model_fields.derive(self.state, variable)
-            self._fields[variable] = self.state.geometry.halo.apply(np.ascontiguousarray(field).reshape(len(field), -1))
+            halo, fields = self.state.geometry.halo, (model_fields.derive(state, variable) for state in self.trajectory)
+            slots = [halo.apply(np.ascontiguousarray(field).reshape(len(field), -1)) for field in fields]
+            self._fields[variable] = np.concatenate(slots) if len(slots) > 1 else slots[0]
         return self._fields[variable]

@@ -25,7 +25,7 @@ def bracket_columns(
 
     def value(location: int, level: int) -> float:
         total = 0.0
-        for corner in range(3):
+        for corner in range(cells.shape[1]):
             total += weights[location, corner] * field[cells[location, corner], level]
         return total
 

@@ -99,7 +99,7 @@ class Microwave(ObsOperator):
             for name, values in transfer.jacobians.items()
             if name in layout.variables and (self.varied is None or name == v.TEMPERATURE or name in self.varied)
         }
-        columns = ColumnTerms(rows, locations.cells, locations.weights, jacobians)
+        columns = ColumnTerms(rows, model.interpolation(locations), jacobians)
         return Terms.join([], [columns] if jacobians else [])
 
     def _transfer(self, model: GeoVaLs, space: ObsSpace) -> _Transfer:

@@ -145,6 +145,12 @@ class ObsSpace:
         """The same locations, with just these variables to simulate."""
         return replace(self, variables=tuple(self.variables[index] for index in sorted(set(self.indices(variables)))))
 
+    def _in_time(self, linear: bool) -> ObsSpace:
+        """With locations that know their times."""
+        known = self.locations
+        timed = TimedLocations(known.geometry, known.ids, known.cells, known.weights, self.optional(DATE_TIME), linear)
+        return replace(self, locations=timed)
+
     def at(self, wanted: np.ndarray) -> ObsSpace:
         """Just the locations where `wanted` (location,) is true."""
         if wanted.all():
@@ -153,8 +159,17 @@ class ObsSpace:
         return replace(self, locations=some_locations(self.locations, wanted), columns=columns)
 
 
+@dataclass(frozen=True, eq=False)
+class TimedLocations(Locations):
+    """For a model with several states: each location sees the nearest in time or, if `linear`, the two around it."""
+
+    seconds: np.ndarray  # (location,) since 1970
+    linear: bool
+
+
 def some_locations(locations: Locations, index: np.ndarray) -> Locations:
-    return Locations(locations.geometry, locations.ids[index], locations.cells[index], locations.weights[index])
+    arrays = {name: values[index] for name, values in vars(locations).items() if isinstance(values, np.ndarray)}
+    return replace(locations, **arrays)
 
 
 def _as_columns(key: str, values: ArrayLike, channels: Sequence[int]) -> list[tuple[str, np.ndarray]]:
