@@ -30,7 +30,7 @@ def ensemble_products(folder: Path) -> tuple[float, float, float]:
     """On one thread, in yardsticks: in the inner loop, in model space, and in plain NumPy and SciPy."""
     os.chdir(folder)
     cost, monitor = VariationalRun.from_document(load_document("run.yaml")).cost_function, RunMonitor(world(), True)
-    background = builders.build_background(cost, "single", monitor)
+    (background,) = builders.build_backgrounds(cost, "single", monitor)
     observers = builders.build_observers(
         cost.required_observations(), background.geometry, cost.time_window.window(), cost.analysis_time()
     )

@@ -13,12 +13,12 @@ class PlainEnsembleCovariance:
     """Σ x'ₘ ∘ L (x'ₘ ∘ r) (Liu et al. 2022, equation 8), with the very subgrid and modes of `fast`. One rank."""
 
     def __init__(self, fast: EnsembleCovariance) -> None:
-        root, ensemble = fast.horizontal, fast.ensemble
+        alpha, ensemble = fast._alpha, fast.ensemble
         self.layout = ensemble.layout
         scale = 1 / np.sqrt(len(ensemble) - 1)
         self.members = [scale * ensemble.stacked(members=m).astype(float) for m in range(len(ensemble))]
         self.modes = fast.modes
-        self.smooth, self.interpolate = root.smoothing.matrix.astype(float), root.interpolation
+        self.smooth, self.interpolate = alpha.smoothing.second.matrix.astype(float), alpha.fields[0].interpolation
         self.smooth_back, self.interpolate_back = self.smooth.T.tocsr(), self.interpolate.T.tocsr()
 
     def multiply(self, r: np.ndarray) -> np.ndarray:

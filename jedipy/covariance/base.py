@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from math import isfinite, sqrt
+
+import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
 from jedipy.fields.sampling import Sampling
+from jedipy.fields.timed_sampling import TimedSampling
 from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
-from jedipy.linear.operator import BlockRow, LinearOperator, Scaling
+from jedipy.linear.operator import BlockRow, LinearOperator, Scaling, Shape
 
 
 class Covariance(ABC):
@@ -19,6 +22,8 @@ class Covariance(ABC):
 
     geometry: Geometry
     layout: Layout
+    #: With more than one time slot, an increment's values are (slot, cell, column), and H is a `TimedSampling`.
+    slots = 1
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -47,9 +52,16 @@ class Covariance(ABC):
         """B δx."""
         if increment.geometry is not self.geometry or increment.layout != self.layout:
             raise ValueError(f"the increment must be on the covariance's geometry and hold {self.variables}")
+        return Increment(self.geometry, self.layout, self._multiply(increment.values))
+
+    def _multiply(self, values: np.ndarray) -> np.ndarray:
         roots = [(weight, part.square_root) for weight, part in self.components]
-        first, *rest = (root.apply(weight * root.adjoint(increment.values)) for weight, root in roots)
-        return Increment(self.geometry, self.layout, sum(rest, start=first))
+        first, *rest = (root.apply(weight * root.adjoint(values)) for weight, root in roots)
+        return sum(rest, start=first)
+
+    def _at_each_time(self, change: Callable[[Covariance], Covariance]) -> Covariance:
+        """K B Kᵀ, given the `change` that makes that of a covariance with one time slot."""
+        return change(self)
 
 
 class HybridCovariance(Covariance):
@@ -66,6 +78,10 @@ class HybridCovariance(Covariance):
         self.geometry, self.layout = self.parts[0][1].geometry, self.parts[0][1].layout
         if any(part.geometry is not self.geometry or part.layout != self.layout for _, part in self.parts):
             raise InputError("the components of a hybrid covariance must share geometry and variables.")
+        self.slots = max(part.slots for _, part in self.parts)
+        self.parts = tuple(
+            (w, Persistent(part, self.slots) if part.slots < self.slots else part) for w, part in self.parts
+        )
 
     @property
     def components(self) -> list[tuple[float, Covariance]]:
@@ -78,7 +94,44 @@ class HybridCovariance(Covariance):
     def sampled_square_root(self, observe: Sampling) -> LinearOperator:
         return self._weighted([part.sampled_square_root(observe) for _, part in self.parts])
 
+    def _at_each_time(self, change: Callable[[Covariance], Covariance]) -> Covariance:
+        if self.slots == 1:
+            return change(self)
+        return HybridCovariance((weight, part._at_each_time(change)) for weight, part in self.parts)
+
     def _weighted(self, roots: list[LinearOperator]) -> LinearOperator:
-        return BlockRow(
-            [root @ Scaling(sqrt(weight), root.domain) for (weight, _), root in zip(self.parts, roots, strict=True)]
+        pairs = zip(self.parts, roots, strict=True)
+        return BlockRow([root if w == 1 else root @ Scaling(sqrt(w), root.domain) for (w, _), root in pairs])
+
+
+class Persistent(Covariance):
+    """A covariance whose increment is the same in each of the time `slots`, as the static part of a 4D hybrid is."""
+
+    def __init__(self, covariance: Covariance, slots: int) -> None:
+        self.geometry, self.layout, self.slots, self._covariance = (
+            covariance.geometry,
+            covariance.layout,
+            slots,
+            covariance,
         )
+
+    @property
+    def square_root(self) -> LinearOperator:
+        return _Repeat(self.slots, (self.geometry.cell_count, self.layout.width)) @ self._covariance.square_root
+
+    def sampled_square_root(self, observe: TimedSampling) -> LinearOperator:  # type: ignore[override]
+        return self._covariance.observed_square_root(observe.at_once)
+
+    def _at_each_time(self, change: Callable[[Covariance], Covariance]) -> Covariance:
+        return Persistent(change(self._covariance), self.slots)
+
+
+class _Repeat(LinearOperator):
+    def __init__(self, times: int, domain: Shape) -> None:
+        self._times, self.domain = times, domain
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return np.repeat(x[None], self._times, axis=0)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return y.sum(axis=0)

@@ -1,5 +1,7 @@
 """Σ x'ₘ ∘ αₘ: from smoothed alpha to an increment, in one pass over the members."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -16,13 +18,21 @@ _NODES_IN_TILE = 128
 
 
 class MemberCombination(LinearOperator):
-    """(target, mode, member) to (cell, column), for some `cells` and the variables of `layout`."""
+    """(target, mode, member) to (cell, column), for some `cells`. Of those in `layout`, other `variables` are zero."""
 
     def __init__(
-        self, ensemble: Ensemble, interpolation: csr_array, modes: np.ndarray, cells: np.ndarray, layout: Layout
+        self,
+        ensemble: Ensemble,
+        variables: Sequence[str],
+        interpolation: csr_array,
+        modes: np.ndarray,
+        cells: np.ndarray,
+        layout: Layout,
     ) -> None:
-        self._members, places = ensemble._flat(layout.variables)
-        self._variables, self._shape = np.column_stack([places, layout.starts[:-1]]), (len(cells), layout.width)
+        names = [name for name in layout.variables if name in variables]
+        self._members, places = ensemble._flat(names)
+        self._variables = np.column_stack([places, [layout.columns(name).start for name in names]]).astype(np.int64)
+        self._shape, self._fills_all = (len(cells), layout.width), len(names) == len(layout.variables)
         self._modes = aligned_zeros(modes.T.shape, modes.dtype)
         self._modes[:, : len(modes)] = modes.T
         targets, matrix = interpolation.shape[1], interpolation[cells]
@@ -52,7 +62,11 @@ class MemberCombination(LinearOperator):
 
     def fill(self, x: np.ndarray, increment: np.ndarray) -> None:
         """`apply`, into a contiguous array."""
-        self._run(ensemble_kernels.combine_members, np.ascontiguousarray(x, increment.dtype), increment)
+        if not self._fills_all:
+            increment[...] = 0
+        self._run(
+            ensemble_kernels.combine_members, np.ascontiguousarray(x, increment.dtype).reshape(self.domain), increment
+        )
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         alpha = np.zeros(self.domain, self._modes.dtype)

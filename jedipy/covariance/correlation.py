@@ -9,29 +9,27 @@ from operator import iadd
 import numpy as np
 from scipy.sparse import csr_array
 
+from jedipy.covariance.bands import bands_on_shared_noise
 from jedipy.covariance.kernels import interpolate_scaled, smooth
-from jedipy.covariance.subgrid import RESOLUTION, Design, Subgrid, check_horizontal_length, share_nodes
+from jedipy.covariance.subgrid import RESOLUTION, Subgrid
 from jedipy.geometry.geometry import Geometry
-from jedipy.geometry.lattice import Lattice
 from jedipy.geometry.stencil import Stencil
 from jedipy.linear.operator import ColumnMatrix, LinearOperator
 from jedipy.parallel.simd import as_rows
 from jedipy.parallel.threads import over_rows
 
-# Levels share a lattice while their lengths lie within this factor; the cost grows as its square.
-_BAND_RATIO = 1.5
-# Pooled noise is unevenly spaced, and needs a finer lattice for the same accuracy.
-_POOLED_REFINEMENT = 1.25
 
+class SmoothingByPlace(LinearOperator):
+    """K: (source, level) to (target, level), each target and level with its own kernel.
 
-class _SmoothingByPlace(LinearOperator):
-    """K: (source, level) to (target, level), each target and level with its own kernel."""
+    With `members`, a level is that many columns.
+    """
 
-    def __init__(self, subgrid: Subgrid, dtype: np.dtype) -> None:
+    def __init__(self, subgrid: Subgrid, dtype: np.dtype, members: int = 1) -> None:
         self._forward = subgrid.distances.astype(dtype)
         self._backward = self._forward.T.tocsr()
-        self._kernel = (subgrid.inverse_reach.astype(dtype), subgrid.sharpness)
-        self.domain = (self._forward.shape[1], subgrid.inverse_reach.shape[1])
+        self._kernel = (np.repeat(subgrid.inverse_reach.astype(dtype), members, axis=1), subgrid.sharpness)
+        self.domain = (self._forward.shape[1], subgrid.inverse_reach.shape[1] * members)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return self._smooth(self._forward, False, x)
@@ -71,7 +69,7 @@ def _smoothing(subgrid: Subgrid, pooling: csr_array, modes: np.ndarray) -> Linea
     """From the noise (node, mode) to (target, level)."""
     if subgrid.blend is None:
         to_levels = ColumnMatrix(modes, pooling.shape[0]) @ Stencil(pooling, modes.dtype)
-        return _SmoothingByPlace(subgrid, modes.dtype) @ to_levels
+        return SmoothingByPlace(subgrid, modes.dtype) @ to_levels
     matrices = (subgrid.smoothing_matrix(kernel) @ pooling for kernel in range(subgrid.blend.shape[1]))
     kernels = [Stencil(matrix, modes.dtype).without_matrix() for matrix in matrices]
     if len(modes) >= modes.shape[1]:
@@ -115,9 +113,6 @@ class CorrelationRoot(LinearOperator):
     `modes` (level, mode) is the square root of the vertical correlation. `lengths`, (level,) or (cell, level),
     is the distance in metres at which the horizontal correlation reaches zero. The field comes out times
     `amplitude`, which broadcasts to (cell, level).
-
-    Levels are grouped into bands of like length, each smoothed on a lattice of its own. All bands draw on
-    the noise of the finest lattice, which is what keeps levels in different bands correlated.
     """
 
     def __init__(
@@ -128,27 +123,12 @@ class CorrelationRoot(LinearOperator):
         resolution: float = RESOLUTION,
         amplitude: np.ndarray | float = 1.0,
     ) -> None:
-        comm, dtype, lengths = geometry.comm, geometry.dtype, np.atleast_2d(lengths)
+        dtype = geometry.dtype
         self._shape, self._dtype = (geometry.cell_count, len(modes)), dtype
-        shortest = comm.min(lengths.min(axis=0))
-        for length in (shortest.min(), comm.max(lengths.max())):
-            check_horizontal_length(geometry, float(length))
-        band_of_level = np.floor(np.log(shortest / shortest.min()) / np.log(_BAND_RATIO) + 1e-9)
-        groups = [np.flatnonzero(band_of_level == band) for band in np.unique(band_of_level)]
-        designs = [
-            Design.choose(geometry, shortest[levels].min(), resolution, _POOLED_REFINEMENT if band else 1)
-            for band, levels in enumerate(groups)
-        ]
-        finest = Lattice(max(design.lattice.frequency for design in designs))
-        subgrids = [
-            Subgrid(geometry, lengths[:, levels], design, finest)
-            for levels, design in zip(groups, designs, strict=True)
-        ]
-        nodes = np.unique(np.concatenate([subgrid.nodes for subgrid in subgrids]))
-        self._halo = share_nodes(geometry, finest, nodes)
+        self._halo, bands = bands_on_shared_noise(geometry, [np.atleast_2d(lengths)], resolution)
         self.domain = (self._halo.owned, modes.shape[1])
         self._bands = []
-        for levels, subgrid in zip(groups, subgrids, strict=True):
+        for levels, subgrid in ((band.levels, band.subgrid) for band in bands):
             scale = subgrid.normalization()
             scale *= np.broadcast_to(amplitude, self._shape)[:, _as_slice(levels)]
             smoothing = _smoothing(subgrid, subgrid.pooling_from(self._halo), modes[levels].astype(dtype))

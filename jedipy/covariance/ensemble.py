@@ -1,19 +1,24 @@
-"""The localized ensemble covariance."""
+"""The localized ensemble covariance, at one time or through the window."""
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.sparse import csr_array
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from math import prod
 
+import numpy as np
+
+from jedipy.covariance.alpha import Alpha
 from jedipy.covariance.base import Covariance
-from jedipy.covariance.combination import MemberCombination
-from jedipy.covariance.folding import FoldedEnsemble
-from jedipy.covariance.horizontal import HorizontalRoot
-from jedipy.covariance.localization import Localization, vertical_modes
+from jedipy.covariance.localization import Localization
+from jedipy.covariance.member_sum import member_sum
+from jedipy.covariance.potentials import WindFromPotentials, as_potentials, potentials_layout
+from jedipy.covariance.wavebands import in_wavebands
 from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.sampling import Sampling
 from jedipy.fields.state import State
-from jedipy.linear.operator import Identity, LinearOperator
+from jedipy.fields.timed_sampling import TimedSampling
+from jedipy.linear.operator import BlockColumn, LinearOperator, Reshape, Sum
 
 
 class EnsembleCovariance(Covariance):
@@ -28,52 +33,58 @@ class EnsembleCovariance(Covariance):
     ) -> None:
         self.ensemble, self.geometry, self.layout = ensemble, ensemble.geometry, ensemble.layout
         self.localization, self._background = localization, background
-        if localization is None:
-            root, self.modes = HorizontalRoot.everywhere(self.geometry), np.ones((self.layout.levels, 1))
-        else:
-            root = HorizontalRoot.build(self.geometry, localization.horizontal_length)
-            self.modes = vertical_modes(self.geometry, localization, background)
-        self.horizontal = root
-        self._modes = np.ascontiguousarray(self.modes / np.sqrt(len(ensemble) - 1), self.geometry.dtype)
-        alpha = Identity((root.halo.owned, self.modes.shape[1], len(ensemble)))
-        self._smoothing = root.smoothing @ root.halo @ alpha
-        cells = np.arange(self.geometry.cell_count)
-        self._combination = MemberCombination(ensemble, root.interpolation, self._modes, cells, self.layout)
+        self._in_potentials = localization is not None and localization.space == "psi-chi"
+        localized = potentials_layout(self.layout) if self._in_potentials else self.layout
+        self._alpha = Alpha(self.geometry, localization, localized.variables, len(ensemble), background)
+        self._sum = self._member_sum(ensemble)
+
+    @property
+    def modes(self) -> np.ndarray:
+        """(level, mode): the square root of the vertical localization, where there is only one."""
+        return self._alpha.fields[0].modes
 
     @property
     def square_root(self) -> LinearOperator:
-        return self._combination @ self._smoothing
-
-    def localization_alone(self) -> EnsembleCovariance:
-        """L itself: the covariance of two members whose variance is 1 everywhere."""
-        shape = (self.geometry.cell_count, 2, self.layout.width)
-        ones = Ensemble.from_array(self.geometry, self.layout, np.broadcast_to([[0.5**0.5], [-(0.5**0.5)]], shape))
-        return EnsembleCovariance(ones, self.localization, background=self._background)
+        return self._sum.square_root @ self._alpha.smoothing
 
     def sampled_square_root(self, observe: Sampling) -> LinearOperator:
-        return _Sampled(observe, self.ensemble, self.horizontal.interpolation, self._modes) @ self._smoothing
+        return self._sum.sampled_square_root(observe) @ self._alpha.smoothing
+
+    def localization_alone(self) -> EnsembleCovariance:
+        """L itself, that of the shortest waves: the covariance of two members whose variance is 1 everywhere."""
+        shape = (self.geometry.cell_count, 2, self.layout.width)
+        ones = Ensemble.from_array(self.geometry, self.layout, np.broadcast_to([[0.5**0.5], [-(0.5**0.5)]], shape))
+        plain = self.localization and replace(self.localization, space="wind", wavebands=())
+        return EnsembleCovariance(ones, plain, background=self._background)
+
+    def _in_time(self, ensembles: Sequence[Ensemble]) -> Covariance:
+        """With the same members at each time of the window, among them its own."""
+        sums = [self._sum if ensemble is self.ensemble else self._member_sum(ensemble) for ensemble in ensembles]
+        return EnsembleInTime(self._alpha.smoothing, sums)
+
+    def _member_sum(self, ensemble: Ensemble) -> Covariance:
+        limits = [band.longer_than for band in self.localization.wavebands] if self.localization else []
+        localized = as_potentials(ensemble) if self._in_potentials else ensemble
+        total = member_sum(in_wavebands(localized, limits), self._alpha.fields)
+        return WindFromPotentials(total, self.layout) if self._in_potentials else total
 
 
-class _Sampled(LinearOperator):
-    """Smoothed alpha to H's samples: the folded sums, and whole columns."""
+class EnsembleInTime(Covariance):
+    """The B of 4DEnVar: one smoothed alpha multiplies the members at every time (Buehner et al. 2010)."""
 
-    def __init__(self, observe: Sampling, ensemble: Ensemble, interpolation: csr_array, modes: np.ndarray) -> None:
-        self._observe, self._folded = observe, FoldedEnsemble(observe, ensemble, interpolation, modes)
-        self.domain, deep = self._folded.domain, observe.deep
-        # Folded blocks for every channel would be larger than the members' columns that they all share.
-        self._columns = deep and MemberCombination(ensemble, interpolation, modes, deep.cells, deep.layout)
+    def __init__(self, smoothing: LinearOperator, sums: Sequence[Covariance]) -> None:
+        self.geometry, self.layout, self.slots = sums[0].geometry, sums[0].layout, len(sums)
+        self._smoothing, self._sums = smoothing, sums
 
-    def apply(self, x: np.ndarray) -> np.ndarray:
-        samples = np.empty(self._observe.sample_count, self._observe.dtype)
-        sums, columns = self._observe.split(samples)
-        sums[:] = self._folded.apply(x)
-        if self._columns:
-            self._columns.fill(x, columns)
-        return samples
+    @property
+    def square_root(self) -> LinearOperator:
+        shape = (self.slots, self.geometry.cell_count, self.layout.width)
+        stacked = BlockColumn([each.square_root for each in self._sums], [shape[1:]] * self.slots)
+        return Reshape((prod(shape),), shape) @ stacked @ self._smoothing
 
-    def adjoint(self, y: np.ndarray) -> np.ndarray:
-        sums, columns = self._observe.split(y)
-        alpha = self._folded.adjoint(sums)
-        if self._columns:
-            self._columns.add_adjoint(columns, alpha)
-        return alpha
+    def sampled_square_root(self, observe: TimedSampling) -> LinearOperator:  # type: ignore[override]
+        pairs = zip(self._sums, observe.slots, strict=True)
+        return Sum([each.observed_square_root(slot) for each, slot in pairs]) @ self._smoothing
+
+    def _at_each_time(self, change: Callable[[Covariance], Covariance]) -> Covariance:
+        return EnsembleInTime(self._smoothing, [change(each) for each in self._sums])

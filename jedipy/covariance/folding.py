@@ -1,5 +1,7 @@
 """H folded into the ensemble, so that an iteration in observation space never reads the members."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
@@ -19,10 +21,17 @@ class FoldedEnsemble(LinearOperator):
     node, so a product reads them in one sweep. A node's blocks on the same levels make a run.
     """
 
-    def __init__(self, observe: Sampling, ensemble: Ensemble, interpolation: csr_array, modes: np.ndarray) -> None:
+    def __init__(
+        self,
+        observe: Sampling,
+        ensemble: Ensemble,
+        variables: Sequence[str],
+        interpolation: csr_array,
+        modes: np.ndarray,
+    ) -> None:
         self._modes, self._sums, members = modes, observe.partial_sums, len(ensemble)
         self.domain = (interpolation.shape[1], modes.shape[1], members)
-        cells, levels, rows = (np.concatenate([each[k] for each in observe.entries.values()]) for k in range(3))
+        cells, levels, rows = (np.concatenate([observe.entries[name][k] for name in variables]) for k in range(3))
         lowest, highest = np.full(self._sums, len(modes), levels.dtype), np.zeros(self._sums, levels.dtype)
         np.minimum.at(lowest, rows, levels)
         np.maximum.at(highest, rows, levels)
@@ -54,7 +63,8 @@ class FoldedEnsemble(LinearOperator):
         origins = offsets[:-1] - lowest[self._rows].astype(np.int64) * members
         by_row = csc_array((origins, self._rows.view(np.int32), by_node.indptr), shape=by_node.shape).tocsr()
         matrices = (_compressed(interpolation), _compressed(by_row))
-        for name, entries in observe.entries.items():
+        for name in variables:
+            entries = observe.entries[name]
             work = len(entries[0]) * members
             over_rows(ensemble_kernels.fold, self._sums, work, entries, *matrices, ensemble[name], self._blocks)
 

@@ -23,6 +23,8 @@ from jedipy.geometry.stencil import sparse_rows
 from jedipy.parallel.threads import over_rows
 
 RESOLUTION = 8.0  # lattice steps to a length
+# ψ and χ are differentiated, which shows up the facets of a coarser subgrid.
+POTENTIAL_RESOLUTION = 12.0
 _DIRECT_RESOLUTION = 6.0
 # Lengths that vary by level alone are blended from kernels whose lengths lie at most this factor apart.
 _BLEND_RATIO = 1.23
@@ -98,9 +100,10 @@ class Subgrid:
         return csr_array((self._pooling.data, columns, self._pooling.indptr.astype(np.int32)), shape=shape)
 
     def smoothing_matrix(self, kernel: int = 0) -> csr_array:
-        """(target, source): one of the kernels of the blend."""
+        """(target, source): one of the kernels of the blend or, for lengths by place, that of one level."""
         matrix = self.distances.copy()
-        scaled = matrix.data * self.inverse_reach[0, kernel]
+        inverse_reach = np.broadcast_to(self.inverse_reach[:, kernel], matrix.shape[0])
+        scaled = matrix.data * np.repeat(inverse_reach, np.diff(matrix.indptr))
         matrix.data = np.maximum(1 - scaled, 0) * (1 - self.sharpness * scaled)
         matrix.eliminate_zeros()
         return matrix

@@ -8,16 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from jedipy.covariance.correlation import CorrelationRoot
-from jedipy.covariance.subgrid import RESOLUTION
+from jedipy.covariance.subgrid import POTENTIAL_RESOLUTION, RESOLUTION
 from jedipy.covariance.vertical import leading_modes
 from jedipy.errors import InputError, suggest
 from jedipy.fields.variables import POTENTIALS
 from jedipy.geometry.geometry import Geometry
 from jedipy.linear.operator import BlockRow, ColumnMatrix, LinearOperator, Scaling
 
-# ψ and χ are differentiated, in the horizontal for the wind and in the vertical for the temperature,
-# which shows up the facets of a coarse subgrid and the ripples of too few modes.
-_POTENTIAL_RESOLUTION = 12.0
+# ψ is differentiated in the vertical for the temperature, which shows up the ripples of too few modes.
 _POTENTIAL_TOLERANCE = 0.0005
 
 Factor = float | Mapping[str, float]
@@ -78,7 +76,7 @@ class Univariate:
         else:
             modes = leading_modes(self.vertical, _POTENTIAL_TOLERANCE) if potential else leading_modes(self.vertical)
             modes, size = geometry.comm.broadcast(modes), self.standard_deviation
-        resolution = _POTENTIAL_RESOLUTION if potential else RESOLUTION
+        resolution = POTENTIAL_RESOLUTION if potential else RESOLUTION
         roots = [
             CorrelationRoot(geometry, modes, scale.length, resolution, size * np.sqrt(scale.weight))
             for scale in self.scales
