@@ -6,18 +6,19 @@ twin p̂ = B⁻¹p, built by the same recurrence from r instead of z = B r (Derb
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import sqrt
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
 
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.kernels import add_scaled, dot
 
 # In exact arithmetic no step is longer than 1, because B (B⁻¹ + HᵀR⁻¹H) has no eigenvalue below 1.
-_LONGEST_STEP = 1.01
+LONGEST_STEP = 1.01
 
 
 class QuadraticProblem(Protocol):
@@ -29,7 +30,7 @@ class QuadraticProblem(Protocol):
     background_gradient: np.ndarray
 
     def covariance(self, gradient: np.ndarray) -> np.ndarray:
-        """B times a gradient-like vector, as a new array."""
+        """B times a gradient-like vector, which it may return itself."""
 
     def observation_hessian(self, increment: np.ndarray) -> np.ndarray:
         """HᵀR⁻¹H times an increment-like vector, as a new array."""
@@ -55,6 +56,13 @@ class Solution:
     increment: np.ndarray  # δx
     twin: np.ndarray  # B⁻¹δx
     history: tuple[Iterate, ...]
+    #: The largest eigenvalue found of I + Uᵀ HᵀR⁻¹H U, whose smallest is 1.
+    condition_number: float
+
+
+def largest_ritz_value(diagonal: Sequence[float], beside: Sequence[float]) -> float:
+    """Of the Lanczos matrix. It approaches the Hessian's largest eigenvalue from below, within a few iterations."""
+    return float(eigvalsh_tridiagonal(diagonal, beside[: len(diagonal) - 1])[-1]) if len(diagonal) else 1.0
 
 
 @dataclass(frozen=True)
@@ -82,6 +90,7 @@ class ConjugateGradient:
         increment, twin = np.zeros_like(direction), np.zeros_like(residual)
         earlier: list[tuple[np.ndarray, np.ndarray, float]] = []
         history: list[Iterate] = []
+        steps, memories = [], []
 
         while True:
             pairs = [(increment, first_residual), (increment, problem.background_gradient), (increment, twin)]
@@ -98,7 +107,7 @@ class ConjugateGradient:
             curvature = problem.observation_hessian(direction)
             curvature += direction_twin
             bend = comm.dot(direction, curvature)
-            if product > _LONGEST_STEP * bend:
+            if product > LONGEST_STEP * bend:
                 break
             step = product / bend
             add_scaled(increment, step, direction)
@@ -106,7 +115,7 @@ class ConjugateGradient:
 
             old_residual, old_product = residual, product
             residual = residual - step * curvature
-            _orthogonalize(comm, residual, earlier)
+            orthogonalize(comm, residual, earlier)
             # These only ever correct rounding errors of B, so they need no more digits than B has.
             kept = [vector.astype(self.precision, copy=False) for vector in (old_residual, preconditioned)]
             earlier.append((kept[0], kept[1], product))
@@ -116,10 +125,17 @@ class ConjugateGradient:
             memory = (product - overlap) / old_product
             direction = preconditioned + memory * direction
             direction_twin = residual + memory * direction_twin
-        return Solution(increment, twin, tuple(history))
+            steps.append(step)
+            memories.append(max(memory, 0.0))
+        # CG's coefficients give the matrix that Lanczos would have built.
+        inverse, ratio = 1 / np.array(steps), np.array(memories)
+        diagonal = inverse + np.append(0, ratio * inverse)[:-1]
+        return Solution(
+            increment, twin, tuple(history), largest_ritz_value(diagonal.tolist(), (np.sqrt(ratio) * inverse).tolist())
+        )
 
 
-def _orthogonalize(
+def orthogonalize(
     comm: Communicator, residual: np.ndarray, earlier: list[tuple[np.ndarray, np.ndarray, float]]
 ) -> None:
     """r -= Σ (rᵀzⱼ / rⱼᵀzⱼ) rⱼ. The overlaps are only rounding errors, so one message can carry them all."""

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from jedipy.covariance.base import Covariance
 from jedipy.errors import InputError
+from jedipy.fields.increment import Increment
+from jedipy.fields.mesh_change import MeshChange
 from jedipy.fields.sampling import Sampling, Terms
 from jedipy.fields.state import State
+from jedipy.fields.timed_sampling import TimedSampling
+from jedipy.geometry.geometry import Geometry
 from jedipy.observations.bias.learning import BiasProblem
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.observer import Evaluation, Observer
@@ -20,7 +25,8 @@ from jedipy.observations.observer import Evaluation, Observer
 class Linearization:
     """The observation term of one outer loop, over the values in use, observer after observer."""
 
-    observe: Sampling  # H
+    observe: Sampling  # H, from the mesh of B; a `TimedSampling` if B has time slots
+    used: np.ndarray  # which of all observers' values, each (location, variable), are in use
     departures: np.ndarray  # d = y - h(x), with the bias that the analysis started from
     inverse_variances: np.ndarray  # the diagonal of R⁻¹
     #: By observer's number, for those that learn their bias: where its values lie, and its problem.
@@ -41,15 +47,20 @@ class Linearization:
 
 @dataclass(frozen=True, eq=False)
 class CostFunction:
-    """The three things that define an analysis."""
+    """The three things that define an analysis. The covariance may be on another mesh than the background."""
 
     background: State
     covariance: Covariance
     observers: Sequence[Observer]
+    _: KW_ONLY
+    #: The backgrounds through the window, among them the one at the analysis time, if observations see several.
+    trajectory: Sequence[State] = ()
+    #: Where B changes: each outer loop's, the last of which is `covariance`.
+    covariances: Sequence[Covariance] = ()
+    #: Applied to a state once an increment is in it.
+    rebalance: Callable[[State], State] | None = None
 
     def __post_init__(self) -> None:
-        if self.covariance.geometry is not self.background.geometry:
-            raise ValueError("the covariance is on another geometry than the background")
         for variable in self.covariance.variables:
             if variable not in self.background:
                 raise InputError(f"the background has no '{variable}', which is an analysis variable.")
@@ -67,8 +78,35 @@ class CostFunction:
             for number, observer in enumerate(self.observers)
         ]
 
-    def linearize(self, model: GeoVaLs, evaluations: Sequence[Evaluation]) -> Linearization:
-        layout, count = self.covariance.layout, 0
+    @property
+    def backgrounds(self) -> tuple[State, ...]:
+        return tuple(self.trajectory) or (self.background,)
+
+    @property
+    def analysis_slot(self) -> int:
+        return self.backgrounds.index(self.background)
+
+    def increments(self, covariance: Covariance, values: np.ndarray) -> list[Increment]:
+        """An inner loop's result on the background's mesh: one for each time slot, or one for all."""
+        geometry, layout = self.background.geometry, covariance.layout
+        slots = list(values) if covariance.slots > 1 else [values]
+        if change := self._mesh_change(covariance.geometry):
+            slots = list(map(change.increments(layout).apply, slots))
+        return [Increment(geometry, layout, slot) for slot in slots]
+
+    def linearize(
+        self,
+        model: GeoVaLs,
+        evaluations: Sequence[Evaluation],
+        covariance: Covariance | None = None,
+        undone: Sequence[Increment] = (),
+    ) -> Linearization:
+        """For increments of this `covariance`, by default the cost's own.
+
+        The departures are those that are left, to first order, when the increments `undone` are taken back.
+        """
+        covariance = covariance or self.covariance
+        geometry, layout, count = self.background.geometry, covariance.layout, 0
         terms, departures, errors, biases = [], [np.empty(0)], [np.empty(0)], {}
         for number, (observer, evaluation) in enumerate(zip(self.observers, evaluations, strict=True)):
             used = evaluation.used
@@ -81,5 +119,26 @@ class CostFunction:
                 departures[-1] += problem.learnt_bias()
                 biases[number] = slice(count, count + len(errors[-1])), problem
             count += len(errors[-1])
-        observe = Sampling(self.background.geometry, layout, count, Terms.join(terms))
-        return Linearization(observe, np.concatenate(departures), np.concatenate(errors) ** -2, biases)
+        slots = [Terms.join(terms)]
+        del terms
+        if len(model.trajectory) > 1:
+            slots = slots[0].by_slot(len(geometry.cells.ids), len(model.trajectory))
+            slots = slots if covariance.slots > 1 else [Terms.join(slots)]
+        sampling: Callable[[Terms], Sampling] = partial(Sampling, geometry, layout, count)
+        left = np.concatenate(departures)
+        for each, increment in zip(slots, undone, strict=False):
+            left += sampling(each).apply(increment.values)
+        if change := self._mesh_change(covariance.geometry):
+            sampling = partial(change.increments(layout).sampling, count)
+        observe = TimedSampling(slots, sampling) if covariance.slots > 1 else sampling(slots[0])
+        used = np.concatenate([np.empty(0, bool), *(evaluation.used.ravel() for evaluation in evaluations)])
+        return Linearization(observe, used, left, np.concatenate(errors) ** -2, biases)  # type: ignore[arg-type]
+
+    def _mesh_change(self, source: Geometry) -> MeshChange | None:
+        if source is not self.background.geometry and source not in self._mesh_changes:
+            self._mesh_changes[source] = MeshChange(source, self.background.geometry)
+        return self._mesh_changes.get(source)
+
+    @cached_property
+    def _mesh_changes(self) -> dict[Geometry, MeshChange]:
+        return {}

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jedipy.assimilation.conjugate_gradient import ConjugateGradient, Iterate
+from jedipy.assimilation.conjugate_gradient import Iterate
+from jedipy.assimilation.minimizer import Solver
 from jedipy.observations.flags import Flag
 from jedipy.observations.observer import Evaluation
 from jedipy.parallel.communicator import Communicator
@@ -92,6 +93,10 @@ class Monitor:
             self._warn_of_rise(self._latest, cost, self._loop_since)
         self._latest, self._loop_since = cost, None
 
+    def change_of_cost(self) -> None:
+        """B changes, so the next J cannot be compared with the last."""
+        self._latest = None
+
     def _warn_of_rise(self, before: _Cost, after: _Cost, loop: int) -> None:
         changes = [
             (_change_in_jo(old, new), old.space.name)
@@ -109,7 +114,7 @@ class Monitor:
 
     @contextmanager
     def inner_loop(
-        self, algorithm: str, number: int, count: int, solver: ConjugateGradient
+        self, algorithm: str, number: int, count: int, solver: Solver
     ) -> Iterator[Callable[[Iterate], None]]:
         """Yields the function that takes each iterate of outer loop `number` out of `count`."""
         seen: list[Iterate] = []

@@ -1,13 +1,13 @@
-"""The inner loop's problem, posed in model space or in observation space.
+"""The inner loop's problem, posed in model space, in control space or in observation space.
 
-Both give the same iterates. Each object lives through all outer loops and carries the background term
-from one to the next.
+All give the same iterates. Each object lives through the outer loops that share one B, and carries the
+background term from one to the next.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import reduce
 from operator import iadd
 
@@ -16,26 +16,31 @@ import numpy as np
 from jedipy.assimilation.conjugate_gradient import Solution
 from jedipy.assimilation.cost_function import Linearization
 from jedipy.covariance.base import Covariance
-from jedipy.fields.increment import Increment
 from jedipy.parallel.kernels import add_scaled, dot
-
-#: Gives an outer loop's δx (cell, column), from whatever is smallest to keep.
-Step = Callable[[], np.ndarray]
 
 
 class Space(ABC):
-    """A `QuadraticProblem` that can be posed anew in each outer loop."""
+    """A `QuadraticProblem` that can be posed anew in each outer loop. `before` is the one of an earlier B."""
 
     first_residual: np.ndarray
     background_gradient: np.ndarray
+    first_jo: float
 
-    def __init__(self, covariance: Covariance) -> None:
-        self.comm = covariance.geometry.comm
-        self._covariance = covariance
+    def __init__(self, covariance: Covariance, before: Space | None) -> None:
+        self.comm, self.background_error, self.first_jb = covariance.geometry.comm, covariance, 0.0
 
-    @abstractmethod
     def pose(self, term: Linearization) -> None:
         """Take this outer loop's H, d and R⁻¹."""
+        self._term: Linearization = term
+        departures = self._prepare(term)
+        weighted = term.weigh(departures)
+        self.first_jo, self.first_residual = self.comm.dot(departures, weighted) / 2, self._residual(weighted)
+
+    def accept(self, solution: Solution) -> np.ndarray:
+        """Move the background term on by the solution, and give δx on the mesh of B."""
+        self.first_jb, increment = solution.history[-1].background_cost, self._accept(solution)
+        del self._term  # or two outer loops' Jacobians would be in memory at once
+        return increment
 
     @abstractmethod
     def covariance(self, gradient: np.ndarray) -> np.ndarray: ...
@@ -43,33 +48,65 @@ class Space(ABC):
     @abstractmethod
     def observation_hessian(self, increment: np.ndarray) -> np.ndarray: ...
 
+    def _prepare(self, term: Linearization) -> np.ndarray:
+        """Set up for this H, and give the departures at the start."""
+        return term.departures
+
     @abstractmethod
-    def accept(self, solution: Solution) -> Step:
-        """Move the background term on by the solution."""
+    def _residual(self, weighted: np.ndarray) -> np.ndarray:
+        """Hᵀ times the weighted departures, less gb."""
+
+    @abstractmethod
+    def _accept(self, solution: Solution) -> np.ndarray: ...
 
 
 class ModelSpace(Space):
     """Vectors are increments, and each iteration applies B in full."""
 
-    def __init__(self, covariance: Covariance) -> None:
-        super().__init__(covariance)
-        geometry = covariance.geometry
-        self.background_gradient = np.zeros((geometry.cell_count, covariance.layout.width), geometry.dtype)
-
-    def pose(self, term: Linearization) -> None:
-        self._observe, self._weigh = term.observe, term.weigh
-        self.first_residual = term.observe.adjoint(term.weigh(term.departures)) - self.background_gradient
-
     def covariance(self, gradient: np.ndarray) -> np.ndarray:
-        return self._covariance.multiply(Increment(self._covariance.geometry, self._covariance.layout, gradient)).values
+        return self.background_error._multiply(gradient)
 
     def observation_hessian(self, increment: np.ndarray) -> np.ndarray:
-        return self._observe.adjoint(self._weigh(self._observe.apply(increment)))
+        return self._term.observe.adjoint(self._term.weigh(self._term.observe.apply(increment)))
 
-    def accept(self, solution: Solution) -> Step:
+    def _residual(self, weighted: np.ndarray) -> np.ndarray:
+        gradient = self._term.observe.adjoint(weighted)
+        if not hasattr(self, "background_gradient"):
+            self.background_gradient = np.zeros_like(gradient)
+        return gradient - self.background_gradient
+
+    def _accept(self, solution: Solution) -> np.ndarray:
         self.background_gradient += solution.twin
-        increment = solution.increment
-        return lambda: increment
+        return solution.increment
+
+
+class ControlSpace(Space):
+    """Vectors are χ, with δx = U χ: the static B's control variables and the ensemble's alpha (Lorenc 2003).
+
+    Jb is ½ χᵀχ, so B is the identity here and gb is the χ of the loops so far.
+    """
+
+    def __init__(self, covariance: Covariance, before: Space | None) -> None:
+        super().__init__(covariance, before)
+        self.background_gradient = np.zeros(covariance.square_root.domain, covariance.geometry.dtype)
+
+    def covariance(self, gradient: np.ndarray) -> np.ndarray:
+        return gradient
+
+    def observation_hessian(self, increment: np.ndarray) -> np.ndarray:
+        return self._observed.adjoint(self._term.weigh(self._observed.apply(increment)))
+
+    def _prepare(self, term: Linearization) -> np.ndarray:
+        self._observed = self.background_error.observed_square_root(term.observe)
+        return term.departures
+
+    def _residual(self, weighted: np.ndarray) -> np.ndarray:
+        return self._observed.adjoint(weighted) - self.background_gradient
+
+    def _accept(self, solution: Solution) -> np.ndarray:
+        del self._observed
+        self.background_gradient += solution.increment
+        return self.background_error.square_root.apply(solution.increment)
 
 
 class ObservationSpace(Space):
@@ -82,17 +119,14 @@ class ObservationSpace(Space):
     cancel, and single precision survives that only if they cancel before U is applied.
     """
 
-    def __init__(self, covariance: Covariance) -> None:
-        super().__init__(covariance)
+    def __init__(self, covariance: Covariance, before: Space | None) -> None:
+        super().__init__(covariance, before)
         # Each component has a control vector of its own: joining them would only copy them.
         self._components = covariance.components
         self._controls_so_far: list[np.ndarray] = []
-
-    def pose(self, term: Linearization) -> None:
-        self._sampled_roots = [part.sampled_square_root(term.observe) for _, part in self._components]
-        self._finishing, self._weigh = term.observe.finishing, term.weigh
-        self.background_gradient = self._extend(np.zeros(len(term.departures)), 1.0)
-        self.first_residual = self._extend(term.weigh(term.departures), -1.0)
+        self._has_head_start = False
+        #: For every observed value, used or not, the λ with gb ≈ Hᵀλ. It means the same under any B and mesh.
+        self._weights: np.ndarray | None = before._weights if isinstance(before, ObservationSpace) else None
 
     def covariance(self, gradient: np.ndarray) -> np.ndarray:
         # Samples count in units of the first weight, which saves a pass over them.
@@ -104,28 +138,51 @@ class ObservationSpace(Space):
             else:
                 samples = part
             along += weight * dot(control, self._controls_so_far[number]) if self._controls_so_far else 0.0
-        values = unit * self._finishing.apply(samples)
+        values = unit * self._term.observe.finishing.apply(samples)
         return self._extend(values, self.comm.sum(along) if self._controls_so_far else 0.0)
 
     def observation_hessian(self, increment: np.ndarray) -> np.ndarray:
-        return self._extend(self._weigh(increment[:-1]), 0.0)
+        return self._extend(self._term.weigh(increment[:-1]), 0.0)
 
-    def accept(self, solution: Solution) -> Step:
+    def _prepare(self, term: Linearization) -> np.ndarray:
+        self._sampled_roots = [part.sampled_square_root(term.observe) for _, part in self._components]
+        self.background_gradient = self._extend(np.zeros(len(term.departures)), 1.0)
+        if self._weights is None:
+            self._weights = np.zeros(len(term.used))
+        elif not self._controls_so_far:
+            return term.departures - self._start_from(self._weights, term)
+        return term.departures
+
+    def _start_from(self, earlier: np.ndarray, term: Linearization) -> np.ndarray:
+        """Begin at the best multiple of B Hᵀλ, for the λ that an earlier B arrived at. Gives H times that."""
+        gradient = self._extend(earlier[term.used], 0.0)
+        seen = self.covariance(gradient)[:-1]
+        weighted = term.weigh(seen)
+        length, bend = self.comm.dot(gradient[:-1], seen), self.comm.dot(seen, weighted)
+        share = self.comm.dot(term.departures, weighted) / (length + bend) if length > 0 else 0.0
+        self._controls_so_far, self._has_head_start = list(self._controls(share * gradient)), True
+        self._weights, self.first_jb = share * earlier * term.used, share**2 * length / 2
+        return share * seen
+
+    def _residual(self, weighted: np.ndarray) -> np.ndarray:
+        return self._extend(weighted, -1.0)
+
+    def _accept(self, solution: Solution) -> np.ndarray:
         controls = list(self._controls(solution.twin))
-        del (
-            self._sampled_roots,
-            self._finishing,
-            self._weigh,
-        )  # or two outer loops' folded blocks would be in memory at once
+        del self._sampled_roots
+        assert self._weights is not None
+        self._weights = self._weights * (1 + self.comm.sum(float(solution.twin[-1])))
+        self._weights[self._term.used] += solution.twin[:-1]
         before = self._controls_so_far
         self._controls_so_far = [old + new for old, new in zip(before, controls, strict=True)] if before else controls
-        pairs = list(zip(self._components, controls, strict=True))
-        return lambda: reduce(iadd, (part.square_root.apply(weight * control) for (weight, part), control in pairs))
+        pairs = zip(self._components, self._controls_so_far if self._has_head_start else controls, strict=True)
+        self._has_head_start = False
+        return reduce(iadd, (part.square_root.apply(weight * control) for (weight, part), control in pairs))
 
     def _controls(self, gradient: np.ndarray) -> Iterator[np.ndarray]:
         """Uᵀ(Hᵀλ + s gb), for each component's U."""
         share = self.comm.sum(float(gradient[-1])) if self._controls_so_far else 0.0
-        samples = self._finishing.adjoint(gradient[:-1])
+        samples = self._term.observe.finishing.adjoint(gradient[:-1])
         for number, root in enumerate(self._sampled_roots):
             control = root.adjoint(samples)
             if self._controls_so_far:
@@ -134,3 +191,6 @@ class ObservationSpace(Space):
 
     def _extend(self, values: np.ndarray, extra: float) -> np.ndarray:
         return np.append(values, extra if self.comm.is_root else 0.0)
+
+
+SPACES: dict[str, type[Space]] = {"model": ModelSpace, "control": ControlSpace, "observation": ObservationSpace}

@@ -4,31 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from itertools import cycle
 from operator import add
-from typing import Literal
 
 import numpy as np
 
-from jedipy.assimilation.conjugate_gradient import ConjugateGradient, Iterate
+from jedipy.assimilation.conjugate_gradient import Iterate
 from jedipy.assimilation.cost_function import CostFunction
 from jedipy.assimilation.diagnosis import largest_departure
+from jedipy.assimilation.minimizer import Algorithm, SpaceName, chosen_space, solver_for
 from jedipy.assimilation.monitor import Monitor
-from jedipy.assimilation.spaces import ModelSpace, ObservationSpace, Step
+from jedipy.assimilation.spaces import SPACES, Space
 from jedipy.covariance.base import Covariance
-from jedipy.errors import InputError, suggest
+from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
 from jedipy.observations.bias.learning import BiasProblem
 from jedipy.observations.bias.table import BiasTable
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.observer import Evaluation, Observer
-
-Algorithm = Literal["DRPCG", "DRIPCG", "RPCG"]
-SpaceName = Literal["auto", "model", "observation"]
-
-# Where each algorithm can run; the first is its default.
-_SPACES = {"DRPCG": ("observation", "model"), "DRIPCG": ("model",), "RPCG": ("observation",)}
 
 
 @dataclass(frozen=True)
@@ -54,16 +48,10 @@ class Analysis:
     evaluations: tuple[tuple[Evaluation, ...], ...]
     #: For each outer loop, the cost at the start and after each inner iteration.
     history: tuple[tuple[Iterate, ...], ...]
+    #: For each outer loop, the condition number of its Hessian in control space, estimated from below.
+    condition_numbers: tuple[float, ...]
+    _trajectory: tuple[State, ...]  # the analysis in each time slot
     _bias_tables: Mapping[int, BiasTable]  # for the next cycle, by observer's number
-
-
-def chosen_space(algorithm: Algorithm, space: SpaceName) -> str:
-    if algorithm not in _SPACES:
-        raise InputError(f"'{algorithm}' is not a minimizer. {suggest(algorithm, _SPACES)}")
-    possible = _SPACES[algorithm]
-    if space not in ("auto", *possible):
-        raise InputError(f"{algorithm} runs in {' or '.join(possible)} space, not in '{space}'. DRPCG runs in both.")
-    return possible[0] if space == "auto" else space
 
 
 def analyse(
@@ -77,6 +65,7 @@ def analyse(
 ) -> Analysis:
     """The state that best fits both the background and the observations. Under MPI, every rank calls it.
 
+    The covariance may be on a coarser mesh than the background and the observers.
     The logger "jedipy" gets JEDI's progress lines at level INFO.
     """
     cost = CostFunction(background, covariance, tuple(observers))
@@ -90,13 +79,12 @@ def minimize(
     space: SpaceName,
     monitor: Monitor,
 ) -> Analysis:
-    covariance, state = cost.covariance, cost.background
-    geometry = state.geometry
-    problem = (ModelSpace if chosen_space(algorithm, space) == "model" else ObservationSpace)(covariance)
-    steps: list[Step] = []
-    total = Increment.zeros(geometry, covariance.variables, surface=covariance.layout.surface)
+    geometry, states, middle = cost.background.geometry, cost.backgrounds, cost.analysis_slot
+    kind = SPACES[chosen_space(algorithm, space)]
+    problem: Space | None = None
+    totals: list[Increment] = []  # since the background: one for each time slot, or one for all
     evaluations: list[list[Evaluation]] = []
-    history = []
+    history, condition_numbers = [], []
     coefficients: dict[int, np.ndarray] = {}
     biases: dict[int, BiasProblem] = {}
     jb = 0.0
@@ -109,32 +97,48 @@ def minimize(
             monitor.evaluated(evaluations[-1], jb + moved)
 
     for number, loop in enumerate(outer_loops, start=1):
-        model = GeoVaLs(state)
+        covariance = cost.covariances[number - 1] if cost.covariances else cost.covariance
+        model = GeoVaLs(states[middle], states)
         evaluate(model)
         with monitor.phase("linearize and fold H"):
-            term = cost.linearize(model, evaluations[-1])
-            del model, state, total  # room for the inner loop: the steps give them again
+            undone: list[Increment] = []
+            if problem is None or covariance is not problem.background_error:
+                # A new B measures all of x - xb, so its loop finds all of it anew (Massart 2019, equation 11).
+                problem, states, undone, totals = kind(covariance, problem), cost.backgrounds, totals, []
+                monitor.change_of_cost()
+            term = cost.linearize(model, evaluations[-1], covariance, undone)
+            del model, undone
             problem.pose(term)
-            jo = geometry.comm.dot(term.departures, term.weigh(term.departures)) / 2
-        solver = ConjugateGradient(loop.inner_iterations, loop.reduction, algorithm == "DRIPCG", geometry.dtype)
+        solver = solver_for(algorithm, loop.inner_iterations, loop.reduction, geometry.dtype)
         with (
             monitor.phase("inner loops"),
             monitor.inner_loop(algorithm, number, len(outer_loops), solver) as report,
         ):
-            solution = solver.solve(problem, jb, jo, report)
-        with monitor.phase("add the increment"):
-            steps.append(problem.accept(solution))
-            last = Increment(geometry, covariance.layout, steps[-1]())
-            coefficients = term.coefficients(last.values)
-            biases = {observer: bias for observer, (_, bias) in term.biases.items()}
-            del term
-            increments = [*(Increment(geometry, covariance.layout, step()) for step in steps[:-1]), last]
-            state, total = reduce(add, increments, cost.background), reduce(add, increments)
-            del last, increments
-            if fault := state.impossibility():
-                raise InputError(f"in the analysis, {fault}. {largest_departure(evaluations[-1])}")
+            solution = solver.solve(problem, problem.first_jb, problem.first_jo, report)
+        monitor.say(f"Condition number of the Hessian = {solution.condition_number:.6g}")
         history.append(solution.history)
-        jb = solution.history[-1].background_cost
-    evaluate(GeoVaLs(state))
+        condition_numbers.append(solution.condition_number)
+        with monitor.phase("add the increment"):
+            values, jb = problem.accept(solution), problem.first_jb
+            coefficients = term.coefficients(values)
+            biases = {observer: bias for observer, (_, bias) in term.biases.items()}
+            del term, solution
+            steps = cost.increments(covariance, values)
+            states = tuple(map(cost.rebalance or _unchanged, map(add, states, cycle(steps))))
+            totals = list(map(add, totals, steps)) if totals else steps
+            del values, steps
+            for state in states:
+                if fault := state.impossibility():
+                    raise InputError(f"in the analysis, {fault}. {largest_departure(evaluations[-1])}")
+    evaluate(GeoVaLs(states[middle], states))
+    layout = cost.covariance.layout
+    total = (
+        totals[middle % len(totals)] if totals else Increment.zeros(geometry, layout.variables, surface=layout.surface)
+    )
     tables = {number: bias.table(coefficients[number]) for number, bias in biases.items()}
-    return Analysis(state, total, tuple(zip(*evaluations, strict=True)), tuple(history), tables)
+    series = tuple(zip(*evaluations, strict=True))
+    return Analysis(states[middle], total, series, tuple(history), tuple(condition_numbers), states, tables)
+
+
+def _unchanged(state: State) -> State:
+    return state

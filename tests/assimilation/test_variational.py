@@ -10,6 +10,7 @@ from tests.support import jets, random_ensemble, whole, whole_obs
 pytestmark = pytest.mark.parallel
 
 SOLVERS = [("DRPCG", "observation"), ("DRPCG", "model"), ("DRIPCG", "model"), ("RPCG", "auto")]
+SOLVERS += [("CG", "auto"), ("Lanczos", "auto"), ("DRPLanczos", "auto"), ("DRPLanczos", "model")]
 
 
 def hybrid(background, length):
@@ -80,6 +81,8 @@ def test_the_analysis_is_the_kalman_formula(algorithm, space, loops, record_prop
     )
     record_property("error", error.max())
     assert error.max() < 1e-8
+    largest = 1 + np.linalg.eigvals(np.linalg.solve(r, h @ b @ h.T)).real.max()
+    assert max(analysis.condition_numbers) == pytest.approx(largest, rel=1e-6)
     last = analysis.history[-1][-1]
     assert last.cost == pytest.approx(d @ weights / 2, rel=1e-9)
     assert last.background_cost == pytest.approx(weights @ h @ b @ h.T @ weights / 2, rel=1e-9)
@@ -113,32 +116,41 @@ def twin(precision):
     return background, hybrid(background, 4500e3), observers
 
 
+@cache
+def converged():
+    return jedipy.analyse(*twin("double"), outer_loops=[jedipy.OuterLoop(150, 1e-7)] * 3)
+
+
+@cache
+def first_steps(algorithm="DRPCG", space="observation"):
+    """Far from converged, so that only the same path gives the same end."""
+    return jedipy.analyse(*twin("double"), outer_loops=[jedipy.OuterLoop(15, 0)] * 2, algorithm=algorithm, space=space)
+
+
 def largest_difference(a, b):
     """Of any variable, relative to its largest increment."""
     comm = a.geometry.comm
     return max(comm.max(np.abs(a[name] - b[name]).max()) / comm.max(np.abs(b[name]).max()) for name in a.variables)
 
 
-@pytest.mark.parametrize(("algorithm", "space"), SOLVERS[1:3])
-def test_model_and_observation_space_take_the_same_steps(algorithm, space, record_property):
-    loops = [jedipy.OuterLoop(15, 0)] * 2  # far from converged, so that only the same path gives the same end
-    reference = jedipy.analyse(*twin("double"), outer_loops=loops, space="observation")
-    other = jedipy.analyse(*twin("double"), outer_loops=loops, algorithm=algorithm, space=space)
+@pytest.mark.parametrize(("algorithm", "space"), [*SOLVERS[1:3], *SOLVERS[4:7]])
+def test_all_spaces_and_recurrences_take_the_same_steps(algorithm, space, record_property):
+    reference = first_steps()
+    other = first_steps(algorithm, space)
     assert reference.history[0][-1].norm_reduction > 1e-3
     for expected, found in zip(sum(reference.history, ()), sum(other.history, ()), strict=True):
         assert (found.cost, found.background_cost) == pytest.approx((expected.cost, expected.background_cost), rel=1e-6)
-        if algorithm == "DRPCG":
+        if algorithm != "DRIPCG":
             assert found.residual_norm == pytest.approx(expected.residual_norm, rel=1e-6)
     record_property("difference", largest_difference(other.increment, reference.increment))
     assert largest_difference(other.increment, reference.increment) < 1e-6
 
 
-@pytest.mark.parametrize("space", ["observation", "model"])
-def test_single_precision_holds_far_past_convergence(space):
+@pytest.mark.parametrize(("algorithm", "space"), [*SOLVERS[:2], SOLVERS[5], SOLVERS[6]])
+def test_single_precision_holds_far_past_convergence(algorithm, space):
     loops = [jedipy.OuterLoop(150, 0)] * 3
-    double = jedipy.analyse(*twin("double"), outer_loops=[jedipy.OuterLoop(150, 1e-7)] * 3)
-    single = jedipy.analyse(*twin("single"), outer_loops=loops, space=space)
-    assert largest_difference(single.increment, double.increment) < 1e-4
+    single = jedipy.analyse(*twin("single"), outer_loops=loops, algorithm=algorithm, space=space)
+    assert largest_difference(single.increment, converged().increment) < 1e-4
 
 
 def test_the_inner_loop_stops_at_the_reduction_asked_for():
