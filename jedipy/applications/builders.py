@@ -10,17 +10,18 @@ from functools import partial
 from jedipy.applications.bias import bias_inputs, build_bias
 from jedipy.applications.covariances import covariance_files
 from jedipy.applications.files import NamedFile
+from jedipy.applications.meshes import build_geometry, mesh_file
 from jedipy.assimilation.monitor import Monitor
 from jedipy.config.filters import SaverSettings
-from jedipy.config.model import GeometrySettings, StateSettings
+from jedipy.config.model import StateSettings
 from jedipy.config.observations import ObservationsSettings, ObserverSettings, ObsFileSettings
 from jedipy.config.operators import InstalledOperatorSettings, RadianceSettings
-from jedipy.config.runs import CostFunctionSettings
+from jedipy.config.profile import FieldFileSettings
+from jedipy.config.runs import CostFunctionSettings, VariationalRun
 from jedipy.config.values import expand_date
 from jedipy.fields.state import State
 from jedipy.formats.geovals_writer import write_geovals
 from jedipy.formats.ioda_reader import read_observations, why_absent
-from jedipy.formats.mesh_reader import read_geometry
 from jedipy.formats.state_reader import read_state
 from jedipy.geometry.geometry import Geometry, Precision
 from jedipy.observations.filters.base import Filter
@@ -31,10 +32,6 @@ from jedipy.observations.window import TimeWindow
 log = logging.getLogger(__name__)
 
 
-def mesh_file(settings: GeometrySettings, date: datetime | None) -> NamedFile:
-    return NamedFile(expand_date(settings.mesh_file, date), settings)
-
-
 def obs_file(settings: ObsFileSettings, date: datetime) -> NamedFile:
     return NamedFile(expand_date(settings.template, date), settings)
 
@@ -43,13 +40,20 @@ def state_file(settings: StateSettings, date: datetime | None) -> NamedFile:
     return NamedFile(settings.path(date), settings)
 
 
-def model_files(cost: CostFunctionSettings) -> list[NamedFile]:
-    """The mesh, the background and the files of B."""
-    date = cost.analysis_time()
+def model_files(settings: VariationalRun) -> list[NamedFile]:
+    """The meshes, the backgrounds and the files of B."""
+    cost, loops = settings.cost_function, settings.variational.iterations
+    date, sections = cost.analysis_time(), (cost, *loops, settings.final.increment)
+    lengths = (loop.localization.horizontal_length for loop in loops if loop.localization)
     return [
-        mesh_file(cost.geometry, date),
-        state_file(cost.background, date),
-        *covariance_files(cost.background_error, date),
+        *(mesh_file(section.geometry, date) for section in sections if section and section.geometry),
+        *(state_file(background, date) for background in cost.backgrounds()),
+        *covariance_files(cost.background_error, date, cost.increment_times()),
+        *(
+            NamedFile(each.path(date), each)
+            for each in lengths
+            if isinstance(each, FieldFileSettings) and each.filename
+        ),
     ]
 
 
@@ -79,23 +83,19 @@ def needed_hydrometeors(settings: ObservationsSettings | None, geometry: Geometr
     return names
 
 
-def build_geometry(settings: GeometrySettings, date: datetime | None, precision: Precision) -> Geometry:
-    with settings.blame():
-        path = mesh_file(settings, date).path
-        geometry = read_geometry(path, partition_file=settings.partition_file, precision=precision)
-        geometry.require_levels()
-        return geometry
-
-
-def build_background(
+def build_backgrounds(
     cost: CostFunctionSettings, precision: Precision, monitor: Monitor, geometry: Geometry | None = None
-) -> State:
+) -> list[State]:
+    """One for each time slot."""
     date = cost.analysis_time()
     with monitor.phase("read the mesh"):
         geometry = geometry or build_geometry(cost.geometry, date, precision)
     variables = [*cost.analysis_variables, *needed_hydrometeors(cost.observations, geometry)]
-    with monitor.phase("read the background"), cost.background.blame():
-        return read_state(cost.background.path(date), geometry, date=date, variables=variables)
+    states = []
+    for background in cost.backgrounds():
+        with monitor.phase("read the background"), background.blame():
+            states.append(read_state(background.path(date), geometry, date=background.date, variables=variables))
+    return states
 
 
 def build_observers(
@@ -106,7 +106,11 @@ def build_observers(
     rename: Callable[[str], str] = str,
 ) -> list[Observer]:
     """`rename` changes the names of the files that savers write."""
-    return [_observer(observer, geometry, window, date, rename) for observer in settings.observers]
+    entries = (
+        observer if observer.get_values else observer.model_copy(update={"get_values": settings.get_values})
+        for observer in settings.observers
+    )
+    return [_observer(observer, geometry, window, date, rename) for observer in entries]
 
 
 def _observer(
@@ -123,6 +127,9 @@ def _observer(
             channels=source.channels,
             missing_ok=source.obsdatain.missing_ok,
         )
+    space = space._in_time(
+        linear=settings.get_values is not None and settings.get_values.time_interpolation == "linear"
+    )
     with source.obsdatain.blame("obsgrouping"):
         for key in source.obsdatain.obsgrouping.columns():
             space.require(key)

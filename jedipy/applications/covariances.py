@@ -4,34 +4,68 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import Any, TypeVar
+
+import numpy as np
 
 from jedipy.applications.files import NamedFile
+from jedipy.applications.localization import build_localization
+from jedipy.applications.meshes import Meshes, mesh_file
 from jedipy.assimilation.monitor import Monitor
-from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, HybridSettings, StaticSettings
+from jedipy.config.covariance import (
+    ComponentSettings,
+    CovarianceSettings,
+    EnsembleSettings,
+    HybridSettings,
+    StaticSettings,
+    WeightSettings,
+)
+from jedipy.config.localization import EnsembleLocalizationSettings, LengthsSettings
 from jedipy.config.model import StateSettings
+from jedipy.config.profile import FieldFileSettings
 from jedipy.config.values import expand_date
 from jedipy.covariance.base import Covariance, HybridCovariance
 from jedipy.covariance.ensemble import EnsembleCovariance
 from jedipy.covariance.static import StaticCovariance
+from jedipy.covariance.weighted import tropopause_taper, weighted
 from jedipy.errors import InputError
 from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.state import State
-from jedipy.formats.state_reader import read_member
 from jedipy.formats.statistics_reader import read_statistics
+from jedipy.geometry.geometry import Geometry
 from jedipy.parallel.communicator import Communicator
 from jedipy.training.localization import Diagnosis, diagnose
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
+Adjust = Callable[[EnsembleSettings, EnsembleCovariance], Covariance]
 
-def covariance_files(settings: CovarianceSettings, date: datetime | None) -> list[NamedFile]:
+
+def covariance_files(
+    settings: CovarianceSettings, date: datetime | None, times: Sequence[datetime] = ()
+) -> list[NamedFile]:
+    """`times` are those of the increment, if it has several."""
+
+    def field_files(*sections: object) -> list[NamedFile]:
+        return [NamedFile(s.path(date), s) for s in sections if isinstance(s, FieldFileSettings) and s.filename]
+
     if isinstance(settings, HybridSettings):
-        return [file for part in settings.used() for file in covariance_files(part.covariance, date)]
+        files = [file for part in settings.used() for file in covariance_files(part.covariance, date, times)]
+        return files + field_files(*(part.weight for part in settings.used()))
     if isinstance(settings, EnsembleSettings):
-        return [NamedFile(member.path(date), member) for member in settings.all_members()]
+        with settings.blame():
+            files = [
+                NamedFile(member.path(date), member) for slot in settings.members_at(times or [date]) for member in slot
+            ]
+        lengths = (
+            settings.localization.files() if isinstance(settings.localization, EnsembleLocalizationSettings) else []
+        )
+        meshes = [mesh_file(settings.geometry, date)] if settings.geometry else []
+        return files + meshes + field_files(settings.inflation_field, *lengths)
     return [NamedFile(expand_date(settings.statistics_file, date), settings)] if settings.statistics_file else []
 
 
@@ -44,32 +78,74 @@ def warn_of_repeats(members: Sequence[StateSettings], date: datetime | None, com
 def build_covariance(
     settings: CovarianceSettings, background: State, variables: Sequence[str], monitor: Monitor
 ) -> Covariance:
-    return _Builder(background, variables, monitor).build(settings)
+    return CovarianceBuilder(Meshes(background), background.geometry, variables, monitor).build(settings)
 
 
 @dataclass(frozen=True)
-class _Builder:
-    background: State
+class CovarianceBuilder:
+    """Builds on one `geometry`. Its copies for other outer loops share what it has read and set up."""
+
+    meshes: Meshes
+    geometry: Geometry
     variables: Sequence[str]
     monitor: Monitor
+    times: Sequence[datetime] = ()  # of the increment, if it has several
+    lengths: LengthsSettings | None = None  # in place of each localization's own
+    adjust: Adjust | None = None  # has the last word on each ensemble's covariance
+    _made: dict[Hashable, Any] = field(default_factory=dict)
+
+    @property
+    def background(self) -> State:
+        with self.monitor.phase("set up B"):
+            return self.meshes.background_on(self.geometry)
+
+    def for_loop(self, geometry: Geometry, lengths: LengthsSettings | None) -> CovarianceBuilder:
+        return replace(self, geometry=geometry, lengths=lengths)
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` gives on this mesh, made only the first time."""
+        if (key, self.geometry) not in self._made:
+            self._made[key, self.geometry] = make()
+        return self._made[key, self.geometry]
 
     def build(self, settings: CovarianceSettings) -> Covariance:
         if isinstance(settings, StaticSettings):
             return self._static(settings)
         if isinstance(settings, EnsembleSettings):
-            ensemble = self._read(settings)
-            found = self._diagnose(settings, ensemble, None) if settings.localization == "auto" else None
-            return self._localize(settings, ensemble, found)
+            return self._ensemble(settings, self._diagnose(settings, None) if settings.localization == "auto" else None)
         if (pair := settings.pair_to_weigh()) is None:
-            return HybridCovariance((part.given_weight() or 0, self.build(part.covariance)) for part in settings.used())
-        static, ensemble = self._static(pair[0]), self._read(pair[1])
-        found = self._diagnose(pair[1], ensemble, static)
-        parts = [(found.static_weight, static), (found.ensemble_weight, self._localize(pair[1], ensemble, found))]
+            return HybridCovariance(map(self._component, settings.used()))
+        static = self._static(pair[0])
+        found = self._diagnose(pair[1], static)
+        parts = [(found.static_weight, static), (found.ensemble_weight, self._ensemble(pair[1], found))]
         return HybridCovariance(parts if settings.components[0].covariance is pair[0] else parts[::-1])
+
+    def _component(self, settings: ComponentSettings) -> tuple[float, Covariance]:
+        given = settings.weight
+        assert isinstance(given, WeightSettings)
+        if (constant := given.constant()) is not None:
+            return constant, self.build(settings.covariance)
+        with given.blame():
+            weights = self._weights(given)  # before the members are read, since a fault is likelier here
+        covariance = self.build(settings.covariance)
+        with given.blame():
+            return 1.0, weighted(covariance, weights)
+
+    def _weights(self, settings: WeightSettings) -> dict[str, np.ndarray]:
+        if settings.filename:
+            weights = self.meshes.fields(settings, self.geometry, self.variables)
+        else:
+            weights = dict.fromkeys(self.variables, settings.on(self.geometry, settings.numbers()))
+        if (above := settings.above_tropopause) is None:
+            return weights
+        taper = tropopause_taper(self.background, settings.taper_levels).clip(0, 1)
+        tapered = {id(below): taper * below + (1 - taper) * above for below in weights.values()}
+        return {name: tapered[id(below)] for name, below in weights.items()}
 
     def _static(self, settings: StaticSettings) -> StaticCovariance:
         background = self.background
-        with self.monitor.phase("set up B"), settings.blame():
+
+        def make() -> StaticCovariance:
             files = covariance_files(settings, background.date)
             return StaticCovariance(
                 background,
@@ -80,37 +156,68 @@ class _Builder:
                 scale_factors=settings.scale_factors.factors(),
             )
 
-    def _read(self, settings: EnsembleSettings) -> Ensemble:
-        members = settings.all_members()
+        with self.monitor.phase("set up B"), settings.blame():
+            return self.once(("static", id(settings)), make)
+
+    def _ensemble(self, settings: EnsembleSettings, found: Diagnosis | None) -> Covariance:
+        ensembles, given, background = self._slots(settings), settings.localization, self.background
+
+        def make() -> EnsembleCovariance:
+            localization = found.localization if found else None
+            if isinstance(given, EnsembleLocalizationSettings):
+                localization = build_localization(
+                    given.with_lengths(self.lengths), self.meshes, self.geometry, self.variables
+                )
+            return EnsembleCovariance(ensembles[len(ensembles) // 2], localization, background=background)
+
+        with self.monitor.phase("set up B"), settings.blame("localization"):
+            covariance = self.once(("localized", id(settings), repr(self.lengths)), make)
+            if len(ensembles) > 1:
+                return covariance._in_time(ensembles)
+        return self.adjust(settings, covariance) if self.adjust else covariance
+
+    def _slots(self, settings: EnsembleSettings) -> list[Ensemble]:
+        """The members in each time slot."""
         with self.monitor.phase("read the ensemble"), settings.blame():
-            warn_of_repeats(members, self.background.date, self.monitor.comm)
-            ensemble = Ensemble.from_stream(self._members(members), len(members), self.variables)
-            if not ensemble.geometry.comm.any(any(ensemble[name].any() for name in self.variables)):
-                raise InputError(f"the {len(members)} members are identical, so the ensemble has no spread.")
+            slots = settings.members_at(self.times or [self.meshes.background.date])
+            return self.once(("members", id(settings)), lambda: [self._read(settings, members) for members in slots])
+
+    def _read(self, settings: EnsembleSettings, members: list[StateSettings]) -> Ensemble:
+        geometry, comm = self.geometry, self.monitor.comm
+        warn_of_repeats(members, None, comm)
+        with members[0].blame():
+            source = (
+                self.meshes.named(settings.geometry)
+                if settings.geometry
+                else self.meshes.holding(members[0].path(None), geometry)
+            )
+        states = (self.meshes.member(member, source, geometry, self.variables) for member in members)
+        ensemble = Ensemble.from_stream(states, len(members), self.variables, times=len(settings.time_lags or [0]))
+        if not comm.any(any(ensemble[name].any() for name in self.variables)):
+            raise InputError(f"the {len(members)} members are identical, so the ensemble has no spread.")
+        if settings.inflation_value != 1:
+            ensemble._inflate(dict.fromkeys(self.variables, np.full((1, 1), settings.inflation_value)))
+        if settings.inflation_field:
+            with settings.inflation_field.blame():
+                ensemble._inflate(self.meshes.fields(settings.inflation_field, geometry, self.variables))
         return ensemble
 
-    def _members(self, members: list[StateSettings]) -> Iterator[State]:
-        for member in members:
-            with member.blame():
-                date = member.date or self.background.date
-                state = read_member(member.path(date), self.background.geometry, date, self.variables)
-            yield state
+    def _diagnose(self, settings: EnsembleSettings, static: StaticCovariance | None) -> Diagnosis:
+        ensembles = self._slots(settings)
 
-    def _diagnose(self, settings: EnsembleSettings, ensemble: Ensemble, static: StaticCovariance | None) -> Diagnosis:
-        with self.monitor.phase("diagnose the localization"), settings.blame("localization"):
-            found = diagnose(ensemble, static)
-        lengths = found.localization.horizontal_length / 1000, found.localization.vertical_length / 1000
-        self.monitor.say(
-            "Diagnosed localization: horizontal length {:.0f} km, vertical length {:.1f} km".format(*lengths)
-        )
-        if static:
-            self.monitor.say(
-                f"Diagnosed weights: static {found.static_weight:.3f}, ensemble {found.ensemble_weight:.3f}"
+        def make() -> Diagnosis:
+            found = diagnose(ensembles[len(ensembles) // 2], static)
+            horizontal, vertical = np.divide(
+                [found.localization.horizontal_length, found.localization.vertical_length], 1000
             )
-        return found
+            self.monitor.say(
+                f"Diagnosed localization: horizontal length {horizontal:.0f} km, vertical length {vertical:.1f} km"
+            )
+            if static:
+                self.monitor.say(
+                    f"Diagnosed weights: static {found.static_weight:.3f}, ensemble {found.ensemble_weight:.3f}"
+                )
+            return found
 
-    def _localize(self, settings: EnsembleSettings, ensemble: Ensemble, found: Diagnosis | None) -> EnsembleCovariance:
-        given = settings.localization
-        localization = found.localization if found else given.localization() if given and given != "auto" else None
-        with self.monitor.phase("set up B"), settings.blame("localization"):
-            return EnsembleCovariance(ensemble, localization, background=self.background)
+        with self.monitor.phase("diagnose the localization"), settings.blame("localization"):
+            return self.once(("diagnosis", id(settings)), make)

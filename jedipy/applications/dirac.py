@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jedipy.applications import builders
+from jedipy.applications import builders, meshes
 from jedipy.applications.covariances import build_covariance, covariance_files
 from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor, render_table
@@ -14,6 +14,7 @@ from jedipy.config.dirac import DiracRun, ImpulseSettings
 from jedipy.config.document import load_document
 from jedipy.covariance.base import Covariance, HybridCovariance
 from jedipy.covariance.ensemble import EnsembleCovariance
+from jedipy.covariance.weighted import WeightedCovariance
 from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
@@ -35,12 +36,12 @@ def run(yaml_file: FileName) -> None:
         settings = DiracRun.from_document(load_document(yaml_file))
     date = settings.background.date
     state = builders.state_file(settings.background, date)
-    inputs = [NamedFile(yaml_file), builders.mesh_file(settings.geometry, date), state]
+    inputs = [NamedFile(yaml_file), meshes.mesh_file(settings.geometry, date), state]
     Files(inputs).check(comm)
     with settings.dirac.blame("dirvar"):
         variables = analysis_variables([*settings.analysis_variables, settings.dirac.variable])
     with monitor.phase("read the background"):
-        geometry = builders.build_geometry(settings.geometry, date, settings.precision)
+        geometry = meshes.build_geometry(settings.geometry, date, settings.precision)
         with state.blame():
             background = read_state(state.path, geometry, date=date, variables=variables)
     with settings.dirac.blame():
@@ -86,6 +87,7 @@ def _parts(covariance: Covariance, label: str) -> Iterator[tuple[str, Covariance
     yield label, covariance
     if isinstance(covariance, HybridCovariance):
         for number, (_, part) in enumerate(covariance.parts, start=1):
+            part = part.covariance if isinstance(part, WeightedCovariance) else part
             kind = {EnsembleCovariance: "ensemble", HybridCovariance: "hybrid"}.get(type(part), "static")
             yield from _parts(part, f"{label}{number}_{kind}")
     elif isinstance(covariance, EnsembleCovariance) and covariance.localization:

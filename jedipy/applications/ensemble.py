@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jedipy.applications import builders
+from jedipy.applications import builders, meshes
 from jedipy.applications.covariances import warn_of_repeats
 from jedipy.applications.ensemble_methods import Prior, member_increments, method_files
 from jedipy.applications.ensemble_report import Outcome
@@ -133,7 +133,7 @@ class _Update:
 
     def input_files(self) -> list[NamedFile]:
         return [
-            builders.mesh_file(self.analysis.cost_function.geometry, self.date),
+            meshes.mesh_file(self.analysis.cost_function.geometry, self.date),
             *self.members,
             *filter(None, [self.centre]),
             *builders.observation_files(self.observations, self.date)[0],
@@ -158,7 +158,7 @@ class _Update:
     def run(self, geometry: Geometry | None) -> Outcome:
         cost, monitor = self.analysis.cost_function, self.monitor
         with monitor.phase("read the mesh"):
-            geometry = geometry or builders.build_geometry(cost.geometry, self.date, self.analysis.precision)
+            geometry = geometry or meshes.build_geometry(cost.geometry, self.date, self.analysis.precision)
         monitor.say(
             f"{self.method.name} of {len(self.members)} members at {iso(self.date)} "
             f"on {geometry.cells.total} cells and {geometry.level_count} levels."

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 
+from jedipy.applications.cost import CostBuilder
 from jedipy.applications.covariances import build_covariance, covariance_files
 from jedipy.applications.files import NamedFile
 from jedipy.applications.report import RunMonitor
@@ -20,10 +22,10 @@ from jedipy.assimilation.monitor import Monitor
 from jedipy.assimilation.observed import ObservedEnsemble
 from jedipy.assimilation.taper import Taper
 from jedipy.assimilation.variational import minimize
-from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, HybridSettings
+from jedipy.config.covariance import EnsembleSettings, ensembles_in
 from jedipy.config.ensemble import EnsembleMethodSettings, FilterLocalizationSettings
 from jedipy.config.runs import VariationalRun
-from jedipy.covariance.base import Covariance, HybridCovariance
+from jedipy.covariance.base import Covariance
 from jedipy.covariance.ensemble import EnsembleCovariance
 from jedipy.covariance.static import StaticCovariance
 from jedipy.errors import InputError, suggest
@@ -51,7 +53,11 @@ class Prior:
 
 def method_files(method: EnsembleMethodSettings, analysis: VariationalRun, date: datetime) -> list[NamedFile]:
     """Those of the covariances that the method needs."""
-    files = covariance_files(analysis.cost_function.background_error, date) if method.name == "EDA" else []
+    cost = analysis.cost_function
+    if method.name == "EDA" and cost.cost_type != "3D-Var":
+        with cost.blame("cost type"):
+            raise InputError("the EDA has each member at one time, so its cost type must be 3D-Var.")
+    files = covariance_files(cost.background_error, date) if method.name == "EDA" else []
     return files + (covariance_files(additive.covariance, date) if (additive := method.inflation.additive) else [])
 
 
@@ -114,19 +120,26 @@ def _eda(
 ) -> np.ndarray:
     settings, minimizer = analysis.cost_function, analysis.variational.minimizer
     ensemble, observed, layout = prior.ensemble, prior.observed, prior.ensemble.layout
-    shared = build_covariance(settings.background_error, prior.mean.state, layout.variables, monitor)
-    listed = _ensemble_files(settings.background_error, settings.analysis_time()) if method.self_exclusion else ()
+    builder = CostBuilder(analysis, prior.mean.state, monitor)
+    builder.cost([prior.mean.state], observed.observers)  # reads B, outside the members' phase
+    listed = {
+        id(each): [NamedFile(member.path(None)) for member in each.members_at([settings.analysis_time()])[0]]
+        for each in (ensembles_in(settings.background_error) if method.self_exclusion else ())
+    }
     # The root's view of the files, so that all ranks exclude the same member.
-    identities = monitor.comm.broadcast([[file.identity for file in files] for files in (prior.files, *listed)])
+    own, *others = monitor.comm.broadcast(
+        [[file.identity for file in files] for files in (prior.files, *listed.values())]
+    )
+    identities = dict(zip(listed, others, strict=True))
     noise = observation_noise(observed.evaluations, len(ensemble), *seed)
     loops = [iteration.outer_loop() for iteration in analysis.variational.iterations]
     increments = np.zeros(ensemble.shape, ensemble.geometry.dtype)
     with monitor.phase("EDA"), monitor.progress("members", len(ensemble)) as advance:
-        for member, identity in enumerate(identities[0]):
-            with method.blame("self exclusion"):
-                covariance = _without(shared, identities[1:], identity)
+        for member, identity in enumerate(own):
             state, own_noise = prior.read(member), [table[..., member] for table in noise]
-            cost = PerturbedCost(state, covariance, observed.observers, observed.evaluations, own_noise)
+            with method.blame("self exclusion"):
+                plain = builder.cost([state], observed.observers, partial(_without, identities, identity))
+            cost = PerturbedCost(**vars(plain), screened=observed.evaluations, noise=own_noise)
             found = minimize(cost, loops, minimizer.algorithm, minimizer.space, Monitor(monitor.comm, quiet=True))
             for name in layout.variables:
                 layout.view(increments[:, member], name)[...] = found.state[name] - state[name]
@@ -137,22 +150,12 @@ def _eda(
     return increments
 
 
-def _ensemble_files(settings: CovarianceSettings, date: datetime) -> Iterator[list[NamedFile]]:
-    """The members of each ensemble in B, in the order of its components."""
-    if isinstance(settings, HybridSettings):
-        for part in settings.used():
-            yield from _ensemble_files(part.covariance, date)
-    elif isinstance(settings, EnsembleSettings):
-        yield covariance_files(settings, date)
-
-
-def _without(covariance: Covariance, ensembles: list[list[object]], member: object) -> Covariance:
-    """B, with the member left out of those of its `ensembles` that name the same file."""
-    parts, remaining = [], iter(ensembles)
-    for weight, part in covariance.components:
-        if isinstance(part, EnsembleCovariance) and member in (files := next(remaining, [])):
-            if len(files) < 3:
-                raise InputError("one member alone has no covariance. Use 3 or more, or 'self exclusion: false'.")
-            part = WithoutMember(part, files.index(member))
-        parts.append((weight, part))
-    return HybridCovariance(parts)
+def _without(
+    files: dict[int, list[object]], member: object, settings: EnsembleSettings, whole: EnsembleCovariance
+) -> Covariance:
+    """The ensemble's covariance, less the member if it is among the `files` of these settings."""
+    if member not in (listed := files.get(id(settings), [])):
+        return whole
+    if len(listed) < 3:
+        raise InputError("one member alone has no covariance. Use 3 or more, or 'self exclusion: false'.")
+    return WithoutMember(whole, listed.index(member))

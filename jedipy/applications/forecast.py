@@ -7,7 +7,7 @@ from datetime import datetime
 
 import numpy as np
 
-from jedipy.applications import builders
+from jedipy.applications import meshes
 from jedipy.applications.covariances import build_covariance, covariance_files
 from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor
@@ -81,12 +81,12 @@ def run(yaml_file: FileName) -> None:
     with comm.together():
         settings = ForecastRun.from_document(load_document(yaml_file))
     initial, ensemble = settings.initial_state, settings.perturbations
-    inputs = [NamedFile(yaml_file), builders.mesh_file(settings.geometry, initial.date)]
+    inputs = [NamedFile(yaml_file), meshes.mesh_file(settings.geometry, initial.date)]
     if initial.filename:
         inputs.append(NamedFile(expand_date(initial.filename, initial.date), initial))
     Files(inputs).check(comm)
     with monitor.phase("read the mesh"):
-        geometry = builders.build_geometry(settings.geometry, initial.date, settings.precision)
+        geometry = meshes.build_geometry(settings.geometry, initial.date, settings.precision)
         with settings.geometry.blame():
             runner = BuiltInRunner(settings.model, geometry)
     with monitor.phase("make the initial state"), initial.blame():

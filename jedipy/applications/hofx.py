@@ -6,16 +6,19 @@ from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 
-from jedipy.applications import builders
+from jedipy.applications import builders, meshes
 from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor
 from jedipy.config.document import Block, load_document
+from jedipy.config.model import StatesSettings
 from jedipy.config.runs import HofxRun, VariationalRun
+from jedipy.config.window import own_times
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.formats.ioda_writer import evaluation_groups, write_observations
 from jedipy.formats.output import FileName, all_or_none
 from jedipy.formats.state_reader import read_state
+from jedipy.observations.geovals import GeoVaLs
 from jedipy.parallel.launch import world
 
 
@@ -26,25 +29,31 @@ def run(yaml_file: FileName) -> None:
         document = load_document(yaml_file)
         settings = _settings(document)
     window = settings.time_window.window()
-    date = settings.state.date or window.middle  # for the file names
-    state_file = builders.state_file(settings.state, date)
+    with settings.state.blame():
+        given = settings.state
+        listed = given.over(own_times(window, given.states)) if isinstance(given, StatesSettings) else [given]
+    date = window.middle if len(listed) > 1 else listed[0].date or window.middle  # for the file names
+    state_files = [builders.state_file(each, date) for each in listed]
     obs_inputs, outputs = builders.observation_files(settings.observations, date)
     rename = _beside if "cost function" in document else str  # the files that it names belong to the analysis
     outputs = [replace(file, path=rename(str(file.path))) for file in outputs]
-    inputs = [NamedFile(yaml_file), builders.mesh_file(settings.geometry, date), state_file, *obs_inputs]
+    inputs = [NamedFile(yaml_file), meshes.mesh_file(settings.geometry, date), *state_files, *obs_inputs]
     Files(inputs, outputs).check(comm)
 
     with monitor.phase("read the mesh"):
-        geometry = builders.build_geometry(settings.geometry, date, settings.precision)
+        geometry = meshes.build_geometry(settings.geometry, date, settings.precision)
     hydrometeors = builders.needed_hydrometeors(settings.observations, geometry)
-    with monitor.phase("read the state"), state_file.blame():
-        state = read_state(state_file.path, geometry, date=settings.state.date, variables=hydrometeors)
-        if state.date and not window.begin <= state.date <= window.end:
-            raise InputError(f"{state_file.path} is valid at {iso(state.date)}, outside the window, {window}.")
+    states = []
+    for each, file in zip(listed, state_files, strict=True):
+        with monitor.phase("read the state"), file.blame():
+            states.append(state := read_state(file.path, geometry, date=each.date, variables=hydrometeors))
+            if state.date and not window.begin <= state.date <= window.end:
+                raise InputError(f"{file.path} is valid at {iso(state.date)}, outside the window, {window}.")
     with monitor.phase("read the observations"):
         observers = builders.build_observers(settings.observations, geometry, window, date, rename)
     with monitor.phase("H(x) and quality control"):
-        evaluations = [observer.evaluate(state) for observer in observers]
+        model = GeoVaLs(states[len(states) // 2], states)
+        evaluations = [observer._evaluate(model, 0, None) for observer in observers]
         monitor.evaluated(evaluations, jb=0.0)
     with monitor.phase("write"), all_or_none():
         wanted = [bool(observer.obs_space.obsdataout) for observer in settings.observations.observers]
@@ -72,7 +81,7 @@ def _settings(document: Block) -> HofxRun:
     return HofxRun.model_construct(
         time_window=cost.time_window,
         geometry=cost.geometry,
-        state=cost.background.model_copy(update={"date": cost.analysis_time()}),
+        state=StatesSettings(states=tuple(cost.backgrounds())),
         observations=cost.required_observations(),
         precision=variational.precision,
     )

@@ -16,7 +16,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from jedipy.assimilation.conjugate_gradient import ConjugateGradient, Iterate
+from jedipy.assimilation.conjugate_gradient import Iterate
+from jedipy.assimilation.minimizer import Solver
 from jedipy.assimilation.monitor import Monitor, flag_counts
 from jedipy.observations.flags import Flag
 from jedipy.observations.observer import Evaluation
@@ -63,7 +64,7 @@ class RunMonitor(Monitor):
 
     @contextmanager
     def inner_loop(
-        self, algorithm: str, number: int, count: int, solver: ConjugateGradient
+        self, algorithm: str, number: int, count: int, solver: Solver
     ) -> Iterator[Callable[[Iterate], None]]:
         with (
             super().inner_loop(algorithm, number, count, solver) as report,

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
 from jedipy.applications import builders
-from jedipy.applications.covariances import build_covariance
+from jedipy.applications.cost import CostBuilder
 from jedipy.applications.files import Files, NamedFile, picture_type, save_figure
 from jedipy.applications.report import RunMonitor, render_table
-from jedipy.assimilation.cost_function import CostFunction
 from jedipy.assimilation.monitor import Monitor
 from jedipy.assimilation.variational import OuterLoop, minimize
 from jedipy.config.document import load_document
-from jedipy.config.runs import VariationalRun
+from jedipy.config.runs import FinalSettings, VariationalRun
 from jedipy.errors import InputError, suggest
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
@@ -53,31 +53,35 @@ def run(yaml_file: FileName, observation: SingleObservation, output: FileName, p
         settings = VariationalRun.from_document(load_document(yaml_file))
     variable, field = _names(observation.variable)
     analysed = v.analysis_variables([*settings.cost_function.analysis_variables, field])
-    cost = settings.cost_function.model_copy(update={"analysis_variables": analysed, "observations": None})
+    cost = settings.cost_function.at_analysis_time().model_copy(
+        update={"analysis_variables": analysed, "observations": None}
+    )
+    settings = settings.model_copy(update={"cost_function": cost, "final": FinalSettings()})
     if plot:
         picture_type(plot)
     outputs = [NamedFile(path) for path in (output, plot) if path]
-    Files([NamedFile(yaml_file), *builders.model_files(cost)], outputs).check(comm)
+    Files([NamedFile(yaml_file), *builders.model_files(settings)], outputs).check(comm)
 
     try:
-        background = builders.build_background(cost, settings.precision, monitor)
+        (background,) = builders.build_backgrounds(cost, settings.precision, monitor)
     except InputError as error:
         hint = suggest(variable, MODEL_VARIABLES, or_list=False) if f"'{variable}'" in str(error) else ""
         raise InputError(f"{error}\n  --variable: {hint}" if hint else str(error)) from error
     _check_height(observation, variable, has_levels=background[field].ndim > 1)
     observer, latitude, longitude, level = _place(observation, variable, background)
-    covariance = build_covariance(cost.background_error, background, cost.analysis_variables, monitor)
-    # With one observation, a single step of the minimizer is exact.
-    problem = CostFunction(background, covariance, [observer])
-    analysis = minimize(problem, [OuterLoop(1)], "DRPCG", "auto", Monitor(comm, quiet=True))
+    problem = CostBuilder(settings, background, monitor).cost([background], [observer])
+    # With one observation, a single step of the minimizer is exact, so each B needs one loop.
+    problem = replace(problem, covariances=[covariance for covariance, _ in groupby(problem.covariances)])
+    analysis = minimize(problem, [OuterLoop(1)] * len(problem.covariances), "DRPCG", "auto", Monitor(comm, quiet=True))
     increment = analysis.increment
     write_increment(output, increment, date=background.date)
 
-    observe = problem.linearize(GeoVaLs(background), analysis.evaluations[0][:1]).observe
-    response = comm.sum(float(observe.apply(increment.values).sum()))
-    spread = observe.adjoint(np.ones(observe.count))
-    control = covariance.square_root.adjoint(spread)
-    if not comm.dot(control, control) and comm.is_root:
+    term = problem.linearize(GeoVaLs(background), analysis.evaluations[0][:1])
+    control = problem.covariance.square_root.adjoint(term.observe.adjoint(np.ones(term.observe.count)))
+    variance = comm.dot(control, control)
+    undone = problem.linearize(GeoVaLs(background), analysis.evaluations[0][:1], undone=[increment])
+    response = comm.sum(float((undone.departures - term.departures).sum()))
+    if not variance and comm.is_root:
         log.warning(f"B gives {field} no variance there, so the increment is zero.")
     height = f"level {level + 1}" if observation.pressure is None else f"{observation.pressure / 100:g} hPa"
     title = (
@@ -85,7 +89,7 @@ def run(yaml_file: FileName, observation: SingleObservation, output: FileName, p
         f"innovation {observation.innovation:g}, error {observation.error:g}"
     )
     monitor.tell(title)
-    monitor.tell(f"Background error there: {comm.dot(control, control) ** 0.5:.5g}. Increment there: {response:.5g}.")
+    monitor.tell(f"Background error there: {variance**0.5:.5g}. Increment there: {response:.5g}.")
     extremes = [
         [
             name,

@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 import yaml
 
-from jedipy.applications import builders
+from jedipy.applications import builders, meshes
 from jedipy.applications.covariances import warn_of_repeats
 from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor, render_table
@@ -44,12 +44,12 @@ def run(yaml_file: FileName) -> None:
         settings = TrainRun.from_document(load_document(yaml_file))
     plan, binning, groups = settings.training_plan(), settings.binning or BinningSettings(), settings.samples.groups()
     samples = [builders.state_file(member, date) for members, date in groups for member in members]
-    inputs = [NamedFile(yaml_file), builders.mesh_file(settings.geometry, None), *samples]
+    inputs = [NamedFile(yaml_file), meshes.mesh_file(settings.geometry, None), *samples]
     inputs += [NamedFile(binning.mask_file, binning)] if binning.mask_file else []
     Files(inputs, [NamedFile(settings.output.filename, settings.output)]).check(comm)
 
     with monitor.phase("read the mesh"):
-        geometry = builders.build_geometry(settings.geometry, None, settings.precision)
+        geometry = meshes.build_geometry(settings.geometry, None, settings.precision)
         with binning.blame():
             bins = _bins(binning, geometry)
     sources = [_sources(members, date, geometry, plan) for members, date in groups]

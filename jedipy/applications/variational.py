@@ -3,28 +3,22 @@
 from __future__ import annotations
 
 import logging
-from datetime import datetime
-
-import numpy as np
 
 from jedipy.applications import builders
 from jedipy.applications.bias import bias_outputs, write_bias_files
-from jedipy.applications.covariances import build_covariance
+from jedipy.applications.cost import CostBuilder
 from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor
+from jedipy.applications.variational_outputs import analysis_files, increment_files, write_outputs
 from jedipy.assimilation.cost_function import CostFunction
-from jedipy.assimilation.variational import Analysis, chosen_space, minimize
+from jedipy.assimilation.minimizer import chosen_space
+from jedipy.assimilation.variational import Analysis, minimize
 from jedipy.config.document import load_document
-from jedipy.config.model import GeometrySettings
-from jedipy.config.runs import VariationalRun
-from jedipy.errors import InputError
+from jedipy.config.runs import CostFunctionSettings, VariationalRun
 from jedipy.fields import variables as v
 from jedipy.fields.dates import iso
 from jedipy.fields.state import State
-from jedipy.formats.ioda_writer import feedback_groups, write_observations
-from jedipy.formats.mpas_file import open_mpas
 from jedipy.formats.output import FileName, all_or_none
-from jedipy.formats.state_writer import write_analysis, write_increment
 from jedipy.geometry.geometry import Geometry
 from jedipy.observations.observer import Observer
 from jedipy.parallel.launch import world
@@ -46,16 +40,15 @@ def analyse_and_write(
     cost, minimizer = settings.cost_function, settings.variational.minimizer
     date, observations = cost.analysis_time(), cost.required_observations()
     obs_inputs, outputs = builders.observation_files(observations, date)
-    increment_output = settings.final.increment and settings.final.increment.output.state_component
-    outputs += [NamedFile(output.path(date), output) for output in (settings.output, increment_output) if output]
+    outputs += [*analysis_files(settings).values(), *increment_files(settings).values()]
     outputs += [file for observer in observations.observers for file in bias_outputs(observer, date)]
-    Files([*other_inputs, *builders.model_files(cost), *obs_inputs], outputs).check(monitor.comm)
+    Files([*other_inputs, *builders.model_files(settings), *obs_inputs], outputs).check(monitor.comm)
 
-    background = builders.build_background(cost, settings.precision, monitor, geometry)
-    geometry = background.geometry
-    for section in (*settings.variational.iterations, settings.final.increment):
-        if section and section.geometry:
-            _require_same_mesh(section.geometry, geometry, date)
+    backgrounds = builders.build_backgrounds(cost, settings.precision, monitor, geometry)
+    background = backgrounds[cost.analysis_slot()]
+    geometry, builder = background.geometry, CostBuilder(settings, background, monitor)
+    if settings.final.increment:
+        builder.meshes.named(settings.final.increment.geometry)  # so that a fault in it shows before the work
     monitor.say(
         f"Analysis at {iso(date)} on {geometry.cells.total} cells and {geometry.level_count} levels: "
         f"{minimizer.algorithm} in {chosen_space(minimizer.algorithm, minimizer.space)} space, "
@@ -68,13 +61,13 @@ def analyse_and_write(
         observers = builders.build_observers(observations, geometry, cost.time_window.window(), date)
     if monitor.comm.is_root:
         _warn_of_idle_settings(observers, cost.analysis_variables)
-    covariance = build_covariance(cost.background_error, background, cost.analysis_variables, monitor)
+    problem = builder.cost(backgrounds, observers)
+    _describe(cost, problem, monitor)
 
     loops = [iteration.outer_loop() for iteration in settings.variational.iterations]
-    problem = CostFunction(background, covariance, observers)
     analysis = minimize(problem, loops, minimizer.algorithm, minimizer.space, monitor)
     with monitor.phase("write"), all_or_none():
-        _write(settings, background, analysis)
+        write_outputs(settings, backgrounds, analysis, builder.meshes)
         with monitor.comm.together():
             for number, (entry, observer) in enumerate(zip(observations.observers, observers, strict=True)):
                 if observer._bias and monitor.comm.is_root:
@@ -87,6 +80,19 @@ def analyse_and_write(
     return background, analysis
 
 
+def _describe(settings: CostFunctionSettings, cost: CostFunction, monitor: RunMonitor) -> None:
+    if len(cost.backgrounds) > 1:
+        times = ", ".join(iso(state.date) for state in cost.backgrounds if state.date)
+        monitor.say(f"{settings.cost_type} with backgrounds at {times}.")
+        if settings.cost_type == "4D-Ens-Var" and cost.covariance.slots == 1 and monitor.comm.is_root:
+            log.warning("B has no ensemble, so the increment is the same at all times, as in 3D-FGAT.")
+    for number, geometry in enumerate((covariance.geometry for covariance in cost.covariances), start=1):
+        if geometry is not cost.background.geometry:
+            monitor.say(
+                f"The increment of outer loop {number} is on the {geometry.cells.total} cells of {geometry.name}."
+            )
+
+
 def _warn_of_idle_settings(observers: list[Observer], analysed: tuple[str, ...]) -> None:
     for observer in observers:
         name, bias = observer.space.name, observer._bias
@@ -96,33 +102,3 @@ def _warn_of_idle_settings(observers: list[Observer], analysed: tuple[str, ...])
             )
         if fixed := [field for field in observer.operator._hydrometeors if field not in analysed]:
             log.warning(f"'{name}' sees {', '.join(fixed)}, but cannot correct them: they are not analysis variables.")
-
-
-def _require_same_mesh(settings: GeometrySettings, geometry: Geometry, date: datetime) -> None:
-    path = builders.mesh_file(settings, date).path
-    if path != geometry.name:
-        with settings.blame():
-            try:
-                with open_mpas(path, geometry, None):
-                    pass
-            except InputError as error:
-                raise InputError(f"{error}\nThe increment must be on the background's mesh.") from error
-
-
-def _write(settings: VariationalRun, background: State, analysis: Analysis) -> None:
-    cost = settings.cost_function
-    date = cost.analysis_time()
-    if settings.output:
-        write_analysis(settings.output.path(date), analysis.state, cost.background.path(date))
-    if settings.final.increment:
-        change = 0 * analysis.increment
-        for name in change.variables:
-            np.subtract(analysis.state[name], background[name], out=change[name], casting="same_kind")
-        write_increment(settings.final.increment.output.state_component.path(date), change, date=date)
-    names = [iteration.diagnostics.departures for iteration in settings.variational.iterations]
-    names.append(settings.final.diagnostics.departures)
-    for observer, series in zip(cost.required_observations().observers, analysis.evaluations, strict=True):
-        if output := observer.obs_space.obsdataout:
-            named = {name: evaluation.departures for name, evaluation in zip(names, series, strict=True) if name}
-            path = builders.obs_file(output, date).path
-            write_observations(path, series[0].space, named | feedback_groups(series), series[-1].dropped)

@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-from math import inf
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from collections.abc import Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Field, model_validator
 
-from jedipy.config.model import MemberList
+from jedipy.config.localization import EnsembleLocalizationSettings, check_metres
+from jedipy.config.model import GeometrySettings, StateSettings, StatesSettings, TimedMemberList
+from jedipy.config.profile import FieldFileSettings, VaryingSettings, word_or_block
 from jedipy.config.section import Section
-from jedipy.config.values import FileTemplate, Length, NotNegative, OneOrMany, Positive, parse_length
-from jedipy.covariance.localization import Localization
+from jedipy.config.values import FileTemplate, Lag, Length, NotNegative, OneOrMany, Positive
 from jedipy.covariance.statistics import ErrorStatistics
 from jedipy.covariance.univariate import ScaleFactors
-from jedipy.covariance.vertical import check_vertical_metres
 from jedipy.errors import InputError
-
-
-def _check_vertical_metres(length: float) -> None:
-    try:
-        check_vertical_metres(length)
-    except InputError as error:
-        raise ValueError(str(error)) from error
 
 
 class StatisticsSettings(Section):
@@ -35,20 +29,11 @@ class StatisticsSettings(Section):
     @model_validator(mode="after")
     def _in_metres(self) -> Self:
         for length in self.vertical_length or ():
-            _check_vertical_metres(length)
+            check_metres(length)
         return self
 
     def statistics(self) -> ErrorStatistics:
         return ErrorStatistics(self.standard_deviation, self.horizontal_length, self.vertical_length)
-
-
-def _form(given: Any) -> str:
-    return "<block>" if isinstance(given, dict | Section) else "<word>"
-
-
-def word_or_block(word: Any, block: Any) -> Any:
-    """A key that takes either. Choosing by form keeps pydantic from reporting the errors of both."""
-    return Annotated[Annotated[word, Tag("<word>")] | Annotated[block, Tag("<block>")], Discriminator(_form)]
 
 
 if TYPE_CHECKING:
@@ -90,46 +75,79 @@ class StaticSettings(Section):
         return self
 
 
-class LocalizationSettings(Section):
-    horizontal_length: Length
-    """The distance at which the localization reaches zero."""
-    vertical_length: str | None = None
-    """The same in the vertical coordinate. 0 uncouples the levels; without it the vertical is not localized."""
-    vertical_coordinate: Literal["height", "log pressure", "levels"] = "height"
-    """What vertical distance is measured in. Height and pressure are mesh means."""
+class WeightSettings(VaryingSettings):
+    value: Annotated[tuple[NotNegative, ...], OneOrMany] | None = Field(default=None, min_length=1)
+    """Multiplies the component's variances: one number, or a list from the ground up. They need not add up to 1."""
+    beta: Positive | None = None
+    """Wang's factor on the component's term in the cost. The weight is its inverse."""
+    above_tropopause: NotNegative | None = None
+    """The weight tapers to this across the background's humidity tropopause."""
+    taper_levels: int = Field(default=5, ge=1)
+    """The taper starts this many levels below the tropopause, and ends as many above."""
 
     @model_validator(mode="after")
-    def _has_a_length(self) -> Self:
-        self.localization()
+    def _has_one_source(self) -> Self:
+        if [self.value, self.beta, self.filename].count(None) != 2:
+            raise ValueError("give one of 'value', 'beta' and 'filename'.")
+        if "taper_levels" in self.model_fields_set and self.above_tropopause is None:
+            raise ValueError("'taper levels' needs 'above tropopause', the weight to taper to.")
+        self.check_points(self.value)
         return self
 
-    def localization(self) -> Localization:
-        text = self.vertical_length
-        length = inf if text is None else parse_length(text)
-        if self.vertical_coordinate == "height":
-            _check_vertical_metres(length)
-        elif text is not None and text.strip().endswith("m"):
-            raise ValueError(f"a vertical length in {self.vertical_coordinate} is a bare number, not '{text}'.")
-        return Localization(self.horizontal_length, length, self.vertical_coordinate)
+    def numbers(self) -> tuple[float, ...]:
+        """Empty for a file."""
+        return (1 / self.beta,) if self.beta else self.value or ()
+
+    def constant(self) -> float | None:
+        """The weight, if it is the same everywhere."""
+        numbers = self.numbers()
+        return numbers[0] if len(numbers) == 1 and self.above_tropopause in (None, numbers[0]) else None
 
 
-class WeightSettings(Section):
-    value: NotNegative
-    """Multiplies the component's variances. Weights need not add up to 1."""
+class InflationFieldSettings(FieldFileSettings):
+    filename: FileTemplate
+    """An MPAS file on any mesh of the run, with a field for each analysis variable under its name."""
 
 
 if TYPE_CHECKING:
-    LocalizationOrAuto = Literal["auto"] | LocalizationSettings
+    LocalizationOrAuto = Literal["auto"] | EnsembleLocalizationSettings
     WeightOrAuto = Literal["auto"] | WeightSettings
 else:
-    LocalizationOrAuto = word_or_block(Literal["auto"], LocalizationSettings)
+    LocalizationOrAuto = word_or_block(Literal["auto"], EnsembleLocalizationSettings)
     WeightOrAuto = word_or_block(Literal["auto"], WeightSettings)
 
 
-class EnsembleSettings(MemberList):
+class EnsembleSettings(TimedMemberList):
     covariance_model: Literal["ensemble"]
     localization: LocalizationOrAuto | None = None
     """With `auto`, the lengths are diagnosed from the ensemble. Without it, the raw sample covariance is used."""
+    geometry: GeometrySettings | None = None
+    """The members' mesh, if it is neither the background's nor that of an outer loop."""
+    time_lags: tuple[Lag, ...] | None = Field(default=None, min_length=1)
+    """Take each member at all these offsets from its time, as in `[-PT3H, PT0H, PT3H]`."""
+    inflation_value: Positive = 1.0
+    """Multiplies the members' departures from their mean."""
+    inflation_field: InflationFieldSettings | None = None
+    """The same, place by place."""
+
+    @model_validator(mode="after")
+    def _lags_differ(self) -> Self:
+        if self.time_lags and len(set(self.time_lags)) < len(self.time_lags):
+            raise ValueError("a time lag is listed twice.")
+        return self
+
+    def members_at(self, dates: Sequence[datetime | None]) -> list[list[StateSettings]]:
+        """For each time slot, the members, lag after lag. With one slot, a member may give a date of its own."""
+        slots: list[list[StateSettings]] = [[] for _ in dates]
+        for lag in self.time_lags or [None]:
+            for member in self.all_members():
+                own = member.date if isinstance(member, StateSettings) and len(dates) == 1 else None
+                times = [time + lag if lag else time for time in ([own] if own else dates) if time]
+                if not times and (self.time_lags or isinstance(member, StatesSettings)):
+                    raise InputError("members at several times need a 'date' for the background.")
+                for slot, state in zip(slots, member.over(times) if times else [member], strict=True):
+                    slot.append(state)
+        return slots
 
 
 class ComponentSettings(Section):
@@ -137,20 +155,28 @@ class ComponentSettings(Section):
     """`auto` diagnoses the weights of a static B and of an ensemble with `localization: auto`."""
     covariance: CovarianceSettings
 
-    def given_weight(self) -> float | None:
-        return None if self.weight == "auto" else self.weight.value
+    def is_used(self) -> bool:
+        return self.weight == "auto" or self.weight.constant() != 0
 
 
 class HybridSettings(Section):
     covariance_model: Literal["hybrid"]
     components: tuple[ComponentSettings, ...]
     """The covariances to add up."""
+    inverse_beta1: Annotated[float, Field(ge=0, le=1)] | None = None
+    """Wang's spelling for a static B and an ensemble, in place of weights: they get this, and 1 less this."""
 
     @model_validator(mode="after")
     def _has_weights(self) -> Self:
-        if not self.used():
+        if self.inverse_beta1 is not None:
+            ensembles = [isinstance(part.covariance, EnsembleSettings) for part in self.components]
+            if sorted(ensembles) != [False, True] or any(part.weight != "auto" for part in self.components):
+                raise ValueError(
+                    "'inverse beta1' is for one static component and one ensemble, neither with a 'weight'."
+                )
+        elif not self.used():
             raise ValueError("a hybrid covariance needs a component with a weight above zero.")
-        if any(part.weight == "auto" for part in self.components) and self.pair_to_weigh() is None:
+        elif any(part.weight == "auto" for part in self.components) and self.pair_to_weigh() is None:
             raise ValueError(
                 "give every component a 'weight: {value: ...}'. Weights can be diagnosed only if none is given, "
                 "for one static component and one ensemble with 'localization: auto'."
@@ -158,12 +184,17 @@ class HybridSettings(Section):
         return self
 
     def used(self) -> list[ComponentSettings]:
-        return [part for part in self.components if part.given_weight() != 0]
+        parts, share = list(self.components), self.inverse_beta1
+        if share is not None:
+            values = (1 - share if isinstance(part.covariance, EnsembleSettings) else share for part in parts)
+            weights = [WeightSettings(value=(value,)) for value in values]
+            parts = [part.model_copy(update={"weight": weight}) for part, weight in zip(parts, weights, strict=True)]
+        return [part for part in parts if part.is_used()]
 
     def pair_to_weigh(self) -> tuple[StaticSettings, EnsembleSettings] | None:
         """The two components, if their weights are to be diagnosed."""
         parts = sorted(
-            (part.covariance for part in self.components if part.weight == "auto"), key=lambda p: p.covariance_model
+            (part.covariance for part in self.used() if part.weight == "auto"), key=lambda p: p.covariance_model
         )
         match parts:
             case [EnsembleSettings(localization="auto") as ensemble, StaticSettings() as static]:
@@ -174,3 +205,10 @@ class HybridSettings(Section):
 CovarianceSettings = Annotated[
     StaticSettings | EnsembleSettings | HybridSettings, Field(discriminator="covariance_model")
 ]
+
+
+def ensembles_in(covariance: CovarianceSettings) -> list[EnsembleSettings]:
+    """Those with any weight, in the order of the components."""
+    if isinstance(covariance, HybridSettings):
+        return [found for part in covariance.used() for found in ensembles_in(part.covariance)]
+    return [covariance] if isinstance(covariance, EnsembleSettings) else []

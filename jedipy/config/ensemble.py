@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from jedipy.assimilation.inflation import Inflation
-from jedipy.config.covariance import LocalizationSettings, StaticSettings, word_or_block
+from jedipy.config.covariance import StaticSettings
+from jedipy.config.localization import LocalizationSettings
 from jedipy.config.model import MemberList, OutputSettings, StateSettings
+from jedipy.config.profile import word_or_block
 from jedipy.config.runs import VariationalRun
 from jedipy.config.section import Section
 from jedipy.config.values import FileTemplate, NotNegative, Positive

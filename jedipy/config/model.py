@@ -1,13 +1,15 @@
 """Settings that name the mesh, states and the time window."""
 
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from jedipy.config.section import Section
 from jedipy.config.values import Date, Duration, FileTemplate, expand_date
 from jedipy.errors import InputError
+from jedipy.fields.dates import iso
 from jedipy.observations.window import TimeWindow
 
 
@@ -40,6 +42,50 @@ class StateSettings(Section):
 
     def path(self, date: datetime | None) -> str:
         return expand_date(self.filename, self.date or date)
+
+    def over(self, dates: Sequence[datetime]) -> list["StateSettings"]:
+        """At each of the dates, which a template in the name, or the records of one file, must provide."""
+        return [self.model_copy(update={"date": date}) for date in dates]
+
+    def numbered(self, pattern: str, number: str) -> Self:
+        return self.model_copy(update={"filename": self.filename.replace(pattern, number)})
+
+
+class StatesSettings(Section):
+    states: tuple[StateSettings, ...] = Field(min_length=1)
+    """One for each time slot, in order."""
+
+    def over(self, dates: Sequence[datetime]) -> list[StateSettings]:
+        """Those of these dates. States without a date of their own are taken in order."""
+        by_date = {state.date: state for state in self.states}
+        if None in by_date and len(dates) == 1 and len(self.states) % 2:
+            return self.states[len(self.states) // 2].over(dates)
+        with self.blame("states"):
+            if None in by_date and len(self.states) != len(dates):
+                raise InputError(f"there are {len(self.states)} states for {len(dates)} time slots.")
+            if None in by_date:
+                by_date = {state.date or date: state for state, date in zip(self.states, dates, strict=True)}
+            for date in dates:
+                if date not in by_date:
+                    raise InputError(f"none of these states has the date {iso(date)}.")
+        return [by_date[date].over([date])[0] for date in dates]
+
+    def numbered(self, pattern: str, number: str) -> Self:
+        return self.model_copy(update={"states": tuple(state.numbered(pattern, number) for state in self.states)})
+
+
+def _count(given: Any) -> str:
+    return (
+        "<several>" if isinstance(given, StatesSettings) or (isinstance(given, dict) and "states" in given) else "<one>"
+    )
+
+
+if TYPE_CHECKING:
+    StateOrStates = StateSettings | StatesSettings
+else:
+    StateOrStates = Annotated[
+        Annotated[StateSettings, Tag("<one>")] | Annotated[StatesSettings, Tag("<several>")], Discriminator(_count)
+    ]
 
 
 class WindowSettings(Section):
@@ -84,18 +130,15 @@ class MemberTemplate(Section):
 
     @model_validator(mode="after")
     def _pattern_is_used(self) -> Self:
-        if self.pattern not in self.template.filename:
-            raise ValueError(f"the pattern '{self.pattern}' is not in the file name '{self.template.filename}'.")
+        for state in getattr(self.template, "states", [self.template]):
+            if self.pattern not in state.filename:
+                raise ValueError(f"the pattern '{self.pattern}' is not in the file name '{state.filename}'.")
         return self
 
     def members(self) -> list[StateSettings]:
         candidates = range(self.start, self.start + self.nmembers + len(self.skipped))
         numbers = [f"{number:0{self.zero_padding}d}" for number in candidates if number not in self.skipped]
-        name = self.template.filename
-        return [
-            self.template.model_copy(update={"filename": name.replace(self.pattern, number)})
-            for number in numbers[: self.nmembers]
-        ]
+        return [self.template.numbered(self.pattern, number) for number in numbers[: self.nmembers]]
 
 
 class MemberList(Section):
@@ -116,3 +159,17 @@ class MemberList(Section):
 
     def all_members(self) -> list[StateSettings]:
         return self.members_from_template.members() if self.members_from_template else list(self.members or ())
+
+
+class TimedMemberTemplate(MemberTemplate):
+    template: StateOrStates  # type: ignore[assignment]
+    """A member, with `pattern` in its file names."""
+
+
+class TimedMemberList(MemberList):
+    """Members that may have a state for each time slot."""
+
+    members: tuple[StateOrStates, ...] | None = None  # type: ignore[assignment]
+    """The members one by one. Give either this or `members from template`."""
+    members_from_template: TimedMemberTemplate | None = None
+    """The members by number."""

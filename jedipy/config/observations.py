@@ -84,7 +84,7 @@ class ObsErrorSettings(Section):
 
 class GetValuesSettings(Section):
     time_interpolation: Literal["nearest", "linear"] = "nearest"
-    """No effect, because there is one background."""
+    """Between the backgrounds, if there are several."""
     nnearest: Any = None
     """JEDI's; no effect."""
 

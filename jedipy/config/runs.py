@@ -5,12 +5,22 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from jedipy.assimilation.variational import Algorithm, OuterLoop, SpaceName, chosen_space
-from jedipy.config.covariance import CovarianceSettings
-from jedipy.config.model import GeometrySettings, OutputSettings, StateSettings, WindowSettings
+from jedipy.assimilation.minimizer import Algorithm, SpaceName, chosen_space
+from jedipy.assimilation.variational import OuterLoop
+from jedipy.config.covariance import CovarianceSettings, ensembles_in
+from jedipy.config.localization import EnsembleLocalizationSettings, LengthsSettings, vertical_lengths
+from jedipy.config.model import (
+    GeometrySettings,
+    OutputSettings,
+    StateOrStates,
+    StateSettings,
+    StatesSettings,
+    WindowSettings,
+)
 from jedipy.config.observations import ObservationsSettings
 from jedipy.config.section import Section
-from jedipy.config.values import NotNegative
+from jedipy.config.values import Duration, NotNegative
+from jedipy.config.window import PseudoModelSettings, own_times, slot_times
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.fields.variables import STANDARD_VARIABLES, analysis_variables
@@ -35,29 +45,79 @@ class RunSettings(Section):
 
 
 class CostFunctionSettings(Section):
-    cost_type: Literal["3D-Var"] = "3D-Var"
-    """3DEnVar and the hybrid are `3D-Var` too: only B differs."""
+    cost_type: Literal["3D-Var", "3D-FGAT", "4D-Ens-Var"] = "3D-Var"
+    """3DEnVar and the hybrid are `3D-Var` too, and the 4D hybrid is `4D-Ens-Var`: only B differs."""
     time_window: WindowSettings
     """Its middle is the analysis time."""
+    subwindow: Duration | None = None
+    """The time between the states of `3D-FGAT` and `4D-Ens-Var`, from the start of the window to its end."""
+    parallel_subwindows: bool = True
+    """JEDI's; no effect."""
     geometry: GeometrySettings
     analysis_variables: AnalysisVariables = STANDARD_VARIABLES
     """The fields of the increment. Hydrometeors (`qc`, `qi`, `qr`, `qs`, `qg`) and other scalar fields may be added."""
-    background: StateSettings
+    background: StateOrStates
+    model: PseudoModelSettings | None = None
+    """JEDI's way to list the later states of `3D-FGAT`."""
     background_error: CovarianceSettings
     jb_evaluation: bool = True
     """JEDI's; no effect, because Jb costs nothing here."""
     observations: ObservationsSettings | None = None
     """Needed by all commands but `single-obs`."""
 
+    @model_validator(mode="after")
+    def _times_fit_the_type(self) -> Self:
+        if self.model and (
+            self.cost_type != "3D-FGAT" or self.subwindow or isinstance(self.background, StatesSettings)
+        ):
+            raise ValueError("'model' is for cost type 3D-FGAT, in place of 'subwindow' and the background's 'states'.")
+        if self.cost_type == "3D-Var" and (self.subwindow or len(getattr(self.background, "states", ())) > 1):
+            raise ValueError("3D-Var has one background. For several, the cost type is 3D-FGAT or 4D-Ens-Var.")
+        return self
+
     def analysis_time(self) -> datetime:
-        window, date = self.time_window.window(), self.background.date
-        if date not in (None, window.middle):
-            with self.background.blame("date"):
+        self.backgrounds()
+        return self.time_window.window().middle
+
+    def backgrounds(self) -> list[StateSettings]:
+        """One for each time slot, with its date."""
+        window, given, step = self.time_window.window(), self.background, self.subwindow
+        if self.model and isinstance(given, StateSettings):
+            given, step = StatesSettings(states=(given, *self.model.states)), self.model.tstep
+        listed = given.states if isinstance(given, StatesSettings) else (given,)
+        alone = len(listed) == 1 and (step is None or isinstance(given, StatesSettings))
+        if alone and listed[0].date not in (None, window.middle):
+            with listed[0].blame("date"):
                 raise InputError(
                     f"the background's date must be the middle of the time window ({window}), which is "
-                    f"{iso(window.middle)}, not {iso(date)}."
+                    f"{iso(window.middle)}, not {iso(listed[0].date or window.middle)}."
                 )
-        return window.middle
+        if step is None or (alone and step >= window.end - window.begin):
+            with given.blame():
+                times = own_times(window, listed)
+        else:
+            with self.model.blame("tstep") if self.model else self.blame("subwindow"):
+                times = slot_times(window, step)
+        with self.blame("model" if self.model else "background"):
+            if self.cost_type == "3D-FGAT" and window.middle not in times:
+                raise InputError(f"3D-FGAT needs a state at the middle of the window, {iso(window.middle)}.")
+            return given.over(times)
+
+    def analysis_slot(self) -> int:
+        """That of the background nearest to the analysis time."""
+        middle = self.analysis_time()
+        distances = [abs((state.date or middle) - middle) for state in self.backgrounds()]
+        return distances.index(min(distances))
+
+    def increment_times(self) -> list[datetime]:
+        """Those at which B needs members."""
+        times = [state.date for state in self.backgrounds() if state.date]
+        return times if self.cost_type == "4D-Ens-Var" else [self.analysis_time()]
+
+    def at_analysis_time(self) -> Self:
+        """As a 3D-Var."""
+        (middle,) = self.backgrounds()[self.analysis_slot()].over([self.analysis_time()])
+        return self.model_copy(update={"cost_type": "3D-Var", "subwindow": None, "model": None, "background": middle})
 
     def required_observations(self) -> ObservationsSettings:
         if self.observations is None:
@@ -68,9 +128,9 @@ class CostFunctionSettings(Section):
 
 class MinimizerSettings(Section):
     algorithm: Algorithm = "DRPCG"
-    """All three take the same steps; DRIPCG measures the gradient differently."""
+    """[All take the same steps](minimization.md). `CG` and `Lanczos` work on the alpha control variable."""
     space: SpaceName = "auto"
-    """`auto` is observation space, except for DRIPCG."""
+    """`auto` is observation space, where the algorithm allows it."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -92,7 +152,9 @@ class IterationSettings(Section):
     gradient_norm_reduction: NotNegative = OuterLoop.reduction
     """Stop when the gradient norm has fallen by this factor."""
     geometry: GeometrySettings | None = None
-    """Must be the background's mesh."""
+    """The mesh of this loop's increment and B. By default, the background's."""
+    localization: LengthsSettings | None = None
+    """Lengths for this loop alone."""
     diagnostics: DiagnosticsSettings = DiagnosticsSettings()
     test: Any = None
     """JEDI's; no effect."""
@@ -114,15 +176,28 @@ class MinimizationSettings(Section):
         return iterations
 
 
-class IncrementOutputSettings(Section):
+class SlotOutputSettings(Section):
     state_component: OutputSettings
+
+
+class IncrementOutputSettings(Section):
+    state_component: OutputSettings | None = None
+    """With a date in its name, 4D-Ens-Var writes one for each time slot."""
+    states: tuple[SlotOutputSettings, ...] | None = None
+    """In place of that, one for each time slot."""
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if (self.state_component is None) == (self.states is None):
+            raise ValueError("give either 'state component' or 'states'.")
+        return self
 
 
 class FinalIncrementSettings(Section):
     output: IncrementOutputSettings
     """Where to write the analysis minus the background."""
     geometry: GeometrySettings | None = None
-    """Must be the background's mesh."""
+    """The mesh to write it on. By default, the background's."""
 
 
 class FinalSettings(Section):
@@ -134,15 +209,25 @@ class VariationalRun(RunSettings):
     cost_function: CostFunctionSettings
     variational: MinimizationSettings = MinimizationSettings()
     output: OutputSettings | None = None
-    """The analysis."""
+    """The analysis. With a date in its name, 4D-Ens-Var writes one for each time slot."""
     final: FinalSettings = FinalSettings()
+
+    @model_validator(mode="after")
+    def _loops_have_a_localization(self) -> Self:
+        given = [ensemble.localization for ensemble in ensembles_in(self.cost_function.background_error)]
+        for lengths in filter(None, (iteration.localization for iteration in self.variational.iterations)):
+            for localization in given or [None]:
+                if not isinstance(localization, EnsembleLocalizationSettings):
+                    raise ValueError("an outer loop's 'localization' needs an ensemble in B with lengths to replace.")
+                vertical_lengths(lengths.vertical_length or (), localization.vertical_coordinate)
+        return self
 
 
 class HofxRun(RunSettings):
     time_window: WindowSettings
     geometry: GeometrySettings
-    state: StateSettings
-    """It must be valid inside the time window."""
+    state: StateOrStates
+    """It must be valid inside the time window. Of several dated `states`, an observation sees the nearest."""
     observations: ObservationsSettings
     make_obs: bool = False
     """Also store H(x) as `ObsValue`."""

@@ -43,6 +43,12 @@ def parse_duration(text: Any) -> timedelta:
     return timedelta(days=days, hours=hours, minutes=minutes, seconds=seconds)
 
 
+def parse_lag(text: Any) -> timedelta:
+    """A duration that may start with a sign."""
+    signed = str(text).strip()
+    return (-1 if signed.startswith("-") else 1) * parse_duration(signed[1:] if signed[:1] in ("+", "-") else signed)
+
+
 def parse_integers(text: Any) -> frozenset[int]:
     """From one integer, a list, or text such as "4-7,9"."""
     numbers: set[int] = set()
@@ -75,6 +81,7 @@ def _without_nul(name: str) -> str:
 Length = Annotated[float, BeforeValidator(parse_length)]
 Date = Annotated[datetime, BeforeValidator(parse_date)]
 Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
+Lag = Annotated[timedelta, BeforeValidator(parse_lag)]
 Integers = Annotated[frozenset[int], BeforeValidator(parse_integers)]
 FileTemplate = Annotated[str, Field(min_length=1), AfterValidator(_without_nul)]
 Positive = Annotated[float, Field(gt=0)]

@@ -9,7 +9,7 @@ from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
 
-from jedipy.applications import builders
+from jedipy.applications import builders, meshes
 from jedipy.applications.cycle.experiment import Experiment, Step
 from jedipy.applications.cycle.monitor import step_monitor
 from jedipy.applications.cycle.mpas import MpasRunner
@@ -47,7 +47,7 @@ class Worker:
     @cached_property
     def _geometry(self) -> Geometry:
         analysis = self._experiment.analysis.settings
-        return builders.build_geometry(
+        return meshes.build_geometry(
             analysis.cost_function.geometry, self._experiment.calendar.first, analysis.precision
         )
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from jedipy.config.bias import PriorSettings
-from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, HybridSettings
+from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, HybridSettings, ensembles_in
 from jedipy.config.cycle import CalendarSettings
 from jedipy.config.document import Block, load_document
 from jedipy.config.model import OutputSettings, StateSettings
@@ -42,7 +42,7 @@ class AnalysisTemplate:
 
     @property
     def uses_members(self) -> bool:
-        return _has_ensemble(self.settings.cost_function.background_error)
+        return bool(ensembles_in(self.settings.cost_function.background_error))
 
     @property
     def learners(self) -> list[str]:
@@ -108,12 +108,6 @@ def _observer(observer: ObserverSettings, folder: CycleFolder, handed_on: Path |
             covariance=_with(covariance, prior=prior),
         )
     return _with(observer, obs_space=space, obs_bias=bias)
-
-
-def _has_ensemble(covariance: CovarianceSettings) -> bool:
-    if isinstance(covariance, HybridSettings):
-        return any(_has_ensemble(part.covariance) for part in covariance.used())
-    return isinstance(covariance, EnsembleSettings)
 
 
 def _with_members(covariance: CovarianceSettings, members: Sequence[StateSettings]) -> CovarianceSettings:

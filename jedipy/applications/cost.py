@@ -1,0 +1,44 @@
+"""The cost function of a variational run, with the B of each outer loop."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from jedipy.applications.covariances import Adjust, CovarianceBuilder
+from jedipy.applications.meshes import Meshes
+from jedipy.assimilation.cost_function import CostFunction
+from jedipy.assimilation.monitor import Monitor
+from jedipy.config.runs import VariationalRun
+from jedipy.covariance.base import Covariance
+from jedipy.fields.state import State
+from jedipy.observations.observer import Observer
+
+
+class CostBuilder:
+    """Reads the outer loops' meshes at once, and the rest of B when it is first asked for."""
+
+    def __init__(self, settings: VariationalRun, background: State, monitor: Monitor) -> None:
+        self._settings = cost = settings.cost_function
+        self.meshes = Meshes(background)
+        times = cost.increment_times()
+        builder = CovarianceBuilder(
+            self.meshes, background.geometry, cost.analysis_variables, monitor, times if len(times) > 1 else ()
+        )
+        with monitor.phase("read the mesh"):
+            loops = settings.variational.iterations
+            self._loops = [builder.for_loop(self.meshes.named(loop.geometry), loop.localization) for loop in loops]
+
+    def cost(
+        self, backgrounds: Sequence[State], observers: Sequence[Observer], adjust: Adjust | None = None
+    ) -> CostFunction:
+        covariances: list[Covariance] = []
+        for number, loop in enumerate(self._loops):
+            before = self._loops[number - 1]
+            same = number and loop.geometry is before.geometry and repr(loop.lengths) == repr(before.lengths)
+            covariances.append(covariances[-1] if same else self._covariance(replace(loop, adjust=adjust)))
+        middle = backgrounds[self._settings.analysis_slot()]
+        return CostFunction(middle, covariances[-1], observers, trajectory=backgrounds, covariances=covariances)
+
+    def _covariance(self, builder: CovarianceBuilder) -> Covariance:
+        return builder.build(self._settings.background_error)

@@ -1,0 +1,113 @@
+"""The meshes of a run, and reading files that may be on any of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+
+import numpy as np
+
+from jedipy.applications.files import NamedFile
+from jedipy.config.model import GeometrySettings, StateSettings
+from jedipy.config.profile import FieldFileSettings
+from jedipy.config.values import expand_date
+from jedipy.errors import InputError
+from jedipy.fields import surface
+from jedipy.fields import variables as v
+from jedipy.fields.mesh_change import MeshChange, check_levels
+from jedipy.fields.state import State
+from jedipy.formats.mesh_reader import read_geometry
+from jedipy.formats.mpas_file import MpasFile, open_mpas
+from jedipy.formats.netcdf import open_netcdf
+from jedipy.formats.output import FileName
+from jedipy.formats.state_reader import read_member
+from jedipy.geometry.geometry import Geometry, Precision
+
+
+def mesh_file(settings: GeometrySettings, date: datetime | None) -> NamedFile:
+    return NamedFile(expand_date(settings.mesh_file, date), settings)
+
+
+def build_geometry(settings: GeometrySettings, date: datetime | None, precision: Precision) -> Geometry:
+    with settings.blame():
+        path = mesh_file(settings, date).path
+        geometry = read_geometry(path, partition_file=settings.partition_file, precision=precision)
+        geometry.require_levels()
+        return geometry
+
+
+class Meshes:
+    """The background's mesh and any others, each read once. Every method is collective."""
+
+    def __init__(self, background: State) -> None:
+        self.background = background
+        self._known = [background.geometry]
+        self._changes: dict[tuple[Geometry, Geometry], MeshChange] = {}
+        self._backgrounds = {background.geometry: background}
+
+    def named(self, settings: GeometrySettings | None) -> Geometry:
+        """The background's by default. Two files of one mesh give one geometry."""
+        first = self._known[0]
+        if settings is None:
+            return first
+        path = mesh_file(settings, self.background.date).path
+        with settings.blame():
+            if found := next((geometry for geometry in self._known if geometry.name == path), None) or self._same_mesh(
+                path
+            ):
+                return found
+            geometry = build_geometry(
+                settings, self.background.date, "single" if first.dtype == np.float32 else "double"
+            )
+            check_levels(geometry, first)
+        self._known.append(geometry)
+        return geometry
+
+    def change(self, source: Geometry, target: Geometry) -> MeshChange:
+        if (source, target) not in self._changes:
+            self._changes[source, target] = MeshChange(source, target)
+        return self._changes[source, target]
+
+    def background_on(self, geometry: Geometry) -> State:
+        """As much of it as a covariance needs."""
+        if geometry not in self._backgrounds:
+            names = [name for name in self.background.fields if name not in (*v.MODEL_FIELDS, *surface.ALL)]
+            self._backgrounds[geometry] = self.change(self._known[0], geometry).state(self.background, names)
+        return self._backgrounds[geometry]
+
+    def holding(self, path: FileName, likely: Geometry) -> Geometry:
+        """The mesh that a file is on, trying the `likely` one first."""
+        with open_netcdf(path, likely.comm) as file:
+            cells = file.dimension("nCells")
+        for geometry in (likely, *self._known):
+            if cells in (None, geometry.cells.total):
+                return geometry
+        raise InputError(
+            f"{path} has {cells} cells, but the mesh in {likely.name} has {likely.cells.total}.\n"
+            "For files on a coarser mesh, name that mesh under variational > iterations > geometry."
+        )
+
+    def member(self, settings: StateSettings, source: Geometry, target: Geometry, variables: Sequence[str]) -> State:
+        with settings.blame():
+            state = read_member(settings.path(None), source, settings.date, variables)
+            return state if source is target else self.change(source, target).state(state, variables)
+
+    def fields(self, settings: FieldFileSettings, target: Geometry, variables: Sequence[str]) -> dict[str, np.ndarray]:
+        """For each variable, (cell, level) or (cell, 1), as the file stores it."""
+        path, names = settings.path(self.background.date), [settings.variable] if settings.variable else variables
+        with settings.blame():
+            source = self.holding(path, target)
+            with open_mpas(path, source, settings.date) as file:
+                found = {name: file.read(name).reshape(source.cell_count, -1) for name in names}
+            if source is not target:
+                found = {name: self.change(source, target).field(values) for name, values in found.items()}
+        return {name: found[settings.variable or name] for name in variables}
+
+    def _same_mesh(self, path: FileName) -> Geometry | None:
+        """The known mesh whose cells lie where those of this mesh file do."""
+        for geometry in self._known:
+            with open_netcdf(path, geometry.comm) as file, suppress(InputError):
+                if "latCell" in file and MpasFile(file, geometry, None):
+                    return geometry
+        return None
