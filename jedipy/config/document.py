@@ -6,18 +6,24 @@ number 8 and `on` a truth value.
 
 from __future__ import annotations
 
+import json
 import os
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from jedipy.config.limits import MAX_BYTES, first_excess
 from jedipy.errors import InputError
 
-MAX_BYTES, MAX_DEPTH, MAX_VALUES = 10_000_000, 60, 300_000
 _NULLS = ("", "~", "null", "Null", "NULL")
+_TABS = re.compile(r"\t[\t ]*")
+_NO_BREAK_SPACE = "\N{NO-BREAK SPACE}"
+_PASTED = "holds a no-break space (U+00A0), as text pasted from a web page does. Type ordinary spaces"
 
 
 @dataclass(frozen=True)
@@ -51,17 +57,51 @@ class Items(list[Any]):
 
 
 class _Composer(yaml.BaseLoader):
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._text = text
+
     def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
         # JEDI lets an anchor be defined again, and MPAS-Workflow relies on it: the latest counts.
         if not self.check_event(yaml.AliasEvent):
             self.anchors.pop(self.peek_event().anchor, None)
         return super().compose_node(parent, index)
 
+    def scan_to_next_token(self) -> None:
+        # YAML allows a tab wherever it does not indent, and PyYAML nowhere.
+        super().scan_to_next_token()
+        while gap := _TABS.match(self._text, self.index):
+            indents = not self.flow_level and not self._text[self.index - self.column : self.index].strip()
+            if indents and self.peek(len(gap[0])) not in "#\r\n\0":
+                return
+            self.forward(len(gap[0]))
+            super().scan_to_next_token()
+
 
 def load_document(path: str | os.PathLike[str]) -> Block:
     name = os.fspath(path)
+    text = _read_text(name)
     try:
-        with Path(path).open("rb") as file:
+        if excess := _first_excess(text):
+            raise Place(name, excess[0]).error(excess[1])
+        root = yaml.compose(text, _Composer)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise Place(name, line).error(f"this is not valid YAML: {_syntax_fault(error, text)}.") from error
+    except yaml.reader.ReaderError as error:
+        raise Place(name, text[: error.position].count("\n") + 1).error(
+            f"this is not plain text: it holds the control character U+{error.character:04X}."
+        ) from error
+    except (ValueError, OverflowError) as error:  # how PyYAML reports an escape beyond Unicode
+        raise InputError(f"{name} is not valid YAML: {error}. Put text with a backslash in single quotes.") from error
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(f"{name} {'is empty' if root is None else 'does not hold lines of the form key: value'}.")
+    return _Builder(name).build(root, Place(name, 1))
+
+
+def _read_text(name: str) -> str:
+    try:
+        with Path(name).open("rb") as file:
             content = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error.strerror}.") from error
@@ -69,48 +109,54 @@ def load_document(path: str | os.PathLike[str]) -> Block:
         raise InputError(f"{name} is a netCDF or HDF5 file, where a YAML file is expected.")
     if len(content) > MAX_BYTES:
         raise InputError(f"{name} is over {MAX_BYTES // 1_000_000} MB, too large for a YAML file.")
+    # YAML tells its encodings apart as JSON does: by a byte-order mark, or by the zeros in the first characters.
+    encoding = json.detect_encoding(content)
     try:
-        root = yaml.compose(content, _Composer)
-    except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark
-        cause = (
-            "it is indented with a tab, and YAML allows only spaces" if "'\\t'" in str(error.problem) else error.problem
-        )
-        raise Place(name, mark.line + 1 if mark else 1).error(f"this is not valid YAML: {cause}.") from error
-    except yaml.reader.ReaderError as error:
-        raise Place(name, content[: error.position].count(b"\n") + 1).error(
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise Place(name, line).error(
             f"this is not UTF-8 or UTF-16 text ({error.reason}). Save the file as UTF-8."
         ) from error
-    except RecursionError:
-        raise InputError(f"{name} is nested more than {MAX_DEPTH} deep.") from None
-    if not isinstance(root, yaml.MappingNode):
-        raise InputError(f"{name} {'is empty' if root is None else 'does not hold lines of the form key: value'}.")
-    return _Builder(name).build(root, Place(name, 1), 0)
+
+
+def _first_excess(text: str) -> tuple[int, str] | None:
+    """libyaml refuses a huge file many times sooner, but it is not our judge of syntax."""
+    if yaml.__with_libyaml__:
+        with suppress(yaml.YAMLError):
+            return first_excess(yaml.parse(text, yaml.CBaseLoader))
+    return first_excess(yaml.parse(text, _Composer))
+
+
+def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> str:
+    if "'\\t'" in str(error.problem):
+        return "it is indented with a tab, and YAML allows only spaces"
+    # The parser often stumbles only on a later line.
+    stumbled = error.problem_mark.line if error.problem_mark else 0
+    for number, line in enumerate(text.splitlines()[: stumbled + 1], start=1):
+        if _NO_BREAK_SPACE in line.partition("#")[0]:
+            return f"{error.problem}, and line {number} {_PASTED}"
+    return str(error.problem)
 
 
 class _Builder:
-    """Expands aliases and merges, within limits."""
+    """Expands aliases and merges."""
 
     def __init__(self, file: str) -> None:
-        self._file, self._count = file, 0
+        self._file = file
 
-    def build(self, node: yaml.Node, place: Place, depth: int) -> Any:
-        self._count += 1
-        if depth > MAX_DEPTH:
-            raise Place(self._file, place.line).error(f"nested more than {MAX_DEPTH} deep, or an alias holds itself.")
-        if self._count > MAX_VALUES:
-            raise Place(self._file, place.line).error(f"with its aliases expanded, it has over {MAX_VALUES} values.")
+    def build(self, node: yaml.Node, place: Place) -> Any:
         if isinstance(node, yaml.MappingNode):
-            return self._block(node, place, depth + 1)
+            return self._block(node, place)
         if isinstance(node, yaml.SequenceNode):
             places = [self._inside(place, index, item) for index, item in enumerate(node.value)]
-            items = Items(self.build(item, at, depth + 1) for item, at in zip(node.value, places, strict=True))
+            items = Items(self.build(item, at) for item, at in zip(node.value, places, strict=True))
             items.places = places
             return items
         assert isinstance(node, yaml.ScalarNode)
         return None if node.style is None and node.value in _NULLS else node.value
 
-    def _block(self, node: yaml.MappingNode, place: Place, depth: int) -> Block:
+    def _block(self, node: yaml.MappingNode, place: Place) -> Block:
         block, merged = Block(), []
         block.place, block.places = place, {}
         for key_node, value in node.value:
@@ -118,18 +164,21 @@ class _Builder:
             if not isinstance(key, str):
                 raise self._inside(place, "?", key_node).error("a key must be plain text.")
             at = self._inside(place, key, key_node)
+            if _NO_BREAK_SPACE in key and not key.startswith("_"):
+                raise at.error(f"this key {_PASTED}.")
             if key == "<<":
                 for source in value.value if isinstance(value, yaml.SequenceNode) else [value]:
                     if not isinstance(source, yaml.MappingNode):
                         raise at.error("only mappings can be merged.")
-                    merged.append(self.build(source, place, depth))
+                    merged.append(self.build(source, place))
             elif key in block:
                 raise at.error(f"this key is given twice; it also stands on line {block.places[key].line}.")
             elif not key.startswith("_"):  # such keys only park anchors
-                block[key], block.places[key] = self.build(value, at, depth), at
+                block[key], block.places[key] = self.build(value, at), at
         for source in merged:
-            for key in source.keys() - block.keys():
-                block[key], block.places[key] = source[key], source.places[key]
+            for key in source:  # in the file's order, which is the same on every rank
+                if key not in block:
+                    block[key], block.places[key] = source[key], source.places[key]
         return block
 
     def _inside(self, place: Place, key: str | int, node: yaml.Node) -> Place:

@@ -7,21 +7,21 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from jedipy.config.limits import MAX_IN_SET
 from jedipy.fields.dates import as_utc
 
 _METRES = {"": 1.0, "m": 1.0, "km": 1000.0}
-_LARGEST_RANGE = 100_000
 
 
 def parse_length(text: Any) -> float:
     """Metres, from a number or from text such as "1200 km"."""
-    match = re.fullmatch(r"\s*([-+0-9.eE]+)\s*(km|m|)\s*", str(text))
+    match = re.fullmatch(r"([-+0-9.eE]+)\s*(km|m|)", str(text).strip())
     try:
         metres = float(match[1]) * _METRES[match[2]] if match else -1.0
     except ValueError:
         metres = -1.0
     if metres < 0 or not isfinite(metres):
-        raise ValueError(f"{text!r} is not a length. Write metres as a bare number, or a unit as in '1200 km'.")
+        raise ValueError(f"{text!r:.80} is not a length. Write metres as a bare number, or a unit as in '1200 km'.")
     return metres
 
 
@@ -30,7 +30,7 @@ def parse_date(text: Any) -> datetime:
     try:
         return as_utc(text if isinstance(text, datetime) else datetime.fromisoformat(str(text).strip()))
     except (ValueError, OverflowError):
-        raise ValueError(f"{text!r} is not a date. Write it as in 2018-04-15T00:00:00Z.") from None
+        raise ValueError(f"{text!r:.80} is not a date. Write it as in 2018-04-15T00:00:00Z.") from None
 
 
 def parse_duration(text: Any) -> timedelta:
@@ -38,7 +38,7 @@ def parse_duration(text: Any) -> timedelta:
     digits = r"(\d{1,6})"
     match = re.fullmatch(f"P(?:{digits}D)?(?:T(?:{digits}H)?(?:{digits}M)?(?:{digits}S)?)?", str(text).strip())
     if not match or not any(match.groups()):
-        raise ValueError(f"{text!r} is not a duration. Write it as in PT6H, PT90M or P1D.")
+        raise ValueError(f"{text!r:.80} is not a duration. Write it as in PT6H, PT90M or P1D.")
     days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
     return timedelta(days=days, hours=hours, minutes=minutes, seconds=seconds)
 
@@ -47,10 +47,12 @@ def parse_integers(text: Any) -> frozenset[int]:
     """From one integer, a list, or text such as "4-7,9"."""
     numbers: set[int] = set()
     for part in (",".join(map(str, text)) if isinstance(text, list) else str(text)).split(","):
-        match = re.fullmatch(r"\s*(\d+)\s*(?:-\s*(\d+)\s*)?", part)
-        if not match or not 0 <= int(match[2] or match[1]) - int(match[1]) <= _LARGEST_RANGE:
-            raise ValueError(f"{text!r} is not a set of whole numbers. Write it as in 0,1 or 4-7,9.")
-        numbers.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+        match = re.fullmatch(r"(\d{1,30})(?:\s*-\s*(\d{1,30}))?", part.strip())
+        if not match or int(match[2] or match[1]) < int(match[1]):
+            raise ValueError(f"{text!r:.80} is not a set of whole numbers. Write it as in 0,1 or 4-7,9.")
+        numbers.update(range(int(match[1]), int(match[2] or match[1]) + 1)[: MAX_IN_SET + 1])
+        if len(numbers) > MAX_IN_SET:
+            raise ValueError(f"{text!r:.80} is too large: a set holds at most {MAX_IN_SET} whole numbers.")
     return frozenset(numbers)
 
 
