@@ -12,6 +12,9 @@ import numpy as np
 
 _TYPES = dict(enumerate(("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"), start=1))
 _PACKING = {"scale_factor", "add_offset"}
+# Far beyond any real file. Without them, one wrong count has us take gigabytes of data for the header.
+MAX_ITEMS, MAX_NAME_BYTES = 100_000, 4096
+_MOST_AXES = 64  # NumPy's
 
 
 @dataclass(frozen=True)
@@ -73,15 +76,18 @@ def read_header(file: BinaryIO) -> Header:
             raise ValueError("the header is garbled")
         file.seek(_padded(size), 1)
 
+    def count(most: int, what: str) -> int:
+        if (declared := number()) > most:
+            raise ValueError(f"the header declares {declared} {what}, and the limit is {most}")
+        return declared
+
     def name() -> str:
-        size, start = number(), file.tell()
-        skip(size)
-        file.seek(start)
+        size = count(MAX_NAME_BYTES, "bytes in a name")
         return file.read(_padded(size))[:size].decode(errors="replace")
 
     def named_items() -> range:
         number(4)  # the list's tag
-        return range(number())
+        return range(count(MAX_ITEMS, "dimensions, attributes or variables"))
 
     def dtype() -> np.dtype:
         code = number(4)
@@ -99,13 +105,13 @@ def read_header(file: BinaryIO) -> Header:
     records = number()
     dimensions = []
     for _ in named_items():
-        skip(number())
+        name()
         dimensions.append(number())
     attribute_names()
     variables, in_records = {}, {}
     for _ in named_items():
         variable = name()
-        ids = [number() for _ in range(number())]
+        ids = [number() for _ in range(count(_MOST_AXES, "dimensions of one variable"))]
         if any(index >= len(dimensions) for index in ids):
             raise ValueError("the header is garbled")
         shape = [dimensions[index] for index in ids]  # the record dimension has length 0 here

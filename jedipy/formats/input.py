@@ -1,6 +1,8 @@
 """What can be said about an input file before any library opens it."""
 
 import os
+from collections.abc import Mapping
+from math import prod
 from pathlib import Path
 
 from jedipy.errors import InputError
@@ -8,6 +10,8 @@ from jedipy.formats.classic_header import read_header
 from jedipy.formats.output import FileName
 
 CLASSIC, HDF5 = b"CDF", b"\x89HDF"
+#: A file may declare this many bytes of values, and this many more for each of its own. Deflate packs 1032 to 1 at best.
+FREE_BYTES, MAX_PACKING = 64_000_000, 1100
 
 
 def check_input(path: FileName) -> bytes:
@@ -30,6 +34,20 @@ def check_input(path: FileName) -> bytes:
     if size < needed:
         raise InputError(f"{path} is truncated: it has {size} bytes, but its header declares {needed}.")
     return start
+
+
+def check_declared_size(path: FileName, arrays: Mapping[str, tuple[tuple[int, ...], int]]) -> None:
+    """Refuse a file whose `arrays`, each a shape and the bytes of one value, are far more than it can hold.
+
+    HDF5 stores nothing for values that were never written, so a few kilobytes can ask for all our memory.
+    """
+    sizes = {name: prod(shape) * width for name, (shape, width) in arrays.items()}
+    if (total := sum(sizes.values())) > FREE_BYTES + MAX_PACKING * (length := os.path.getsize(path)):
+        largest = max(sizes, key=sizes.__getitem__)
+        raise InputError(
+            f"{path} has {length} bytes, but declares {total // 1_000_000} MB of values: the size of {largest} is "
+            f"{' x '.join(map(str, arrays[largest][0])) or 1}. Its header is damaged, or the values were never written."
+        )
 
 
 def _where_we_looked(path: Path) -> str:

@@ -9,13 +9,14 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import Any
 
 import h5py
 import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields.dates import as_utc
-from jedipy.formats.input import CLASSIC, check_input
+from jedipy.formats.input import CLASSIC, check_declared_size, check_input
 from jedipy.formats.output import FileName
 from jedipy.observations.names import current_key, split_channel
 from jedipy.observations.space import DATE_TIME, LATITUDE
@@ -35,6 +36,8 @@ _OLD_DIMENSIONS = {"nlocs": LOCATION, "nchans": CHANNEL}
 Selection = Callable[[h5py.File], list[str]]
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
 _HOURS = "MetaData/time"
+# What h5py makes of the errors of HDF5, depending on where in a file the damage lies.
+_DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
 #: Units other than IODA's that a file may declare, with the factor and offset that convert them.
 _OTHER_UNITS: dict[str, dict[str, tuple[float, float]]] = {
     name: dict.fromkeys(units, conversion)
@@ -72,25 +75,24 @@ class IodaFile:
 
     def __init__(self, name: str, file: h5py.File, select: Selection | None = None) -> None:
         self.name, self.file = name, file
-        if LOCATION not in file and "nlocs" not in file:
-            raise InputError(f"{name} is not an IODA file: it has neither the dimension {LOCATION} nor nlocs.")
         paths: list[str] = []
-        try:
+        with _undamaged(name):
+            if LOCATION not in file and "nlocs" not in file:
+                raise InputError(f"{name} is not an IODA file: it has neither the dimension {LOCATION} nor nlocs.")
             if select:
                 paths = select(file)
             else:
                 file.visit(paths.append)
             datasets = {path: item for path in paths if isinstance(item := file[path], h5py.Dataset)}
+            check_declared_size(name, {path: (d.shape or (), d.dtype.itemsize) for path, d in datasets.items()})
             self._index(datasets)
-        except (OSError, RuntimeError, KeyError) as error:
-            raise InputError(f"{name} is damaged: {error}.") from error
 
     def _index(self, datasets: dict[str, h5py.Dataset]) -> None:
         #: The dimensions, by their names in v3.
         self.scales = {
             _OLD_DIMENSIONS.get(path, path): dataset
             for path, dataset in datasets.items()
-            if dataset.is_scale or _OLD_DIMENSIONS.get(path, path) in (LOCATION, CHANNEL)
+            if _is_scale(dataset) or _OLD_DIMENSIONS.get(path, path) in (LOCATION, CHANNEL)
         }
         named = {}
         for path, dataset in datasets.items():
@@ -139,11 +141,11 @@ class IodaFile:
     def read(self, key: str, rows: slice = slice(None)) -> np.ndarray:
         """Numbers as floating point with NaN for what is missing, or text with "" for it."""
         stored = self.variables[key]
-        try:
+        with _undamaged(self.name, key):
             raw = stored.dataset[rows]
-        except OSError as error:
-            raise InputError(f"{self.name} is damaged: {key} cannot be read ({error}).") from error
-        fill = stored.dataset.attrs.get("_FillValue")
+        fill = self._attribute(key, "_FillValue", None)
+        if not stored.is_text and raw.dtype.kind not in "fiub":
+            raise InputError(f"{self.name}: {key} holds neither numbers nor text.")
         if stored.is_text:
             text = _as_text(np.ascontiguousarray(raw).view(f"S{raw.shape[1]}")[:, 0] if stored.is_letters else raw)
             marks = [MISSING_TEXT, "*** MISSING ***", *([] if fill is None else [_attribute_text(fill)])]
@@ -151,23 +153,34 @@ class IodaFile:
         values = raw.astype(np.float32 if raw.dtype.str[1:] == "f4" else np.float64)
         values[~(np.abs(values) < _BEYOND_ANY_VALUE)] = np.nan
         for mark in (fill, MISSING.get(raw.dtype.str[1:])):
-            if mark is not None and np.asarray(mark).dtype.kind in "fiu":
+            if mark is not None and np.asarray(mark).dtype.kind in "fiu" and np.size(mark):
                 values[raw == np.ravel(mark)[0]] = np.nan
         factor, offset = self._to_si(key)
         return values if (factor, offset) == (1, 0) else factor * values.astype(float) + offset
 
+    def _attribute(self, key: str, name: str, default: object) -> Any:
+        with _undamaged(self.name, key):
+            return self.variables[key].dataset.attrs.get(name, default)
+
+    def unmarked_nan(self, key: str, rows: slice) -> int:
+        """How many values are NaN or infinite, unless the file declares NaN as its mark for missing."""
+        dataset, fill = self.variables[key].dataset, np.asarray(self._attribute(key, "_FillValue", 0))
+        if dataset.dtype.kind != "f" or not dataset.shape or (fill.dtype.kind == "f" and np.isnan(fill).any()):
+            return 0
+        with _undamaged(self.name, key):
+            return int((~np.isfinite(dataset[rows])).sum())
+
     def _to_si(self, key: str) -> tuple[float, float]:
         """The factor and offset that unpack a variable, and bring a unit that it declares to IODA's."""
-        attributes = self.variables[key].dataset.attrs
         try:
             scale, shift = (
-                float(np.ravel(attributes.get(*pair))[0]) for pair in (("scale_factor", 1), ("add_offset", 0))
+                float(np.ravel(self._attribute(key, *pair))[0]) for pair in (("scale_factor", 1), ("add_offset", 0))
             )
-        except (ValueError, IndexError) as error:
+        except (ValueError, TypeError, IndexError) as error:
             raise InputError(f"{self.name}: the scale_factor or add_offset of {key} is not a number.") from error
         group, _, name = key.partition("/")
         conversions = _OTHER_UNITS.get(name, {}) if group in ("MetaData", "ObsValue", "ObsError") else {}
-        factor, offset = conversions.get(_attribute_text(attributes.get("units", "")).lower(), (1, 0))
+        factor, offset = conversions.get(_attribute_text(self._attribute(key, "units", "")).lower(), (1, 0))
         return factor * scale, factor * shift + (0 if group == "ObsError" else offset)
 
     def is_converted(self, key: str) -> bool:
@@ -184,10 +197,12 @@ class IodaFile:
         usable = key in self.variables and self.variables[key].dimensions == (LOCATION,)
         if usable and self.variables[key].is_text:
             return self._parse_dates(self.read(key))
-        units = _attribute_text(self.variables[key].dataset.attrs.get("units", "")) if usable else ""
+        units = _attribute_text(self._attribute(key, "units", "")) if usable else ""
         try:
             if usable and key == _HOURS and "since" not in units:
-                start = datetime.strptime(_attribute_text(self.file.attrs.get("date_time", "")), "%Y%m%d%H")
+                with _undamaged(self.name, "date_time"):
+                    stamp = self.file.attrs.get("date_time", "")
+                start = datetime.strptime(_attribute_text(stamp), "%Y%m%d%H")
                 return start.replace(tzinfo=UTC).timestamp() + np.rint(3600 * self.read(key).astype(float))
             unit, epoch = re.findall(r"^(second|minute|hour|day)s? since (.+?)(?: UTC)?$", units)[0]
             return as_utc(datetime.fromisoformat(epoch)).timestamp() + _SECONDS[unit] * self.read(key).astype(float)
@@ -207,6 +222,14 @@ class IodaFile:
 
 
 @contextmanager
+def _undamaged(name: str, key: str = "its contents") -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise InputError(f"{name} is damaged: {key} cannot be read ({error}).") from error
+
+
+@contextmanager
 def open_ioda(path: FileName, comm: Communicator, select: Selection | None = None) -> Iterator[IodaFile]:
     """Open the file on every rank; if one cannot, all raise."""
     with ExitStack() as stack:
@@ -217,7 +240,7 @@ def open_ioda(path: FileName, comm: Communicator, select: Selection | None = Non
                 raise InputError(f"{path} is not an IODA file: it is not HDF5 or netCDF-4.{advice}")
             try:
                 file = stack.enter_context(h5py.File(path, "r", locking=False))
-            except OSError as error:
+            except _DAMAGE as error:
                 raise InputError(f"{path} is truncated or damaged: {error}.") from error
             source = IodaFile(os.fspath(path), file, select)
         yield source
@@ -230,6 +253,11 @@ def new_variable(file: h5py.File, key: str, **options: object) -> h5py.Dataset:
     for folder in folders:
         group = group[folder] if folder in group else group.create_group(folder, track_order=True)
     return group.create_dataset(name, **options)
+
+
+def _is_scale(dataset: h5py.Dataset) -> bool:
+    """HDF5's own test aborts the process if this attribute is damaged."""
+    return _attribute_text(dataset.attrs.get("CLASS", "")) == "DIMENSION_SCALE"
 
 
 def _as_text(raw: np.ndarray) -> np.ndarray:

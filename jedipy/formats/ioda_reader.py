@@ -193,11 +193,10 @@ def _inside(file: IodaFile, seconds: np.ndarray, window: TimeWindow, comm: Commu
 
 
 def _warn_of_nan(file: IodaFile, variables: Sequence[str], blocks: Blocks) -> None:
-    """Of values that are not numbers, unless the file declares NaN as its mark for missing."""
     keys = {f"ObsValue/{name}" for variable in variables for name in (variable, split_channel(variable)[0])}
     for key in sorted(keys & file.variables.keys()):
-        dataset = file.variables[key].dataset
-        declared = np.isnan(dataset.attrs.get("_FillValue", 0)).any()
-        count = blocks.comm.sum(0 if declared else int((~np.isfinite(dataset[blocks.mine])).sum()))
+        with blocks.comm.together():
+            count = file.unmarked_nan(key, blocks.mine)
+        count = blocks.comm.sum(count)
         if count and blocks.comm.is_root:
             log.warning(f"{file.name}: {count} values of {key} are NaN or infinite, and count as missing.")

@@ -14,12 +14,15 @@ import numpy as np
 from jedipy.errors import InputError
 from jedipy.formats import classic_data
 from jedipy.formats.classic_header import Stored, read_header
-from jedipy.formats.input import CLASSIC, HDF5, check_input
+from jedipy.formats.input import CLASSIC, HDF5, check_declared_size, check_input
 from jedipy.formats.output import FileName
 from jedipy.parallel.communicator import Communicator
 
 # netCDF's default fill value is 9.97e36; no field that we read comes near it.
 _UNWRITTEN = 1e30
+# What netCDF4 makes of the errors of its library, depending on where in a file the damage lies.
+_DAMAGE = (OSError, RuntimeError, AttributeError, LookupError, ValueError, TypeError, OverflowError, SystemError)
+_TEXT_BYTES = 8  # the least that a text of any length takes
 
 
 class NetcdfFile:
@@ -46,7 +49,10 @@ class NetcdfFile:
         return len(self.dataset.dimensions[name]) if name in self.dataset.dimensions else None
 
     def attribute(self, name: str, default: Any = None) -> Any:
-        return self.dataset.getncattr(name) if name in self.dataset.ncattrs() else default
+        try:
+            return self.dataset.getncattr(name) if name in self.dataset.ncattrs() else default
+        except _DAMAGE as error:
+            raise InputError(f"{self.name} is damaged: its attributes cannot be read ({error}).") from error
 
     def rows(self, variable: str, rows: slice, record: int = 0) -> np.ndarray:
         """Some rows of a variable, at `record` if it depends on time. Every number is finite."""
@@ -58,8 +64,10 @@ class NetcdfFile:
                     values = classic_data.read_rows(file, stored, record, rows)
             else:
                 values = np.asarray(source[record, rows] if timed else source[rows])
-        except (OSError, RuntimeError, IndexError) as error:
+        except _DAMAGE as error:
             raise InputError(f"{self.name} is damaged: {variable} cannot be read ({error}).") from error
+        if values.dtype.kind not in "fiu":
+            raise InputError(f"{self.name}: {variable} does not hold numbers.")
         if values.dtype.kind == "f" and values.size and not -_UNWRITTEN < values.min() <= values.max() < _UNWRITTEN:
             first = np.argwhere(~(np.abs(values) < _UNWRITTEN))[0]
             value = values[tuple(first)]
@@ -69,6 +77,21 @@ class NetcdfFile:
             what = "NaN" if np.isnan(value) else f"{value:g}, an infinite or unwritten value,"
             raise InputError(f"{self.name}: {variable} holds {what} at {place} (counting from 1).")
         return values
+
+
+def _declared(group: netCDF4.Dataset) -> Iterator[tuple[str, tuple[tuple[int, ...], int]]]:
+    """The shape and the bytes of one value, for each variable and dimension of a group and of those in it."""
+    prefix = f"{group.path}/".lstrip("/")
+    # The length of an unlimited dimension takes a search through the variables, so ask only once.
+    lengths = {name: len(dimension) for name, dimension in group.dimensions.items()}
+    for name, length in lengths.items():
+        yield f"the dimension {prefix}{name}", ((length,), 1)
+    for name, variable in group.variables.items():
+        axes = variable.dimensions
+        shape = tuple(lengths[axis] for axis in axes) if lengths.keys() >= set(axes) else variable.shape
+        yield prefix + name, (shape, np.dtype(variable.dtype).itemsize or _TEXT_BYTES)
+    for inner in group.groups.values():
+        yield from _declared(inner)
 
 
 @contextmanager
@@ -81,7 +104,8 @@ def open_netcdf(path: FileName, comm: Communicator) -> Iterator[NetcdfFile]:
                 raise InputError(f"{path} is not a netCDF file.")
             try:
                 dataset = stack.enter_context(netCDF4.Dataset(os.fspath(path)))
-            except (OSError, RuntimeError, UnicodeError) as error:
+                check_declared_size(path, dict(_declared(dataset)))
+            except _DAMAGE as error:
                 raise InputError(f"{path} is truncated or damaged: {getattr(error, 'strerror', error)}.") from error
         dataset.set_auto_mask(False)
         dataset.set_auto_chartostring(False)
