@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jedipy.assimilation.conjugate_gradient import ConjugateGradient, Iterate
+from jedipy.assimilation.diagnosis import stall
 from jedipy.observations.flags import Flag
 from jedipy.observations.observer import Evaluation
 from jedipy.parallel.communicator import Communicator
@@ -51,6 +52,7 @@ class Monitor:
         self.seconds: dict[str, float] = {}
         self._latest: _Cost | None = None
         self._loop_since: int | None = None  # the outer loop that has run since `_latest`
+        self._has_stalled = False
 
     def say(self, line: str) -> None:
         if self._speaks:
@@ -129,3 +131,8 @@ class Monitor:
         if last.number < solver.iterations and last.norm_reduction >= solver.reduction:
             self.say(f"Stopped after {last.number} iterations: no gradient is left above the rounding error.")
         self.say(f"{algorithm}Minimizer: reduction in residual norm = {last.norm_reduction:.9g}")
+        self._has_stalled &= number > 1  # once in an analysis is enough
+        if self._latest and not self._has_stalled and (cause := stall(seen, self._latest.evaluations)):
+            self._has_stalled = True
+            if self.comm.is_root:
+                log.warning(f"the minimization stalled in outer loop {number}: {cause}")
