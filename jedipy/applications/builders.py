@@ -25,6 +25,7 @@ from jedipy.formats.state_reader import read_state
 from jedipy.geometry.geometry import Geometry, Precision
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.observer import Observer
+from jedipy.observations.plausibility import check_observer
 from jedipy.observations.space import ObsSpace
 from jedipy.observations.window import TimeWindow
 
@@ -136,7 +137,7 @@ def _observer(
         if isinstance(operator, InstalledOperatorSettings) and geometry.comm.is_root:
             log.info(f"'{source.name}' is simulated by the installed operator '{operator.name}'.")
         all_simulated = set(source.observed_variables) <= set(source.simulated_variables)
-        return Observer(
+        observer = Observer(
             space,
             operator.built,
             filters,
@@ -145,6 +146,9 @@ def _observer(
             monitoring_only=settings.monitoring_only,
             _bias=bias,
         )
+    with source.blame():
+        check_observer(observer)
+    return observer
 
 
 def _filters(settings: ObserverSettings, space: ObsSpace, date: datetime, rename: Callable[[str], str]) -> list[Filter]:

@@ -16,8 +16,8 @@ from jedipy.config.values import expand_date
 from jedipy.covariance.base import Covariance, HybridCovariance
 from jedipy.covariance.ensemble import EnsembleCovariance
 from jedipy.covariance.static import StaticCovariance
-from jedipy.errors import InputError
 from jedipy.fields.ensemble import Ensemble
+from jedipy.fields.plausibility import check_ensemble
 from jedipy.fields.state import State
 from jedipy.formats.state_reader import read_member
 from jedipy.formats.statistics_reader import read_statistics
@@ -85,8 +85,7 @@ class _Builder:
         with self.monitor.phase("read the ensemble"), settings.blame():
             warn_of_repeats(members, self.background.date, self.monitor.comm)
             ensemble = Ensemble.from_stream(self._members(members), len(members), self.variables)
-            if not ensemble.geometry.comm.any(any(ensemble[name].any() for name in self.variables)):
-                raise InputError(f"the {len(members)} members are identical, so the ensemble has no spread.")
+            check_ensemble(ensemble, [member.path(self.background.date) for member in members])
         return ensemble
 
     def _members(self, members: list[StateSettings]) -> Iterator[State]:

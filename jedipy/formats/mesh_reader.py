@@ -7,6 +7,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from jedipy.errors import InputError
+from jedipy.fields.findings import report
+from jedipy.fields.plausibility import mesh_findings
 from jedipy.formats.input import check_input
 from jedipy.formats.netcdf import NetcdfFile, open_netcdf
 from jedipy.formats.output import FileName
@@ -42,6 +44,7 @@ def read_geometry(
     comm = world()
     with open_netcdf(mesh_file, comm) as opened:
         source = _on_the_sphere(opened)
+        report(mesh_findings(source), comm)
         partition = None
         if partition_file is not None:
             with comm.together():

@@ -15,6 +15,7 @@ from jedipy.fields import thermodynamics
 from jedipy.fields import variables as v
 from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.increment import Increment
+from jedipy.fields.plausibility import check_state
 from jedipy.fields.state import State
 from jedipy.formats.mpas_file import MpasFile, open_mpas
 from jedipy.formats.output import FileName
@@ -78,6 +79,7 @@ class FileFields(dict[str, np.ndarray]):
 
     def __missing__(self, name: str) -> np.ndarray:
         field = self._obtain(name)
+        check_state({name: field}, self._file.name, self._geometry.comm)
         if name in v.POSITIVE and (lowest := self._geometry.comm.min(float(field.min()))) <= 0:
             raise InputError(f"{self._file.name}: {name} falls to {lowest:g}, but must be above zero everywhere.")
         self[name] = field
