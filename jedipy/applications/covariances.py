@@ -31,8 +31,8 @@ from jedipy.covariance.base import Covariance, HybridCovariance
 from jedipy.covariance.ensemble import EnsembleCovariance
 from jedipy.covariance.static import StaticCovariance
 from jedipy.covariance.weighted import tropopause_taper, weighted
-from jedipy.errors import InputError
 from jedipy.fields.ensemble import Ensemble
+from jedipy.fields.plausibility import check_ensemble
 from jedipy.fields.state import State
 from jedipy.formats.statistics_reader import read_statistics
 from jedipy.geometry.geometry import Geometry
@@ -193,8 +193,7 @@ class CovarianceBuilder:
             )
         states = (self.meshes.member(member, source, geometry, self.variables) for member in members)
         ensemble = Ensemble.from_stream(states, len(members), self.variables, times=len(settings.time_lags or [0]))
-        if not comm.any(any(ensemble[name].any() for name in self.variables)):
-            raise InputError(f"the {len(members)} members are identical, so the ensemble has no spread.")
+        check_ensemble(ensemble, [member.path(None) for member in members])
         if settings.inflation_value != 1:
             ensemble._inflate(dict.fromkeys(self.variables, np.full((1, 1), settings.inflation_value)))
         if settings.inflation_field:
