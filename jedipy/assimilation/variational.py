@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from operator import add
@@ -78,6 +78,7 @@ def minimize(
     algorithm: Algorithm,
     space: SpaceName,
     monitor: Monitor,
+    after_loop: Callable[[Sequence[State]], None] = lambda states: None,
 ) -> Analysis:
     geometry, states, middle = cost.background.geometry, cost.backgrounds, cost.analysis_slot
     kind = SPACES[chosen_space(algorithm, space)]
@@ -130,6 +131,7 @@ def minimize(
             for state in states:
                 if fault := state.impossibility():
                     raise InputError(f"in the analysis, {fault}. {largest_departure(evaluations[-1])}")
+            after_loop(states)
     evaluate(GeoVaLs(states[middle], states))
     layout = cost.covariance.layout
     total = (

@@ -57,8 +57,30 @@ def read_observations(
             numbers, why = numbers or file.channels, "holds no locations"
     if comm.is_root:
         log.warning(f"{path} {why}, so '{name}' has no observations.")
-    keys = [LATITUDE, LONGITUDE, DATE_TIME, *(f"ObsValue/{n}" for v in wanted for n in with_channels(v, numbers))]
-    return replace(ObsSpace.from_arrays(name, geometry, dict.fromkeys(keys, ())), source=os.fspath(path))
+    return replace(no_observations(name, geometry, wanted, numbers), source=os.fspath(path))
+
+
+def no_observations(name: str, geometry: Geometry, variables: Iterable[str], channels: list[int] | None) -> ObsSpace:
+    """These variables, at no location."""
+    names = (each for variable in variables for each in with_channels(variable, channels))
+    keys = [LATITUDE, LONGITUDE, DATE_TIME, *(f"ObsValue/{each}" for each in names)]
+    return ObsSpace.from_arrays(name, geometry, dict.fromkeys(keys, ()))
+
+
+def read_layout(
+    path: FileName, geometry: Geometry, variables: Sequence[str], name: str, channels: Iterable[int] | None
+) -> ObsSpace:
+    """From the header alone: the variables and columns that `read_observations` would give, at no location."""
+    with open_ioda(path, geometry.comm) as file:
+        chosen, numbers = _chosen(file, list(dict.fromkeys(variables)), None if channels is None else sorted(channels))
+        columns = {DATE_TIME: np.empty(0)}
+        for key in _columns(file, numbers):
+            stored = file.variables[key]
+            names = with_channels(key, numbers if CHANNEL in stored.dimensions else ())
+            columns |= dict.fromkeys(names, np.empty(0, str if stored.is_text else float))
+        empty = no_observations(name, geometry, (), None)
+        layout = replace(empty, variables=chosen, columns=columns, source=file.name, source_count=file.count)
+        return with_derived_values(layout)
 
 
 def why_absent(path: FileName, missing_ok: bool) -> str | None:

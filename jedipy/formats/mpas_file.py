@@ -12,6 +12,7 @@ import numpy as np
 from jedipy.errors import InputError, suggest
 from jedipy.fields.dates import as_utc, iso
 from jedipy.fields.variables import EDGE_WIND, NOT_ANALYSED, STANDARD_VARIABLES, SURFACE_VARIABLES, UNITS
+from jedipy.formats.mpas_header import MeshSize
 from jedipy.formats.netcdf import NetcdfFile, open_netcdf
 from jedipy.formats.output import FileName
 from jedipy.geometry.geometry import Geometry
@@ -48,7 +49,7 @@ class MpasFile:
         self.name, self.geometry, self._file = file.name, geometry, file
         self._order = FileOrder(geometry)
         self._check_mesh()
-        self.record, self.date = _find_record(file, date and as_utc(date))
+        self.record, self.date = find_record(file, date and as_utc(date))
 
     def __contains__(self, variable: str) -> bool:
         return variable in self._file
@@ -84,18 +85,7 @@ class MpasFile:
 
     def _check_mesh(self) -> None:
         file, geometry = self._file, self.geometry
-        if file.dimension("nCells") is None:
-            raise InputError(f"{self.name} is not an MPAS file: it has no dimension nCells.")
-        sizes = {
-            "nCells": ("cells", geometry.cells.total),
-            "nEdges": ("edges", geometry.edges.total),
-            "nVertLevels": ("levels", geometry.level_count),
-        }
-        for dimension, (noun, size) in sizes.items():
-            if file.dimension(dimension) not in (None, size):
-                raise InputError(
-                    f"{self.name} has {file.dimension(dimension)} {noun}, but the mesh in {geometry.name} has {size}."
-                )
+        MeshSize(geometry.name, geometry.cells.total, geometry.edges.total, geometry.level_count).check(file)
         if "latCell" in file and geometry.comm.any(
             np.abs(self._rows("latCell", 0) - geometry.latitude).max() > _SAME_PLACE
         ):
@@ -109,7 +99,7 @@ def open_mpas(path: FileName, geometry: Geometry, date: datetime | None) -> Iter
         yield MpasFile(file, geometry, date)
 
 
-def _find_record(file: NetcdfFile, date: datetime | None) -> tuple[int, datetime | None]:
+def find_record(file: NetcdfFile, date: datetime | None) -> tuple[int, datetime | None]:
     records = file.dimension("Time")
     if records == 0:
         raise InputError(f"{file.name} holds no state: its Time dimension is empty.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import io
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +43,15 @@ class Namelist:
     @property
     def restarts(self) -> bool:
         return self._get("restart", "config_do_restart") is True
+
+    def start_time(self) -> datetime | None:
+        """None if it is not a date. The word `file` stands for the date in the file that MPAS leaves at a restart."""
+        text = str(self._get("nhyd_model", "config_start_time"))
+        with contextlib.suppress(OSError, ValueError):
+            if text == "file":
+                text = Path(str(self._get("io", "config_restart_timestamp_name") or "restart_timestamp")).read_text()
+            return datetime.strptime(text.strip(), XTIME_FORMAT).replace(tzinfo=UTC)
+        return None
 
     def values(self) -> dict[str, str]:
         """All but the times, which each forecast replaces."""

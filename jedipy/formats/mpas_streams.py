@@ -38,9 +38,13 @@ class Streams:
         return sha256(text.encode()).hexdigest()[:12]
 
     def invariant_file(self) -> Path | None:
-        stream = _find(self._root, "invariant")
-        name = None if stream is None else stream.get("filename_template")
+        name = self.template("invariant")
         return self._run_directory / name if name else None
+
+    def template(self, stream_name: str) -> str | None:
+        """The stream's file name, as it is written."""
+        stream = _find(self._root, stream_name)
+        return None if stream is None else stream.get("filename_template")
 
     def variable_lists(self) -> list[Path]:
         return [self._run_directory / entry.get("name", "") for entry in self._root.iter("file")]

@@ -58,6 +58,18 @@ def check_writable(path: FileName) -> None:
         pass
 
 
+def check_could_write(path: FileName) -> None:
+    """As far as that can be told without making a file or a folder."""
+    target = Path(os.path.realpath(path))
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise InputError(f"{path} cannot be written: it is {'a folder' if target.is_dir() else 'not a file'}.")
+    folder = next(parent for parent in target.parents if os.path.lexists(parent))
+    if not os.path.isdir(folder):
+        raise InputError(f"{path} cannot be written: {folder} is not a folder.")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"{path} cannot be written: Permission denied in {folder}.")
+
+
 @contextmanager
 def _scratch_beside(path: FileName) -> Iterator[tuple[Path, Path]]:
     target = Path(path).resolve()  # write through a symbolic link, not over it

@@ -25,7 +25,12 @@ from jedipy.geometry.wind import edge_to_cell_wind
 
 
 def read_state(
-    path: FileName, geometry: Geometry, *, date: datetime | None = None, variables: Iterable[str] = ()
+    path: FileName,
+    geometry: Geometry,
+    *,
+    date: datetime | None = None,
+    variables: Iterable[str] = (),
+    _as_stored: bool = False,
 ) -> State:
     """The state in an MPAS file. If `date` is given, the file must hold that time.
 
@@ -33,18 +38,23 @@ def read_state(
     """
     wanted = v.analysis_variables([*v.STANDARD_VARIABLES, *variables])
     with open_mpas(path, geometry, date) as file:
-        fields = FileFields(file)
+        fields = FileFields(file, _as_stored)
         names = [*wanted, v.PRESSURE, v.MIXING_RATIO, *(name for name in v.MODEL_FIELDS if name in file)]
         held = {name: fields[name] for name in names}
         return State(geometry, read_surface(path, geometry, file.record) | held, file.date)
 
 
 def read_member(
-    path: FileName, geometry: Geometry, date: datetime | None, variables: Sequence[str], optional: Sequence[str] = ()
+    path: FileName,
+    geometry: Geometry,
+    date: datetime | None,
+    variables: Sequence[str],
+    optional: Sequence[str] = (),
+    as_stored: bool = False,
 ) -> State:
     """No more of a state than the `variables`, and those of the `optional` ones that the file has."""
     with open_mpas(path, geometry, date) as file:
-        fields = FileFields(file)
+        fields = FileFields(file, as_stored)
         names = [*variables, *(name for name in optional if name in file)]
         return State(geometry, {name: fields[name] for name in names}, file.date)
 
@@ -72,10 +82,10 @@ def read_ensemble(
 
 
 class FileFields(dict[str, np.ndarray]):
-    """A file's fields, each read or derived when first asked for."""
+    """A file's fields, each read or derived when first asked for. `as_stored` prefers its own T and q."""
 
-    def __init__(self, file: MpasFile) -> None:
-        self._file, self._geometry = file, file.geometry
+    def __init__(self, file: MpasFile, as_stored: bool = False) -> None:
+        self._file, self._geometry, self._as_stored = file, file.geometry, as_stored
 
     def __missing__(self, name: str) -> np.ndarray:
         field = self._obtain(name)
@@ -87,6 +97,8 @@ class FileFields(dict[str, np.ndarray]):
 
     def _obtain(self, name: str) -> np.ndarray:
         file = self._file
+        if self._as_stored and name in (v.TEMPERATURE, v.HUMIDITY) and name in file:
+            return file.read(name)
         # The model's own variables come first: they are what a forecast would start from.
         if name == v.PRESSURE:
             return self._pressure()

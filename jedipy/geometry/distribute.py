@@ -71,7 +71,7 @@ def _read_block(source: MeshSource, blocks: Blocks, variable: str) -> np.ndarray
         return source.rows(variable, blocks.mine)
 
 
-def _check_variables(source: MeshSource) -> None:
+def check_variables(source: MeshSource) -> None:
     missing = [name for names in _REQUIRED.values() for name in names if source.shape(name) is None]
     if missing:
         raise InputError(
@@ -117,7 +117,7 @@ def distribute_mesh(
     source: MeshSource, comm: Communicator, partition: np.ndarray | None
 ) -> tuple[Cells, Edges, Vertices, Halo, np.ndarray | None]:
     """This rank's cells, edges, vertices, halo and interface heights. `partition` gives each cell's rank."""
-    _check_variables(source)
+    check_variables(source)
     blocks = Blocks(comm, _count(source, "Cell"))
     own_ids, block_owners = _assign_cells(source, blocks, partition)
 

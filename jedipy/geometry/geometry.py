@@ -17,6 +17,12 @@ from jedipy.parallel.launch import world
 Precision = Literal["single", "double"]
 
 
+def no_levels(mesh_name: str) -> InputError:
+    return InputError(
+        f"{mesh_name} is a horizontal mesh only: it has no levels (zgrid).\nUse the invariant, init or restart file."
+    )
+
+
 class Geometry:
     """One rank's part of an MPAS mesh, with its levels. Get one from `read_geometry`.
 
@@ -89,10 +95,7 @@ class Geometry:
 
     def require_levels(self) -> np.ndarray:
         if self._interfaces is None:
-            raise InputError(
-                f"{self.name} is a horizontal mesh only: it has no levels (zgrid).\n"
-                "Use the invariant, init or restart file."
-            )
+            raise no_levels(self.name)
         return self._interfaces
 
     @property
