@@ -8,10 +8,14 @@ class InputError(Exception):
     """A fault in a file, a setting or an argument. The message names it and gives the cause."""
 
 
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word of which this one may be a misspelling."""
+    return next(iter(get_close_matches(word, list(known), n=1, cutoff=0.7)), None)
+
+
 def suggest(word: str, known: Iterable[str], or_list: bool = True) -> str:
     """A sentence for an error message: the nearest known word, or else all of them."""
     choices = list(known)
-    nearest = get_close_matches(word, choices, n=1, cutoff=0.7)
-    if nearest:
-        return f"Did you mean '{nearest[0]}'?"
+    if meant := nearest(word, choices):
+        return f"Did you mean '{meant}'?"
     return f"The choices are: {', '.join(choices)}." if choices and or_list else ""

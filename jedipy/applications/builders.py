@@ -10,9 +10,9 @@ from functools import partial
 from jedipy.applications.bias import bias_inputs, build_bias
 from jedipy.applications.covariances import covariance_files
 from jedipy.applications.files import NamedFile
-from jedipy.applications.meshes import build_geometry, mesh_file
+from jedipy.applications.meshes import build_geometry, build_state, mesh_file, set_up_files
 from jedipy.assimilation.monitor import Monitor
-from jedipy.config.filters import SaverSettings
+from jedipy.config.filters import FilterSettings, SaverSettings
 from jedipy.config.model import StateSettings
 from jedipy.config.observations import ObservationsSettings, ObserverSettings, ObsFileSettings
 from jedipy.config.operators import InstalledOperatorSettings, RadianceSettings
@@ -22,9 +22,9 @@ from jedipy.config.values import expand_date
 from jedipy.fields.state import State
 from jedipy.formats.geovals_writer import write_geovals
 from jedipy.formats.ioda_reader import read_observations, why_absent
-from jedipy.formats.state_reader import read_state
 from jedipy.geometry.geometry import Geometry, Precision
 from jedipy.observations.filters.base import Filter
+from jedipy.observations.filters.data import Stage
 from jedipy.observations.observer import Observer
 from jedipy.observations.plausibility import check_observer
 from jedipy.observations.space import ObsSpace
@@ -43,33 +43,38 @@ def state_file(settings: StateSettings, date: datetime | None) -> NamedFile:
 
 def model_files(settings: VariationalRun) -> list[NamedFile]:
     """The meshes, the backgrounds and the files of B."""
-    cost, loops = settings.cost_function, settings.variational.iterations
-    date, sections = cost.analysis_time(), (cost, *loops, settings.final.increment)
-    lengths = (loop.localization.horizontal_length for loop in loops if loop.localization)
+    cost = settings.cost_function
+    date, geometries = cost.analysis_time(), settings.geometries()
     return [
-        *(mesh_file(section.geometry, date) for section in sections if section and section.geometry),
+        *(file for geometry in geometries for file in (*set_up_files(geometry, date), mesh_file(geometry, date))),
         *(state_file(background, date) for background in cost.backgrounds()),
         *covariance_files(cost.background_error, date, cost.increment_times()),
-        *(
-            NamedFile(each.path(date), each)
-            for each in lengths
-            if isinstance(each, FieldFileSettings) and each.filename
-        ),
+        *loop_length_files(settings, date),
     ]
+
+
+def loop_length_files(settings: VariationalRun, date: datetime) -> list[NamedFile]:
+    """Those that give an outer loop its own localization."""
+    lengths = (loop.localization.horizontal_length for loop in settings.variational.iterations if loop.localization)
+    fields = (each for each in lengths if isinstance(each, FieldFileSettings) and each.filename)
+    return [NamedFile(each.path(date), each) for each in fields]
+
+
+def observer_outputs(settings: ObserverSettings, date: datetime) -> list[NamedFile]:
+    """The feedback file, and those of its savers."""
+    feedback = [obs_file(output, date)] if (output := settings.obs_space.obsdataout) else []
+    savers = (entry for entry, _ in settings.all_filters() if isinstance(entry, SaverSettings))
+    return feedback + [NamedFile(expand_date(entry.filename, date), entry) for entry in savers]
 
 
 def observation_files(settings: ObservationsSettings, date: datetime) -> tuple[list[NamedFile], list[NamedFile]]:
     """Those to read, and those to write."""
     spaces = [observer.obs_space for observer in settings.observers]
     inputs = [(obs_file(space.obsdatain, date), space.obsdatain.missing_ok) for space in spaces]
-    filters = [entry for observer in settings.observers for entry, _ in observer.all_filters()]
     return (
         [file for file, missing_ok in inputs if not why_absent(file.path, missing_ok)]
         + [file for observer in settings.observers for file in bias_inputs(observer, date)],
-        [obs_file(space.obsdataout, date) for space in spaces if space.obsdataout]
-        + [
-            NamedFile(expand_date(entry.filename, date), entry) for entry in filters if isinstance(entry, SaverSettings)
-        ],
+        [file for observer in settings.observers for file in observer_outputs(observer, date)],
     )
 
 
@@ -94,8 +99,8 @@ def build_backgrounds(
     variables = [*cost.analysis_variables, *needed_hydrometeors(cost.observations, geometry)]
     states = []
     for background in cost.backgrounds():
-        with monitor.phase("read the background"), background.blame():
-            states.append(read_state(background.path(date), geometry, date=background.date, variables=variables))
+        with monitor.phase("read the background"):
+            states.append(build_state(background, geometry, date, variables))
     return states
 
 
@@ -111,15 +116,13 @@ def build_observers(
         observer if observer.get_values else observer.model_copy(update={"get_values": settings.get_values})
         for observer in settings.observers
     )
-    return [_observer(observer, geometry, window, date, rename) for observer in entries]
+    return [build_observer(each, build_space(each, geometry, window, date), date, rename) for each in entries]
 
 
-def _observer(
-    settings: ObserverSettings, geometry: Geometry, window: TimeWindow, date: datetime, rename: Callable[[str], str]
-) -> Observer:
-    source, operator, linear = settings.obs_space, settings.obs_operator, settings.linear_obs_operator
+def build_space(settings: ObserverSettings, geometry: Geometry, window: TimeWindow, date: datetime) -> ObsSpace:
+    source = settings.obs_space
     with source.blame():
-        space = read_observations(
+        return read_observations(
             obs_file(source.obsdatain, date).path,
             geometry,
             source.simulated_variables + source.observed_variables,
@@ -128,13 +131,24 @@ def _observer(
             channels=source.channels,
             missing_ok=source.obsdatain.missing_ok,
         )
+
+
+def build_observer(
+    settings: ObserverSettings, space: ObsSpace, date: datetime, rename: Callable[[str], str] = str
+) -> Observer:
+    source, operator, linear = settings.obs_space, settings.obs_operator, settings.linear_obs_operator
+    geometry = space.geometry
     space = space._in_time(
         linear=settings.get_values is not None and settings.get_values.time_interpolation == "linear"
     )
     with source.obsdatain.blame("obsgrouping"):
         for key in source.obsdatain.obsgrouping.columns():
             space.require(key)
-    filters = _filters(settings, space, date, rename)
+    filters = []
+    for entry, stage in settings.all_filters():
+        with entry.blame():
+            filters.append(build_filter(entry, stage, date, rename))
+            filters[-1].check(space)
     with geometry.comm.together():
         bias = build_bias(settings, date, quiet=not geometry.comm.is_root)
     with operator.blame():
@@ -158,13 +172,9 @@ def _observer(
     return observer
 
 
-def _filters(settings: ObserverSettings, space: ObsSpace, date: datetime, rename: Callable[[str], str]) -> list[Filter]:
-    filters = []
-    for entry, stage in settings.all_filters():
-        with entry.blame():
-            if isinstance(entry, SaverSettings):
-                filters.append(entry.saver(stage, partial(write_geovals, rename(expand_date(entry.filename, date)))))
-            else:
-                filters.append(entry.build(stage))
-            filters[-1].check(space)
-    return filters
+def build_filter(
+    settings: FilterSettings, stage: Stage | None, date: datetime, rename: Callable[[str], str] = str
+) -> Filter:
+    if isinstance(settings, SaverSettings):
+        return settings.saver(stage, partial(write_geovals, rename(expand_date(settings.filename, date))))
+    return settings.build(stage)

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from jedipy.applications import builders, meshes
+from jedipy.applications.check.before_run import checked
+from jedipy.applications.check.review import Review
 from jedipy.applications.covariances import build_covariance, covariance_files
 from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor, render_table
@@ -18,43 +20,48 @@ from jedipy.covariance.weighted import WeightedCovariance
 from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
-from jedipy.fields.variables import Layout, analysis_variables
+from jedipy.fields.variables import Layout
 from jedipy.formats.output import FileName
-from jedipy.formats.state_reader import read_state
 from jedipy.formats.state_writer import write_increment
 from jedipy.geometry.interpolation import locate, nearest_cell
 from jedipy.geometry.sphere import point_at
 from jedipy.parallel.launch import world
 
-_LABEL = "%id%"
+_LABEL, _ALONE = "%id%", "localization"
 
 
 def run(yaml_file: FileName) -> None:
     comm = world()
     monitor = RunMonitor(comm)
     with comm.together():
-        settings = DiracRun.from_document(load_document(yaml_file))
+        settings = checked(DiracRun, load_document(yaml_file), Review.dirac, comm.is_root)
     date = settings.background.date
     state = builders.state_file(settings.background, date)
     inputs = [NamedFile(yaml_file), meshes.mesh_file(settings.geometry, date), state]
     Files(inputs).check(comm)
-    with settings.dirac.blame("dirvar"):
-        variables = analysis_variables([*settings.analysis_variables, settings.dirac.variable])
+    variables = settings.variables()
     with monitor.phase("read the background"):
         geometry = meshes.build_geometry(settings.geometry, date, settings.precision)
-        with state.blame():
-            background = read_state(state.path, geometry, date=date, variables=variables)
+        background = meshes.build_state(settings.background, geometry, date, variables)
     with settings.dirac.blame():
         impulse = _impulse(settings.dirac, background, variables)
 
     def output(label: str) -> NamedFile:
-        return NamedFile(settings.output_dirac.path(background.date).replace(_LABEL, label), settings.output_dirac)
+        named = settings.output_localization if label == _ALONE else settings.output_dirac
+        assert named is not None
+        return NamedFile(named.path(background.date).replace(_LABEL, label), named)
 
-    whole = settings.background_error.covariance_model
+    whole: str = settings.background_error.covariance_model
     inputs += covariance_files(settings.background_error, background.date)
     Files(inputs, [output(whole)]).check(comm)
     covariance = build_covariance(settings.background_error, background, variables, monitor)
     parts = dict(_parts(covariance, whole)) if _LABEL in settings.output_dirac.filename else {whole: covariance}
+    if settings.output_localization:
+        alone = next((part for label, part in _parts(covariance, whole) if label.endswith(_ALONE)), None)
+        if alone is None:
+            with settings.blame("output localization"):
+                raise InputError("B has no localization.")
+        parts[_ALONE] = alone
     Files(inputs, [output(label) for label in parts]).check(comm)
     rows = []
     with monitor.phase("apply B and write"):
@@ -70,8 +77,6 @@ def run(yaml_file: FileName) -> None:
 def _impulse(settings: ImpulseSettings, background: State, variables: tuple[str, ...]) -> Increment:
     geometry = background.geometry
     layout = Layout.of(background.fields, variables, geometry.level_count)
-    if settings.level > geometry.level_count:
-        raise InputError(f"ildir {settings.level} is above the mesh's top level, {geometry.level_count}.")
     column = layout.columns(settings.variable).start + min(settings.level, layout.depth(settings.variable)) - 1
     impulse = Increment.zeros(geometry, variables, surface=layout.surface)
     for latitude, longitude in settings.places():
@@ -91,4 +96,4 @@ def _parts(covariance: Covariance, label: str) -> Iterator[tuple[str, Covariance
             kind = {EnsembleCovariance: "ensemble", HybridCovariance: "hybrid"}.get(type(part), "static")
             yield from _parts(part, f"{label}{number}_{kind}")
     elif isinstance(covariance, EnsembleCovariance) and covariance.localization:
-        yield f"{label}_localization", covariance.localization_alone()
+        yield f"{label}_{_ALONE}", covariance.localization_alone()

@@ -92,7 +92,7 @@ def run(yaml_file: FileName) -> None:
     with monitor.phase("make the initial state"), initial.blame():
         start = _initial_state(settings, runner)
     assert start.date is not None
-    outputs = _outputs(settings, start.date)
+    outputs = output_files(settings, start.date)
     if ensemble and ensemble.covariance:
         inputs += covariance_files(ensemble.covariance, start.date)
     Files(inputs, [NamedFile(path, settings.output) for paths in outputs for path in paths.values()]).check(comm)
@@ -127,7 +127,7 @@ def _initial_state(settings: ForecastRun, runner: BuiltInRunner) -> State:
     return state
 
 
-def _outputs(settings: ForecastRun, start: datetime) -> list[dict[datetime, str]]:
+def output_files(settings: ForecastRun, start: datetime) -> list[dict[datetime, str]]:
     """For each member, the file for each date."""
     output, ensemble = settings.output, settings.perturbations
     with settings.blame("forecast length"):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 
@@ -19,14 +20,47 @@ from jedipy.fields.mesh_change import MeshChange, check_levels
 from jedipy.fields.state import State
 from jedipy.formats.mesh_reader import read_geometry
 from jedipy.formats.mpas_file import MpasFile, open_mpas
+from jedipy.formats.mpas_header import holds_mesh, mesh_size
+from jedipy.formats.mpas_namelist import Namelist
+from jedipy.formats.mpas_streams import Streams
 from jedipy.formats.netcdf import open_netcdf
 from jedipy.formats.output import FileName
-from jedipy.formats.state_reader import read_member
+from jedipy.formats.state_reader import read_member, read_state
 from jedipy.geometry.geometry import Geometry, Precision
+
+OTHER_MESH = "For files on a coarser mesh, name that mesh under variational > iterations > geometry."
 
 
 def mesh_file(settings: GeometrySettings, date: datetime | None) -> NamedFile:
-    return NamedFile(expand_date(settings.mesh_file, date), settings)
+    if settings.mesh_file:
+        return NamedFile(expand_date(settings.mesh_file, date), settings)
+    return NamedFile(_mesh_of_streams(settings, date), settings)
+
+
+def set_up_files(settings: GeometrySettings, date: datetime | None) -> list[NamedFile]:
+    """The namelist and the streams file, if they are what names the mesh."""
+    return [NamedFile(expand_date(name, date), settings) for name in (settings.nml_file, settings.streams_file) if name]
+
+
+def _mesh_of_streams(settings: GeometrySettings, date: datetime | None) -> str:
+    """The first of the files that MPAS would start from that holds the mesh. It does not communicate."""
+    namelist_file, streams_file = (Path(file.path) for file in set_up_files(settings, date))
+    with settings.blame("nml_file"):
+        namelist = Namelist(namelist_file)
+    names = ("restart", "invariant") if namelist.restarts else ("invariant", "static", "input")
+    with settings.blame("streams_file"):
+        streams, start = Streams(streams_file, Path.cwd()), namelist.start_time() or date
+        paths = {name: expand_date(template, start) for name in names if (template := streams.template(name))}
+        if not paths:
+            raise InputError(f"{streams_file} names no mesh: it has no stream {' or '.join(map(repr, names))}.")
+        if found := next(filter(holds_mesh, paths.values()), None):
+            return found
+        name, path = next(iter(paths.items()))
+        try:
+            mesh_size(path)
+        except InputError as error:
+            raise InputError(f"{error}\nIt is the file of the stream '{name}' in {streams_file}.") from error
+        return path
 
 
 def build_geometry(settings: GeometrySettings, date: datetime | None, precision: Precision) -> Geometry:
@@ -35,6 +69,13 @@ def build_geometry(settings: GeometrySettings, date: datetime | None, precision:
         geometry = read_geometry(path, partition_file=settings.partition_file, precision=precision)
         geometry.require_levels()
         return geometry
+
+
+def build_state(settings: StateSettings, geometry: Geometry, date: datetime | None, variables: Sequence[str]) -> State:
+    """`date` is for the file's name, if the settings have none."""
+    with settings.blame():
+        path, as_stored = settings.path(date), settings.as_stored
+        return read_state(path, geometry, date=settings.date, variables=variables, _as_stored=as_stored)
 
 
 class Meshes:
@@ -84,13 +125,12 @@ class Meshes:
             if cells in (None, geometry.cells.total):
                 return geometry
         raise InputError(
-            f"{path} has {cells} cells, but the mesh in {likely.name} has {likely.cells.total}.\n"
-            "For files on a coarser mesh, name that mesh under variational > iterations > geometry."
+            f"{path} has {cells} cells, but the mesh in {likely.name} has {likely.cells.total}.\n{OTHER_MESH}"
         )
 
     def member(self, settings: StateSettings, source: Geometry, target: Geometry, variables: Sequence[str]) -> State:
         with settings.blame():
-            state = read_member(settings.path(None), source, settings.date, variables)
+            state = read_member(settings.path(None), source, settings.date, variables, as_stored=settings.as_stored)
             return state if source is target else self.change(source, target).state(state, variables)
 
     def fields(self, settings: FieldFileSettings, target: Geometry, variables: Sequence[str]) -> dict[str, np.ndarray]:

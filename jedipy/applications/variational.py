@@ -6,10 +6,18 @@ import logging
 
 from jedipy.applications import builders
 from jedipy.applications.bias import bias_outputs, write_bias_files
+from jedipy.applications.check.before_run import checked
+from jedipy.applications.check.review import Review
 from jedipy.applications.cost import CostBuilder
 from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor
-from jedipy.applications.variational_outputs import analysis_files, increment_files, write_outputs
+from jedipy.applications.variational_outputs import (
+    LoopIncrements,
+    analysis_files,
+    increment_files,
+    loop_increment_files,
+    write_outputs,
+)
 from jedipy.assimilation.cost_function import CostFunction
 from jedipy.assimilation.minimizer import chosen_space
 from jedipy.assimilation.variational import Analysis, minimize
@@ -29,7 +37,7 @@ log = logging.getLogger(__name__)
 def run(yaml_file: FileName) -> None:
     comm = world()
     with comm.together():
-        settings = VariationalRun.from_document(load_document(yaml_file))
+        settings = checked(VariationalRun, load_document(yaml_file), Review.variational, comm.is_root)
     analyse_and_write(settings, RunMonitor(comm), [NamedFile(yaml_file)])
 
 
@@ -41,6 +49,7 @@ def analyse_and_write(
     date, observations = cost.analysis_time(), cost.required_observations()
     obs_inputs, outputs = builders.observation_files(observations, date)
     outputs += [*analysis_files(settings).values(), *increment_files(settings).values()]
+    outputs += [file for files in loop_increment_files(settings) for file in files.values()]
     outputs += [file for observer in observations.observers for file in bias_outputs(observer, date)]
     Files([*other_inputs, *builders.model_files(settings), *obs_inputs], outputs).check(monitor.comm)
 
@@ -65,9 +74,11 @@ def analyse_and_write(
     _describe(cost, problem, monitor)
 
     loops = [iteration.outer_loop() for iteration in settings.variational.iterations]
-    analysis = minimize(problem, loops, minimizer.algorithm, minimizer.space, monitor)
+    steps = LoopIncrements(settings, backgrounds, problem.covariance.layout)
+    analysis = minimize(problem, loops, minimizer.algorithm, minimizer.space, monitor, steps.note)
     with monitor.phase("write"), all_or_none():
         write_outputs(settings, backgrounds, analysis, builder.meshes)
+        steps.write()
         with monitor.comm.together():
             for number, (entry, observer) in enumerate(zip(observations.observers, observers, strict=True)):
                 if observer._bias and monitor.comm.is_root:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from datetime import datetime
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from jedipy.applications.files import NamedFile
 from jedipy.applications.meshes import Meshes
 from jedipy.assimilation.variational import Analysis
 from jedipy.config.model import OutputSettings
-from jedipy.config.runs import CostFunctionSettings, VariationalRun
+from jedipy.config.runs import CostFunctionSettings, IncrementOutputSettings, VariationalRun
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
+from jedipy.fields.variables import Layout
 from jedipy.formats.ioda_writer import feedback_groups, write_observations
 from jedipy.formats.state_writer import write_analysis, write_increment
 
@@ -27,9 +29,18 @@ def analysis_files(settings: VariationalRun) -> dict[int, NamedFile]:
 
 def increment_files(settings: VariationalRun) -> dict[int, NamedFile]:
     """By time slot."""
-    if settings.final.increment is None:
-        return {}
-    output, cost = settings.final.increment.output, settings.cost_function
+    final = settings.final.increment
+    return _increments_by_slot(final.output, settings.cost_function) if final else {}
+
+
+def loop_increment_files(settings: VariationalRun) -> list[dict[int, NamedFile]]:
+    """For each outer loop, by time slot."""
+    asked = (loop.online_diagnostics for loop in settings.variational.iterations)
+    outputs = (each.increment if each and each.write_increment else None for each in asked)
+    return [_increments_by_slot(output, settings.cost_function) if output else {} for output in outputs]
+
+
+def _increments_by_slot(output: IncrementOutputSettings, cost: CostFunctionSettings) -> dict[int, NamedFile]:
     if output.state_component:
         return _by_slot(output.state_component, cost)
     times, listed = cost.increment_times(), [entry.state_component for entry in output.states or ()]
@@ -51,15 +62,39 @@ def _by_slot(output: OutputSettings, cost: CostFunctionSettings) -> dict[int, Na
     return {cost.analysis_slot(): NamedFile(output.path(middle), output)}
 
 
+def _difference(after: State, before: State, layout: Layout) -> Increment:
+    change = Increment.zeros(before.geometry, layout.variables, surface=layout.surface)
+    for name in change.variables:
+        np.subtract(after[name], before[name], out=change[name], casting="same_kind")
+    return change
+
+
+class LoopIncrements:
+    """Keeps what each outer loop adds, where the settings ask for it, until all outputs are written together."""
+
+    def __init__(self, settings: VariationalRun, backgrounds: Sequence[State], layout: Layout) -> None:
+        self._files, self._layout = loop_increment_files(settings), layout
+        self._before = backgrounds
+        self._kept: list[tuple[NamedFile, Increment, datetime | None]] = []
+
+    def note(self, states: Sequence[State]) -> None:
+        """After each outer loop."""
+        for slot, file in self._files.pop(0).items():
+            self._kept.append((file, _difference(states[slot], self._before[slot], self._layout), states[slot].date))
+        self._before = states if self._files and self._files[0] else ()
+
+    def write(self) -> None:
+        for file, increment, date in self._kept:
+            write_increment(file.path, increment, date=date)
+
+
 def write_outputs(settings: VariationalRun, backgrounds: Sequence[State], analysis: Analysis, meshes: Meshes) -> None:
     cost = settings.cost_function
     for slot, file in analysis_files(settings).items():
         write_analysis(file.path, analysis._trajectory[slot], cost.backgrounds()[slot].path(None))
     for slot, file in increment_files(settings).items():
-        before, after, like = backgrounds[slot], analysis._trajectory[slot], analysis.increment
-        change = Increment(like.geometry, like.layout, np.empty_like(like.values))
-        for name in change.variables:
-            np.subtract(after[name], before[name], out=change[name], casting="same_kind")
+        before = backgrounds[slot]
+        change = _difference(analysis._trajectory[slot], before, analysis.increment.layout)
         target = meshes.named(settings.final.increment.geometry if settings.final.increment else None)
         if target is not change.geometry:
             values = meshes.change(change.geometry, target).increments(change.layout).apply(change.values)

@@ -38,6 +38,18 @@ def _yaml_command(application: str) -> Callable[[ArgumentParser], None]:
     return define
 
 
+def _check(parser: ArgumentParser) -> None:
+    parser.add_argument("yaml", type=Path, metavar="RUN.yaml", help="the YAML of any command")
+    parser.add_argument("--no-files", action="store_true", help="check the YAML alone, and open no file that it names")
+
+    def run(options: Namespace) -> None:
+        from jedipy.applications.check import command  # brings the settings of every command
+
+        command.run(options.yaml, open_files=not options.no_files)
+
+    parser.set_defaults(run=run)
+
+
 def _demo(parser: ArgumentParser) -> None:
     parser.add_argument("--output", type=Path, default=Path("demo"), metavar="DIR", help="default: demo")
 
@@ -148,6 +160,7 @@ def _simulate_obs(parser: ArgumentParser) -> None:
 _COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None]]] = {
     "demo": ("Make a small case, analyse it and draw the result.", _demo),
     "variational": ("Run one 3DVar, 3DEnVar or hybrid analysis.", _yaml_command("variational")),
+    "check": ("List every problem in a YAML file and its inputs, and estimate the memory.", _check),
     "hofx": ("Compute H(x) and run quality control, with no analysis.", _yaml_command("hofx")),
     "single-obs": ("Compute the increment from one observation.", _single_obs),
     "dirac": ("Apply B to impulses, to see its columns.", _yaml_command("dirac")),

@@ -1,15 +1,17 @@
 """The YAML file of `jedipy dirac`."""
 
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
 from jedipy.config.covariance import CovarianceSettings
 from jedipy.config.model import GeometrySettings, OutputSettings, StateSettings
+from jedipy.config.names import ModelVariable
 from jedipy.config.runs import AnalysisVariables, RunSettings
 from jedipy.config.section import Section
 from jedipy.config.values import OneOrMany
-from jedipy.fields.variables import STANDARD_VARIABLES
+from jedipy.errors import InputError
+from jedipy.fields.variables import HYDROMETEORS, STANDARD_VARIABLES, analysis_variables
 
 
 class ImpulseSettings(Section):
@@ -21,7 +23,7 @@ class ImpulseSettings(Section):
     """Use only this many of the places."""
     level: int = Field(default=1, ge=1, alias="ildir")
     """Counted from 1 at the ground."""
-    variable: str = Field(alias="dirvar")
+    variable: ModelVariable = Field(alias="dirvar")
     """An analysis variable."""
 
     @model_validator(mode="after")
@@ -32,16 +34,38 @@ class ImpulseSettings(Section):
             raise ValueError(f"there are {counts[0]} dirLats and {counts[1]} dirLons{asked}.")
         return self
 
+    def check_level(self, levels: int) -> None:
+        if self.level > levels:
+            raise InputError(f"ildir {self.level} is above the mesh's top level, {levels}.")
+
     def places(self) -> list[tuple[float, float]]:
         return list(zip(self.latitudes[: self.ndir], self.longitudes[: self.ndir], strict=True))
 
 
 class DiracRun(RunSettings):
+    other_keys: ClassVar = {
+        "initial condition": "background",
+        "input variables": "analysis variables",
+        "increment variables": "analysis variables",
+        "output B": "output dirac",
+    }
+
     geometry: GeometrySettings
     background: StateSettings
     analysis_variables: AnalysisVariables = STANDARD_VARIABLES
-    """The fields to write. The impulse's own is always among them."""
+    """The fields to write. The impulse's own is always among them. With `nml_file`, as in JEDI, by default the
+    background's `state variables`."""
     background_error: CovarianceSettings
     dirac: ImpulseSettings
     output_dirac: OutputSettings
     """With `%id%` in its name, each component of a hybrid and each localization gets a file too."""
+    output_localization: OutputSettings | None = None
+    """JEDI-MPAS 1.0's file for the first localization alone."""
+
+    def variables(self) -> tuple[str, ...]:
+        names = self.analysis_variables
+        if self.geometry.nml_file and "analysis_variables" not in self.model_fields_set:
+            listed = self.background.state_variables or ()
+            names = tuple(name for name in listed if name in STANDARD_VARIABLES + HYDROMETEORS) or names
+        with self.dirac.blame("dirvar"):
+            return analysis_variables([*names, self.dirac.variable])

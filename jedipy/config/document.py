@@ -48,6 +48,7 @@ class Block(dict[str, Any]):
     place: Place
     places: dict[str, Place]
     known: Sequence[str] = ()
+    also_known: Sequence[str] = ()
 
 
 class Items(list[Any]):

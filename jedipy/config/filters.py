@@ -101,9 +101,16 @@ class BackgroundCheckSettings(CommonFilterSettings):
         )
 
 
+class TestVariableSettings(QuantitySettings):
+    minvalue: float | None = None
+    """No effect but a warning: the limits belong to the filter."""
+    maxvalue: float | None = None
+    """The same."""
+
+
 class BoundsCheckSettings(RangeSettings, CommonFilterSettings):
     filter: Literal["Bounds Check"]
-    test_variables: tuple[QuantitySettings, ...] = ()
+    test_variables: tuple[TestVariableSettings, ...] = ()
     """One for all filter variables, or one for each. By default, the observed values."""
     treat_missing_as_out_of_bounds: bool = True
     any_selects_all: bool = Field(
@@ -196,7 +203,8 @@ class ThinningSettings(CommonFilterSettings):
 
 class OccultationErrorSettings(_Timing):
     filter: Literal["ROobserror"]
-    errmodel: Literal["NCEP"]
+    errmodel: Literal["NCEP", "NBAM"]
+    """For refractivity, `NBAM` is the older name of the same model."""
     variable: Any = None
     """JEDI's; no effect."""
     filter_variables: Any = None

@@ -6,28 +6,53 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from jedipy.config.document import Block
+from jedipy.config.names import ModelVariable
 from jedipy.config.section import Section
+from jedipy.config.spellings import move
 from jedipy.config.values import Date, Duration, FileTemplate, expand_date
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.observations.window import TimeWindow
 
+_MEMBER = "%{member}%"
+
 
 class GeometrySettings(Section):
-    mesh_file: FileTemplate
-    """An MPAS invariant, init or restart file."""
+    idle_keys = ("deallocate non-da fields", "kept fields file", "template fields file", "interpolation type", "alias")
+
+    mesh_file: FileTemplate | None = None
+    """An MPAS invariant, init or restart file. Give either this, or the next two."""
+    nml_file: FileTemplate | None = Field(default=None, alias="nml_file")
+    """MPAS's namelist, as in JEDI."""
+    streams_file: FileTemplate | None = Field(default=None, alias="streams_file")
+    """MPAS's streams. The namelist says which of them [names the mesh](coming-from-jedi.md#finding-the-mesh)."""
     partition_file: FileTemplate | None = None
     """An MPAS `graph.info.part.N` for this number of ranks. By default, cells are shared along a curve."""
 
+    @model_validator(mode="after")
+    def _names_one_mesh(self) -> Self:
+        if [self.nml_file, self.streams_file].count(None) != (2 if self.mesh_file else 0):
+            raise ValueError("give either 'mesh file', or both 'nml_file' and 'streams_file'.")
+        return self
+
+
+def _file_name(template: str, member: int | None, date: datetime | None) -> str:
+    return expand_date(template if member is None else template.replace(_MEMBER, f"{member:03d}"), date)
+
 
 class OutputSettings(Section):
+    idle_keys = ("date",)
+
     filename: FileTemplate
     """`$Y $M $D $h $m $s` stand for the valid time."""
+    member: int | None = Field(default=None, ge=0)
+    """Replaces `%{member}%` in the name, in three digits."""
     stream_name: str | None = None
     """JEDI's; no effect."""
 
     def path(self, date: datetime | None) -> str:
-        return expand_date(self.filename, date)
+        return _file_name(self.filename, self.member, date)
 
 
 class StateSettings(Section):
@@ -35,13 +60,28 @@ class StateSettings(Section):
     """An MPAS file. `$Y $M $D $h $m $s` stand for the valid time."""
     date: Date | None = None
     """The time that the file must hold. By default, the analysis time."""
-    state_variables: tuple[str, ...] | None = None
-    """JEDI's; no effect, because jedipy reads what it needs."""
+    member: int | None = Field(default=None, ge=0)
+    """Replaces `%{member}%` in the name, in three digits."""
+    state_variables: tuple[ModelVariable, ...] | None = None
+    """JEDI's. jedipy reads what it needs, and warns of those that a background lacks."""
     stream_name: str | None = None
-    """JEDI's; no effect."""
+    """JEDI's. With `control`, the next key is false by default."""
+    transform_model_to_analysis: bool | None = None
+    """If false, `temperature` and `spechum` are read where the file has them, and not derived. Or `no_transf: 1`."""
+
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        if "no_transf" in block:
+            move(block, "no_transf", block, key := "transform model to analysis")
+            block[key] = {"0": "true", "1": "false", "false": "true", "true": "false"}.get(str(block[key]), block[key])
+
+    @property
+    def as_stored(self) -> bool:
+        transform = self.transform_model_to_analysis
+        return self.stream_name == "control" if transform is None else not transform
 
     def path(self, date: datetime | None) -> str:
-        return expand_date(self.filename, self.date or date)
+        return _file_name(self.filename, self.member, self.date or date)
 
     def over(self, dates: Sequence[datetime]) -> list["StateSettings"]:
         """At each of the dates, which a template in the name, or the records of one file, must provide."""
@@ -168,6 +208,8 @@ class TimedMemberTemplate(MemberTemplate):
 
 class TimedMemberList(MemberList):
     """Members that may have a state for each time slot."""
+
+    idle_keys = ("date", "variables")
 
     members: tuple[StateOrStates, ...] | None = None  # type: ignore[assignment]
     """The members one by one. Give either this or `members from template`."""

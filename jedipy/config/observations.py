@@ -1,16 +1,26 @@
 """Settings under `observations`."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from jedipy.config.bias import BiasSettings
 from jedipy.config.filters import FilterSettings
 from jedipy.config.operators import OperatorSettings
 from jedipy.config.quantities import VariableName
 from jedipy.config.section import Section
+from jedipy.config.unsupported import PERTURBED
 from jedipy.config.values import FileTemplate, Integers
 from jedipy.observations.filters.data import Stage
+
+
+def _unperturbed(perturb: bool) -> bool:
+    if perturb:
+        raise ValueError(PERTURBED)
+    return perturb
+
+
+Unperturbed = Annotated[bool, AfterValidator(_unperturbed)]
 
 
 class EngineSettings(Section):
@@ -36,6 +46,8 @@ class GroupingSettings(Section):
 
 
 class ObsFileSettings(Section):
+    idle_keys = ("max frame size",)
+
     engine: EngineSettings | None = None
     obsfile: FileTemplate | None = None
     """The older spelling, in place of `engine`."""
@@ -79,10 +91,17 @@ class ObsSpaceSettings(Section):
 
 
 class ObsErrorSettings(Section):
+    idle_keys = (
+        *("obs perturbations amplitude", "random amplitude", "zero-mean perturbations"),
+        *("member", "number of members"),
+    )
+
     covariance_model: Literal["diagonal"] = "diagonal"
 
 
 class GetValuesSettings(Section):
+    idle_keys = ("interpolation type",)
+
     time_interpolation: Literal["nearest", "linear"] = "nearest"
     """Between the backgrounds, if there are several."""
     nnearest: Any = None
@@ -90,6 +109,8 @@ class GetValuesSettings(Section):
 
 
 class ObserverSettings(Section):
+    idle_keys = ("obs localizations", "obs localization")
+
     obs_space: ObsSpaceSettings
     obs_operator: OperatorSettings
     """Or the `name` of [one that you installed](adding-an-operator.md)."""
@@ -123,7 +144,7 @@ class ObserverSettings(Section):
 class ObservationsSettings(Section):
     observers: tuple[ObserverSettings, ...]
     """As in JEDI-MPAS 1.0, the list may stand directly under `observations`."""
-    obs_perturbations: bool = False
+    obs_perturbations: Unperturbed = False
     """Must be false."""
     get_values: GetValuesSettings | None = None
 
@@ -131,10 +152,3 @@ class ObservationsSettings(Section):
     @classmethod
     def _from_list(cls, data: Any) -> Any:
         return {"observers": data} if isinstance(data, list) else data
-
-    @field_validator("obs_perturbations")
-    @classmethod
-    def _unperturbed(cls, perturb: bool) -> bool:
-        if perturb:
-            raise ValueError("perturbed observations are not supported.")
-        return perturb

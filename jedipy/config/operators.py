@@ -8,14 +8,16 @@ from functools import cached_property
 from importlib.metadata import entry_points
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, WrapValidator, model_validator
+from pydantic import ConfigDict, Field, WrapValidator, field_validator, model_validator
 
 from jedipy.config.document import load_document
 from jedipy.config.quantities import SimulatedVariable, VariableName, names_of
 from jedipy.config.section import Section
+from jedipy.config.unsupported import instead_of_value
 from jedipy.config.values import FileTemplate
-from jedipy.errors import InputError
+from jedipy.errors import InputError, suggest
 from jedipy.fields.variables import HUMIDITY
+from jedipy.microwave.sensors import SENSORS
 from jedipy.observations.column_operator import ColumnOperator
 from jedipy.observations.composite import Composite
 from jedipy.observations.in_situ import Identity, VertInterp
@@ -115,13 +117,30 @@ class IdentitySettings(BaseOperatorSettings):
         return Identity()
 
 
-class SfcPCorrectedSettings(BaseOperatorSettings):
+class _SurfacePressureSettings(BaseOperatorSettings):
+    geovar_geomz: Literal["height_above_mean_sea_level", "height"] | None = Field(default=None, alias="geovar_geomz")
+    """The model's heights are always these."""
+    geovar_sfc_geomz: Literal["height_above_mean_sea_level_at_surface", "surface_altitude"] | None = Field(
+        default=None, alias="geovar_sfc_geomz"
+    )
+
+
+class SfcPCorrectedSettings(_SurfacePressureSettings):
     name: Literal["SfcPCorrected"]
     da_psfc_scheme: Literal["UKMO", "WRFDA"] = Field(default="UKMO", alias="da_psfc_scheme")
     """How the pressure is moved from the station to the model's surface."""
 
     def operator(self) -> SfcPCorrected:
         return SfcPCorrected(self.da_psfc_scheme)
+
+
+class SfcCorrectedSettings(_SurfacePressureSettings):
+    name: Literal["SfcCorrected"]
+    """The name of `SfcPCorrected` since 2025. It is for `stationPressure` alone."""
+    correction_scheme_to_use: Literal["UKMO", "WRFDA"] = "WRFDA"
+
+    def operator(self) -> SfcPCorrected:
+        return SfcPCorrected(self.correction_scheme_to_use)
 
 
 class RefractivityOptions(Section):
@@ -143,6 +162,8 @@ Absorber = Literal["H2O", "O3", "CO2"]
 
 
 class SensorOptions(Section):
+    idle_keys = ("IRwaterCoeff", "VISwaterCoeff", "IRVISsnowCoeff", "IRVISiceCoeff")
+
     sensor_id: str = Field(alias="Sensor_ID")
     """AMSU-A, MHS or ATMS on a platform, as in `amsua_n19`, `mhs_metop-b` or `atms_npp`."""
     coefficient_path: str | None = Field(default=None, alias="CoefficientPath")
@@ -151,6 +172,14 @@ class SensorOptions(Section):
     """CRTM's; no effect."""
     land_coefficients: str | None = Field(default=None, alias="IRVISlandCoeff")
     """CRTM's; no effect."""
+
+    @field_validator("sensor_id")
+    @classmethod
+    def _is_known(cls, sensor: str) -> str:
+        if sensor not in SENSORS:
+            advice = instead_of_value("Sensor_ID", sensor) or suggest(sensor, SENSORS)
+            raise ValueError(f"unknown sensor '{sensor}'. {advice}")
+        return sensor
 
 
 class LinearRadianceSettings(Section):
@@ -239,6 +268,7 @@ OperatorSettings = Annotated[
     VertInterpSettings
     | IdentitySettings
     | SfcPCorrectedSettings
+    | SfcCorrectedSettings
     | RefractivitySettings
     | RadianceSettings
     | CompositeSettings,

@@ -26,6 +26,8 @@ def word_or_block(word: Any, block: Any) -> Any:
 
 
 class FieldFileSettings(Section):
+    idle_keys = ("transform model to analysis", "no_transf")
+
     filename: FileTemplate | None = None
     """An MPAS file on any mesh of the run, with a field for each analysis variable under its name."""
     variable: str | None = None

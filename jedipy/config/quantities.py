@@ -10,6 +10,7 @@ from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo, field_va
 
 from jedipy.config.document import Block
 from jedipy.config.section import Section
+from jedipy.config.unsupported import instead_of_value
 from jedipy.config.values import Integers, NotNegative, OneOrMany, Positive
 from jedipy.errors import suggest
 from jedipy.observations.filters import cloud, error_models, radiance
@@ -283,7 +284,8 @@ class QuantitySettings(NamedSettings):
             raise ValueError(f"'{name}' needs its group, as in MetaData/{name}.")
         function = split_channel(key.removeprefix(_FUNCTION))[0]
         if key.startswith(_FUNCTION) and function not in _FUNCTIONS:
-            raise ValueError(f"the function '{function}' is not supported. {suggest(function, _FUNCTIONS)}")
+            advice = instead_of_value("function", function) or suggest(function, _FUNCTIONS)
+            raise ValueError(f"the function '{function}' is not supported. {advice}")
         return key
 
     @field_validator("options", mode="wrap")

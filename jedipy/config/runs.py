@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from jedipy.assimilation.minimizer import Algorithm, SpaceName, chosen_space
 from jedipy.assimilation.variational import OuterLoop
 from jedipy.config.covariance import CovarianceSettings, ensembles_in
+from jedipy.config.document import Block
 from jedipy.config.localization import EnsembleLocalizationSettings, LengthsSettings, vertical_lengths
 from jedipy.config.model import (
     GeometrySettings,
@@ -17,8 +18,10 @@ from jedipy.config.model import (
     StatesSettings,
     WindowSettings,
 )
-from jedipy.config.observations import ObservationsSettings
+from jedipy.config.names import ModelVariable
+from jedipy.config.observations import ObservationsSettings, Unperturbed
 from jedipy.config.section import Section
+from jedipy.config.spellings import drop_if_empty, gather_window, lift_states
 from jedipy.config.values import Duration, NotNegative
 from jedipy.config.window import PseudoModelSettings, own_times, slot_times
 from jedipy.errors import InputError
@@ -34,7 +37,7 @@ def _in_order(names: tuple[str, ...]) -> tuple[str, ...]:
         raise ValueError(str(error)) from error
 
 
-AnalysisVariables = Annotated[tuple[str, ...], AfterValidator(_in_order)]
+AnalysisVariables = Annotated[tuple[ModelVariable, ...], AfterValidator(_in_order)]
 
 
 class RunSettings(Section):
@@ -48,7 +51,7 @@ class CostFunctionSettings(Section):
     cost_type: Literal["3D-Var", "3D-FGAT", "4D-Ens-Var"] = "3D-Var"
     """3DEnVar and the hybrid are `3D-Var` too, and the 4D hybrid is `4D-Ens-Var`: only B differs."""
     time_window: WindowSettings
-    """Its middle is the analysis time."""
+    """Its middle is the analysis time. Or the older `window begin` and `window length`."""
     subwindow: Duration | None = None
     """The time between the states of `3D-FGAT` and `4D-Ens-Var`, from the start of the window to its end."""
     parallel_subwindows: bool = True
@@ -64,6 +67,10 @@ class CostFunctionSettings(Section):
     """JEDI's; no effect, because Jb costs nothing here."""
     observations: ObservationsSettings | None = None
     """Needed by all commands but `single-obs`."""
+
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        gather_window(block)
 
     @model_validator(mode="after")
     def _times_fit_the_type(self) -> Self:
@@ -146,6 +153,41 @@ class DiagnosticsSettings(Section):
     """A further name under which to write y - H(x) to the feedback files."""
 
 
+class SlotOutputSettings(Section):
+    state_component: OutputSettings
+
+
+class IncrementOutputSettings(Section):
+    state_component: OutputSettings | None = None
+    """With a date in its name, 4D-Ens-Var writes one for each time slot."""
+    states: tuple[SlotOutputSettings, ...] | None = None
+    """In place of that, one for each time slot. The list may also stand under `state component`."""
+
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        lift_states(block)
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if (self.state_component is None) == (self.states is None):
+            raise ValueError("give either 'state component' or 'states'.")
+        return self
+
+
+class OnlineDiagnosticsSettings(Section):
+    idle_keys = ("adj obs test", "online adj test", "adj tlm test", "tlm taylor test", "tlm approx test")
+
+    write_increment: bool = False
+    increment: IncrementOutputSettings | None = None
+    """Where to write what this outer loop adds to the state. It is on the background's mesh."""
+
+    @model_validator(mode="after")
+    def _has_a_file(self) -> Self:
+        if self.write_increment and self.increment is None:
+            raise ValueError("'write increment' needs 'increment', which names the file.")
+        return self
+
+
 class IterationSettings(Section):
     ninner: int = Field(default=OuterLoop.inner_iterations, ge=0)
     """The most inner iterations."""
@@ -156,6 +198,9 @@ class IterationSettings(Section):
     localization: LengthsSettings | None = None
     """Lengths for this loop alone."""
     diagnostics: DiagnosticsSettings = DiagnosticsSettings()
+    online_diagnostics: OnlineDiagnosticsSettings | None = None
+    obs_perturbations: Unperturbed = False
+    """Must be false."""
     test: Any = None
     """JEDI's; no effect."""
 
@@ -176,23 +221,6 @@ class MinimizationSettings(Section):
         return iterations
 
 
-class SlotOutputSettings(Section):
-    state_component: OutputSettings
-
-
-class IncrementOutputSettings(Section):
-    state_component: OutputSettings | None = None
-    """With a date in its name, 4D-Ens-Var writes one for each time slot."""
-    states: tuple[SlotOutputSettings, ...] | None = None
-    """In place of that, one for each time slot."""
-
-    @model_validator(mode="after")
-    def _has_one_form(self) -> Self:
-        if (self.state_component is None) == (self.states is None):
-            raise ValueError("give either 'state component' or 'states'.")
-        return self
-
-
 class FinalIncrementSettings(Section):
     output: IncrementOutputSettings
     """Where to write the analysis minus the background."""
@@ -201,6 +229,8 @@ class FinalIncrementSettings(Section):
 
 
 class FinalSettings(Section):
+    idle_keys = ("prints",)
+
     diagnostics: DiagnosticsSettings = DiagnosticsSettings()
     increment: FinalIncrementSettings | None = None
 
@@ -212,6 +242,10 @@ class VariationalRun(RunSettings):
     """The analysis. With a date in its name, 4D-Ens-Var writes one for each time slot."""
     final: FinalSettings = FinalSettings()
 
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        drop_if_empty(block, "output")
+
     @model_validator(mode="after")
     def _loops_have_a_localization(self) -> Self:
         given = [ensemble.localization for ensemble in ensembles_in(self.cost_function.background_error)]
@@ -222,12 +256,48 @@ class VariationalRun(RunSettings):
                 vertical_lengths(lengths.vertical_length or (), localization.vertical_coordinate)
         return self
 
+    def geometries(self) -> list[GeometrySettings]:
+        """The background's, and then any of the outer loops and of the increment's file."""
+        sections = (self.cost_function, *self.variational.iterations, self.final.increment)
+        return [section.geometry for section in sections if section and section.geometry]
+
 
 class HofxRun(RunSettings):
+    idle_keys = ("prints",)
+
     time_window: WindowSettings
+    """Or the older `window begin` and `window length`."""
     geometry: GeometrySettings
     state: StateOrStates
     """It must be valid inside the time window. Of several dated `states`, an observation sees the nearest."""
     observations: ObservationsSettings
     make_obs: bool = False
     """Also store H(x) as `ObsValue`."""
+
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        gather_window(block)
+
+    @classmethod
+    def of_analysis(cls, analysis: VariationalRun) -> Self:
+        """With the backgrounds as the states."""
+        cost = analysis.cost_function
+        return cls.model_construct(
+            time_window=cost.time_window,
+            geometry=cost.geometry,
+            state=StatesSettings(states=tuple(cost.backgrounds())),
+            observations=cost.required_observations(),
+            precision=analysis.precision,
+        )
+
+    def states(self) -> list[StateSettings]:
+        given = self.state
+        if isinstance(given, StateSettings):
+            return [given]
+        with given.blame():
+            return given.over(own_times(self.time_window.window(), given.states))
+
+    def date(self) -> datetime:
+        """The one for the names of files."""
+        states, middle = self.states(), self.time_window.window().middle
+        return middle if len(states) > 1 else states[0].date or middle

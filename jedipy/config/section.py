@@ -4,26 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, model_validator
-from pydantic_core import ErrorDetails
 
-from jedipy.config.document import Block, Items, Place
-from jedipy.errors import InputError, suggest
+from jedipy.config.document import Block
+from jedipy.config.faults import describe
+from jedipy.config.spellings import move
+from jedipy.errors import InputError
 
 _MOST_ERRORS = 12
-_EXPECTED = {
-    "int": "a whole number",
-    "float": "a number",
-    "finite": "a finite number",
-    "bool": "true or false",
-    "string": "text",
-    "tuple": "a list",
-    "frozen": "a list",
-    "model": "a block of keys",
-    "dict": "a block of keys",
-}
 
 
 class Section(BaseModel):
@@ -38,15 +28,34 @@ class Section(BaseModel):
         defer_build=True,
     )
     _block: Block | None = PrivateAttr(None)
+    #: JEDI's keys that cannot change the result. They are accepted, and not kept.
+    idle_keys: ClassVar[tuple[str, ...]] = ()
+    #: Other spellings, each with the key that it stands for.
+    other_keys: ClassVar[dict[str, str]] = {}
+
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        """Rewrite the block's other spellings, in place. A `ValueError` says if two of them clash."""
+        for other, key in cls.other_keys.items():
+            if other in block:
+                move(block, other, block, key)
 
     @model_validator(mode="wrap")
     @classmethod
     def _remember_block(cls, data: Any, build: Callable[[Any], Self]) -> Self:
         if not isinstance(data, Block):
             return build(data)
+        cls.respell(data)
+        data.also_known = [*cls.idle_keys, *cls.other_keys]
         data.known = [field.alias or name for name, field in cls.model_fields.items()]
         # A key with nothing after it counts as absent.
-        section = build({key: value for key, value in data.items() if value is not None or key not in data.known})
+        section = build(
+            {
+                key: value
+                for key, value in data.items()
+                if (value is not None if key in data.known else key not in cls.idle_keys)
+            }
+        )
         section._block = data
         return section
 
@@ -56,7 +65,7 @@ class Section(BaseModel):
         try:
             return cls.model_validate(document)
         except ValidationError as error:
-            problems = _describe(document, error.errors())
+            problems = list(map(str, describe(document, error.errors())))
         more = [f"... and {len(problems) - _MOST_ERRORS} more."] if len(problems) > _MOST_ERRORS else []
         raise InputError("\n".join(problems[:_MOST_ERRORS] + more))
 
@@ -69,57 +78,3 @@ class Section(BaseModel):
             if self._block is None or str(error).startswith(f"{self._block.place.file}, line "):
                 raise
             raise self._block.places.get(key or "", self._block.place).error(error) from error
-
-
-def _describe(document: Block, errors: list[ErrorDetails]) -> list[str]:
-    found = [(*_find(document, error["loc"]), error) for error in errors]
-    # A misspelt key is also a missing one; say it once.
-    meant = {
-        (place.keys[:-1], _hint(str(error["loc"][-1]), parent))
-        for place, parent, error in found
-        if error["type"] == "extra_forbidden"
-    }
-    return [
-        str(place.error(_cause(error, parent)))
-        for place, parent, error in sorted(found, key=lambda item: item[0].line)
-        if error["type"] != "missing" or (place.keys, f"Did you mean '{error['loc'][-1]}'?") not in meant
-    ]
-
-
-def _hint(key: str, block: Any) -> str:
-    """A key that the block already has is not what was meant."""
-    known = getattr(block, "known", ())
-    return suggest(key, (name for name in known if name not in block), or_list=False) or suggest("", known)
-
-
-def _find(document: Block, location: tuple[str | int, ...]) -> tuple[Place, Any]:
-    """The place of the deepest thing on the way to `location` that exists, and what holds it."""
-    place, parent, value = document.place, None, document
-    for key in location:  # keys that match nothing are pydantic's names for the branches of a union
-        if (isinstance(value, Block) and key in value) or (isinstance(value, Items) and isinstance(key, int)):
-            place, parent, value = value.places[key], value, value[key]  # type: ignore[index]
-    return place, parent
-
-
-def _cause(error: ErrorDetails, parent: Any) -> str:
-    kind, given, context = error["type"], error["input"], error.get("ctx", {})
-    if kind == "extra_forbidden":
-        return f"unknown key. {_hint(str(error['loc'][-1]), parent)}"
-    if kind == "missing":
-        return f"'{error['loc'][-1]}' is missing."
-    if kind.startswith("union_tag"):
-        key = context["discriminator"].split("|")[-1].strip(" '")
-        if kind == "union_tag_not_found":
-            return f"'{key}' is missing."
-        choices = [tag.strip("'") for tag in context["expected_tags"].split(", ")]
-        return f"{key} '{context['tag']}' is not supported. {suggest(context['tag'], choices)}"
-    if kind == "value_error":
-        return str(context["error"])
-    shown = "a list" if isinstance(given, list) else "a block" if isinstance(given, dict) else repr(given)[:60]
-    expected = _EXPECTED.get(kind.split("_")[0])
-    if kind == "too_short":
-        return f"this list needs at least {context['min_length']}."
-    if kind == "string_too_short":
-        return "this cannot be empty."
-    wish = f"this must be {expected}" if expected else error["msg"].replace("Input should be", "this must be")
-    return f"{wish}, not {'blank' if given is None else shown}."

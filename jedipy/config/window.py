@@ -17,6 +17,8 @@ _MOST_SLOTS = 1000
 
 
 class PseudoModelSettings(Section):
+    idle_keys = ("state variables", "model variables")
+
     name: Literal["PseudoModel"]
     """The states come from files. `jedipy forecast` or MPAS writes them."""
     tstep: Duration

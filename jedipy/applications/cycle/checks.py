@@ -31,17 +31,23 @@ def check_inputs(experiment: Experiment, steps: Sequence[Step], whole: bool) -> 
     """With `whole`, the steps are all that is left of the experiment."""
     for step in steps:
         _check_initial_is_outside(experiment, step)
-    known = {path for step in steps for path in experiment.outputs(step)}
-    for file in (file for step in steps for file in _inputs(experiment, step)):
-        if (path := Path(file.path)) not in known:
-            with file.blame():
-                _check_file(experiment, path)
-            known.add(path)
+    for file in outside_inputs(experiment, steps):
+        with file.blame():
+            _check_file(experiment, Path(file.path))
     analyses = [step for step in steps if step.name in ("analysis", "ensemble")]
     for step in analyses:
         _check_some_observations(experiment, step)
     if whole and analyses:
         _check_each_observer(experiment)
+
+
+def outside_inputs(experiment: Experiment, steps: Sequence[Step]) -> Iterator[NamedFile]:
+    """Those that none of the steps writes, once each."""
+    known = {path for step in steps for path in experiment.outputs(step)}
+    for file in (file for step in steps for file in _inputs(experiment, step)):
+        if (path := Path(file.path)) not in known:
+            known.add(path)
+            yield file
 
 
 def warn_of_idle_settings(experiment: Experiment) -> None:

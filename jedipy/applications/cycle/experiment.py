@@ -10,7 +10,7 @@ from pathlib import Path
 from jedipy.applications.cycle.mpas import MpasSetup
 from jedipy.applications.cycle.template import AnalysisTemplate
 from jedipy.config.cycle import CycleRun, MpasModelSettings
-from jedipy.config.document import load_document
+from jedipy.config.document import Block, load_document
 from jedipy.config.model import StateSettings
 from jedipy.config.runs import VariationalRun
 from jedipy.config.values import expand_date
@@ -38,8 +38,8 @@ class Step:
 
 
 class Experiment:
-    def __init__(self, yaml_file: FileName) -> None:
-        self.yaml_file, self.document = yaml_file, load_document(yaml_file)
+    def __init__(self, yaml_file: FileName, document: Block | None = None) -> None:
+        self.yaml_file, self.document = yaml_file, document or load_document(yaml_file)
         self.settings = settings = CycleRun.from_document(self.document)
         self.calendar = calendar = settings.cycle
         self.dates, ensemble = calendar.dates(), settings.ensemble

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
+from jedipy.applications.meshes import mesh_file
 from jedipy.config.bias import PriorSettings
 from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, HybridSettings, ensembles_in
 from jedipy.config.cycle import CalendarSettings
 from jedipy.config.document import Block, load_document
 from jedipy.config.model import OutputSettings, StateSettings
 from jedipy.config.observations import EngineSettings, ObserverSettings, ObsFileSettings
-from jedipy.config.runs import VariationalRun
+from jedipy.config.runs import CostFunctionSettings, VariationalRun
 from jedipy.config.section import Section
-from jedipy.config.values import expand_date, parse_duration
+from jedipy.config.values import parse_duration
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.formats.cycle_folder import CycleFolder
@@ -32,12 +34,15 @@ class AnalysisTemplate:
     def __init__(self, path: str, calendar: CalendarSettings, gets_members: bool) -> None:
         self.path, self._calendar, self._gets_members = path, calendar, gets_members
         self.document = load_document(path)
+        for cost in _blocks(self.document, "cost function"):
+            with suppress(ValueError):  # left for the settings to complain of
+                CostFunctionSettings.respell(cost)
         self.overruled_window = _other_length(self.document, calendar)
         _blank_out(self.document, calendar, gets_members)
         self.settings = VariationalRun.from_document(self.document)
         self.observers = self.settings.cost_function.required_observations().observers
         self.names = [observer.obs_space.name for observer in self.observers]
-        self.mesh_file = expand_date(self.settings.cost_function.geometry.mesh_file, calendar.first)
+        self.mesh_file = str(mesh_file(self.settings.cost_function.geometry, calendar.first).path)
         self._check_names()
 
     @property
@@ -58,7 +63,7 @@ class AnalysisTemplate:
         cost = _with(
             cost,
             time_window=_with(cost.time_window, begin=date - self._calendar.window_length / 2),
-            geometry=_with(cost.geometry, mesh_file=self.mesh_file),
+            geometry=_with(cost.geometry, mesh_file=self.mesh_file, nml_file=None, streams_file=None),
             background=StateSettings(filename=str(folder.state("background"))),
             background_error=_with_members(cost.background_error, members if self._gets_members else ()),
             observations=_with(cost.required_observations(), observers=observers),

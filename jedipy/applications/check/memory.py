@@ -1,0 +1,57 @@
+"""How much memory a run will take, from its sizes."""
+
+from dataclasses import dataclass
+
+from jedipy.formats.mpas_header import MeshSize
+
+#: Fitted to the measurements in docs/performance.md. A "field" is one variable on all cells and levels.
+COSTS = {
+    "bytes of each rank": 0.34e9,
+    "fields of each state": 12,
+    "increments at work": 7,
+    "bytes of the subgrids": 0.5e9,
+    "most increments of the subgrids": 14,
+    "bytes of an observed value": 700,
+    "bytes of a number in single precision": 4,
+    "bytes of a member's number in single precision": 4,
+    "vectors kept by an inner iteration": 2,
+}
+
+
+@dataclass
+class Load:
+    """The sizes that memory depends on."""
+
+    mesh: MeshSize | None = None
+    is_double: bool = False
+    variables: int = 0  # of the increment, without surface pressure; 0 if there is none
+    states: int = 1
+    increment_slots: int = 1
+    member_columns: int = 0  # cells times members, over all ensembles and time slots
+    observed_values: int = 0
+    inner_iterations: int = 0
+    in_observation_space: bool = True
+
+    def shared_bytes(self) -> float:
+        """What the ranks divide among themselves."""
+        assert self.mesh is not None
+        number = 8 if self.is_double else COSTS["bytes of a number in single precision"]
+        member_number = 8 if self.is_double else COSTS["bytes of a member's number in single precision"]
+        field = self.mesh.cells * self.mesh.levels * number
+        increment = field * self.variables * self.increment_slots
+        kept = 8 * self.observed_values if self.in_observation_space else increment
+        return (
+            field * COSTS["fields of each state"] * self.states
+            + increment * COSTS["increments at work"]
+            + min(COSTS["bytes of the subgrids"], increment * COSTS["most increments of the subgrids"])
+            + self.member_columns * self.mesh.levels * self.variables * member_number
+            + self.observed_values * COSTS["bytes of an observed value"]
+            + self.inner_iterations * kept * COSTS["vectors kept by an inner iteration"]
+        )
+
+    def estimate(self) -> str:
+        own, shared = COSTS["bytes of each rank"] / 1e9, self.shared_bytes() / 1e9
+        return (
+            f"Estimated memory: {own + shared:.2f} GB on one rank. "
+            f"On N ranks, each needs about {own:.2f} GB + {shared:.2f} GB / N."
+        )

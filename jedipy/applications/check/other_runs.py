@@ -1,0 +1,101 @@
+"""The checks of the YAML of training, a forecast, an ensemble analysis and cycling."""
+
+from __future__ import annotations
+
+from jedipy.applications.check.model_files import WHOLE_STATE
+from jedipy.applications.check.problems import Depth
+from jedipy.applications.check.review import Review
+from jedipy.applications.cycle.checks import check_inputs, outside_inputs
+from jedipy.applications.cycle.experiment import Experiment
+from jedipy.applications.ensemble_methods import method_files
+from jedipy.applications.files import NamedFile
+from jedipy.applications.forecast import output_files
+from jedipy.config.covariance import ensembles_in
+from jedipy.config.cycle import CycleRun
+from jedipy.config.document import load_document
+from jedipy.config.ensemble import EnsembleRun
+from jedipy.config.forecast import ForecastRun
+from jedipy.config.model import StateSettings
+from jedipy.config.runs import VariationalRun
+from jedipy.config.training import TrainRun
+from jedipy.errors import InputError
+from jedipy.forecast.air import STARTING_FIELDS
+from jedipy.training.control_fields import fields_to_read
+
+
+def train(review: Review, settings: TrainRun) -> None:
+    problems, mesh = review.problems, review.model.add_mesh(settings.geometry, None)
+    needed: list[str] = []
+    with problems.noting():
+        needed = list(fields_to_read(settings.training_plan())[0])
+    for members, date in settings.samples.groups():
+        dated = [member.model_copy(update={"date": member.date or date}) for member in members]
+        review.model.check_members(dated, needed, [mesh])
+    if settings.binning and settings.binning.mask_file:
+        problems.can_read(NamedFile(settings.binning.mask_file, settings.binning))
+    problems.check_outputs([NamedFile(settings.output.filename, settings.output)])
+
+
+def forecast(review: Review, settings: ForecastRun) -> None:
+    initial, perturbations = settings.initial_state, settings.perturbations
+    review.model.add_mesh(settings.geometry, date := initial.date)
+    if initial.filename:
+        state = StateSettings(filename=initial.filename, date=date)
+        state._block = initial._block
+        date = review.model.check_background(state, date, STARTING_FIELDS)
+    if perturbations and perturbations.covariance:
+        review.covariance(perturbations.covariance, date, (), ())
+    for paths in output_files(settings, date) if date else ():
+        review.problems.check_outputs(NamedFile(path, settings.output) for path in paths.values())
+
+
+def ensemble(review: Review, settings: EnsembleRun) -> None:
+    problems, output = review.problems, settings.output
+    members, written = settings.background.all_members(), output.all_members()
+    if len(members) != len(written):
+        with problems.noting(output):
+            raise InputError(f"there are {len(members)} background members, but {len(written)} to write.")
+
+    def with_analysis(review: Review, analysis: VariationalRun) -> None:
+        cost = analysis.cost_function
+        date = cost.analysis_time()
+        variables = [*WHOLE_STATE, *cost.analysis_variables, *review.analysis_without_states(analysis, date)]
+        dated = [member.model_copy(update={"date": member.date or date}) for member in members]
+        if mesh := review.model.check_members(dated, variables, review.model.meshes[:1]):
+            review.load.member_columns += 2 * len(members) * mesh.cells  # and their increments
+        if settings.recentre_on:
+            review.model.check_background(settings.recentre_on.over([date])[0], date, cost.analysis_variables)
+        if settings.method.name == "EDA":
+            review.covariance(cost.background_error, date, [date], cost.analysis_variables)
+        else:
+            review.load.inner_iterations = 0
+        if problems.depth > Depth.SETTINGS:
+            problems.can_read_all(method_files(settings.method, analysis, date))
+        summaries = (output.background_mean, output.background_spread, output.analysis_mean, output.analysis_spread)
+        problems.check_outputs((NamedFile(each.path(date), each) for each in written), may_be_links=True)
+        problems.check_outputs(NamedFile(each.path(date), each) for each in summaries if each)
+
+    if not isinstance(settings.analysis, str):
+        with_analysis(review, settings.analysis)
+    elif problems.can_read(NamedFile(settings.analysis, settings)):
+        review.read(VariationalRun, load_document(settings.analysis), with_analysis)
+
+
+def cycle(review: Review, settings: CycleRun) -> None:
+    """The files of all cycles, and the observers of the next analysis."""
+    problems = review.problems
+    if not problems.can_read(NamedFile(settings.analysis, settings)):
+        return
+    experiment = Experiment(review.document.place.file, review.document)
+    steps = [step for date in experiment.dates for step in experiment.steps(date) if not experiment.is_finished(step)]
+    if step := next((step for step in steps if step.name in ("analysis", "ensemble")), None):
+        analysis = experiment.analysis_settings(step, {})
+        review.analysis_without_states(analysis, step.date)
+        listed = sum(len(each.all_members()) for each in ensembles_in(analysis.cost_function.background_error))
+        review.load.member_columns = listed * (review.load.mesh.cells if review.load.mesh else 0)
+    for step in steps:
+        if initial := experiment.initial(step):
+            review.model.check_background(initial.over([step.date])[0], step.date, ())
+    if problems.can_read_all(outside_inputs(experiment, steps)):
+        check_inputs(experiment, steps, whole=True)
+    problems.check_outputs([NamedFile(experiment.folder.manifest, settings.cycle)])

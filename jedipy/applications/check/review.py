@@ -1,0 +1,158 @@
+"""The checks of the YAML of an analysis, of H(x) and of a Dirac test. Nothing here communicates or writes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import TypeVar
+
+from jedipy.applications import builders
+from jedipy.applications.bias import bias_outputs
+from jedipy.applications.check.memory import Load
+from jedipy.applications.check.model_files import ModelFiles
+from jedipy.applications.check.observers import ObserverCheck, hydrometeors_seen
+from jedipy.applications.check.problems import Depth, Problems
+from jedipy.applications.covariances import covariance_files
+from jedipy.applications.files import NamedFile
+from jedipy.applications.variational_outputs import analysis_files, increment_files, loop_increment_files
+from jedipy.assimilation.minimizer import chosen_space
+from jedipy.config.covariance import CovarianceSettings, ensembles_in
+from jedipy.config.dirac import DiracRun
+from jedipy.config.document import Block
+from jedipy.config.observations import ObservationsSettings
+from jedipy.config.profile import FieldFileSettings
+from jedipy.config.runs import HofxRun, VariationalRun
+from jedipy.config.salvage import plain_inputs, salvage
+from jedipy.config.section import Section
+from jedipy.errors import InputError
+from jedipy.fields import variables as v
+from jedipy.fields.dates import iso
+from jedipy.formats.input import check_input
+from jedipy.observations.window import TimeWindow
+
+S = TypeVar("S", bound=Section)
+
+
+class Review:
+    #: The one last read, with what was at fault mended or left out.
+    document: Block
+
+    def __init__(self, depth: Depth) -> None:
+        self.problems = Problems(depth)
+        self.model, self.load = ModelFiles(self.problems), Load()
+
+    def read(self, kind: type[S], document: Block, check: Callable[[Review, S], None]) -> S | None:
+        """Check the document, and then as much of its settings as is sound. They are fit to run only if all is."""
+        problems, named = self.problems, list(plain_inputs(document))
+        problems.can_read(NamedFile(document.place.file))
+        self.document = document
+        settings, faults = salvage(kind, document)
+        for fault in faults:
+            problems.add(str(fault))
+        if settings is not None:
+            with problems.noting():
+                check(self, settings)
+        for path, place in named if faults and problems.depth > Depth.SETTINGS else ():
+            try:
+                if not problems.has_seen(path):
+                    check_input(path)
+            except InputError as error:
+                problems.add(str(place.error(error)))
+        return settings
+
+    def variational(self, settings: VariationalRun) -> None:
+        problems, cost = self.problems, settings.cost_function
+        date, backgrounds, times = cost.time_window.window().middle, [], []
+        with problems.noting():
+            backgrounds, times = cost.backgrounds(), cost.increment_times()
+        if not backgrounds:  # their dates are at fault, which need not hide the rest
+            backgrounds = list(getattr(cost.background, "states", [cost.background]))
+        seen = self.analysis_without_states(settings, date)
+        for background in backgrounds:
+            self.model.check_background(background, date, [*cost.analysis_variables, *seen])
+        self.load.states, self.load.increment_slots = len(backgrounds), max(len(times), 1)
+        if times or cost.cost_type != "4D-Ens-Var":
+            self.covariance(cost.background_error, date, times or [date], cost.analysis_variables)
+        for file in builders.loop_length_files(settings, date):
+            self.model.check_fields(file)
+        for observer in cost.observations.observers if cost.observations else ():
+            problems.check_outputs([*builders.observer_outputs(observer, date), *bias_outputs(observer, date)])
+        if times:
+            with problems.noting():
+                problems.check_outputs(analysis_files(settings).values(), may_be_links=True)
+            with problems.noting():
+                problems.check_outputs(increment_files(settings).values())
+            with problems.noting():
+                problems.check_outputs(file for files in loop_increment_files(settings) for file in files.values())
+
+    def analysis_without_states(self, settings: VariationalRun, date: datetime) -> list[str]:
+        """The meshes and the observers. Returns the hydrometeors that those see."""
+        cost, minimizer, load = settings.cost_function, settings.variational.minimizer, self.load
+        for geometry in settings.geometries():
+            self.model.add_mesh(geometry, date)
+        self._measure(settings.precision, cost.analysis_variables)
+        load.inner_iterations = max(loop.ninner for loop in settings.variational.iterations)
+        load.in_observation_space = chosen_space(minimizer.algorithm, minimizer.space) == "observation"
+        with self.problems.noting():
+            observations = cost.required_observations()
+            return self._observers(observations, cost.time_window.window(), date, cost.analysis_variables)
+        return []
+
+    def hofx(self, settings: HofxRun) -> None:
+        self.hofx_inputs(settings)
+        for observer in settings.observations.observers:
+            self.problems.check_outputs(builders.observer_outputs(observer, settings.date()))
+
+    def hofx_inputs(self, settings: HofxRun) -> None:
+        window, date = settings.time_window.window(), settings.date()
+        self.model.add_mesh(settings.geometry, date)
+        self._measure(settings.precision, ())
+        seen = self._observers(settings.observations, window, date, ())
+        self.load.states = len(states := settings.states())
+        for state in states:
+            valid = self.model.check_background(state, date, seen)
+            if valid and not window.begin <= valid <= window.end:
+                with self.problems.noting(state):
+                    raise InputError(f"{state.path(date)} is valid at {iso(valid)}, outside the window, {window}.")
+
+    def dirac(self, settings: DiracRun) -> None:
+        problems, variables = self.problems, settings.analysis_variables
+        with problems.noting():
+            variables = settings.variables()
+        mesh = self.model.add_mesh(settings.geometry, settings.background.date)
+        self._measure(settings.precision, variables)
+        date = self.model.check_background(settings.background, None, variables)
+        if mesh:
+            with problems.noting(settings.dirac):
+                settings.dirac.check_level(mesh.levels)
+        if date or problems.depth > Depth.SETTINGS:
+            self.covariance(settings.background_error, date, [date] if date else [], variables)
+        outputs = filter(None, (settings.output_dirac, settings.output_localization))
+        problems.check_outputs(NamedFile(output.path(date), output) for output in outputs)
+
+    def covariance(
+        self, settings: CovarianceSettings, date: datetime | None, times: Sequence[datetime], variables: Sequence[str]
+    ) -> None:
+        problems, model = self.problems, self.model
+        for ensemble in ensembles_in(settings):
+            meshes = [model.add_mesh(ensemble.geometry, date)] if ensemble.geometry else model.meshes
+            with problems.noting(ensemble):
+                for members in ensemble.members_at(times or [date]):
+                    mesh = model.check_members(members, variables, meshes)
+                    self.load.member_columns += len(members) * (mesh.cells if mesh else 0)
+        with problems.noting(settings):
+            for file in covariance_files(settings, date, times) if problems.depth > Depth.SETTINGS else ():
+                if problems.can_read(file) and isinstance(file.section, FieldFileSettings):
+                    model.check_fields(file)
+
+    def _observers(
+        self, settings: ObservationsSettings, window: TimeWindow, date: datetime, analysed: Sequence[str]
+    ) -> list[str]:
+        seen = hydrometeors_seen(settings, self.problems)
+        checks = (ObserverCheck(self.problems, each, window, date, [*analysed, *seen]) for each in settings.observers)
+        self.load.observed_values = sum(check.run() for check in checks)
+        return seen
+
+    def _measure(self, precision: str, variables: Sequence[str]) -> None:
+        self.load.mesh, self.load.is_double = self.model.meshes[0], precision == "double"
+        self.load.variables = sum(name != v.SURFACE_PRESSURE for name in variables)

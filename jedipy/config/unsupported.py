@@ -1,0 +1,72 @@
+"""JEDI's keys and values that would change the result and that jedipy lacks, each with its nearest alternative."""
+
+from fnmatch import fnmatchcase
+
+_EDA = "For an EDA, use 'jedipy ensemble' with the method EDA."
+_OWN_MESH = "Outputs are on the MPAS mesh. Write them under 'output' or 'final > increment', and regrid those."
+_NO_MODEL = "No model runs inside an analysis. List the forecast's files as 'states', or use 'name: PseudoModel'."
+_SAME_STEPS = "Use DRPCG, which finds the same minimum."
+_REFRACTIVITY = "Assimilate atmosphericRefractivity with the operator GnssroRefNCEP."
+_DERIVED = "jedipy itself derives wind and humidity from their other forms. Anything else must be in the file."
+_MICROWAVE = "Radiances are simulated for AMSU-A, MHS and ATMS, and for no infrared sensor."
+_CLOUD = "To screen cloud and rain, use a Bounds Check on ObsFunction/CLWRetMW."
+
+_KEYS = {
+    "files": _EDA,
+    "* to structured grid": _OWN_MESH,
+    "* to latlon": _OWN_MESH,
+    "preconditioner": "Without it the minimum is the same; allow more inner iterations.",
+    "linear model": "There is no 4D-Var. For an increment that varies in time, use the cost type 4D-Ens-Var.",
+    "constraints": "The cost has no Jc term. The static B's balance is the nearest.",
+    "forecast length": _NO_MODEL,
+    "initial condition": _NO_MODEL,
+    "frequency": "With $h and $m in the file's name, 4D-Ens-Var writes every time slot.",
+    "derived*variables": _DERIVED,
+    "* without bc": "Give those channels an observer of their own, without 'obs bias'.",
+    "output variance": "An impulse's response at its own place is B's variance there.",
+    "gsl parameters": "The schemes are UKMO and WRFDA.",
+    "obsfiles": "Give each file an observer of its own.",
+}
+
+#: By key, then by value.
+_VALUES = {
+    "cost type": {"4D-*": "There is no linear model. The nearest is 4D-Ens-Var, or else 3D-FGAT."},
+    "algorithm": {
+        "DRPBlockLanczos": _EDA,
+        **dict.fromkeys(("PCG", "IPCG", "PLanczos", "DRPFOM", "*GMRES*", "MINRES", "SaddlePoint", "PFF"), _SAME_STEPS),
+    },
+    "name": {
+        "MPAS": _NO_MODEL,
+        "RTTOV*": "The nearest is the operator CRTM, which is jedipy's own model for AMSU-A, MHS and ATMS.",
+        **dict.fromkeys(("GnssroBnd*", "GnssroBend*", "GnssroRefMetOffice"), _REFRACTIVITY),
+    },
+    "covariance model": dict.fromkeys(
+        ("cross variable covariances", "within group covariances"),
+        "R is diagonal. Inflate the errors, or thin the observations.",
+    ),
+    "filter": {
+        "Background Check RONBAM": "The nearest is Background Check.",
+        "Variable Assignment": f"To set errors, use Perform Action with 'assign error'. {_DERIVED}",
+        "Variable Transforms": _DERIVED,
+        **dict.fromkeys(
+            ("Thinning", "Temporal Thinning", "Poisson Disk Thinning"), "The nearest is Gaussian Thinning."
+        ),
+    },
+    "function": {"*IR": _MICROWAVE, "HydrometeorCheck*": _CLOUD},
+    "Sensor_ID": dict.fromkeys(("abi*", "ahi*", "airs*", "cris*", "hirs*", "iasi*", "seviri*"), _MICROWAVE),
+}
+PERTURBED = f"perturbed observations are not supported. {_EDA}"
+
+
+def instead_of_key(key: str) -> str:
+    """Empty for a key that is not known to be JEDI's."""
+    return _match(key, _KEYS)
+
+
+def instead_of_value(key: str, value: object) -> str:
+    """Empty for a value that is not known to be JEDI's."""
+    return _match(str(value), _VALUES.get(key, {}))
+
+
+def _match(text: str, advice: dict[str, str]) -> str:
+    return next((sentence for pattern, sentence in advice.items() if fnmatchcase(text, pattern)), "")
