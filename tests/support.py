@@ -14,7 +14,10 @@ import yaml
 
 import jedipy
 from jedipy.applications.twin_case import DATE
+from jedipy.covariance.static_root import StaticRoot
+from jedipy.covariance.univariate import Scale, Univariate
 from jedipy.fields.idealized import jet_atmosphere
+from jedipy.fields.variables import Layout
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
 
@@ -99,3 +102,9 @@ def example(name):
 def save(settings, path="run.yaml"):
     Path(path).write_text(yaml.safe_dump(settings, sort_keys=False))
     return str(path)
+
+
+def correlation_root(geometry, vertical, lengths):
+    """U of one variable with unit variance, given its vertical correlation and its horizontal lengths."""
+    part = Univariate("temperature", np.ones(1), vertical, [Scale(np.ones(1), lengths)])
+    return StaticRoot(geometry, [part], [], Layout(("temperature",), len(vertical)))

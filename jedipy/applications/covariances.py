@@ -41,6 +41,9 @@ from jedipy.training.localization import Diagnosis, diagnose
 
 log = logging.getLogger(__name__)
 
+# Numbers in an ensemble. A smaller one gains little by being packed into 16 bits.
+_PACKED_ABOVE = 64_000_000
+
 T = TypeVar("T")
 Adjust = Callable[[EnsembleSettings, EnsembleCovariance], Covariance]
 
@@ -170,6 +173,11 @@ class CovarianceBuilder:
                 )
             return EnsembleCovariance(ensembles[len(ensembles) // 2], localization, background=background)
 
+        with self.monitor.phase("read the ensemble"):
+            for ensemble in ensembles:
+                size = self.geometry.cells.total * len(ensemble) * ensemble.layout.width
+                if self.geometry.dtype == np.float32 and size > _PACKED_ABOVE and not ensemble._is_packed:
+                    ensemble._pack()
         with self.monitor.phase("set up B"), settings.blame("localization"):
             covariance = self.once(("localized", id(settings), repr(self.lengths)), make)
             if len(ensembles) > 1:

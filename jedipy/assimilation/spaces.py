@@ -132,11 +132,11 @@ class ObservationSpace(Space):
         # Samples count in units of the first weight, which saves a pass over them.
         unit, samples, along = self._components[0][0], np.empty(0), 0.0
         for number, control in enumerate(self._controls(gradient)):
-            weight, part = self._components[number][0], self._sampled_roots[number].apply(control)
+            weight, root = self._components[number][0], self._sampled_roots[number]
             if number:
-                add_scaled(samples, weight / unit, part)
+                root.write(control if weight == unit else weight / unit * control, samples, add=True)
             else:
-                samples = part
+                samples = root.apply(control)
             along += weight * dot(control, self._controls_so_far[number]) if self._controls_so_far else 0.0
         values = unit * self._term.observe.finishing.apply(samples)
         return self._extend(values, self.comm.sum(along) if self._controls_so_far else 0.0)

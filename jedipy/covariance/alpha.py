@@ -68,13 +68,17 @@ class Alpha:
         lengths.append(horizontal_lengths(geometry, own.horizontal_length))
         resolution = POTENTIAL_RESOLUTION if whole.space == "psi-chi" else RESOLUTION
         halo, bands = bands_on_shared_noise(geometry, lengths, resolution)
-        operators, shapes = [], []
+        operators, shapes, own_cells = [], [], slice(geometry.cell_count)
         for band in bands:
             subgrid, by_level = band.subgrid, lengths[band.field].shape[1] > 1
             operator, its_modes = _smoothing(
                 band, by_level, subgrid.pooling_from(halo), modes, self._members, geometry.dtype
             )
-            interpolation, normalization, scale = subgrid.interpolation, subgrid.normalization(), None
+            interpolation, normalization, scale = (
+                subgrid.interpolation[own_cells],
+                subgrid.normalization()[own_cells],
+                None,
+            )
             if by_level:
                 scale = np.zeros((geometry.cell_count, len(modes)), geometry.dtype)
                 scale[:, band.levels] = normalization

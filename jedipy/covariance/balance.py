@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from jedipy.covariance.kernels import add_regression, add_tridiagonal
+from jedipy.covariance.kernels import Arrays, add_regression, add_tridiagonal
 from jedipy.fields import variables as v
 from jedipy.fields.constants import EARTH_ROTATION, GRAVITY, R_DRY
 from jedipy.fields.state import State
@@ -28,14 +28,11 @@ class Regression:
     weights: csr_array  # (cell, bin)
 
 
-class _Term:
-    """One regression or its transpose, laid out for the kernel."""
+class RegressionKernel:
+    """A regression's matrices (bin, target level, source level), laid out for the kernel that suits them."""
 
-    def __init__(self, source: str, target: str, matrices: np.ndarray, weights: csr_array, dtype: np.dtype) -> None:
-        self.source, self.target = source, target
-        self._bins = (weights.indptr.astype(np.int64), weights.indices.astype(np.int64), weights.data.astype(dtype))
+    def __init__(self, matrices: np.ndarray, dtype: np.dtype) -> None:
         _, outputs, inputs = matrices.shape
-        self._work = outputs * inputs
         if 1 < outputs == inputs and not (np.triu(matrices, 2).any() or np.tril(matrices, -2).any()):
             diagonals = aligned_zeros((len(matrices), 3, outputs), dtype)
             for offset in (-1, 0, 1):
@@ -51,9 +48,25 @@ class _Term:
         ranges = np.array([(levels[0], levels[-1] + 1) if len(levels) else (0, 0) for levels in reached])
         self._kernel, self._arrays = add_regression, (padded, ranges)
 
+    def add(self, start: int, stop: int, bins: Arrays, sign: float, source: np.ndarray, target: np.ndarray) -> None:
+        """On some rows, given their `bins_of` the weights."""
+        self._kernel(start, stop, bins, *self._arrays, sign, source, target)
+
+
+def bins_of(weights: csr_array, dtype: np.dtype) -> Arrays:
+    return weights.indptr.astype(np.int64), weights.indices.astype(np.int64), weights.data.astype(dtype)
+
+
+class _Term:
+    """One regression or its transpose."""
+
+    def __init__(self, source: str, target: str, matrices: np.ndarray, weights: csr_array, dtype: np.dtype) -> None:
+        self.source, self.target, self._work = source, target, matrices[0].size
+        self._kernel, self._bins = RegressionKernel(matrices, dtype), bins_of(weights, dtype)
+
     def add(self, fields: Mapping[str, np.ndarray], sign: float = 1.0) -> None:
         source, target = fields[self.source], fields[self.target]
-        over_rows(self._kernel, len(source), len(source) * self._work, self._bins, *self._arrays, sign, source, target)
+        over_rows(self._kernel.add, len(source), len(source) * self._work, self._bins, sign, source, target)
 
 
 class Balance(LinearOperator):

@@ -45,7 +45,7 @@ def bands_on_shared_noise(
         Design.choose(geometry, length, resolution, _POOLED_REFINEMENT if length > least else 1)
         for _, _, length in groups
     ]
-    finest = Lattice(max(design.lattice.frequency for design in designs))
+    finest = Lattice(max(design.sources.frequency for design in designs))
     bands = [
         Band(number, levels, Subgrid(geometry, fields[number][:, levels], design, finest))
         for (number, levels, _), design in zip(groups, designs, strict=True)

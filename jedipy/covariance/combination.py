@@ -57,16 +57,14 @@ class MemberCombination(LinearOperator):
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         increment = np.empty(self._shape, self._modes.dtype)
-        self.fill(x, increment)
+        self.write(x, increment)
         return increment
 
-    def fill(self, x: np.ndarray, increment: np.ndarray) -> None:
-        """`apply`, into a contiguous array."""
-        if not self._fills_all:
-            increment[...] = 0
-        self._run(
-            ensemble_kernels.combine_members, np.ascontiguousarray(x, increment.dtype).reshape(self.domain), increment
-        )
+    def write(self, x: np.ndarray, out: np.ndarray, add: bool = False) -> None:
+        """`out` must be contiguous."""
+        if not (self._fills_all or add):
+            out[...] = 0
+        self._run(ensemble_kernels.combine_members, np.ascontiguousarray(x, out.dtype).reshape(self.domain), out, add)
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         alpha = np.zeros(self.domain, self._modes.dtype)
@@ -80,10 +78,21 @@ class MemberCombination(LinearOperator):
         )
         add_rows(aside, alpha, self._nodes_aside)
 
-    def _run(self, kernel: ensemble_kernels.Kernel, alpha: object, increment: np.ndarray) -> None:
+    def _run(self, kernel: ensemble_kernels.Kernel, alpha: object, increment: np.ndarray, *more: bool) -> None:
         def some_tiles(start: int, stop: int) -> None:
             # One more than a tile needs, for the work on a single cell.
             on_levels = aligned_zeros((self._largest_tile + 1, self.domain[2], self._modes.shape[1]), increment.dtype)
-            kernel(start, stop, self._tiles, self._members, self._variables, self._modes, alpha, on_levels, increment)
+            kernel(
+                start,
+                stop,
+                self._tiles,
+                self._members,
+                self._variables,
+                self._modes,
+                alpha,
+                on_levels,
+                increment,
+                *more,
+            )
 
         over_rows(some_tiles, len(self._tiles[0]) - 1, increment.size * self.domain[2])

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 from operator import iadd
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from jedipy.covariance.bands import bands_on_shared_noise
-from jedipy.covariance.kernels import interpolate_scaled, smooth
-from jedipy.covariance.subgrid import RESOLUTION, Subgrid
+from jedipy.covariance.kernels import smooth
+from jedipy.covariance.subgrid import Subgrid
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.stencil import Stencil
 from jedipy.linear.operator import ColumnMatrix, LinearOperator
-from jedipy.parallel.simd import as_rows
 from jedipy.parallel.threads import over_rows
 
 
@@ -50,19 +51,33 @@ class SmoothingByPlace(LinearOperator):
 class _Blend(LinearOperator):
     """Noise (node, mode) to (target, level): the modes smoothed by each kernel, then blended on each level."""
 
-    def __init__(self, kernels: list[Stencil], blend: np.ndarray, modes: np.ndarray) -> None:
-        self._kernels, self.domain = kernels, (*kernels[0].domain, modes.shape[1])
-        self._to_levels = [(weights[:, None] * modes).astype(modes.dtype) for weights in blend.T]
+    def __init__(self, kernels: list[Stencil], targets: int, blend: np.ndarray, modes: np.ndarray) -> None:
+        self._kernels, self._targets, self.domain = kernels, targets, (*kernels[0].domain, modes.shape[1])
+        self._to_levels = np.vstack([weights * modes.T for weights in blend.T]).astype(modes.dtype)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        pairs = zip(self._kernels, self._to_levels, strict=True)
-        return reduce(iadd, (kernel.apply(x) @ matrix.T for kernel, matrix in pairs))
+        return self._smoothed(x) @ self._to_levels
+
+    def write(self, x: np.ndarray, out: np.ndarray, add: bool = False) -> None:
+        if add:
+            out += self.apply(x)
+        else:
+            np.matmul(self._smoothed(x), self._to_levels, out=out)
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        noise = np.empty(self.domain, self._to_levels[0].dtype)
-        for number, (kernel, matrix) in enumerate(zip(self._kernels, self._to_levels, strict=True)):
-            kernel.write_adjoint(y @ matrix, noise, add=number > 0)
+        noise, smoothed = np.empty(self.domain, self._to_levels.dtype), y @ self._to_levels.T
+        for number, (kernel, part) in enumerate(
+            zip(self._kernels, np.hsplit(smoothed, len(self._kernels)), strict=True)
+        ):
+            kernel.write_adjoint(part, noise, add=number > 0)
         return noise
+
+    def _smoothed(self, x: np.ndarray) -> np.ndarray:
+        """(target, kernel · mode)."""
+        smoothed = np.empty((self._targets, len(self._to_levels)), self._to_levels.dtype)
+        for kernel, part in zip(self._kernels, np.hsplit(smoothed, len(self._kernels)), strict=True):
+            kernel.write(x, part)
+        return smoothed
 
 
 def _smoothing(subgrid: Subgrid, pooling: csr_array, modes: np.ndarray) -> LinearOperator:
@@ -73,42 +88,26 @@ def _smoothing(subgrid: Subgrid, pooling: csr_array, modes: np.ndarray) -> Linea
     matrices = (subgrid.smoothing_matrix(kernel) @ pooling for kernel in range(subgrid.blend.shape[1]))
     kernels = [Stencil(matrix, modes.dtype).without_matrix() for matrix in matrices]
     if len(modes) >= modes.shape[1]:
-        return _Blend(kernels, subgrid.blend, modes)
+        return _Blend(kernels, subgrid.distances.shape[0], subgrid.blend, modes)
     # There are fewer levels to smooth than modes.
-    return _Blend(kernels, subgrid.blend, np.eye(len(modes), dtype=modes.dtype)) @ ColumnMatrix(modes, pooling.shape[1])
-
-
-class _ToCells(LinearOperator):
-    """Interpolation from (target, level), then a factor (cell, level), in one pass."""
-
-    def __init__(self, interpolation: csr_array, scale: np.ndarray, dtype: np.dtype) -> None:
-        matrices = (interpolation.astype(dtype), interpolation.T.tocsr().astype(dtype))
-        self._forward, self._backward = ((m.indptr, m.indices, m.data) for m in matrices)
-        self._scale, self.domain = np.ascontiguousarray(scale, dtype), (interpolation.shape[1], scale.shape[1])
-
-    def apply(self, x: np.ndarray) -> np.ndarray:
-        return self._run(False, x, np.empty_like(self._scale), False)
-
-    def adjoint(self, y: np.ndarray) -> np.ndarray:
-        return self._run(True, y, np.empty(self.domain, self._scale.dtype), False)
-
-    def write(self, x: np.ndarray, out: np.ndarray, add: bool = False) -> None:
-        self._run(False, x, out, add)
-
-    def _run(self, transposed: bool, given: np.ndarray, out: np.ndarray, add: bool) -> np.ndarray:
-        matrix, source = self._backward if transposed else self._forward, as_rows(given.astype(out.dtype, copy=False))
-        over_rows(interpolate_scaled, len(out), 3 * self._scale.size, matrix, self._scale, transposed, source, out, add)
-        return out
+    return _Blend(
+        kernels, subgrid.distances.shape[0], subgrid.blend, np.eye(len(modes), dtype=modes.dtype)
+    ) @ ColumnMatrix(modes, pooling.shape[1])
 
 
 @dataclass(frozen=True)
-class _Band:
-    levels: np.ndarray | slice
-    operator: LinearOperator  # from the noise, with its halo, to (cell, levels)
+class LevelRun:
+    """Some adjacent levels of a correlation: `scale` times the interpolation of some columns of one band's values."""
+
+    band: int
+    columns: slice
+    levels: slice
+    interpolation: csr_array  # (own + halo cell, target)
+    scale: np.ndarray  # (own + halo cell, level)
 
 
-class CorrelationRoot(LinearOperator):
-    """U, with U Uᵀ a Gaspari-Cohn correlation: from white noise (node, mode) to a field (cell, level).
+class Correlation:
+    """U, with U Uᵀ a Gaspari-Cohn correlation, in two steps: `smooth` the white noise (node, mode), then the `runs`.
 
     `modes` (level, mode) is the square root of the vertical correlation. `lengths`, (level,) or (cell, level),
     is the distance in metres at which the horizontal correlation reaches zero. The field comes out times
@@ -116,48 +115,45 @@ class CorrelationRoot(LinearOperator):
     """
 
     def __init__(
-        self,
-        geometry: Geometry,
-        modes: np.ndarray,
-        lengths: np.ndarray,
-        resolution: float = RESOLUTION,
-        amplitude: np.ndarray | float = 1.0,
+        self, geometry: Geometry, modes: np.ndarray, lengths: np.ndarray, resolution: float, amplitude: np.ndarray
     ) -> None:
-        dtype = geometry.dtype
-        self._shape, self._dtype = (geometry.cell_count, len(modes)), dtype
-        self._halo, bands = bands_on_shared_noise(geometry, [np.atleast_2d(lengths)], resolution)
-        self.domain = (self._halo.owned, modes.shape[1])
-        self._bands = []
-        for levels, subgrid in ((band.levels, band.subgrid) for band in bands):
-            scale = subgrid.normalization()
-            scale *= np.broadcast_to(amplitude, self._shape)[:, _as_slice(levels)]
-            smoothing = _smoothing(subgrid, subgrid.pooling_from(self._halo), modes[levels].astype(dtype))
-            operator = _ToCells(subgrid.interpolation, scale, dtype) @ smoothing
-            self._bands.append(_Band(_as_slice(levels), operator))
+        dtype, lengths = geometry.dtype, np.atleast_2d(lengths)
+        lengths = np.broadcast_to(lengths, (len(lengths), len(modes)))
+        self._halo, bands = bands_on_shared_noise(geometry, [lengths], resolution)
+        self.domain, amplitude = (self._halo.owned, modes.shape[1]), with_halo(geometry, amplitude, len(modes))
+        #: Of each band's values (target, level).
+        self.shapes = [(band.subgrid.distances.shape[0], len(band.levels)) for band in bands]
+        self.runs: list[LevelRun] = []
+        self._smoothings = []
+        for number, band in enumerate(bands):
+            subgrid, levels = band.subgrid, band.levels
+            self._smoothings.append(_smoothing(subgrid, subgrid.pooling_from(self._halo), modes[levels].astype(dtype)))
+            normalization, interpolation = subgrid.normalization(dtype), subgrid.interpolation.astype(dtype)
+            for first, stop in pairwise([0, *np.flatnonzero(np.diff(levels) > 1) + 1, len(levels)]):
+                adjacent = slice(levels[first], levels[stop - 1] + 1)
+                scale = normalization[:, first:stop] * amplitude[:, adjacent]
+                self.runs.append(LevelRun(number, slice(first, stop), adjacent, interpolation, scale))
 
     @property
     def node_ids(self) -> np.ndarray:
         """The lattice's id for each row of the noise."""
         return self._halo.ids[: self._halo.owned]
 
-    def apply(self, x: np.ndarray) -> np.ndarray:
-        field = np.empty(self._shape, self._dtype)
-        self.write(x, field)
-        return field
+    def smooth(self, noise: np.ndarray, values: Sequence[np.ndarray]) -> None:
+        """Fill each band's `values`."""
+        noise = self._halo.apply(noise)
+        for smoothing, out in zip(self._smoothings, values, strict=True):
+            smoothing.write(noise, out)
 
-    def write(self, x: np.ndarray, out: np.ndarray, add: bool = False) -> None:
-        noise = self._halo.apply(x)
-        for band in self._bands:
-            if isinstance(band.levels, slice):
-                band.operator.write(noise, out[:, band.levels], add)
-            else:
-                out[:, band.levels] = band.operator.apply(noise) + (out[:, band.levels] if add else 0)
-
-    def adjoint(self, y: np.ndarray) -> np.ndarray:
-        first, *rest = (band.operator.adjoint(y[:, band.levels]) for band in self._bands)
-        return self._halo.adjoint(sum(rest, start=first))
+    def smooth_adjoint(self, values: Sequence[np.ndarray]) -> np.ndarray:
+        return self._halo.adjoint(
+            reduce(iadd, (each.adjoint(y) for each, y in zip(self._smoothings, values, strict=True)))
+        )
 
 
-def _as_slice(levels: np.ndarray) -> np.ndarray | slice:
-    consecutive = levels[-1] - levels[0] + 1 == len(levels)
-    return slice(levels[0], levels[-1] + 1) if consecutive else levels
+def with_halo(geometry: Geometry, field: np.ndarray, levels: int) -> np.ndarray:
+    """(own + halo cell, level), from what broadcasts to (cell, level). Collective."""
+    field = np.atleast_2d(field).astype(geometry.dtype, copy=False)
+    if geometry.comm.any(len(field) > 1):
+        field = geometry.halo.apply(np.ascontiguousarray(field))
+    return np.broadcast_to(field, (len(geometry.cells.ids), levels))

@@ -65,7 +65,11 @@ class EnsembleCovariance(Covariance):
     def _member_sum(self, ensemble: Ensemble) -> Covariance:
         limits = [band.longer_than for band in self.localization.wavebands] if self.localization else []
         localized = as_potentials(ensemble) if self._in_potentials else ensemble
-        total = member_sum(in_wavebands(localized, limits), self._alpha.fields)
+        bands = in_wavebands(localized, limits)
+        for band in bands:
+            if ensemble._is_packed and not band._is_packed:
+                band._pack()
+        total = member_sum(bands, self._alpha.fields)
         return WindFromPotentials(total, self.layout) if self._in_potentials else total
 
 

@@ -1,13 +1,25 @@
 """Compiled loops of the ensemble covariance.
 
-`members` is the ensemble's flat array, and `alpha` is (node, mode, member).
+`ensemble` is its flat array and, if that is packed, the steps that it counts.
+ `alpha` is (node, mode, member).
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from jedipy.parallel.simd import STRIP, load_strip, prefetch, prefetch_one, store, total, zero_strip
+from jedipy.parallel.simd import (
+    LARGEST_PACKED,
+    STRIP,
+    highest,
+    larger_size,
+    load_strip,
+    prefetch,
+    prefetch_one,
+    store,
+    total,
+    zero_strip,
+)
 from jedipy.parallel.threads import inlined, kernel
 
 Kernel = Callable[..., None]
@@ -22,19 +34,21 @@ def combine_members(
     start: int,
     stop: int,
     tiles: Arrays,
-    members: np.ndarray,
+    ensemble: Arrays,
     variables: np.ndarray,
     modes: np.ndarray,
     alpha: np.ndarray,
     on_levels: np.ndarray,
     increment: np.ndarray,
+    add: bool,
 ) -> None:
-    """increment = Σ member ∘ alpha, with alpha taken to the levels at a tile's nodes and then to its cells.
+    """increment = Σ member ∘ alpha, or +=, with alpha taken to the levels at a tile's nodes and then to its cells.
 
-    A row of `variables` holds where a variable starts in `members`, its depth and its first column in `increment`.
+    A row of `variables` holds where a variable starts in a member, its depth and its first column in `increment`.
     `modes` (mode, level) and the work space `on_levels` (slot, member, level) are padded to whole strips.
     """
     first_cell, first_slot, nodes, cells, corners, weights = tiles
+    members, steps = ensemble
     (slots, count, padded), out = on_levels.shape, increment.shape[1]
     size = count * padded
     shares = (slots - 1) * size
@@ -51,15 +65,19 @@ def combine_members(
             following = cells[min(row + 1, len(cells) - 1)] - cells[row]
             for variable in range(len(variables)):
                 depth = variables[variable, 1]
-                first = variables[variable, 0] + cells[row] * count * depth
+                first = variables[variable, 0] + cells[row] * depth
                 for k in range(0, depth, STRIP):
-                    sums = zero_strip(members)
+                    sums, place = zero_strip(increment), row * out + variables[variable, 2] + k
+                    prefetch(steps, first + following * depth + k)
+                    prefetch(increment, place + 4 * out)
                     for member in range(count):
-                        at = first + member * depth + k
+                        at = first * count + member * depth + k
                         prefetch(members, at + following * count * depth)
                         share = load_strip(on_levels, shares + member * padded + k, STRIP)
                         sums += share * load_strip(members, at, depth - k)
-                    store(increment, row * out + variables[variable, 2] + k, depth - k, sums)
+                    if len(steps):
+                        sums *= load_strip(steps, first + k, depth - k)
+                    store(increment, place, depth - k, sums + load_strip(increment, place, depth - k if add else 0))
 
 
 @kernel
@@ -67,7 +85,7 @@ def project_on_members(
     start: int,
     stop: int,
     tiles: Arrays,
-    members: np.ndarray,
+    ensemble: Arrays,
     variables: np.ndarray,
     modes: np.ndarray,
     results: Arrays,
@@ -76,23 +94,35 @@ def project_on_members(
 ) -> None:
     """The adjoint of `combine_members`. It adds to alpha, except for the slots that have a place aside."""
     first_cell, first_slot, nodes, cells, corners, weights = tiles
+    members, steps = ensemble
     alpha, aside, places = results
     (_, count, padded), out = on_levels.shape, increment.shape[1]
     size, part = count * padded, np.empty(alpha.shape[1:], alpha.dtype)
+    given = np.empty((len(variables), STRIP), alpha.dtype)
     for tile in range(start, stop):
         for at in range(0, (first_slot[tile + 1] - first_slot[tile]) * size, STRIP):
-            store(on_levels, at, STRIP, zero_strip(members))
+            store(on_levels, at, STRIP, zero_strip(increment))
         for row in range(first_cell[tile], first_cell[tile + 1]):
             following = cells[min(row + 1, len(cells) - 1)] - cells[row]
             for k in range(0, padded, STRIP):
+                for variable in range(len(variables)):
+                    depth, place = variables[variable, 1], row * out + variables[variable, 2] + k
+                    values, at = (
+                        load_strip(increment, place, depth - k),
+                        variables[variable, 0] + cells[row] * depth + k,
+                    )
+                    prefetch(increment, place + 4 * out)
+                    prefetch(steps, at + following * depth)
+                    if len(steps):
+                        values *= load_strip(steps, at, depth - k)
+                    store(given, variable * STRIP, STRIP, values)
                 for member in range(count):
-                    share = zero_strip(members)
+                    share = zero_strip(increment)
                     for variable in range(len(variables)):
                         depth = variables[variable, 1]
-                        at = variables[variable, 0] + (cells[row] * count + member) * depth + k
+                        at = (variables[variable, 0] + cells[row] * depth) * count + member * depth + k
                         prefetch(members, at + following * count * depth)
-                        given = load_strip(increment, row * out + variables[variable, 2] + k, depth - k)
-                        share += given * load_strip(members, at, depth - k)
+                        share += load_strip(given, variable * STRIP, STRIP) * load_strip(members, at, depth - k)
                     for corner in range(3):
                         at = corners[row, corner] * size + member * padded + k
                         store(on_levels, at, STRIP, load_strip(on_levels, at, STRIP) + weights[row, corner] * share)
@@ -120,7 +150,7 @@ def fold(
     first_corner, corner_nodes, corner_weights = interpolation
     first_place, place_nodes, place_offsets = places
     count = members.shape[1]
-    values = np.empty(count, members.dtype)
+    values = np.empty(count, blocks.dtype)
     for term in range(len(weights)):
         cell, level, row = cells[term], levels[term], rows[term]
         ahead = min(term + 16, len(weights) - 1)
@@ -144,6 +174,19 @@ def fold(
 
 
 @kernel
+def pack_blocks(offsets: np.ndarray, blocks: np.ndarray, packed: np.ndarray, steps: np.ndarray) -> None:
+    """Each block as whole numbers of its own step."""
+    for block in range(len(steps)):
+        first, stop, sizes = offsets[block], offsets[block + 1], zero_strip(blocks)
+        for at in range(first, stop, STRIP):
+            sizes = larger_size(load_strip(blocks, at, stop - at), sizes)
+        size = max(highest(sizes), 1e-30)
+        steps[block] = size / LARGEST_PACKED
+        for at in range(first, stop, STRIP):
+            store(packed, at, stop - at, load_strip(blocks, at, stop - at) * (LARGEST_PACKED / size))
+
+
+@kernel
 def observe_alpha(
     start: int,
     stop: int,
@@ -154,7 +197,7 @@ def observe_alpha(
     by_block: np.ndarray,
 ) -> None:
     """by_block += each block's inner product with its node's alpha on the block's levels. `modes` is (level, mode)."""
-    first_run, first_value, first_block, lowest, depth, _ = index
+    first_run, first_value, first_block, lowest, depth, _, _ = index
     count = alpha.shape[2]
     on_levels = np.empty((len(modes), count), alpha.dtype)
     for node in range(start, stop):
@@ -173,9 +216,9 @@ def observe_alpha(
 
 
 @kernel
-def add_blocks(rows: np.ndarray, by_block: np.ndarray, by_row: np.ndarray) -> None:
+def add_blocks(rows: np.ndarray, steps: np.ndarray, by_block: np.ndarray, by_row: np.ndarray) -> None:
     for block in range(len(rows)):
-        by_row[rows[block]] += by_block[block]
+        by_row[rows[block]] += steps[block] * by_block[block]
 
 
 @kernel
@@ -189,8 +232,8 @@ def spread_to_alpha(
     by_row: np.ndarray,
 ) -> None:
     """The adjoint of `observe_alpha` and of the sum over an observation's blocks: fills `alpha`."""
-    first_run, first_value, first_block, lowest, depth, rows = index
-    count, size_of_node, last = alpha.shape[2], alpha.shape[1] * alpha.shape[2], np.uint64(len(rows) - 1)
+    first_run, first_value, first_block, lowest, depth, rows, steps = index
+    count, size_of_node = alpha.shape[2], alpha.shape[1] * alpha.shape[2]
     on_levels = np.empty((len(modes), count), alpha.dtype)
     for node in range(start, stop):
         if first_run[node] == first_run[node + 1]:
@@ -207,8 +250,7 @@ def spread_to_alpha(
                 sums, at = zero_strip(alpha), first_value[run] + k
                 for block in range(np.uint64(first_block[run]), np.uint64(first_block[run + 1])):
                     prefetch(blocks, at + _AHEAD)
-                    prefetch_one(by_row, rows[min(block + np.uint64(32), last)])
-                    sums += by_row[rows[block]] * load_strip(blocks, at, size - k)
+                    sums += by_row[rows[block]] * steps[block] * load_strip(blocks, at, size - k)
                     at += size
                 at = lowest[run] * count + k
                 store(on_levels, at, size - k, load_strip(on_levels, at, size - k) + sums)

@@ -49,14 +49,10 @@ class FoldedEnsemble(LinearOperator):
         first_block = np.flatnonzero(starts_run)
         leaders = self._rows[first_block[:-1]]
         first_run = np.searchsorted(first_block, by_node.indptr)
-        self._index = (
-            first_run,
-            offsets[first_block],
-            first_block,
-            lowest[leaders].astype(np.int32),
-            depth[leaders],
-            self._rows,
-        )
+        #: What a block's numbers count.
+        self._steps = np.ones(len(self._rows), modes.dtype)
+        runs = (first_run, offsets[first_block], first_block, lowest[leaders].astype(np.int32), depth[leaders])
+        self._index = (*runs, self._rows, self._steps)
 
         self._blocks = np.zeros(offsets[-1], modes.dtype)
         # Where each block would start if it reached down to the ground.
@@ -64,15 +60,24 @@ class FoldedEnsemble(LinearOperator):
         by_row = csc_array((origins, self._rows.view(np.int32), by_node.indptr), shape=by_node.shape).tocsr()
         matrices = (_compressed(interpolation), _compressed(by_row))
         for name in variables:
-            entries = observe.entries[name]
-            work = len(entries[0]) * members
-            over_rows(ensemble_kernels.fold, self._sums, work, entries, *matrices, ensemble[name], self._blocks)
+            (cells, levels, rows, weights), (stored, steps) = observe.entries[name], ensemble._stored(name)
+            entries = (cells, levels, rows, weights if steps is None else weights * steps[cells, levels])
+            over_rows(ensemble_kernels.fold, self._sums, len(rows) * members, entries, *matrices, stored, self._blocks)
+        if ensemble._is_packed:
+            blocks, self._blocks = self._blocks, np.empty(offsets[-1], np.int16)
+            ensemble_kernels.pack_blocks(offsets, blocks, self._blocks, self._steps)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        by_block, sums = np.zeros(len(self._rows), self._modes.dtype), np.zeros(self._sums, self._modes.dtype)
-        self._run(ensemble_kernels.observe_alpha, np.ascontiguousarray(x, by_block.dtype), by_block)
-        ensemble_kernels.add_blocks(self._rows, by_block, sums)
+        sums = np.empty(self._sums, self._modes.dtype)
+        self.write(x, sums)
         return sums
+
+    def write(self, x: np.ndarray, out: np.ndarray, add: bool = False) -> None:
+        by_block = np.zeros(len(self._rows), self._modes.dtype)
+        self._run(ensemble_kernels.observe_alpha, np.ascontiguousarray(x, by_block.dtype), by_block)
+        if not add:
+            out[...] = 0
+        ensemble_kernels.add_blocks(self._rows, self._steps, by_block, out)
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         alpha = np.empty(self.domain, self._modes.dtype)

@@ -16,7 +16,7 @@ class Smoother:
         halo, (band,) = bands_on_shared_noise(geometry, [np.array([[length]], float)], RESOLUTION)
         subgrid, self._comm = band.subgrid, geometry.comm
         smoothing = (subgrid.smoothing_matrix() @ subgrid.pooling_from(halo)).sorted_indices()
-        interpolation = diags_array(subgrid.normalization()[:, 0]) @ subgrid.interpolation
+        interpolation = (diags_array(subgrid.normalization()[:, 0]) @ subgrid.interpolation)[: geometry.cell_count]
         self._root = Stencil(interpolation, geometry.dtype) @ Stencil(smoothing, geometry.dtype) @ halo
         self._area = geometry.cells.area[:, None] / geometry.mean_spacing**2
         self._coverage = self._root.apply(self._root.adjoint(self._area))

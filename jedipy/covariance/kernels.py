@@ -23,9 +23,6 @@ from jedipy.parallel.threads import kernel
 
 Arrays = tuple[np.ndarray, ...]
 
-# How many entries or cells ahead of its work a kernel asks for memory.
-_AHEAD = np.uint64(32)
-
 
 @kernel
 def smooth(
@@ -52,36 +49,6 @@ def smooth(
                 s = positive_part(1 - angles[entry] * reach)
                 sums += s * (base + sharpness * s) * load_strip(source, at, left)
             store(result, row * levels + k, left, sums)
-
-
-@kernel
-def interpolate_scaled(
-    start: int,
-    stop: int,
-    matrix: Arrays,
-    scale: np.ndarray,
-    transposed: bool,
-    source: np.ndarray,
-    result: np.ndarray,
-    add: bool,
-) -> None:
-    """result = scale ∘ (matrix @ source), or += if `add`. If `transposed`, result = matrix @ (scale ∘ source)."""
-    offsets, columns, weights = matrix
-    levels, step, out, last = scale.shape[1], pitch(source), pitch(result), np.uint64(len(columns) - 1)
-    for row in range(start, stop):
-        for k in range(0, levels, STRIP):
-            left, sums, at = levels - k, zero_strip(result), row * out + k
-            for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-                values = load_strip(source, columns[entry] * step + k, left)
-                if transposed:
-                    ahead = columns[min(entry + _AHEAD, last)]
-                    prefetch(source, ahead * step + k)
-                    prefetch(scale, ahead * levels + k)
-                    values *= load_strip(scale, columns[entry] * levels + k, left)
-                sums += weights[entry] * values
-            if not transposed:
-                sums *= load_strip(scale, row * levels + k, left)
-            store(result, at, left, sums + load_strip(result, at, left if add else 0))
 
 
 @kernel

@@ -54,11 +54,14 @@ class _Sampled(LinearOperator):
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         samples = np.empty(self._observe.sample_count, self._observe.dtype)
-        sums, columns = self._observe.split(samples)
-        sums[:] = self._folded.apply(x)
-        if self._columns:
-            self._columns.fill(x, columns)
+        self.write(x, samples)
         return samples
+
+    def write(self, x: np.ndarray, out: np.ndarray, add: bool = False) -> None:
+        sums, columns = self._observe.split(out)
+        self._folded.write(x, sums, add)
+        if self._columns:
+            self._columns.write(x, columns, add)
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         sums, columns = self._observe.split(y)

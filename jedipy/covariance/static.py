@@ -8,12 +8,13 @@ from typing import Literal
 
 import numpy as np
 
-from jedipy.covariance.balance import Balance, Regression, geostrophic_balance
+from jedipy.covariance.balance import Regression, geostrophic_balance
 from jedipy.covariance.base import Covariance
-from jedipy.covariance.control import analysed_through
+from jedipy.covariance.control import analysed_through, humidity_scale
 from jedipy.covariance.noise import keyed_normal
 from jedipy.covariance.placement import place_statistics
-from jedipy.covariance.static_root import SampledStaticRoot, StaticRoot
+from jedipy.covariance.static_root import StaticRoot
+from jedipy.covariance.static_sampling import SampledStaticRoot
 from jedipy.covariance.statistics import CONTROL_VARIABLES, ErrorStatistics, built_in_statistics
 from jedipy.covariance.trained import TrainedStatistics
 from jedipy.covariance.univariate import ScaleFactors, Univariate
@@ -67,10 +68,8 @@ class StaticCovariance(Covariance):
         for name in set(control.variables) & set(self.variables):
             if control.depth(name) != self.layout.depth(name):
                 raise InputError(f"{name} has levels in the background or in the statistics, but not in both.")
-        roots, correlations = zip(*(part.square_root(geometry) for part in parts), strict=True)
-        self._correlations = [root for group in correlations for root in group]
-        by_name = dict(zip(control.variables, roots, strict=True))
-        self._root = StaticRoot(background, by_name, Balance(geometry, control, regressions), control, self.layout)
+        saturation = humidity_scale(background) if v.PSEUDO_RELATIVE_HUMIDITY in control.variables else None
+        self._root = StaticRoot(geometry, parts, regressions, self.layout, saturation)
 
     @property
     def square_root(self) -> LinearOperator:
@@ -83,7 +82,7 @@ class StaticCovariance(Covariance):
         """A random increment with this covariance. It depends on the seed, not on the number of ranks."""
         noise = [
             keyed_normal(root.node_ids, root.domain[1], *seed, index).ravel()
-            for index, root in enumerate(self._correlations)
+            for index, root in enumerate(self._root.correlations)
         ]
         return Increment(self.geometry, self.layout, self._root.apply(np.concatenate(noise, dtype=self.geometry.dtype)))
 

@@ -1,133 +1,208 @@
-"""U = K1 K2 Σ C^½ (Jung et al. 2024, equations 2 to 4), run with as few passes over memory as it allows."""
+"""U = K1 K2 Σ C^½ (Jung et al. 2024, equations 2 to 4).
+
+After the smoothing, all steps run on one tile of cells at a time. So no whole field passes through memory,
+which would take longer than the arithmetic, and H can take its samples from the tiles.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from math import prod
 
 import numpy as np
+from scipy.sparse import bsr_array, csr_array
 
-from jedipy.covariance.balance import Balance
-from jedipy.covariance.control import analysed_through, humidity_scale
+from jedipy.covariance.balance import Regression, RegressionKernel
+from jedipy.covariance.control import analysed_through
+from jedipy.covariance.correlation import Correlation, with_halo
+from jedipy.covariance.tile_steps import FromEofs, FromNodes, Regress, Scale, Step, Wind, Work
+from jedipy.covariance.univariate import Univariate
 from jedipy.fields import variables as v
-from jedipy.fields.sampling import Sampling
-from jedipy.fields.state import State
-from jedipy.geometry.stencil import Stencil
+from jedipy.geometry.geometry import Geometry
+from jedipy.geometry.stencil import sparse_rows
 from jedipy.geometry.wind import psi_chi_matrix
 from jedipy.linear.operator import LinearOperator
+from jedipy.parallel.simd import aligned_zeros
+from jedipy.parallel.threads import in_shares
 
-Fields = dict[str, np.ndarray]
+_CELLS_IN_TILE = 1024
+
+
+@dataclass(frozen=True)
+class Tile:
+    cells: slice
+    slots: np.ndarray  # its cells, then their ring, as rows of the geometry's halo
+    steps: list[Step]
+
+
+#: Is given each tile in turn, by number, with its thread's work space.
+Visit = Callable[[int, Work], None]
 
 
 class StaticRoot(LinearOperator):
-    """From the `roots`' noise, end to end, to an increment (cell, column).
+    """From the noise of the `correlations`, end to end, to an increment (cell, column) in the `analysis` layout.
 
-    Each variable has an array of its own, since a pass over some columns of an increment costs as much as one
-    over all. K2 works in place. K1 turns ψ and χ into the wind, and pseudo relative humidity into specific humidity.
+    The regressions are in the order of their targets, each after all of its sources. K1 turns ψ and χ into the
+    wind, and pseudo relative humidity, times the `saturation`, into specific humidity.
     """
 
     def __init__(
         self,
-        background: State,
-        roots: Mapping[str, LinearOperator],
-        balance: Balance,
-        control: v.Layout,
+        geometry: Geometry,
+        parts: Sequence[Univariate],
+        regressions: Sequence[Regression],
         analysis: v.Layout,
+        saturation: np.ndarray | None = None,
     ) -> None:
-        self._geometry = geometry = background.geometry
-        self._roots, self._balance, self._control, self._analysis = roots, balance, control, analysis
-        self._ends = np.cumsum([prod(root.domain) for root in roots.values()])
+        self._geometry, self.layout = geometry, analysis
+        potentials = {part.name for part in parts} & set(v.POTENTIALS)
+        has_wind = bool(potentials and set(v.WINDS) & set(analysis.variables))
+        self._depths = {name: analysis.depth(name) for name in analysis.variables}
+        self._depths |= dict.fromkeys((*v.WINDS, *v.POTENTIALS) if has_wind else (), analysis.levels)
+        self._depths |= {_home(part.name): len(part.vertical) for part in parts}
+        self.tiles, winds = _tiles(geometry, has_wind)
+        # The wind needs ψ and χ on the ring too, and so whatever their balanced parts come from.
+        self._ringed = potentials | {term.source for term in regressions if term.target in potentials}
+        self._node_arrays = 0
+        self.correlations = [correlation for part in parts for correlation in self._add_variable(part)]
+        self._ends = np.cumsum([prod(correlation.domain) for correlation in self.correlations])
         self.domain = (int(self._ends[-1]),)
-        #: The analysis variable that a control variable becomes in place.
-        self._homes = {name: analysed_through(name)[0] for name in roots if name not in v.POTENTIALS}
-        relative = v.PSEUDO_RELATIVE_HUMIDITY in roots
-        self._saturation = humidity_scale(background).astype(geometry.dtype) if relative else None
-        self._wind = None
-        if set(v.POTENTIALS) & roots.keys() and set(v.WINDS) & set(analysis.variables):
-            matrix = psi_chi_matrix(geometry)
-            psi_then_chi = np.arange(matrix.shape[1]).reshape(-1, 2).T.ravel()
-            self._wind = Stencil(matrix[:, psi_then_chi], geometry.dtype)
+        for term in reversed(regressions):  # so that each source is read while still unbalanced
+            kernels = [RegressionKernel(matrices, geometry.dtype) for matrices in (term.matrices, term.matrices.mT)]
+            weights = _rows_with_halo(geometry, term.weights).astype(geometry.dtype)
+            for tile, cells in self._cells(term.target in potentials):
+                tile.steps.append(Regress(_home(term.source), _home(term.target), kernels, weights[cells]))
+        for tile, wind in zip(self.tiles, winds, strict=True):
+            if saturation is not None:
+                tile.steps.append(Scale(v.HUMIDITY, saturation[tile.cells].astype(geometry.dtype)))
+            tile.steps.extend(wind)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        fields = self.fields(x)
-        return np.hstack([fields[name] for name in self._analysis.variables])
+        increment = np.empty((self._geometry.cell_count, self.layout.width), self._geometry.dtype)
+        self.forward(x, lambda share: partial(self._copy, self.layout.split(increment), True))
+        return increment
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        def fill(fields: Fields) -> None:
-            for name, values in self._analysis.split(y).items():
-                fields[name][...] = values
+        return self.backward(partial(self._copy, self.layout.split(y), False))
 
-        return self.adjoint_of_fields(fill)
+    def work_space(self, nodes: Sequence[np.ndarray] = ()) -> Work:
+        return Work(self._depths, max(len(tile.slots) for tile in self.tiles), nodes, self._geometry.dtype)
 
-    def fields(self, x: np.ndarray) -> Fields:
-        """`apply`, to an array (cell, level) for each analysis variable."""
-        control, analysed, potentials, wind = self._arrays()
-        for (name, root), noise in zip(self._roots.items(), np.split(x, self._ends[:-1]), strict=True):
-            root.write(noise.reshape(root.domain), control[name])
-        self._balance.add_balanced(control)
-        if self._saturation is not None:
-            control[v.PSEUDO_RELATIVE_HUMIDITY] *= self._saturation
-        if self._wind:
-            for name, potential in zip(v.POTENTIALS, potentials, strict=True):
-                if name in self._roots:
-                    self._geometry.halo.fill(potential)
-                else:
-                    potential[...] = 0
-            self._wind.write(potentials.reshape(-1, wind.shape[1]), wind)
-        for name in analysed.keys() - self._homes.values() - set(v.WINDS if self._wind else ()):
-            analysed[name][...] = 0
-        return analysed
+    def forward(self, x: np.ndarray, reader: Callable[[int], Visit]) -> None:
+        """Show every tile's analysis variables to the `reader` of its thread's share of the tiles."""
+        nodes, views = self._node_values()
+        for correlation, noise, values in zip(self.correlations, np.split(x, self._ends[:-1]), views, strict=True):
+            correlation.smooth(noise.reshape(correlation.domain), values)
 
-    def adjoint_of_fields(self, fill: Callable[[Fields], None]) -> np.ndarray:
-        """The adjoint of `fields`, for the arrays as `fill` leaves them."""
-        control, analysed, potentials, wind = self._arrays()
-        fill(analysed)
-        if self._wind:
-            for axis, name in enumerate(v.WINDS):
-                if name not in analysed:
-                    wind[axis::2] = 0
-            self._wind.write_adjoint(wind, potentials.reshape(-1, wind.shape[1]))
-            for potential in potentials:
-                self._geometry.halo.add_back(potential)
-        for name, field in control.items():
-            if not (self._homes[name] in analysed if name in self._homes else self._wind):
-                field[...] = 0
-        if self._saturation is not None:
-            control[v.PSEUDO_RELATIVE_HUMIDITY] *= self._saturation
-        self._balance.add_balanced_adjoint(control)
-        return np.concatenate([root.adjoint(control[name]).ravel() for name, root in self._roots.items()])
+        def run(share: int, tiles: range) -> None:
+            work, read = self.work_space(nodes), reader(share)
+            for number in tiles:
+                for step in self.tiles[number].steps:
+                    step.forward(work)
+                read(number, work)
 
-    def _arrays(self) -> tuple[Fields, Fields, np.ndarray, np.ndarray]:
-        """Unfilled: the control and the analysis variables, ψ and χ (2, own + halo cell, level), and the wind.
+        in_shares(run, len(self.tiles))
 
-        The wind's rows alternate between eastward and northward. The first two are views of the rest where they can be.
-        """
-        geometry, cells = self._geometry, self._geometry.cell_count
-        levels = self._control.levels if set(v.POTENTIALS) & self._roots.keys() else 0
-        potentials = np.empty((2, len(geometry.cells.ids), levels), geometry.dtype)
-        wind = np.empty((2 * cells, levels), geometry.dtype)
-        control = {
-            name: field[:cells] for name, field in zip(v.POTENTIALS, potentials, strict=True) if name in self._roots
-        }
-        control |= {name: np.empty((cells, self._control.depth(name)), geometry.dtype) for name in self._homes}
-        known = {home: control[name] for name, home in self._homes.items()}
-        known |= {name: wind[axis::2] for axis, name in enumerate(v.WINDS) if self._wind}
-        analysed = {
-            name: known[name] if name in known else np.empty((cells, self._analysis.depth(name)), geometry.dtype)
-            for name in self._analysis.variables
-        }
-        return control, analysed, potentials, wind
+    def backward(self, fill: Visit) -> np.ndarray:
+        """The adjoint, of what `fill` puts into each tile's zeroed analysis variables."""
+
+        def run(share: int, tiles: range) -> list[list[np.ndarray]]:
+            nodes, views = self._node_values()
+            work = self.work_space(nodes)
+            for number in tiles:
+                work.flat[...] = 0
+                fill(number, work)
+                for step in reversed(self.tiles[number].steps):
+                    step.backward(work)
+            return views
+
+        noise = []
+        for correlation, *shares in zip(self.correlations, *in_shares(run, len(self.tiles)), strict=True):
+            noise.append(
+                correlation.smooth_adjoint(
+                    [sum(rest, start=first) for first, *rest in zip(*shares, strict=True)]
+                ).ravel()
+            )
+        return np.concatenate(noise)
+
+    def _add_variable(self, part: Univariate) -> Iterator[Correlation]:
+        geometry, name, ringed = self._geometry, _home(part.name), part.name in self._ringed
+        filled = f"EOFs of {name}" if part.by_eof else name
+        for scale, correlation in enumerate(part.correlations(geometry)):
+            for run in correlation.runs:
+                for tile, cells in self._cells(ringed):
+                    tile.steps.append(FromNodes(filled, self._node_arrays + run.band, run, cells, add=scale > 0))
+            correlation.runs.clear()  # the tiles have their own copies
+            self._node_arrays += len(correlation.shapes)
+            yield correlation
+        if part.by_eof:
+            self._depths[filled] = part.vertical.shape[1]
+            deviation = with_halo(geometry, part.standard_deviation, len(part.vertical))
+            for tile, cells in self._cells(ringed):
+                tile.steps.append(FromEofs(name, filled, part.vertical.astype(geometry.dtype), len(cells)))
+                tile.steps.append(Scale(name, deviation[cells]))
+
+    def _cells(self, ringed: bool) -> list[tuple[Tile, np.ndarray]]:
+        return [
+            (tile, tile.slots if ringed else tile.slots[: tile.cells.stop - tile.cells.start]) for tile in self.tiles
+        ]
+
+    def _node_values(self) -> tuple[list[np.ndarray], list[list[np.ndarray]]]:
+        """Zeros for every band (target, level): padded for the kernels, and as each correlation sees them."""
+        dtype, shapes = self._geometry.dtype, [correlation.shapes for correlation in self.correlations]
+        padded = [
+            [aligned_zeros(shape, dtype) if shape[1] > 8 else np.zeros(shape, dtype) for shape in each]
+            for each in shapes
+        ]
+        views = [
+            [values[:, : shape[1]] for values, shape in zip(*pair, strict=True)]
+            for pair in zip(padded, shapes, strict=True)
+        ]
+        return [values for each in padded for values in each], views
+
+    def _copy(self, whole: dict[str, np.ndarray], outwards: bool, number: int, work: Work) -> None:
+        for name, field in whole.items():
+            theirs = field[self.tiles[number].cells]
+            ours = work.fields[name][: len(theirs)]
+            np.copyto(*((theirs, ours) if outwards else (ours, theirs)), casting="same_kind")
 
 
-class SampledStaticRoot(LinearOperator):
-    """From the noise to H's samples, without stacking the variables into an increment."""
+def _home(control_variable: str) -> str:
+    """The field that a control variable is worked out in."""
+    return control_variable if control_variable in v.POTENTIALS else analysed_through(control_variable)[0]
 
-    def __init__(self, root: StaticRoot, observe: Sampling) -> None:
-        self._root, self._observe, self.domain = root, observe, root.domain
 
-    def apply(self, x: np.ndarray) -> np.ndarray:
-        return self._observe.read(self._root.fields(x))
+def _tiles(geometry: Geometry, has_wind: bool) -> tuple[list[Tile], list[list[Wind]]]:
+    """With no steps yet, and for each the step to the wind, if any."""
+    stencil = psi_chi_matrix(geometry).tobsr((2, 2)) if has_wind else None
+    tiles, winds = [], []
+    for start in range(0, geometry.cell_count, _CELLS_IN_TILE):
+        stop = min(start + _CELLS_IN_TILE, geometry.cell_count)
+        slots, steps = np.arange(start, stop), []
+        if stencil is not None:
+            entries = slice(stencil.indptr[start], stencil.indptr[stop])
+            cells = stencil.indices[entries]
+            outside = (cells < start) | (cells >= stop)
+            ring = np.unique(cells[outside])
+            columns = np.where(outside, len(slots) + np.searchsorted(ring, cells), cells - start)
+            arrays = (
+                stencil.data[entries].astype(geometry.dtype),
+                columns,
+                stencil.indptr[start : stop + 1] - entries.start,
+            )
+            slots = np.concatenate([slots, ring])
+            steps.append(Wind(bsr_array(arrays, shape=(2 * (stop - start), 2 * len(slots)))))
+        tiles.append(Tile(slice(start, stop), slots, []))
+        winds.append(steps)
+    return tiles, winds
 
-    def adjoint(self, y: np.ndarray) -> np.ndarray:
-        return self._root.adjoint_of_fields(partial(self._observe.spread, y))
+
+def _rows_with_halo(geometry: Geometry, matrix: csr_array) -> csr_array:
+    """(own + halo cell, bin), from (cell, bin). Collective."""
+    counts = np.diff(matrix.indptr)
+    present = np.arange(max(geometry.comm.max(int(counts.max())), 1)) < counts[:, None]
+    columns, weights = np.full(present.shape, -1), np.zeros(present.shape)
+    columns[present], weights[present] = matrix.indices, matrix.data
+    return sparse_rows(geometry.halo.apply(columns), geometry.halo.apply(weights), matrix.shape[1])

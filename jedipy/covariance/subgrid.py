@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.sparse import csr_array, diags_array
 from scipy.spatial import KDTree
 
@@ -26,6 +27,8 @@ RESOLUTION = 8.0  # lattice steps to a length
 # ψ and χ are differentiated, which shows up the facets of a coarser subgrid.
 POTENTIAL_RESOLUTION = 12.0
 _DIRECT_RESOLUTION = 6.0
+# The noise may lie this much farther apart than the nodes that are interpolated from, which nearly halves K.
+_SOURCE_SPACING = 4 / 3
 # Lengths that vary by level alone are blended from kernels whose lengths lie at most this factor apart.
 _BLEND_RATIO = 1.23
 
@@ -36,38 +39,44 @@ _SHARPNESS, _SHARPNESS_FOR_INTERPOLATION = 0.29, 0.11
 
 @dataclass(frozen=True)
 class Design:
-    """The lattice for a length, and whether K smooths from it straight onto the cells."""
+    """For one length, the lattice that K smooths from, and the one that it smooths onto, if not the cells."""
 
-    lattice: Lattice
-    direct: bool
+    sources: Lattice
+    targets: Lattice | None
     sharpness: float
 
     @classmethod
     def choose(cls, geometry: Geometry, length: float, resolution: float = RESOLUTION, refine: float = 1) -> Design:
         usable = min(length, np.pi / 2 * EARTH_RADIUS) / refine
-        spacing, direct = usable / resolution, geometry.mean_spacing > usable / resolution
+        spacing = usable / resolution
+        if (
+            geometry.mean_spacing > spacing
+        ):  # cheaper and more exact than interpolating from nodes closer than the cells
+            spacing = min(usable / _DIRECT_RESOLUTION, geometry.mean_spacing)
+            return cls(Lattice.with_spacing(spacing / EARTH_RADIUS), None, _SHARPNESS)
         sharpness = _SHARPNESS + _SHARPNESS_FOR_INTERPOLATION * (RESOLUTION * spacing / length) ** 2
-        if direct:  # cheaper and more exact than interpolating from nodes that are closer than the cells
-            spacing, sharpness = min(usable / _DIRECT_RESOLUTION, geometry.mean_spacing), _SHARPNESS
-        return cls(Lattice.with_spacing(spacing / EARTH_RADIUS), direct, sharpness)
+        sources, targets = (Lattice.with_spacing(each / EARTH_RADIUS) for each in (_SOURCE_SPACING * spacing, spacing))
+        return cls(sources, targets, sharpness)
 
 
 class Subgrid:
     """K, S and N on one rank, for `lengths` (1 or cell, level) in metres that are close enough to share a lattice.
 
+    S and N have a row for each own and halo cell.
     The `noise` may be given on a finer lattice, so that several subgrids can share it. Collective.
     """
 
     def __init__(self, geometry: Geometry, lengths: np.ndarray, design: Design, noise: Lattice | None = None) -> None:
-        lattice, self.sharpness = design.lattice, design.sharpness
+        lattice, self.sharpness = design.targets, design.sharpness
         #: (level, kernel): each level's K as a blend of a few. None if the lengths vary by place.
         self.blend = None
         if not geometry.comm.any(len(lengths) > 1):
             self.blend, lengths = _blend(lengths[0])
-        if design.direct:
-            targets = geometry.points
-            self._corners = np.arange(geometry.cell_count)[:, None]
+        if lattice is None:
+            targets = geometry.cells.points
+            self._corners = np.arange(len(targets))[:, None]
             self._weights = np.ones(self._corners.shape)
+            lengths = geometry.halo.apply(lengths) if self.blend is None else lengths
         else:
             ids, self._weights = lattice.enclosing(geometry._on_faces)
             nodes, corners = np.unique(ids, return_inverse=True)
@@ -81,7 +90,9 @@ class Subgrid:
         reach = np.broadcast_to(1 / self.inverse_reach.min(axis=1), len(targets))
 
         #: Ids on the noise's lattice of the nodes that reach this rank's cells.
-        self.nodes, self._pooling, sources, self._areas = _pool(noise or lattice, lattice, targets, reach.max())
+        self.nodes, self._pooling, sources, self._areas = _pool(
+            noise or design.sources, design.sources, targets, reach.max()
+        )
         pairs = KDTree(targets).sparse_distance_matrix(
             KDTree(sources), chord_of_arc(reach.max()), output_type="ndarray"
         )
@@ -113,7 +124,7 @@ class Subgrid:
         """S (cell, target)."""
         return sparse_rows(self._corners, self._weights, self.distances.shape[0])
 
-    def normalization(self) -> np.ndarray:
+    def normalization(self, dtype: DTypeLike = float) -> np.ndarray:
         """N (cell, level): one over the length of each row of S K, computed exactly."""
         matrix = self.distances
         targets = matrix.shape[0]
@@ -139,8 +150,9 @@ class Subgrid:
         )
         weights = self._weights[:, first] * self._weights[:, second] * np.where(first == second, 1, 2)
         variance = sparse_rows(pair_of.reshape(low.shape), weights, len(pairs)) @ products
+        variance = variance.astype(dtype, copy=False)
         if self.blend is not None:
-            variance = variance @ (self.blend[:, a] * self.blend[:, b]).T
+            variance = variance @ (self.blend[:, a] * self.blend[:, b]).T.astype(dtype)
         return np.reciprocal(np.sqrt(variance, out=variance), out=variance)
 
 
@@ -168,7 +180,9 @@ def _mean_at_nodes(
     """(node, level): the mean of `field` over the cells of all ranks that interpolate from each node."""
     halo = Halo.sharing(geometry.comm, nodes)
     rows = halo.rows_of(nodes)
-    spread = sparse_rows(rows[corners], weights + 1e-3, len(nodes)).T  # no node is left without weight
+    spread = sparse_rows(
+        rows[corners[: len(field)]], weights[: len(field)] + 1e-3, len(nodes)
+    ).T  # no node is left without weight
     sums = halo.apply(halo.adjoint(spread @ np.column_stack([field, np.ones(len(field))])))[rows]
     return sums[:, :-1] / sums[:, -1:]
 

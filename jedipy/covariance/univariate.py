@@ -7,13 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jedipy.covariance.correlation import CorrelationRoot
+from jedipy.covariance.correlation import Correlation
 from jedipy.covariance.subgrid import POTENTIAL_RESOLUTION, RESOLUTION
 from jedipy.covariance.vertical import leading_modes
 from jedipy.errors import InputError, suggest
 from jedipy.fields.variables import POTENTIALS
 from jedipy.geometry.geometry import Geometry
-from jedipy.linear.operator import BlockRow, ColumnMatrix, LinearOperator, Scaling
 
 # ψ is differentiated in the vertical for the temperature, which shows up the ripples of too few modes.
 _POTENTIAL_TOLERANCE = 0.0005
@@ -68,21 +67,16 @@ class Univariate:
     scales: Sequence[Scale]
     by_eof: bool = False
 
-    def square_root(self, geometry: Geometry) -> tuple[LinearOperator, list[CorrelationRoot]]:
-        """Σ C^½, and the operators whose noise lies end to end in its control vector."""
-        potential, cells = self.name in POTENTIALS, geometry.cell_count
+    def correlations(self, geometry: Geometry) -> list[Correlation]:
+        """One for each scale. Their sum is Σ C^½ or, with `by_eof`, the EOFs' coefficients."""
+        potential = self.name in POTENTIALS
         if self.by_eof:
             modes, size = np.eye(self.vertical.shape[1]), np.ones(1)
         else:
             modes = leading_modes(self.vertical, _POTENTIAL_TOLERANCE) if potential else leading_modes(self.vertical)
             modes, size = geometry.comm.broadcast(modes), self.standard_deviation
         resolution = POTENTIAL_RESOLUTION if potential else RESOLUTION
-        roots = [
-            CorrelationRoot(geometry, modes, scale.length, resolution, size * np.sqrt(scale.weight))
+        return [
+            Correlation(geometry, modes, scale.length, resolution, size * np.sqrt(scale.weight))
             for scale in self.scales
         ]
-        root: LinearOperator = BlockRow(roots)
-        if self.by_eof:
-            deviation = Scaling(self.standard_deviation.astype(geometry.dtype), (cells, len(self.vertical)))
-            root = deviation @ ColumnMatrix(self.vertical.astype(geometry.dtype), cells) @ root
-        return root, roots

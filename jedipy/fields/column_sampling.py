@@ -92,14 +92,24 @@ class ColumnSampling(LinearOperator):
             self._choice.write_adjoint(columns[:, self.layout.columns(name)], fields[name])
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        values, x = np.zeros(self._count), self._halo.apply(np.ascontiguousarray(x, self._dtype))
-        for jacobian, rows, around in self._parts:
-            over_rows(weigh_columns, len(rows), jacobian.size, jacobian, rows, around, x, values)
+        values = np.zeros(self._count)
+        self.add_to(values, x)
         return values
 
+    def add_to(self, values: np.ndarray, x: np.ndarray) -> None:
+        own = np.ascontiguousarray(x, self._dtype)
+        columns = own, self._halo.borrowed(own)
+        for jacobian, rows, around in self._parts:
+            over_rows(weigh_columns, len(rows), jacobian.size, jacobian, rows, around, columns, values)
+
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        columns = np.zeros((len(self._halo.ids), self.layout.width), self._dtype)
+        columns = np.empty(self.domain, self._dtype)
+        self.write_adjoint(y, columns)
+        return columns
+
+    def write_adjoint(self, y: np.ndarray, own: np.ndarray) -> None:
+        own[...] = 0
+        columns = own, np.zeros((len(self._halo.ids) - len(own), self.layout.width), self._dtype)
         for jacobian, rows, around in self._parts:
             spread_over_columns(jacobian, rows, around, columns, np.ascontiguousarray(y, float))
-        self._halo.add_back(columns)
-        return columns[: self._halo.owned]
+        self._halo.give_back(columns[1], own)

@@ -1,11 +1,23 @@
 """Compiled loops over ensembles, and those that take an increment to observed values and back.
 
 `jacobian` is (location, variable, column). `rows` (location, variable) numbers the values, or is -1.
+`columns` are those of the own cells and those of the borrowed ones.
 """
 
 import numpy as np
 
-from jedipy.parallel.simd import STRIP, load_strip, pitch, prefetch, prefetch_one, store, total, zero_strip
+from jedipy.parallel.simd import (
+    LARGEST_PACKED,
+    STRIP,
+    larger_size,
+    load_strip,
+    pitch,
+    prefetch,
+    prefetch_one,
+    store,
+    total,
+    zero_strip,
+)
 from jedipy.parallel.threads import kernel
 
 
@@ -23,24 +35,41 @@ def remove_mean(start: int, stop: int, members: np.ndarray) -> None:
 
 
 @kernel
+def pack_members(members: np.ndarray, packed: np.ndarray, steps: np.ndarray) -> None:
+    """(cell, member, level) as whole numbers of `steps` (cell, level). `packed` may start where `members` does."""
+    cells, count, depth = members.shape
+    held, largest = np.empty((count, depth), members.dtype), np.empty(depth, members.dtype)
+    for cell in range(cells):
+        largest[:] = 1e-30
+        for member in range(count):
+            for k in range(0, depth, STRIP):
+                values = load_strip(members, (cell * count + member) * depth + k, depth - k)
+                store(held, member * depth + k, depth - k, values)
+                store(largest, k, depth - k, larger_size(values, load_strip(largest, k, depth - k)))
+        for level in range(depth):
+            steps[cell, level], largest[level] = largest[level] / LARGEST_PACKED, LARGEST_PACKED / largest[level]
+        for member in range(count):
+            for k in range(0, depth, STRIP):
+                values = load_strip(held, member * depth + k, depth - k) * load_strip(largest, k, depth - k)
+                store(packed, (cell * count + member) * depth + k, depth - k, values)
+
+
+@kernel
 def weigh_columns(
-    start: int,
-    stop: int,
-    jacobian: np.ndarray,
-    rows: np.ndarray,
-    around: tuple,
-    columns: np.ndarray,
-    values: np.ndarray,
+    start: int, stop: int, jacobian: np.ndarray, rows: np.ndarray, around: tuple, columns: tuple, values: np.ndarray
 ) -> None:
     """values += the Jacobian times the `columns`, interpolated by the compressed rows `around` the locations."""
-    (_, variables, width), (first, cells, weights) = jacobian.shape, around
+    (_, variables, width), (first, cells, weights), (own, borrowed) = jacobian.shape, around, columns
     for location in range(start, stop):
         prefetch_one(values, rows[min(location + 8, stop - 1), 0])
         for k in range(0, width, STRIP):
-            column = zero_strip(columns)
+            column = zero_strip(own)
             for corner in range(first[location], first[location + 1]):
-                prefetch(columns, cells[min(corner + 24, len(cells) - 1)] * width + k)
-                column += weights[corner] * load_strip(columns, cells[corner] * width + k, width - k)
+                prefetch(own, cells[min(corner + 24, len(cells) - 1)] * width + k)
+                if cells[corner] < len(own):
+                    column += weights[corner] * load_strip(own, cells[corner] * width + k, width - k)
+                else:
+                    column += weights[corner] * load_strip(borrowed, (cells[corner] - len(own)) * width + k, width - k)
             for variable in range(variables):
                 if rows[location, variable] >= 0:
                     at = (location * variables + variable) * width + k
@@ -50,23 +79,27 @@ def weigh_columns(
 
 @kernel
 def spread_over_columns(
-    jacobian: np.ndarray, rows: np.ndarray, around: tuple, columns: np.ndarray, values: np.ndarray
+    jacobian: np.ndarray, rows: np.ndarray, around: tuple, columns: tuple, values: np.ndarray
 ) -> None:
     """The adjoint of `weigh_columns`, added to `columns`. Locations share cells, so it takes one thread."""
-    (locations, variables, width), (first, cells, weights) = jacobian.shape, around
+    (locations, variables, width), (first, cells, weights), (own, borrowed) = jacobian.shape, around, columns
     for location in range(locations):
         prefetch_one(values, rows[min(location + 8, locations - 1), 0])
         for k in range(0, width, STRIP):
-            left, sums = width - k, zero_strip(columns)
+            left, sums = width - k, zero_strip(own)
             for variable in range(variables):
                 if rows[location, variable] >= 0:
                     at = (location * variables + variable) * width + k
                     prefetch(jacobian, at + 4 * variables * width)
                     sums += values[rows[location, variable]] * load_strip(jacobian, at, left)
             for corner in range(first[location], first[location + 1]):
-                prefetch(columns, cells[min(corner + 24, len(cells) - 1)] * width + k)
+                prefetch(own, cells[min(corner + 24, len(cells) - 1)] * width + k)
                 at = cells[corner] * width + k
-                store(columns, at, left, load_strip(columns, at, left) + weights[corner] * sums)
+                if cells[corner] < len(own):
+                    store(own, at, left, load_strip(own, at, left) + weights[corner] * sums)
+                else:
+                    at -= own.size
+                    store(borrowed, at, left, load_strip(borrowed, at, left) + weights[corner] * sums)
 
 
 @kernel

@@ -14,7 +14,7 @@ from jedipy.fields.kernels import read_entries, spread_entries
 from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.halo import Halo
-from jedipy.linear.operator import LinearOperator
+from jedipy.linear.operator import LinearOperator, Rows
 from jedipy.parallel.exchange import split_by_rank
 from jedipy.parallel.kernels import stable_order
 from jedipy.parallel.threads import over_rows
@@ -71,9 +71,15 @@ class Sampling(LinearOperator):
         self.layout, self.count, self.dtype = layout, count, geometry.dtype
         self.domain = (geometry.cell_count, layout.width)
         self.deep = ColumnSampling(geometry, halo, layout, count, terms.deep) if terms.deep else None
-        #: The adjoint of `shared_sums` adds up the partial sums, which the rows of the `terms` number.
-        self.shared_sums, terms = _on_own_cells(geometry, halo, count, terms)
-        self.partial_sums = len(self.shared_sums.ids)
+        shared, terms = _on_own_cells(geometry, halo, count, terms)
+        # Only sums with a term here get a place, in the cells' order, so that neighbours lie close in memory.
+        first_cell = np.full(len(shared.ids), geometry.cell_count, np.int32)
+        np.minimum.at(first_cell, terms.rows, terms.cells)
+        present = stable_order(first_cell)[: np.count_nonzero(first_cell < geometry.cell_count)]
+        place = np.empty(len(first_cell), np.uint32)
+        place[present] = np.arange(len(present))
+        #: The adjoint of `shared_sums` adds up the partial sums, which the rows of the `entries` number.
+        self.shared_sums, self.partial_sums = Rows(present, (len(shared.ids),)) @ shared, len(present)
         self.sample_count = self.partial_sums + (prod(self.deep.domain) if self.deep else 0)
         #: For each variable, its terms' cells, levels, rows and weights, in the order of the cells.
         self.entries: dict[str, tuple[np.ndarray, ...]] = {}
@@ -81,7 +87,7 @@ class Sampling(LinearOperator):
             columns = layout.columns(name)
             at = np.flatnonzero((terms.columns >= columns.start) & (terms.columns < columns.stop))
             at = at[stable_order(terms.cells[at])]
-            cells, rows = (index[at].astype(np.uint32) for index in (terms.cells, terms.rows))
+            cells, rows = terms.cells[at].astype(np.uint32), place[terms.rows[at]]
             levels = (terms.columns[at] - columns.start).astype(np.uint16)
             self.entries[name] = (cells, levels, rows, terms.weights[at].astype(self.dtype))
 
@@ -124,7 +130,9 @@ class Sampling(LinearOperator):
 
     def split(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Views of the partial sums and of the columns."""
-        return samples[: self.partial_sums], samples[self.partial_sums :].reshape(self.deep.domain if self.deep else 0)
+        return samples[: self.partial_sums], samples[self.partial_sums :].reshape(
+            self.deep.domain if self.deep else (0, 0)
+        )
 
     def read(self, fields: Mapping[str, np.ndarray]) -> np.ndarray:
         """The samples of an increment given as one array (cell, level) a variable."""
@@ -167,14 +175,16 @@ class _Finishing(LinearOperator):
     def apply(self, x: np.ndarray) -> np.ndarray:
         (sums, columns), deep = self._sampling.split(x), self._sampling.deep
         values = self._sampling.shared_sums.adjoint(sums.astype(float))
-        return values + deep.apply(columns) if deep else values
+        if deep:
+            deep.add_to(values, columns)
+        return values
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         samples = np.empty(self.domain, self._sampling.dtype)
         sums, columns = self._sampling.split(samples)
         sums[:] = self._sampling.shared_sums.apply(y)
         if self._sampling.deep:
-            columns[:] = self._sampling.deep.adjoint(y)
+            self._sampling.deep.write_adjoint(y, columns)
         return samples
 
 

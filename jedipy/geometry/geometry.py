@@ -73,8 +73,8 @@ class Geometry:
 
     @cached_property
     def _on_faces(self) -> OnFaces:
-        """The cells, for every subgrid to use."""
-        return OnFaces.of(self.points)
+        """The own and halo cells, for every subgrid to use."""
+        return OnFaces.of(self.cells.points)
 
     @property
     def rim(self) -> np.ndarray:

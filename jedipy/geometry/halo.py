@@ -52,6 +52,14 @@ class Halo(LinearOperator):
         self._gather.add_back(y[self.owned :], own)
         return own
 
+    def borrowed(self, own: np.ndarray) -> np.ndarray:
+        """The rows that `apply` appends."""
+        return self._gather.fetch(own)
+
+    def give_back(self, borrowed: np.ndarray, own: np.ndarray) -> None:
+        """Add the borrowed rows to their owners' rows, in place."""
+        self._gather.add_back(borrowed, own)
+
     def fill(self, values: np.ndarray) -> None:
         """`apply` in place: fill the borrowed rows of (own + borrowed, ...)."""
         values[self.owned :] = self._gather.fetch(values)

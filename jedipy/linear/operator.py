@@ -156,9 +156,9 @@ class _Transposed(LinearOperator):
 
 
 class Rows(LinearOperator):
-    """Some of the first axis of an array."""
+    """Some of the first axis of an array, each at most once."""
 
-    def __init__(self, rows: slice, domain: Shape) -> None:
+    def __init__(self, rows: slice | np.ndarray, domain: Shape) -> None:
         self._rows, self.domain = rows, domain
 
     def apply(self, x: np.ndarray) -> np.ndarray:

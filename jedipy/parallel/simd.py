@@ -24,6 +24,8 @@ _FEATURES = get_host_cpu_features() if _GIVEN_FEATURES is None else _GIVEN_FEATU
 WIDTH = 16
 #: Four registers' worth in single precision: enough independent sums to keep the processor busy.
 STRIP = 64 if "+avx512f" in _FEATURES else 32
+#: Of the integers of 16 bits that stand for numbers in single precision, with room for rounding.
+LARGEST_PACKED = 32760.0
 
 _INT = ir.IntType(32)
 _FUSABLE = ("contract", "reassoc")
@@ -82,28 +84,35 @@ def _address(context: Any, builder: Any, signature: Any, arguments: list[Any]) -
     return builder.gep(data, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
 
 
-def _access(context: Any, builder: Any, signature: Any, arguments: list[Any], lanes: Lanes) -> list[Any]:
-    """The address, alignment and mask for (array, start, count, ...)."""
+def _access(context: Any, builder: Any, signature: Any, arguments: list[Any], vector: Any) -> list[Any]:
+    """The address, alignment and mask for (array, start, count, ...), as a `vector` of the array's numbers."""
     address = _address(context, builder, signature, arguments)
-    count = _repeat(builder, context.cast(builder, arguments[2], signature.args[2], types.int32), lanes.width)
-    mask = builder.icmp_signed("<", ir.VectorType(_INT, lanes.width)(list(range(lanes.width))), count)
-    pointer = context.get_value_type(lanes).as_pointer()
-    return [builder.bitcast(address, pointer), _INT(lanes.dtype.bitwidth // 8), mask]
+    count = _repeat(builder, context.cast(builder, arguments[2], signature.args[2], types.int32), vector.count)
+    mask = builder.icmp_signed("<", ir.VectorType(_INT, vector.count)(list(range(vector.count))), count)
+    return [builder.bitcast(address, vector.as_pointer()), _INT(signature.args[0].dtype.bitwidth // 8), mask]
 
 
 def _is_flat(array: Any) -> bool:
-    return isinstance(array, types.Array) and isinstance(array.dtype, types.Float)
+    return isinstance(array, types.Array) and (isinstance(array.dtype, types.Float) or array.dtype == types.int16)
 
 
 def _loader(width: int) -> Any:
     @intrinsic
     def load(_: Any, array: Any, start: Any, count: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
-            lanes = signature.return_type
-            vector, access = context.get_value_type(lanes), _access(context, builder, signature, arguments, lanes)
-            return _call(builder, f"llvm.masked.load.{lanes.suffix}.p0", vector, [*access, vector(None)])
+        if not _is_flat(array):
+            return None
+        packed = array.dtype == types.int16
+        lanes = Lanes(types.float32 if packed else array.dtype, width)
 
-        return (Lanes(array.dtype, width)(array, start, count), generate) if _is_flat(array) else None
+        def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
+            stored = ir.VectorType(context.get_value_type(array.dtype), width)
+            name = f"llvm.masked.load.{f'v{width}i16' if packed else lanes.suffix}.p0"
+            values = _call(
+                builder, name, stored, [*_access(context, builder, signature, arguments, stored), stored(None)]
+            )
+            return builder.sitofp(values, context.get_value_type(lanes)) if packed else values
+
+        return lanes(array, start, count), generate
 
     return load
 
@@ -111,11 +120,15 @@ def _loader(width: int) -> Any:
 @intrinsic
 def _store(_: Any, array: Any, start: Any, count: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
-        access = _access(context, builder, signature, arguments, lanes)
-        _call(builder, f"llvm.masked.store.{lanes.suffix}.p0", ir.VoidType(), [arguments[3], *access])
+        values, suffix = arguments[3], lanes.suffix
+        if array.dtype == types.int16:
+            rounded, suffix = _call(builder, f"llvm.rint.{suffix}", values.type, [values]), f"v{lanes.width}i16"
+            values = builder.fptosi(rounded, ir.VectorType(ir.IntType(16), lanes.width))
+        access = _access(context, builder, signature, arguments, values.type)
+        _call(builder, f"llvm.masked.store.{suffix}.p0", ir.VoidType(), [values, *access])
         return context.get_dummy_value()
 
-    fits = _is_flat(array) and isinstance(lanes, Lanes) and lanes.dtype == array.dtype
+    fits = _is_flat(array) and isinstance(lanes, Lanes) and array.dtype in (lanes.dtype, types.int16)
     return (types.none(array, start, count, lanes), generate) if fits else None
 
 
@@ -155,6 +168,15 @@ def _positive_part(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def _larger_size(_: Any, lanes: Any, size: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
+        own = _call(builder, f"llvm.fabs.{lanes.suffix}", arguments[0].type, [arguments[0]])
+        return builder.select(builder.fcmp_ordered(">", own, arguments[1]), own, arguments[1])
+
+    return lanes(lanes, size), generate
+
+
+@intrinsic
 def _shifted_up(_: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
         order = ir.VectorType(_INT, lanes.width)([lanes.width, *range(lanes.width - 1)])
@@ -168,6 +190,15 @@ def _total(_: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
         number, name = arguments[0].type.element, f"llvm.vector.reduce.fadd.{lanes.suffix}"
         return _call(builder, name, number, [number(-0.0), arguments[0]], fastmath=_FUSABLE)
+
+    return lanes.dtype(lanes), generate
+
+
+@intrinsic
+def _highest(_: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
+        name = f"llvm.vector.reduce.fmax.{lanes.suffix}"
+        return _call(builder, name, arguments[0].type.element, [arguments[0]], fastmath=("nnan",))
 
     return lanes.dtype(lanes), generate
 
@@ -200,11 +231,11 @@ _define((operator.sub, operator.isub), "fsub")
 _define((operator.mul, operator.imul), "fmul")
 
 #: load(array, start, count): from `start` numbers past the array's first, in memory. Lanes from `count` on are
-#: zero, and their memory is not touched.
+#: zero, and their memory is not touched. Integers of 16 bits come as single precision.
 load: Any = _loader(WIDTH)
 load_strip: Any = _loader(STRIP)
 load_half: Any = _loader(STRIP // 2)
-#: store(array, start, count, lanes): writes the first `count` lanes.
+#: store(array, start, count, lanes): writes the first `count` lanes, rounded if the array holds integers.
 store: Any = _store
 #: prefetch(array, start): asks memory for a strip, without waiting. Any `start` is safe.
 prefetch: Any = _prefetcher(STRIP)
@@ -216,7 +247,11 @@ zero_strip: Any = _zeroer(STRIP)
 zero_half: Any = _zeroer(STRIP // 2)
 #: positive_part(lanes): max(lanes, 0).
 positive_part: Any = _positive_part
+#: larger_size(lanes, size): max(|lanes|, size).
+larger_size: Any = _larger_size
 #: shifted_up(lanes): each takes the value of the one before it, and the first zero.
 shifted_up: Any = _shifted_up
 #: total(lanes): their sum.
 total: Any = _total
+#: highest(lanes): the largest, if none is NaN.
+highest: Any = _highest

@@ -15,12 +15,15 @@ import numba
 
 from jedipy.parallel.cache import cache_for
 
+T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Below this many elementary operations, waking a thread costs more than it saves.
 _SMALL_JOB = 500_000
 # More pieces than threads evens out rows of unequal cost, such as clustered observations.
 _PIECES_PER_THREAD = 8
+# Beyond this many, adding up the shares' results costs what more threads would gain.
+_MOST_SHARES = 8
 
 _ranks_on_my_cores = 1
 
@@ -72,3 +75,14 @@ def over_rows(function: Callable[..., Any], rows: int, work: int, *arguments: An
     pool = _pool(threads, os.getpid())
     jobs = [pool.submit(function, start, stop, *arguments) for start, stop in pairwise(bounds)]
     return [job.result() for job in jobs]
+
+
+def in_shares(function: Callable[[int, range], T], count: int) -> list[T]:
+    """Call `function(share, items)` on one run of `range(count)` for each thread, for work with a result of its own."""
+    shares = max(min(thread_count(), _MOST_SHARES, count // 2), 1)
+    runs = [range(count * share // shares, count * (share + 1) // shares) for share in range(shares)]
+    return (
+        [function(0, runs[0])]
+        if shares == 1
+        else list(_pool(thread_count(), os.getpid()).map(function, range(shares), runs))
+    )

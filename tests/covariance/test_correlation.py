@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 import jedipy
-from jedipy.covariance.correlation import CorrelationRoot
 from jedipy.covariance.vertical import leading_modes, vertical_correlation
 from jedipy.fields.variables import Layout
 from jedipy.geometry.sphere import point_at
-from tests.support import gaspari_cohn, globe, great_circle, jets, whole
+from tests.support import correlation_root, gaspari_cohn, globe, great_circle, jets, whole
 
 pytestmark = pytest.mark.parallel
 
@@ -87,7 +86,7 @@ def test_other_vertical_coordinates(coordinate, length):
 def test_each_level_has_its_own_length_and_levels_stay_correlated(record_property):
     geometry = globe(10242, 8)
     lengths = 1e3 * np.array([1500, 1800, 2200, 2300, 3000, 3400, 3500, 6000])
-    root = CorrelationRoot(geometry, np.ones((8, 1)), lengths)
+    root = correlation_root(geometry, np.ones((8, 8)), lengths)
     points, worst = whole(geometry, geometry.points), 0
     # Levels that smooth the same noise correlate by the overlap of their kernels, here on a plane.
     radius = np.linspace(0, 3000e3, 2000)
@@ -121,7 +120,7 @@ def test_a_length_in_the_wrong_unit_is_refused():
 @pytest.mark.parametrize("longer", [3800e3, 5700e3, 6100e3, 9000e3])
 def test_every_cell_has_unit_variance_when_bands_share_noise(longer, comm):
     geometry = globe(642 if longer < 5000e3 else 2562, 2)
-    root = CorrelationRoot(geometry, np.ones((2, 1)), np.array([longer, longer / 1.51]))
+    root = correlation_root(geometry, np.ones((2, 2)), np.array([longer, longer / 1.51]))
     variance = np.zeros((geometry.cell_count, 2))
     for rank, count in enumerate(comm.allgather(root.domain[0])):
         for node in range(count):
@@ -134,7 +133,7 @@ def test_every_cell_has_unit_variance_when_bands_share_noise(longer, comm):
 def test_lengths_may_vary_from_place_to_place():
     geometry = globe(10242, 2)
     lengths = np.where(geometry.latitude > 0, 2500e3, 4500e3)[:, None] * np.array([1, 1.2])
-    root, points = CorrelationRoot(geometry, np.eye(2), lengths), whole(geometry, geometry.points)
+    root, points = correlation_root(geometry, np.eye(2), lengths), whole(geometry, geometry.points)
     for cell in probe_cells(geometry, 6):
         computed = column(root, geometry, 2, cell, 0)[:, 0]
         assert computed[cell] == pytest.approx(1, abs=1e-12)
@@ -145,7 +144,7 @@ def test_lengths_may_vary_from_place_to_place():
 
 def test_levels_between_two_kernels_keep_their_own_lengths(record_property):
     geometry, lengths = globe(10242, 8), np.linspace(4000e3, 5950e3, 8)
-    root, points, worst = CorrelationRoot(geometry, np.ones((8, 1)), lengths), whole(geometry, geometry.points), 0
+    root, points, worst = correlation_root(geometry, np.ones((8, 8)), lengths), whole(geometry, geometry.points), 0
     for cell in probe_cells(geometry, 3):
         for level, length in enumerate(lengths):
             computed = column(root, geometry, 8, cell, level)[:, level]

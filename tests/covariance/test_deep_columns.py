@@ -24,10 +24,12 @@ def ensemble_b():
 
 
 def test_the_increment_is_the_members_times_alpha(ensemble_b, rng):
-    root, layout, horizontal = ensemble_b.square_root, ensemble_b.layout, ensemble_b.horizontal
+    root, layout = ensemble_b.square_root, ensemble_b.layout
     alpha = rng.standard_normal(root.domain)
-    at_targets = horizontal.smoothing.matrix @ horizontal.halo.apply(alpha).reshape(len(horizontal.halo.ids), -1)
-    at_cells = (horizontal.interpolation @ at_targets).reshape(-1, *root.domain[1:])
+    at_targets = ensemble_b._alpha.smoothing.apply(alpha)
+    at_cells = (ensemble_b._alpha.fields[0].interpolation @ at_targets.reshape(len(at_targets), -1)).reshape(
+        -1, *root.domain[1:]
+    )
     modes = ensemble_b.modes[layout.column_levels]
     expected = np.einsum("cmk,ckm->ck", ensemble_b.ensemble.stacked(), modes @ at_cells) / np.sqrt(66)
     assert root.apply(alpha) == pytest.approx(expected, abs=1e-9)

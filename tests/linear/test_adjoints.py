@@ -10,7 +10,6 @@ import jedipy
 from jedipy.assimilation.cost_function import CostFunction
 from jedipy.covariance.balance import Balance, Regression, geostrophic_balance
 from jedipy.covariance.bins import Bins
-from jedipy.covariance.correlation import CorrelationRoot
 from jedipy.covariance.static_root import StaticRoot
 from jedipy.covariance.statistics import CONTROL_VARIABLES
 from jedipy.covariance.univariate import Scale, Univariate
@@ -23,7 +22,7 @@ from jedipy.linear.operator import BlockRow, ColumnMatrix, Identity, Scaling
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe, observe_radiances
 from tests.observations.cases import StandInRadiance
-from tests.support import jets, random_ensemble
+from tests.support import correlation_root, jets, random_ensemble
 
 pytestmark = pytest.mark.parallel
 
@@ -82,7 +81,7 @@ def radiance_sampling():
 
 
 def correlation(lengths):
-    return CorrelationRoot(geometry(), numbers(LEVELS, 4), 1e3 * np.array(lengths))
+    return correlation_root(geometry(), np.corrcoef(numbers(LEVELS, 4)), 1e3 * np.array(lengths))
 
 
 def balance_by_latitude():
@@ -95,18 +94,19 @@ def balance_by_latitude():
 
 
 def k1_k2(names, analysis):
-    control, cells = Layout(names, LEVELS), geometry().cell_count
-    roots = {name: Identity((cells, control.depth(name))) for name in names}
+    control = Layout(names, LEVELS)
+    scales = [Scale(np.ones(1), np.full(1, 5000e3))]
+    parts = [Univariate(name, np.ones(1), np.eye(control.depth(name)), scales) for name in names]
     weights = Bins.by_latitude(geometry(), 90).weights(geometry(), None)
     chain = [Regression(a, b, numbers(3, control.depth(b), control.depth(a)), weights) for a, b in pairwise(names)]
-    return StaticRoot(background(), roots, Balance(geometry(), control, chain), control, analysis)
+    saturation = background()["spechum"] if "pseudo_relative_humidity" in names else None
+    return StaticRoot(geometry(), parts, chain, analysis, saturation)
 
 
 def by_eof():
     scales = [Scale(np.array([0.3, 0.6, 0.5]), length * np.array([3e6, 2e6, 2e6])) for length in (1, 2)]
-    return Univariate("temperature", 1 + numbers(LEVELS) ** 2, numbers(LEVELS, 3), scales, by_eof=True).square_root(
-        geometry()
-    )[0]
+    part = Univariate("stream_function", 1 + geometry().height, numbers(LEVELS, 3), scales, by_eof=True)
+    return StaticRoot(geometry(), [part], [], ANALYSIS)
 
 
 OPERATORS = {
