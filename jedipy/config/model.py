@@ -16,6 +16,8 @@ class GeometrySettings(Section):
     """An MPAS invariant, init or restart file."""
     partition_file: FileTemplate | None = None
     """An MPAS `graph.info.part.N` for this number of ranks. By default, cells are shared along a curve."""
+    closed_rings: int | None = Field(default=None, ge=0)
+    """On a [regional mesh](meshes.md), how many of the outer boundary rings take no observations. By default, all."""
 
 
 class OutputSettings(Section):

@@ -32,12 +32,17 @@ class MeshFile(NetcdfFile):
 
 
 def read_geometry(
-    mesh_file: FileName, *, partition_file: FileName | None = None, precision: Precision = "single"
+    mesh_file: FileName,
+    *,
+    partition_file: FileName | None = None,
+    precision: Precision = "single",
+    closed_rings: int | None = None,
 ) -> Geometry:
     """The mesh and levels of an MPAS invariant, init, restart or grid file, shared among the ranks.
 
     `partition_file` is an MPAS `graph.info.part.N`; without one, cells are shared along a space-filling curve.
-    `precision` is that of everything built on the geometry.
+    `precision` is that of everything built on the geometry. On a regional mesh, observations are flagged in the
+    outermost `closed_rings` of the boundary zone, by default in all.
     """
     comm = world()
     with open_netcdf(mesh_file, comm) as opened:
@@ -46,7 +51,7 @@ def read_geometry(
         if partition_file is not None:
             with comm.together():
                 partition = _read_partition(partition_file, source, comm)
-        return Geometry(source, precision=precision, partition=partition, comm=comm)
+        return Geometry(source, precision=precision, partition=partition, comm=comm, closed_rings=closed_rings)
 
 
 @contextmanager

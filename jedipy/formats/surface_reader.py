@@ -27,6 +27,8 @@ def read_surface(path: FileName, geometry: Geometry, record: int) -> dict[str, n
     comm = geometry.comm
     names = (surface.SKIN_TEMPERATURE, surface.SEA_ICE, surface.SNOW_COVER, *_WINDS, *_STATIC, _LAND_OR_WATER)
     fields = _read(path, geometry, record, names)
+    if geometry.boundary_rings:  # a state's own copy may never have been filled
+        fields[surface.BOUNDARY_ZONE] = geometry.cells.boundary_ring.astype(geometry.dtype)
     lacking = [name for name in _STATIC if name not in fields]
     if lacking and not comm.any(not os.path.isfile(geometry.name)):
         fields |= _read(geometry.name, geometry, 0, lacking)

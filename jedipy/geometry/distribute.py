@@ -113,6 +113,16 @@ def _renumber(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return distinct[order], positions
 
 
+def _boundary_rings(own: _Rows, on_rim: bool) -> np.ndarray:
+    """bdyMaskCell, or zeros without it. A global mesh has no use for it, and may leave it unwritten."""
+    count = _count(own.source, "Cell")
+    rings = own.read("bdyMaskCell") if own.source.shape("bdyMaskCell") == (count,) else np.zeros(len(own.ids))
+    valid = (rings >= 0) & (rings <= count)
+    if own.comm.any(on_rim):
+        own.require(valid, "bdyMaskCell is negative or unwritten")
+    return np.where(valid, rings, 0).astype(np.int32)
+
+
 def distribute_mesh(
     source: MeshSource, comm: Communicator, partition: np.ndarray | None
 ) -> tuple[Cells, Edges, Vertices, Halo, np.ndarray | None]:
@@ -170,6 +180,7 @@ def distribute_mesh(
         latitude=latitude,
         longitude=longitude,
         area=own.lengths("areaCell", power=2),
+        boundary_ring=_boundary_rings(own, on_rim=bool((cells_on_edge < 0).any())),
         edges=edges_on_cell,
         reconstruction=coefficients * used[..., None],
         total=_count(source, "Cell"),

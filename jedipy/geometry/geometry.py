@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from numbers import Integral
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,9 @@ from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.launch import world
 
 Precision = Literal["single", "double"]
+
+# Cells count as fine up to this many times the smallest one's area. A quasi-uniform mesh stays below it.
+_FINE_AREA_RATIO = 2.5
 
 
 class Geometry:
@@ -32,15 +36,22 @@ class Geometry:
         precision: Precision = "single",
         partition: np.ndarray | None = None,
         comm: Communicator | None = None,
+        closed_rings: int | None = None,
     ) -> None:
         if precision not in ("single", "double"):
             raise InputError(f"precision must be 'single' or 'double', not {precision!r}.")
+        if closed_rings is not None and not (isinstance(closed_rings, Integral) and closed_rings >= 0):
+            raise InputError(f"closed_rings must be None or a whole number, 0 or more, not {closed_rings!r}.")
         self.name = source.name
         self.comm = comm or world()
         self.dtype: np.dtype = np.dtype(np.float32 if precision == "single" else np.float64)
         self.cells, self.edges, self.vertices, self.halo, self._interfaces = distribute_mesh(
             source, self.comm, partition
         )
+        self.is_regional = self.comm.any((self.edges.cells < 0).any())
+        #: How many rings the boundary zone has, and how many of the outer ones are closed to observations.
+        self.boundary_rings = self.comm.max(int(self.cells.boundary_ring.max()))
+        self.closed_rings = self.boundary_rings if closed_rings is None else min(closed_rings, self.boundary_rings)
 
     @property
     def cell_count(self) -> int:
@@ -83,6 +94,11 @@ class Geometry:
         return ((self.edges.cells[sides] < 0).any(axis=2) & (sides >= 0)).any(axis=1)
 
     @property
+    def closed(self) -> np.ndarray:
+        """(cell,) true in the rings of the boundary zone that take no observations."""
+        return self.cells.boundary_ring > self.boundary_rings - self.closed_rings
+
+    @property
     def interface_height(self) -> np.ndarray:
         """(cell, level + 1) metres above sea level: MPAS's `zgrid`."""
         return self.require_levels()
@@ -108,8 +124,24 @@ class Geometry:
     @cached_property
     def mean_spacing(self) -> float:
         """Metres between the centres of hexagons of the mean cell area."""
-        return float(np.sqrt(self.mean(self.cells.area) * 2 / np.sqrt(3)))
+        return _hexagon_spacing(self.mean(self.cells.area))
+
+    @cached_property
+    def fine_spacing(self) -> float:
+        """`mean_spacing` of the mesh's finest part, which on a quasi-uniform mesh is all of it."""
+        area = self.cells.area
+        fine = area[area <= _FINE_AREA_RATIO * self.comm.min(float(area.min()))]
+        return _hexagon_spacing(self.comm.sum(float(fine.sum())) / self.comm.sum(len(fine)))
 
     def mean(self, field: np.ndarray) -> np.ndarray:
         """The plain mean of (cell, ...) over the cells of all ranks."""
         return self.comm.sum(np.asarray(field.sum(axis=0, dtype=np.float64))) / self.cells.total
+
+    def area_mean(self, field: np.ndarray) -> np.ndarray:
+        """As `mean`, but with each cell weighted by its area."""
+        area = self.cells.area
+        return self.comm.sum(np.tensordot(area, field, 1)) / self.comm.sum(float(area.sum()))
+
+
+def _hexagon_spacing(area: float | np.ndarray) -> float:
+    return float(np.sqrt(area * 2 / np.sqrt(3)))

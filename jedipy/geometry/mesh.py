@@ -14,6 +14,7 @@ class Cells:
     latitude: np.ndarray  # (own + halo,) radians
     longitude: np.ndarray  # (own + halo,) radians
     area: np.ndarray  # (own,) m²
+    boundary_ring: np.ndarray  # (own,) MPAS's bdyMaskCell
     edges: np.ndarray  # (own, sides)
     reconstruction: np.ndarray  # (own, sides, 3) from edge-normal winds to the Cartesian wind
     total: int  # in the whole mesh

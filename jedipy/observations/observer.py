@@ -15,6 +15,7 @@ from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
 from jedipy.observations.bias.correction import Bias, BiasCorrection
 from jedipy.observations.composite import Composite
+from jedipy.observations.domain import OffDomain, off_domain
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import FilterData, Stage
 from jedipy.observations.flags import Flag
@@ -38,6 +39,7 @@ class Evaluation:
     filter_labels: tuple[str, ...]
     dropped: np.ndarray  # (location,) true for those to leave out of the feedback
     monitoring_only: bool
+    off_domain: OffDomain = field(default_factory=dict)
 
     @property
     def passed(self) -> np.ndarray:
@@ -52,6 +54,10 @@ class Evaluation:
     def departures(self) -> np.ndarray:
         """y - H(x), for rejected values too."""
         return self.space.values - self.hofx
+
+    def flagged_off_domain(self) -> dict[Flag, np.ndarray]:
+        """For each flag that a regional mesh sets, the values that have it for that reason."""
+        return {flag: where[:, None] & (self.flags == flag) for flag, where in self.off_domain.items()}
 
     def cost(self) -> float:
         """Jo = ½ Σ ((y - H(x)) / σ)² over all ranks."""
@@ -110,6 +116,7 @@ class Observer:
         simulated = space.select(self.simulated)
 
         data.flag(~np.isfinite(space.values), Flag.MISSING)
+        self._flag_off_domain(data)  # first, so that thinning keeps none of them in place of a usable one
         self._run_filters(data, iteration, Stage.PRE)
         self._run_filters(data, iteration, Stage.PRIOR)
         hofx, data.diagnostics = self._on_simulated(self.operator)._simulation(model, space)
@@ -118,6 +125,7 @@ class Observer:
         data.hofx = hofx + data.bias
         data.flag(~np.isfinite(data.hofx) & simulated, Flag.HOFX_FAILED)
         self._run_filters(data, iteration, Stage.POST)
+        self._flag_off_domain(data)  # no filter opens the boundary zone
         data.flag(~np.isfinite(data.errors), Flag.MISSING)
         data.flag(~np.isfinite(data.hofx) & simulated, Flag.HOFX_FAILED)  # of those that a filter accepted again
         data.flag(~simulated, Flag.NOT_SIMULATED)
@@ -136,7 +144,16 @@ class Observer:
             filter_labels=self._filter_labels,
             dropped=data.dropped,
             monitoring_only=self.monitoring_only,
+            off_domain=self._off_domain,
         )
+
+    @cached_property
+    def _off_domain(self) -> OffDomain:
+        return off_domain(self.space)
+
+    def _flag_off_domain(self, data: FilterData) -> None:
+        for flag, where in self._off_domain.items():
+            data.flag(where[:, None], flag)
 
     def _linearize(self, model: GeoVaLs, rows: np.ndarray, layout: Layout) -> Terms:
         return self._on_simulated(self.linear_operator or self.operator)._linearize(model, self.space, rows, layout)

@@ -6,6 +6,7 @@ import logging
 
 import numpy as np
 
+from jedipy.observations.domain import domain_reason
 from jedipy.observations.flags import Flag
 from jedipy.observations.names import split_channel
 from jedipy.observations.observer import Evaluation
@@ -38,9 +39,11 @@ def warn_of_unused(evaluation: Evaluation) -> None:
 def _causes(evaluation: Evaluation) -> list[tuple[str, np.ndarray]]:
     """Words for each cause, and the values (location, variable) that it flagged."""
     missing, absent = evaluation.flags == Flag.MISSING, np.isnan(evaluation.space.values)
+    off_domain = evaluation.flagged_off_domain()
     return [
+        *((domain_reason(flag), where) for flag, where in off_domain.items()),
         ("missing", missing & absent),
-        ("without H(x)", evaluation.flags == Flag.HOFX_FAILED),
+        ("without H(x)", (evaluation.flags == Flag.HOFX_FAILED) & ~off_domain.get(Flag.HOFX_FAILED, np.False_)),
         *((f"by {label}", evaluation.flagged_by == index) for index, label in enumerate(evaluation.filter_labels)),
         ("without an error (a filter's action 'assign error' can give one)", missing & ~absent),
     ]
