@@ -82,7 +82,9 @@ def needed_hydrometeors(settings: ObservationsSettings | None, geometry: Geometr
 def build_geometry(settings: GeometrySettings, date: datetime | None, precision: Precision) -> Geometry:
     with settings.blame():
         path = mesh_file(settings, date).path
-        geometry = read_geometry(path, partition_file=settings.partition_file, precision=precision)
+        geometry = read_geometry(
+            path, partition_file=settings.partition_file, precision=precision, closed_rings=settings.closed_rings
+        )
         geometry.require_levels()
         return geometry
 

@@ -18,6 +18,7 @@ from rich.text import Text
 
 from jedipy.assimilation.conjugate_gradient import ConjugateGradient, Iterate
 from jedipy.assimilation.monitor import Monitor, flag_counts
+from jedipy.observations.domain import domain_reason
 from jedipy.observations.flags import Flag
 from jedipy.observations.observer import Evaluation
 from jedipy.observations.unused import warn_of_unused
@@ -109,8 +110,11 @@ def _observation_rows(series: Sequence[Evaluation], fits: int) -> Iterator[list[
     comm, used = space.geometry.comm, counts[Flag.PASS]
     departures = [np.where(last.passed, evaluation.departures, 0) for evaluation in (series[0], last)[:fits]]
     sums = [(comm.sum(d.sum(axis=0)), comm.sum((d**2).sum(axis=0))) for d in departures]
+    off_domain = {flag: comm.sum(where.sum(axis=0)) for flag, where in last.flagged_off_domain().items()}
+    counts = {flag: count - off_domain.get(flag, 0) for flag, count in counts.items()}
     for index, variable in enumerate(space.variables):
         reasons = {"outside the window": space.source_count - len(space.kept)}
+        reasons |= {domain_reason(flag): count[index] for flag, count in off_domain.items()}
         reasons |= {flag.reason: count[index] for flag, count in counts.items() if flag != Flag.PASS}
         reasons |= {"monitored only": used[index] * last.monitoring_only}
         rejected = ", ".join(f"{count} {reason}" for reason, count in reasons.items() if count)

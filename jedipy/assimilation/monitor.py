@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jedipy.assimilation.conjugate_gradient import ConjugateGradient, Iterate
+from jedipy.observations.domain import domain_reason
 from jedipy.observations.flags import Flag
 from jedipy.observations.observer import Evaluation
 from jedipy.parallel.communicator import Communicator
@@ -64,6 +65,9 @@ class Monitor:
 
     def quality_control(self, evaluation: Evaluation) -> None:
         counts = flag_counts(evaluation)
+        for flag, where in evaluation.off_domain.items():
+            if places := self.comm.sum(int(where.sum())):
+                self.say(f"'{evaluation.space.name}' has {places} locations {domain_reason(flag)} (flag {flag:d}).")
         for index, variable in enumerate(evaluation.space.variables):
             subject = f"QC {evaluation.space.name} {variable}:"
             for flag, count in counts.items():

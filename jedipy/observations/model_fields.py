@@ -91,7 +91,9 @@ def derive(state: State, field: str) -> np.ndarray:
         return state[field]
     if field in _LOWEST_LEVEL:
         return state[_LOWEST_LEVEL[field]][:, 0]
-    if field in (surface.LAND_MASK, surface.SEA_ICE, surface.SNOW_COVER, surface.BOUNDARY_ZONE):
+    if field == surface.BOUNDARY_ZONE:
+        return geometry.cells.boundary_ring.astype(float)
+    if field in (surface.LAND_MASK, surface.SEA_ICE, surface.SNOW_COVER):
         return np.zeros(geometry.cell_count)
     if field in FRACTIONS:
         return _fractions(state)[field]
