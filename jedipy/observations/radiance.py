@@ -30,7 +30,7 @@ _MOST_WEIGHT_ABOVE_TOP = 0.03
 
 @dataclass(frozen=True)
 class _Transfer:
-    """What the model gave for all locations: the Jacobians are by analysis variable, (location, channel, level)."""
+    """What the model gave. The Jacobians are by analysis variable, (location inside the mesh, channel, level)."""
 
     simulation: Simulation
     jacobians: dict[str, np.ndarray]
@@ -92,8 +92,9 @@ class Microwave(ObsOperator):
         return self._transfer(model, space).simulation
 
     def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> Terms:
-        transfer, locations = self._transfer(model, space), space.locations
-        rows = np.where(np.isfinite(transfer.simulation.hofx), rows, -1)
+        transfer, inside = self._transfer(model, space), np.flatnonzero(space.locations.inside)
+        locations = some_locations(space.locations, inside)
+        rows = np.where(np.isfinite(transfer.simulation.hofx), rows, -1)[inside]
         jacobians = {
             name: values
             for name, values in transfer.jacobians.items()
@@ -111,20 +112,24 @@ class Microwave(ObsOperator):
 
     def _compute(self, model: GeoVaLs, space: ObsSpace) -> _Transfer:
         geometry, shape = space.geometry, (len(space), len(space.variables))
-        deep = (*shape, geometry.level_count)
+        inside = np.flatnonzero(space.locations.inside)  # of a global file on a regional mesh, only a few
+        deep = (len(inside), len(space.variables), geometry.level_count)
         jacobians = {name: np.empty(deep, geometry.dtype) for name in (v.TEMPERATURE, v.HUMIDITY, *self.hydrometeors)}
-        diagnostics = {TRANSMITTANCES: np.empty(deep, geometry.dtype)}
+        diagnostics = {TRANSMITTANCES: np.empty((*shape, geometry.level_count), geometry.dtype)}
         diagnostics |= {EMISSIVITY_JACOBIAN: np.empty(shape), SKIN_JACOBIAN: np.empty(shape)}
         hofx = np.empty(shape)
+        for table in (hofx, *diagnostics.values()):
+            table[~space.locations.inside] = np.nan
         # The first batch runs even if it is empty, because fetching a field for the first time is collective.
-        for start in range(0, max(len(space), 1), _BATCH):
+        for start in range(0, max(len(inside), 1), _BATCH):
             batch = slice(start, start + _BATCH)
-            if (found := self._batch(model, space, batch)) is None:
+            places = inside[batch]
+            if (found := self._batch(model, space, places)) is None:
                 continue
             result, humidity = found
-            hofx[batch], diagnostics[TRANSMITTANCES][batch] = result.brightness_temperature, result.transmittance
-            diagnostics[EMISSIVITY_JACOBIAN][batch] = result.by_emissivity
-            diagnostics[SKIN_JACOBIAN][batch] = result.by_surface_temperature
+            hofx[places], diagnostics[TRANSMITTANCES][places] = result.brightness_temperature, result.transmittance
+            diagnostics[EMISSIVITY_JACOBIAN][places] = result.by_emissivity
+            diagnostics[SKIN_JACOBIAN][places] = result.by_surface_temperature
             jacobians[v.HUMIDITY][batch] = result.jacobians["mixing_ratio"] / (1 - humidity[:, None]) ** 2
             for name in (v.TEMPERATURE, *self.hydrometeors):
                 jacobians[name][batch] = result.jacobians[name]
@@ -132,9 +137,9 @@ class Microwave(ObsOperator):
                 jacobians[v.TEMPERATURE][batch, :, 0] += result.by_surface_temperature
         return _Transfer(Simulation(hofx, diagnostics), jacobians)
 
-    def _batch(self, model: GeoVaLs, space: ObsSpace, batch: slice) -> tuple[Radiances, np.ndarray] | None:
+    def _batch(self, model: GeoVaLs, space: ObsSpace, batch: np.ndarray) -> tuple[Radiances, np.ndarray] | None:
         """The model's results for some locations, and the specific humidity that it saw."""
-        locations = some_locations(space.locations, np.arange(len(space))[batch])
+        locations = some_locations(space.locations, batch)
 
         def column(field: str) -> np.ndarray:
             return model.columns(locations, field)
