@@ -1,4 +1,6 @@
-"""`jedipy mesh`: a global centroidal icosahedral mesh with levels."""
+"""`jedipy mesh`: a centroidal icosahedral mesh with levels, global or cut to a region."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from jedipy.formats.mpas_source import is_mpas, mpas_terrain
 from jedipy.formats.output import FileName
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.icosahedral import icosahedral_mesh
+from jedipy.geometry.region import cells_within, cut_region
 from jedipy.geometry.source import MeshArrays
 from jedipy.geometry.terrain import terrain_following
 from jedipy.parallel.communicator import Communicator
@@ -19,8 +22,21 @@ from jedipy.parallel.launch import world
 _LOWEST_TOP = 1000.0  # m
 
 
-def run(cells: int, levels: int, top: float, output: FileName, terrain_file: FileName | None = None) -> None:
+def run(
+    cells: int,
+    levels: int,
+    top: float,
+    output: FileName,
+    terrain_file: FileName | None = None,
+    centre: Sequence[float] | None = None,
+    radius: float | None = None,
+) -> None:
+    """`cells` is the global count. A region lies within `radius` metres of `centre`: latitude, longitude in degrees."""
     comm = world()
+    if (centre is None) != (radius is None):
+        raise InputError("a region needs both --around and --radius.")
+    if centre and abs(centre[0]) > 90:
+        raise InputError(f"--around takes the latitude first, and {centre[0]:g} is beyond the pole.")
     if 0 < top < _LOWEST_TOP:
         raise InputError(
             f"a model top of {top:g} m is too low: the least is 1km. A number without a unit is in metres. "
@@ -30,13 +46,16 @@ def run(cells: int, levels: int, top: float, output: FileName, terrain_file: Fil
     with comm.together():
         if comm.is_root:
             mesh = icosahedral_mesh(cells, levels, top)
+            if centre and radius is not None:
+                mesh = cut_region(mesh, cells_within(mesh, centre[0], centre[1], radius))
             if terrain_file:
                 mesh |= _over_terrain(mesh, terrain_file, str(output))
             write_mesh(output, mesh)
             spacing = mesh["dcEdge"].mean() / 1000
             ground = f", over terrain up to {mesh['ter'].max():.0f} m" if terrain_file else ""
+            zone = f" ({np.count_nonzero(mesh['bdyMaskCell'])} in the boundary zone)" if centre else ""
             summary.info(
-                f"Wrote {output}: {cells} cells {spacing:.0f} km apart, "
+                f"Wrote {output}: {len(mesh['latCell'])} cells{zone} {spacing:.0f} km apart, "
                 f"{levels} levels up to {top / 1000:g} km{ground}."
             )
 

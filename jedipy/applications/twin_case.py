@@ -82,7 +82,7 @@ class TwinCase:
         background, draws = self.states(Geometry(MeshArrays(mesh), comm=Communicator()))
         truth = next(draws)
         for name, state in (("background", background), ("truth", truth)):
-            _write_state(folder / f"{name}.nc", state, background, (*_MEMBER_FIELDS, v.DRY_DENSITY, v.EDGE_WIND))
+            write_full_state(folder / f"{name}.nc", state, background)
         for number in range(1, self.members + 1):
             _write_state(folder / f"mem{number:02d}.nc", next(draws), background, _MEMBER_FIELDS)
         for name, count in self.stations.items():
@@ -106,6 +106,11 @@ def perturbed_states(background: State, seed: int) -> Iterator[State]:
     while True:
         errors = envelope * root.apply(rng.standard_normal(root.domain).astype(geometry.dtype))
         yield background + Increment(geometry, covariance.layout, errors)
+
+
+def write_full_state(path: Path, state: State, base: State) -> None:
+    """With all that an analysis reads. `base` gives the base pressure."""
+    _write_state(path, state, base, (*_MEMBER_FIELDS, v.DRY_DENSITY, v.EDGE_WIND))
 
 
 def _write_state(path: Path, state: State, base: State, names: tuple[str, ...]) -> None:

@@ -92,9 +92,15 @@ def _mesh(parser: ArgumentParser) -> None:
     parser.add_argument("--levels", type=whole(1), default=55, help="default 55")
     parser.add_argument("--top", type=length, default=30000.0, help="the height of the model's top; default 30km")
     parser.add_argument("--terrain", type=Path, metavar="FILE", help="a GRIB, netCDF or MPAS file with orography")
+    parser.add_argument(
+        "--around", type=number(-360, 360), nargs=2, metavar=("LAT", "LON"), help="keep only a region with this centre"
+    )
+    parser.add_argument("--radius", type=length, help="of the region; seven boundary rings are added outside it")
     parser.add_argument("--output", type=Path, required=True, metavar="MESH.nc")
     parser.set_defaults(
-        run=lambda o: mesh.run(o.cells or cells_for_spacing(o.spacing), o.levels, o.top, o.output, o.terrain)
+        run=lambda o: mesh.run(
+            o.cells or cells_for_spacing(o.spacing), o.levels, o.top, o.output, o.terrain, o.around, o.radius
+        )
     )
 
 
@@ -159,6 +165,6 @@ _COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None]]] = {
     "plot": ("Draw a statistics file or an increment.", plot.define),
     "convert-obs": ("Convert BUFR, PREPBUFR, GSI diag and CSV observations to IODA.", convert_obs.define),
     "simulate-obs": ("Make observations of a state, for twin experiments.", _simulate_obs),
-    "mesh": ("Make a global icosahedral mesh with levels, in MPAS's format.", _mesh),
+    "mesh": ("Make a global or regional mesh with levels, in MPAS's format.", _mesh),
     "convert-state": ("Put a GRIB, netCDF or MPAS state onto a mesh.", convert_state.define),
 }

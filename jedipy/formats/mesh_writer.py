@@ -1,4 +1,4 @@
-"""Writing a global mesh as an MPAS file."""
+"""Writing a mesh as an MPAS file."""
 
 import math
 import zlib
