@@ -78,7 +78,7 @@ def _place(
         vertical = to_levels @ variable.eofs
         size = np.linalg.norm(vertical, axis=1, keepdims=True)
         vertical = vertical / np.where(size > 0, size, 1)
-    lengths = np.maximum(horizontal_factor * lengths, _SHORTEST_LENGTH_CELLS * geometry.mean_spacing)
+    lengths = np.maximum(horizontal_factor * lengths, _SHORTEST_LENGTH_CELLS * geometry.fine_spacing)
     scales = [Scale(shares[:, index], lengths[:, index]) for index in range(shares.shape[1])]
     deviation = size_factor * on_cells("standard_deviation", power=2) @ to_levels.T
     return Univariate(variable.name, deviation, vertical, scales, by_eof=variable.eofs is not None)

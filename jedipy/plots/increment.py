@@ -44,7 +44,7 @@ def increment_figure(
         scales[variable] = ColourScale.covering(comm.max(largest_magnitude(*fields.values())))
         for column, field in fields.items():
             pictures[variable, column] = sampler.gather(field)
-            rms[variable, column] = float(np.sqrt(geometry.mean(field**2)))
+            rms[variable, column] = float(np.sqrt(geometry.area_mean(field**2)))
     aloft = level_name(geometry, level)
     if not comm.is_root:
         return None

@@ -68,7 +68,7 @@ def diagnose(ensemble: Ensemble, static: StaticCovariance | None = None) -> Diag
     horizontal, vertical = _moments(ensemble, static, pairs, columns, variance[columns] ** -0.5)
 
     separation = np.concatenate([[0], pairs.separation])
-    limits = (2 * geometry.mean_spacing, max(pairs.diameter, 4 * geometry.mean_spacing))
+    limits = (2 * geometry.fine_spacing, max(pairs.diameter, 4 * geometry.mean_spacing))
     widths, static_weight = np.gradient(separation), 0.0
     if static is not None:
         reach = _fit(horizontal.localization(members).mean(axis=1), separation, widths, limits)

@@ -193,7 +193,7 @@ class _Training:
             None if self.laplacian_length is None else self.laplacian_length[:, layers],
             vertical.varies if vertical.eofs is None else np.abs(vertical.eofs).max(axis=0) > 0,
         )
-        shortest = _SHORTEST_LENGTH_CELLS * geometry.mean_spacing
+        shortest = _SHORTEST_LENGTH_CELLS * geometry.fine_spacing
         limits = shortest, max(min(_LONGEST_LENGTH, 3 * self.pairs.diameter), 2 * shortest)
         weights, lengths, single = horizontal_scales(sample, plan, limits)
         if not self._lengths_by_cell:
