@@ -1,0 +1,67 @@
+"""Regions cut from a mesh, and what holds up to their rim and across a change of resolution."""
+
+import numpy as np
+import pytest
+
+import jedipy
+from jedipy.cli import main
+from jedipy.formats.mesh_reader import whole_mesh
+from jedipy.geometry.icosahedral import icosahedral_mesh
+from jedipy.geometry.region import cut_region
+from jedipy.geometry.source import AmendedMesh, MeshArrays
+from tests.covariance.test_correlation import column, localization_root
+from tests.support import TESTDATA, gaspari_cohn, globe, great_circle, read, whole
+
+LINKS = ["cellsOnCell", "edgesOnCell", "verticesOnCell", "cellsOnEdge", "verticesOnEdge", "cellsOnVertex"]
+
+
+def test_the_cut_is_that_of_mpas_limited_area(mpas):
+    source, reference = (mpas(f"other_meshes/{name}.invariant.nc") for name in ("x4.2562", "regional"))
+    names = [*LINKS, "edgesOnVertex", "edgesOnEdge", "indexToCellID", "xCell", "dcEdge", "areaTriangle", "zgrid"]
+    mesh = {name: read(source, name) for name in names}
+    interior = np.isin(mesh["xCell"], read(reference, "xCell")[read(reference, "bdyMaskCell") == 0])
+    region = cut_region(mesh, interior)
+    assert set(region) == {*names, "bdyMaskCell", "bdyMaskEdge", "bdyMaskVertex"}
+    assert [name for name in region if not np.array_equal(region[name], read(reference, name))] == []
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--around 45 -10", "needs both --around and --radius"),
+        ("--around 100 45 --radius 900km", "latitude first"),
+        ("--around 45 -10 --radius 3", "no cell is within 3 m"),
+        ("--around 45 -10 --radius 9000km", "cover the whole globe"),
+    ],
+)
+def test_impossible_regions_are_refused(flags, message, tmp_path, capsys):
+    assert main(["mesh", "--cells", "162", "--output", str(tmp_path / "mesh.nc"), *flags.split()]) == 2
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_unwritten_mask_matters_only_on_a_regional_mesh():
+    unwritten = -2147483647
+    assert not jedipy.Geometry(MeshArrays(icosahedral_mesh(42) | {"bdyMaskCell": np.full(42, unwritten)})).closed.any()
+    with whole_mesh(TESTDATA / "regional/mesh.nc") as mesh, pytest.raises(jedipy.InputError, match="bdyMaskCell is"):
+        jedipy.Geometry(AmendedMesh(mesh, {"bdyMaskCell": np.full(mesh.shape("latCell"), unwritten)}))
+
+
+@pytest.mark.parallel
+def test_spacing_and_means_on_a_variable_mesh(mpas):
+    geometry = jedipy.read_geometry(mpas("other_meshes/x4.2562.invariant.nc"))
+    assert 176e3 < geometry.fine_spacing < geometry.mean_spacing / 2
+    assert globe(2562).fine_spacing == pytest.approx(globe(2562).mean_spacing, rel=1e-12)
+    assert geometry.area_mean(geometry.points) == pytest.approx([0, 0, 0], abs=1e-3)
+    assert np.linalg.norm(geometry.mean(geometry.points)) > 0.3
+
+
+@pytest.mark.parallel
+def test_the_correlation_keeps_its_diagonal_and_shape_on_the_rim(mpas):
+    geometry = jedipy.read_geometry(mpas("other_meshes/regional.invariant.nc"), precision="double")
+    root = localization_root(geometry, jedipy.Localization(2500e3, 9e3))
+    points = whole(geometry, geometry.points)
+    for cell in np.flatnonzero(whole(geometry, geometry.rim))[::8]:
+        computed = column(root, geometry, geometry.level_count, cell, 3)[:, 3]
+        assert computed[cell] == pytest.approx(1, abs=1e-6)
+        assert computed == pytest.approx(gaspari_cohn(great_circle(points, points[cell]), 2500e3), abs=0.03)
