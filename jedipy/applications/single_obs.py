@@ -53,7 +53,10 @@ def run(yaml_file: FileName, observation: SingleObservation, output: FileName, p
         settings = VariationalRun.from_document(load_document(yaml_file))
     variable, field = _names(observation.variable)
     analysed = v.analysis_variables([*settings.cost_function.analysis_variables, field])
-    cost = settings.cost_function.model_copy(update={"analysis_variables": analysed, "observations": None})
+    # This probes B, which reaches to the rim of a regional mesh.
+    open_mesh = settings.cost_function.geometry.model_copy(update={"closed_rings": 0})
+    changes = {"analysis_variables": analysed, "observations": None, "geometry": open_mesh}
+    cost = settings.cost_function.model_copy(update=changes)
     if plot:
         picture_type(plot)
     outputs = [NamedFile(path) for path in (output, plot) if path]
