@@ -107,3 +107,11 @@ def test_the_ensemble_filter_uses_nothing_in_the_boundary_zone(workdir):
     flags = [read(f"out/{run}/sondes.h5", "EffectiveQC0/airTemperature") for run in ("letkf/feedback", "regional")]
     assert set(flags[0]) == {0, 13, 15}
     assert np.array_equal(*flags)
+
+
+def test_a_single_observation_may_be_in_the_boundary_zone(workdir):
+    place = ["--variable=stationPressure", "--lat=5", "--lon=-10", "--innovation=100", "--error=0.01"]
+    assert main(["single-obs", str(ROOT / "configs/regional.yaml"), *place, "--output=one.nc"]) == 0
+    increment = read("one.nc", "surface_pressure")[0]
+    assert read("testdata/regional/mesh.nc", "bdyMaskCell")[increment.argmax()] > 0
+    assert increment.max() == pytest.approx(100, rel=0.2)

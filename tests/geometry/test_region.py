@@ -5,10 +5,12 @@ import pytest
 
 import jedipy
 from jedipy.cli import main
+from jedipy.fields.variables import Layout
 from jedipy.formats.mesh_reader import whole_mesh
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.region import cut_region
 from jedipy.geometry.source import AmendedMesh, MeshArrays
+from jedipy.training.localization import diagnose
 from tests.covariance.test_correlation import column, localization_root
 from tests.support import TESTDATA, gaspari_cohn, globe, great_circle, read, whole
 
@@ -65,3 +67,11 @@ def test_the_correlation_keeps_its_diagonal_and_shape_on_the_rim(mpas):
         computed = column(root, geometry, geometry.level_count, cell, 3)[:, 3]
         assert computed[cell] == pytest.approx(1, abs=1e-6)
         assert computed == pytest.approx(gaspari_cohn(great_circle(points, points[cell]), 2500e3), abs=0.03)
+
+
+def test_the_diagnosed_localization_can_be_as_short_as_the_fine_cells_allow(mpas):
+    geometry = jedipy.read_geometry(mpas("other_meshes/x4.2562.invariant.nc"))
+    layout = Layout(("surface_pressure",), geometry.level_count, frozenset({"surface_pressure"}))
+    noise = np.random.default_rng(0).standard_normal((geometry.cell_count, 10, 1), np.float32)
+    found = diagnose(jedipy.Ensemble.from_array(geometry, layout, noise))
+    assert found.localization.horizontal_length < 1.5 * geometry.mean_spacing

@@ -182,3 +182,13 @@ def test_a_killed_driver_takes_its_model_along_and_an_orphan_keeps_the_lock(case
     settings["model"]["command"] = STAND_IN
     assert cycle(settings, "--accept-changes") == 0
     assert list(Path("exp").rglob(".*")) == []
+
+
+def test_a_regional_cycle_flags_what_is_off_the_domain(case, mpas):
+    settings, mesh = case(initial=f"other_meshes/regional.mpasout.{AT_00}"), mpas("other_meshes/regional.invariant.nc")
+    edit("analysis.yaml", f"mesh file: {mpas(MESH)}", f"mesh file: {mesh}")
+    Path("my run/x1.2562.invariant.nc").unlink()
+    Path("my run/x1.2562.invariant.nc").symlink_to(mesh)
+    assert cycle(settings) == 0
+    for hour in ("00", "06"):
+        assert {0, 13, 15} <= set(read(f"exp/20180415{hour}/feedback/sondes.h5", "EffectiveQC0/airTemperature"))
