@@ -7,8 +7,8 @@ import numpy as np
 from jedipy import read_geometry
 from jedipy.covariance.static_root import StaticRoot
 from jedipy.covariance.univariate import Scale, Univariate
-from jedipy.fields.variables import Layout
 from jedipy.covariance.vertical import gaspari_cohn
+from jedipy.fields.variables import Layout
 from jedipy.geometry.sphere import EARTH_RADIUS, arc
 
 LENGTHS = (800e3, 2000e3, 5000e3)

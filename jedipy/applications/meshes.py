@@ -32,7 +32,9 @@ def mesh_file(settings: GeometrySettings, date: datetime | None) -> NamedFile:
 def build_geometry(settings: GeometrySettings, date: datetime | None, precision: Precision) -> Geometry:
     with settings.blame():
         path = mesh_file(settings, date).path
-        geometry = read_geometry(path, partition_file=settings.partition_file, precision=precision, closed_rings=settings.closed_rings)
+        geometry = read_geometry(
+            path, partition_file=settings.partition_file, precision=precision, closed_rings=settings.closed_rings
+        )
         geometry.require_levels()
         return geometry
 

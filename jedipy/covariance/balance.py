@@ -33,6 +33,7 @@ class RegressionKernel:
 
     def __init__(self, matrices: np.ndarray, dtype: np.dtype) -> None:
         _, outputs, inputs = matrices.shape
+        self._outputs = outputs
         if 1 < outputs == inputs and not (np.triu(matrices, 2).any() or np.tril(matrices, -2).any()):
             diagonals = aligned_zeros((len(matrices), 3, outputs), dtype)
             for offset in (-1, 0, 1):
@@ -40,6 +41,8 @@ class RegressionKernel:
             self._kernel: Callable[..., None] = add_tridiagonal
             self._arrays: tuple[np.ndarray, ...] = (diagonals,)
             return
+        matrices = matrices[:, : np.flatnonzero(matrices.any(axis=(0, 2))).max(initial=0) + 1]
+        outputs = self._outputs = matrices.shape[1]  # the levels above gain nothing
         padded = aligned_zeros(matrices.mT.shape, dtype)
         padded[..., :outputs] = matrices.mT
         # For each strip of target levels, the source levels that reach it.
@@ -50,7 +53,7 @@ class RegressionKernel:
 
     def add(self, start: int, stop: int, bins: Arrays, sign: float, source: np.ndarray, target: np.ndarray) -> None:
         """On some rows, given their `bins_of` the weights."""
-        self._kernel(start, stop, bins, *self._arrays, sign, source, target)
+        self._kernel(start, stop, bins, *self._arrays, sign, source, target[:, : self._outputs])
 
 
 def bins_of(weights: csr_array, dtype: np.dtype) -> Arrays:

@@ -108,6 +108,14 @@ def add_regression(
     """
     offsets, indices, weights = bins
     (_, inputs, padded), outputs, out = matrices.shape, target.shape[1], pitch(target)
+    if outputs == 1:  # a strip would be all but empty
+        for cell in range(start, stop):
+            for entry in range(offsets[cell], offsets[cell + 1]):
+                value = 0.0
+                for level in range(np.uint64(ranges[0, 0]), np.uint64(ranges[0, 1])):
+                    value += source[cell, level] * matrices[indices[entry], level, 0]
+                target[cell, 0] += sign * weights[entry] * value
+        return
     for cell in range(start, stop):
         for strip in range(len(ranges)):
             k = strip * STRIP

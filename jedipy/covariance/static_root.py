@@ -62,6 +62,7 @@ class StaticRoot(LinearOperator):
         self._depths = {name: analysis.depth(name) for name in analysis.variables}
         self._depths |= dict.fromkeys((*v.WINDS, *v.POTENTIALS) if has_wind else (), analysis.levels)
         self._depths |= {_home(part.name): len(part.vertical) for part in parts}
+        self._filled_by_wind = set(v.POTENTIALS if has_wind else ())
         self.tiles, winds = _tiles(geometry, has_wind)
         # The wind needs ψ and χ on the ring too, and so whatever their balanced parts come from.
         self._ringed = potentials | {term.source for term in regressions if term.target in potentials}
@@ -107,12 +108,14 @@ class StaticRoot(LinearOperator):
 
     def backward(self, fill: Visit) -> np.ndarray:
         """The adjoint, of what `fill` puts into each tile's zeroed analysis variables."""
+        zeroed = self._depths.keys() - self._filled_by_wind
 
         def run(share: int, tiles: range) -> list[list[np.ndarray]]:
             nodes, views = self._node_values()
             work = self.work_space(nodes)
             for number in tiles:
-                work.flat[...] = 0
+                for name in zeroed:
+                    work.padded[name][...] = 0
                 fill(number, work)
                 for step in reversed(self.tiles[number].steps):
                     step.backward(work)

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from jedipy.geometry.geometry import Geometry
-from jedipy.geometry.sphere import EARTH_RADIUS, barycentric, inner
+from jedipy.geometry.kernels import try_triangles
+from jedipy.geometry.sphere import EARTH_RADIUS, inner
 from jedipy.geometry.stencil import Stencil, sparse_rows
 from jedipy.linear.operator import LinearOperator
-from jedipy.parallel.threads import thread_count
+from jedipy.parallel.kernels import stable_order
+from jedipy.parallel.threads import over_rows, thread_count
 
-# How far outside a triangle, in barycentric weight, still counts as inside: rounding only.
-_SLACK = 1e-9
 # A point's triangle nearly always has the nearest cell as a corner; on a distorted mesh, one of the next.
 _NEAREST_CELLS = 4
+_AIDS: WeakKeyDictionary[Geometry, tuple[KDTree, np.ndarray]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,24 +76,25 @@ def nearest_cell(geometry: Geometry, point: np.ndarray) -> tuple[int, float, flo
 def enclosing_triangles(geometry: Geometry, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Corners and weights (n, 3), searching the triangles around this rank's own cells."""
     cells, weights = np.full((len(points), 3), -1, np.int32), np.zeros((len(points), 3))
-    triangles = geometry.vertices.cells
-    fans = _triangles_around_cells(geometry)
-    tree = KDTree(geometry.points)
+    points, triangles = np.ascontiguousarray(points, float), geometry.vertices.cells
+    tree, fans = _search_aids(geometry)
     reach = 1.1 * geometry.edges.cell_distance.max() / EARTH_RADIUS
     pending = np.flatnonzero(np.isfinite(points).all(axis=1))
     for nth in range(1, _NEAREST_CELLS + 1):
         _, nearest = tree.query(points[pending], k=[nth], distance_upper_bound=reach, workers=thread_count())
         near = nearest[:, 0] < geometry.cell_count
         pending, nearest = pending[near], nearest[near, 0]
-        for fan_slot in fans.T:
-            trying = np.flatnonzero(fan_slot[nearest] >= 0)
-            corners = triangles[fan_slot[nearest[trying]]]
-            trial = barycentric(points[pending[trying]], geometry.cells.points[corners])
-            inside = trial.min(axis=1) >= -_SLACK
-            found = trying[inside]
-            cells[pending[found]], weights[pending[found]] = corners[inside], trial[inside]
-            pending, nearest = np.delete(pending, found), np.delete(nearest, found)
+        mesh = (fans, triangles, geometry.cells.points)
+        over_rows(try_triangles, len(pending), 200 * len(pending), points, pending, nearest, mesh, cells, weights)
+        pending = pending[cells[pending, 0] < 0]
     return cells, weights
+
+
+def _search_aids(geometry: Geometry) -> tuple[KDTree, np.ndarray]:
+    """Made once for all the files of observations."""
+    if geometry not in _AIDS:
+        _AIDS[geometry] = KDTree(geometry.points, balanced_tree=False), _triangles_around_cells(geometry)
+    return _AIDS[geometry]
 
 
 def _triangles_around_cells(geometry: Geometry) -> np.ndarray:
@@ -99,9 +102,9 @@ def _triangles_around_cells(geometry: Geometry) -> np.ndarray:
     corners = geometry.vertices.cells
     vertices, slots = np.nonzero((corners >= 0).all(axis=1, keepdims=True) & (corners < geometry.cell_count))
     cells = corners[vertices, slots]
-    order = np.argsort(cells, kind="stable")
+    order = stable_order(cells)
     cells, vertices = cells[order], vertices[order]
-    place_in_fan = np.arange(len(cells)) - np.searchsorted(cells, cells)
+    place_in_fan = np.arange(len(cells)) - np.searchsorted(cells, np.arange(geometry.cell_count))[cells]
     fans = np.full((geometry.cell_count, place_in_fan.max(initial=0) + 1), -1)
     fans[cells, place_in_fan] = vertices
     return fans

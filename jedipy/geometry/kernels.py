@@ -19,6 +19,8 @@ from jedipy.parallel.threads import kernel
 
 #: How many rows `weighted_row_groups` takes together.
 GROUP = 4
+# How far outside a triangle, in barycentric weight, still counts as inside: rounding only.
+_SLACK = 1e-9
 
 
 @kernel
@@ -112,3 +114,38 @@ def substitute(
                 high -= weight * load(values, at + WIDTH, left - WIDTH)
             store(values, row * width + k, left, low)
             store(values, row * width + k + WIDTH, left - WIDTH, high)
+
+
+@kernel
+def try_triangles(
+    start: int,
+    stop: int,
+    points: np.ndarray,
+    pending: np.ndarray,
+    near: np.ndarray,
+    mesh: tuple[np.ndarray, ...],
+    cells: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """For each `pending` point in a triangle around its `near` cell, that one's corners and `barycentric` weights."""
+    fans, triangles, centres = mesh
+    spokes, volumes = np.empty((3, 3)), np.empty(3)
+    for index in range(start, stop):
+        point = pending[index]
+        for slot in range(fans.shape[1]):
+            triangle = fans[near[index], slot]
+            if triangle < 0:
+                break
+            for corner in range(3):
+                for axis in range(3):
+                    spokes[corner, axis] = centres[triangles[triangle, corner], axis] - points[point, axis]
+            for corner in range(3):
+                a, b, volumes[corner] = (corner + 1) % 3, (corner + 2) % 3, 0.0
+                for axis in range(3):
+                    i, j = (axis + 1) % 3, (axis + 2) % 3
+                    volumes[corner] += points[point, axis] * (spokes[a, i] * spokes[b, j] - spokes[a, j] * spokes[b, i])
+            whole = volumes[0] + volumes[1] + volumes[2]
+            if volumes[0] / whole >= -_SLACK and volumes[1] / whole >= -_SLACK and volumes[2] / whole >= -_SLACK:
+                for corner in range(3):
+                    cells[point, corner], weights[point, corner] = triangles[triangle, corner], volumes[corner] / whole
+                break

@@ -13,6 +13,7 @@ from jedipy.microwave.sensors import EARTH_RADIUS, Channel
 from jedipy.microwave.spectroscopy import BOLTZMANN, absorption
 from jedipy.microwave.splines import spline_coefficients, spline_weights
 from jedipy.microwave.standard_atmosphere import standard_temperature
+from jedipy.parallel.simd import WIDTH, in_double, load, store, zeros
 from jedipy.parallel.threads import kernel
 
 GRAVITY = 9.80665
@@ -103,8 +104,7 @@ def _look_up(
     by_mixing_ratio: np.ndarray,
 ) -> None:
     profiles, layers, nodes = depth.shape
-    value, slope = np.empty((4, nodes)), np.empty((4, nodes))
-    flat_value, flat_slope = value.reshape(4 * nodes), slope.reshape(4 * nodes)
+    row, block = table.shape[2], table.shape[1] * table.shape[2]
     for p in range(profiles):
         for k in range(layers):
             position = np.log((levels[p, k] + levels[p, k + 1]) / (2 * _LOWEST_PRESSURE)) / _LOG_STEP
@@ -113,19 +113,16 @@ def _look_up(
             thickness = levels[p, k] - levels[p, k + 1]
             high, low = thickness * (position - i), thickness * (1 + i - position)
             j, weights, slopes = spline_weights((temperature[p, k] - _COLDEST) / _TEMPERATURE_STEP, _TEMPERATURES)
-            for n in range(4 * nodes):
-                cold = low * table[i, j, n] + high * table[i + 1, j, n]
-                mild = low * table[i, j + 1, n] + high * table[i + 1, j + 1, n]
-                warm = low * table[i, j + 2, n] + high * table[i + 1, j + 2, n]
-                flat_value[n] = weights[0] * cold + weights[1] * mild + weights[2] * warm
-                flat_slope[n] = slopes[0] * cold + slopes[1] * mild + slopes[2] * warm
             x = mixing_ratio[p, k] / (MASS_RATIO + mixing_ratio[p, k])
-            x_by_mixing_ratio = (1 - x) ** 2 / MASS_RATIO
-            for n in range(nodes):
-                depth[p, k, n] = value[0, n] + x * (value[1, n] + x * (value[2, n] + x * value[3, n]))
-                by_mixing_ratio[p, k, n] = x_by_mixing_ratio * (
-                    value[1, n] + x * (2 * value[2, n] + 3 * x * value[3, n])
-                )
-            for n in range(nodes):
-                by_step = slope[0, n] + x * (slope[1, n] + x * (slope[2, n] + x * slope[3, n]))
-                by_temperature[p, k, n] = by_step * (1 / _TEMPERATURE_STEP)
+            for n in range(0, nodes, WIDTH):
+                left, value, by_x, by_step = nodes - n, zeros(depth), zeros(depth), zeros(depth)
+                for power in range(3, -1, -1):  # Horner's rule, with the derivative
+                    by_x, value, by_step = value + x * by_x, x * value, x * by_step
+                    for step in range(3):
+                        at = i * block + (j + step) * row + power * nodes + n
+                        entry = low * in_double(load(table, at, left)) + high * in_double(load(table, at + block, left))
+                        value, by_step = value + weights[step] * entry, by_step + slopes[step] * entry
+                at = (p * layers + k) * nodes + n
+                store(depth, at, left, value)
+                store(by_mixing_ratio, at, left, (1 - x) ** 2 / MASS_RATIO * by_x)
+                store(by_temperature, at, left, by_step * (1 / _TEMPERATURE_STEP))

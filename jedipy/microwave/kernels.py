@@ -2,17 +2,19 @@
 
 import numpy as np
 
+from jedipy.parallel.simd import WIDTH, load, store
 from jedipy.parallel.threads import kernel
 
 
 @kernel
 def layer_planck(temperature: np.ndarray, curvature: np.ndarray, out: np.ndarray) -> None:
     """`planck.radiance` as (profile, layer, node)."""
-    for p in range(out.shape[0]):
-        for k in range(out.shape[1]):
-            kelvin, inverse = temperature[p, k], 1 / temperature[p, k]
-            for n in range(out.shape[2]):
-                out[p, k, n] = kelvin + curvature[n] * inverse
+    kelvin, nodes = temperature.ravel(), len(curvature)
+    for layer in range(len(kelvin)):
+        for n in range(0, nodes, WIDTH):
+            store(
+                out, layer * nodes + n, nodes - n, kelvin[layer] + load(curvature, n, nodes - n) * (1 / kelvin[layer])
+            )
 
 
 @kernel
@@ -25,13 +27,13 @@ def chain_gases(
     by_mixing_ratio: np.ndarray,
 ) -> None:
     """Turn the last two from derivatives of the optical depth into those of the radiance, in place."""
-    for p in range(by_depth.shape[0]):
-        for k in range(by_depth.shape[1]):
-            inverse_square = 1 / temperature[p, k] ** 2
-            for n in range(by_depth.shape[2]):
-                emission = by_planck[p, k, n] * (1 - curvature[n] * inverse_square)
-                by_temperature[p, k, n] = by_temperature[p, k, n] * by_depth[p, k, n] + emission
-                by_mixing_ratio[p, k, n] *= by_depth[p, k, n]
+    kelvin, nodes = temperature.ravel(), len(curvature)
+    for layer in range(len(kelvin)):
+        for n in range(0, nodes, WIDTH):
+            at, left = layer * nodes + n, nodes - n
+            emission = load(by_planck, at, left) * (1.0 - load(curvature, n, left) * (1 / kelvin[layer] ** 2))
+            store(by_temperature, at, left, load(by_temperature, at, left) * load(by_depth, at, left) + emission)
+            store(by_mixing_ratio, at, left, load(by_mixing_ratio, at, left) * load(by_depth, at, left))
 
 
 @kernel

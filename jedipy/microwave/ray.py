@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jedipy.parallel.simd import WIDTH, load, store, zeros
 from jedipy.parallel.threads import kernel
 
 # Transmittances stop here, because arithmetic on subnormal numbers is very slow.
@@ -43,8 +44,8 @@ class Ray:
         self.passed = np.empty(depth.shape)
         self.up, self.down = np.empty((2, profiles, layers + 1, nodes))
         _transmit(depth, scene.secant, self.passed)
-        added = np.empty((2, 0, 0, 0)) if scattered is None else scattered
-        surface = (scene.surface_planck, scene.emissivity)
+        added = np.empty((2, 0, 0, 0)) if scattered is None else np.ascontiguousarray(scattered)
+        surface = np.ascontiguousarray(scene.surface_planck, float), np.ascontiguousarray(scene.emissivity, float)
         _follow(self.passed, scene.planck, added[0], added[1], *surface, scene.cosmic, self.up, self.down)
 
     @property
@@ -55,7 +56,7 @@ class Ray:
     def escape(self) -> tuple[np.ndarray, np.ndarray]:
         """The shares of the upward and of the downward ray that reach space from each level."""
         direct, reflected = np.empty((2, *self.up.shape))
-        _escape(self.passed, self.scene.emissivity, direct, reflected)
+        _escape(self.passed, np.ascontiguousarray(self.scene.emissivity, float), direct, reflected)
         return direct, reflected
 
     def gradient(self, direct: np.ndarray, reflected: np.ndarray) -> Gradient:
@@ -100,37 +101,39 @@ def _follow(
     down: np.ndarray,
 ) -> None:
     profiles, layers, nodes = passed.shape
-    ray = np.empty(nodes)
     for p in range(profiles):
-        for n in range(nodes):
-            down[p, layers, n] = ray[n] = cosmic[n]
-        for k in range(layers - 1, -1, -1):
-            for n in range(nodes):
-                added = added_down[p, k, n] if len(added_down) else 0.0
-                down[p, k, n] = ray[n] = planck[p, k, n] + passed[p, k, n] * (ray[n] - planck[p, k, n]) + added
-        for n in range(nodes):
-            up[p, 0, n] = ray[n] = ray[n] + emissivity[p, n] * (surface_planck[p, n] - ray[n])
-        for k in range(layers):
-            for n in range(nodes):
-                added = added_up[p, k, n] if len(added_up) else 0.0
-                up[p, k + 1, n] = ray[n] = planck[p, k, n] + passed[p, k, n] * (ray[n] - planck[p, k, n]) + added
+        for n in range(0, nodes, WIDTH):
+            left, layer, level = nodes - n, p * layers * nodes + n, p * (layers + 1) * nodes + n
+            scattering, ray = left if len(added_up) else 0, load(cosmic, n, left)
+            store(down, level + layers * nodes, left, ray)
+            for k in range((layers - 1) * nodes, -1, -nodes):
+                own = load(planck, layer + k, left)
+                ray = own + load(passed, layer + k, left) * (ray - own) + load(added_down, layer + k, scattering)
+                store(down, level + k, left, ray)
+            ray += load(emissivity, p * nodes + n, left) * (load(surface_planck, p * nodes + n, left) - ray)
+            store(up, level, left, ray)
+            for k in range(0, layers * nodes, nodes):
+                own = load(planck, layer + k, left)
+                ray = own + load(passed, layer + k, left) * (ray - own) + load(added_up, layer + k, scattering)
+                store(up, level + k + nodes, left, ray)
 
 
 @kernel
 def _escape(passed: np.ndarray, emissivity: np.ndarray, direct: np.ndarray, reflected: np.ndarray) -> None:
     profiles, layers, nodes = passed.shape
-    share = np.empty(nodes)
     for p in range(profiles):
-        for n in range(nodes):
-            direct[p, layers, n] = share[n] = 1.0
-        for k in range(layers - 1, -1, -1):
-            for n in range(nodes):
-                direct[p, k, n] = share[n] = share[n] * passed[p, k, n] + _OPAQUE
-        for n in range(nodes):
-            reflected[p, 0, n] = share[n] = share[n] * (1 - emissivity[p, n])
-        for k in range(layers):
-            for n in range(nodes):
-                reflected[p, k + 1, n] = share[n] = share[n] * passed[p, k, n] + _OPAQUE
+        for n in range(0, nodes, WIDTH):
+            left, layer, level = nodes - n, p * layers * nodes + n, p * (layers + 1) * nodes + n
+            share = zeros(direct) + 1.0
+            store(direct, level + layers * nodes, left, share)
+            for k in range((layers - 1) * nodes, -1, -nodes):
+                share = share * load(passed, layer + k, left) + _OPAQUE
+                store(direct, level + k, left, share)
+            share *= 1.0 - load(emissivity, p * nodes + n, left)
+            store(reflected, level, left, share)
+            for k in range(0, layers * nodes, nodes):
+                share = share * load(passed, layer + k, left) + _OPAQUE
+                store(reflected, level + k + nodes, left, share)
 
 
 @kernel
@@ -147,10 +150,10 @@ def _differentiate(
 ) -> None:
     profiles, layers, nodes = passed.shape
     for p in range(profiles):
-        slant = secant[p]
-        for k in range(layers):
-            for n in range(nodes):
-                rising, falling, own = direct[p, k + 1, n], reflected[p, k, n], planck[p, k, n]
-                contrast = rising * (own - up[p, k, n]) + falling * (own - down[p, k + 1, n])
-                by_depth[p, k, n] = slant * passed[p, k, n] * contrast
-                by_planck[p, k, n] = (rising + falling) * (1 - passed[p, k, n])
+        for n in range(0, layers * nodes, WIDTH):
+            left, layer, level = layers * nodes - n, p * layers * nodes + n, p * (layers + 1) * nodes + n
+            rising, falling = load(direct, level + nodes, left), load(reflected, level, left)
+            own, through = load(planck, layer, left), load(passed, layer, left)
+            contrast = rising * (own - load(up, level, left)) + falling * (own - load(down, level + nodes, left))
+            store(by_depth, layer, left, secant[p] * through * contrast)
+            store(by_planck, layer, left, (rising + falling) * (1.0 - through))

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.hermite import hermgauss
 from numpy.polynomial.legendre import leggauss
-from scipy.interpolate import NdBSpline, make_interp_spline
 
 from jedipy.microwave.permittivity import debye, sea_water
 from jedipy.microwave.sensors import Channel
@@ -134,7 +135,7 @@ def channel_emissivity(
     for ground, area in zip((LAND, SNOW, SEA_ICE), areas[1:], strict=True):
         if (there := area > 0).any():
             exact = ground.emissivity(np.array(frequencies), np.cos(np.radians(_ANGLES))[:, None])
-            value[there] += area[there, None, None] * make_interp_spline(_ANGLES, exact)(zenith[there])
+            value[there] += area[there, None, None] * _splines().make_interp_spline(_ANGLES, exact)(zenith[there])
 
     kept = np.cos(np.radians(scan_angle))[:, None] ** 2
     vertical = np.where([channel.polarisation == "V" for channel in channels], kept, 1 - kept)
@@ -144,17 +145,22 @@ def channel_emissivity(
     )
 
 
+def _splines() -> Any:
+    """Loaded late: it is a fifth of the start-up of a run without radiances."""
+    return import_module("scipy.interpolate")
+
+
 @cache
 def _sea_table(frequency: float) -> np.ndarray:
     return sea_emissivity(frequency, *np.ix_(*_SEA_AXES))
 
 
 @lru_cache(maxsize=32)
-def _sea_spline(frequencies: tuple[float, ...]) -> NdBSpline:
+def _sea_spline(frequencies: tuple[float, ...]) -> Any:
     """From (temperature, wind speed, zenith angle) to (channel, polarisation)."""
     coefficients, knots = np.stack([_sea_table(frequency) for frequency in frequencies], axis=-2), []
     for axis, nodes in enumerate(_SEA_AXES):
-        spline = make_interp_spline(nodes, coefficients, k=2, axis=axis)
+        spline = _splines().make_interp_spline(nodes, coefficients, k=2, axis=axis)
         coefficients = np.moveaxis(spline.c, 0, axis)
         knots.append(spline.t)
-    return NdBSpline(tuple(knots), np.ascontiguousarray(coefficients), 2)
+    return _splines().NdBSpline(tuple(knots), np.ascontiguousarray(coefficients), 2)

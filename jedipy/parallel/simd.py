@@ -177,6 +177,14 @@ def _larger_size(_: Any, lanes: Any, size: Any) -> Any:
 
 
 @intrinsic
+def _in_double(_: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
+        return builder.fpext(arguments[0], context.get_value_type(signature.return_type))
+
+    return Lanes(types.float64, lanes.width)(lanes), generate
+
+
+@intrinsic
 def _shifted_up(_: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
         order = ir.VectorType(_INT, lanes.width)([lanes.width, *range(lanes.width - 1)])
@@ -249,6 +257,8 @@ zero_half: Any = _zeroer(STRIP // 2)
 positive_part: Any = _positive_part
 #: larger_size(lanes, size): max(|lanes|, size).
 larger_size: Any = _larger_size
+#: in_double(lanes): from single precision.
+in_double: Any = _in_double
 #: shifted_up(lanes): each takes the value of the one before it, and the first zero.
 shifted_up: Any = _shifted_up
 #: total(lanes): their sum.
