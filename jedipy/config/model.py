@@ -90,7 +90,7 @@ class MemberTemplate(Section):
 
     def members(self) -> list[StateSettings]:
         candidates = range(self.start, self.start + self.nmembers + len(self.skipped))
-        numbers = [f"{number:0{self.zero_padding}d}" for number in candidates if number not in self.skipped]
+        numbers = [f"{number:0{self.zero_padding}d}" for number in sorted(set(candidates) - set(self.skipped))]
         name = self.template.filename
         return [
             self.template.model_copy(update={"filename": name.replace(self.pattern, number)})
@@ -110,8 +110,9 @@ class MemberList(Section):
     def _has_members(self) -> Self:
         if (self.members is None) == (self.members_from_template is None):
             raise ValueError("give either 'members' or 'members from template'.")
-        if len(self.all_members()) < 2:
-            raise ValueError(f"an ensemble needs at least 2 members, but has {len(self.all_members())}.")
+        template = self.members_from_template
+        if (count := template.nmembers if template else len(self.members or ())) < 2:
+            raise ValueError(f"an ensemble needs at least 2 members, but has {count}.")
         return self
 
     def all_members(self) -> list[StateSettings]:
