@@ -40,7 +40,7 @@ class _Share(NamedTuple):
     """Sums over the values in use of one variable of one observer. Pulls are squared."""
 
     subject: str
-    count: float
+    used: float
     jo: float
     pull: float
     outliers: float
@@ -77,7 +77,7 @@ def stall(history: Sequence[Iterate], evaluations: Sequence[Evaluation]) -> str 
         if stuck
         else f"it ended after {last.number} iterations, with the other observations far from fitted"
     )
-    among = f"Over {_OUTLYING} errors from H(x): {worst.outliers:.0f} of its {worst.count:.0f} values. "
+    among = f"Over {_OUTLYING} errors from H(x): {worst.outliers:.0f} of its {worst.used:.0f} values. "
     return (
         f"{outcome}. {worst.subject} makes {100 * worst.jo / jo:.0f} % of Jo and about "
         f"{100 * worst.pull / pull:.0f} % of the gradient. {among if worst.outliers else ''}{worst.example}. "

@@ -10,7 +10,7 @@ from jedipy.formats.classic_header import read_header
 from jedipy.formats.output import FileName
 
 CLASSIC, HDF5 = b"CDF", b"\x89HDF"
-#: A file may declare this many bytes of values, and this many more for each of its own. Deflate packs 1032 to 1 at best.
+#: A file may declare this many bytes of values, and this many more for each of its own. Deflate packs 1032:1 at best.
 FREE_BYTES, MAX_PACKING = 64_000_000, 1100
 
 
