@@ -11,8 +11,6 @@ from jedipy.assimilation.diagnosis import stall
 from jedipy.observations.network import observe
 from tests.support import jets
 
-pytestmark = pytest.mark.parallel
-
 
 def observers(key="ObsError/airTemperature", count=0, value=0):
     """Sondes, and aircraft whose first `count` entries of `key` are `value`."""
@@ -30,7 +28,7 @@ def warnings_of(caplog, state, watching, loop):
 @pytest.mark.parametrize(
     ("key", "count", "value", "evidence"),
     [
-        ("ObsError/airTemperature", 3, 1e-5, "3 of its 100 values"),
+        pytest.param("ObsError/airTemperature", 3, 1e-5, "3 of its 100 values", marks=pytest.mark.parallel),
         ("ObsError/windNorthward", 100, 1e-4, "has the error 0.0001"),
         ("ObsValue/windEastward", 1, 9999, "Location 1 of aircraft"),
     ],
@@ -48,6 +46,7 @@ def test_short_loops_and_converged_ones_are_no_stall(count, loop, caplog):
     assert warnings_of(caplog, *observers(count=count, value=0.01), jedipy.OuterLoop(*loop)) == []
 
 
+@pytest.mark.parallel
 def test_a_gradient_that_barely_falls_is_blamed_on_the_largest_share_and_a_slow_one_is_not():
     state, watching = observers(count=100, value=0.15)
     evaluations = [observer.evaluate(state) for observer in watching]

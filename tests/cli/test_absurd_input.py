@@ -9,8 +9,6 @@ import pytest
 from jedipy.cli import main
 from tests.support import ROOT, TESTDATA
 
-pytestmark = pytest.mark.parallel
-
 
 def scaled(name, variable, factor=1.0, offset=0.0):
     def change(folder):
@@ -41,9 +39,10 @@ CASES = {
     "a copied member": (copy_member, 0, "mem02.nc and testdata/mem05.nc are identical", "copy"),
     "nothing": (lambda folder: None, 0, "", ""),
 }
+ON_THREE_RANKS = ("sondes in hPa", "member in Celsius")
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.parallel] * (n in ON_THREE_RANKS)) for n in CASES])
 def test_the_culprit_is_named_once(name, folder, comm, monkeypatch, capsys):
     spoil, status, culprit, cause = CASES[name]
     with comm.together():

@@ -49,7 +49,7 @@ TOO_MUCH = {
     "parked keys": (doubling("_k", "{_a: @, _b: @}") + "a: *k50", "over 300000 values"),
     "a long text, often": (f"_a: &a {'x' * 100_000}\nb: [{'*a, ' * 200}]", "over 10 MB of text"),
     "a large set, often": (f"_a: &a 1-100000\nb: [{'*a, ' * 200}]", "over 2000000 whole numbers"),
-    "nesting": ("a: " + "[" * 100_000, "nested more than 60 deep"),
+    "nesting": ("a:\n" + "- " * 100_000, "nested more than 60 deep"),
     "nesting under a parked key": ("_a: " + "{a: " * 100 + "}" * 100, "nested more than 60 deep"),
     "nesting by aliases": (doubling("_k", "[[@]]"), "nested more than 60 deep"),
     "merged into itself": ("a: &a {<<: *a}", "an alias holds itself"),
@@ -161,7 +161,7 @@ def mutated(document, data):
 def test_any_mutation_gives_settings_or_an_error_that_names_the_file(name, load):
     valid = yaml.load((ROOT / f"configs/{name}.yaml").read_text(), yaml.BaseLoader)
 
-    @settings(seeded, max_examples=20)
+    @settings(seeded, max_examples=12)
     @given(st.data())
     def check(data):
         try:

@@ -114,8 +114,7 @@ def prepared(folder, comm, source, change):
     return path
 
 
-@pytest.mark.parallel
-@pytest.mark.parametrize("kind", READERS)
+@pytest.mark.parametrize("kind", [pytest.param(k, marks=[pytest.mark.parallel] * (k != "bias")) for k in READERS])
 def test_a_vast_array_that_was_never_written_is_refused(kind, geometry, folder, comm):
     def declare(path):
         with netCDF4.Dataset(path, "w") as file:

@@ -8,8 +8,6 @@ from jedipy.observations.plausibility import observer_findings
 from tests.observations.cases import filters
 from tests.support import globe
 
-pytestmark = pytest.mark.parallel
-
 LAT, LON, P, Z = (f"MetaData/{name}" for name in ("latitude", "longitude", "pressure", "height"))
 T, Q, T_ERROR = "ObsValue/airTemperature", "ObsValue/specificHumidity", "ObsError/airTemperature"
 PS, ELEVATION, N = "ObsValue/stationPressure", "MetaData/stationElevation", "ObsValue/atmosphericRefractivity"
@@ -60,7 +58,11 @@ WRONG = {
 }
 
 
-@pytest.mark.parametrize("name", WRONG)
+def cases(table, *on_three_ranks):
+    return [pytest.param(name, marks=[pytest.mark.parallel] * (name in on_three_ranks)) for name in table]
+
+
+@pytest.mark.parametrize("name", cases(WRONG, "a fifth in Celsius", "hPa, by height", "radians", "a negative error"))
 def test_a_fault_is_found_with_its_evidence_and_cause(name):
     columns, operator, evidence, cause, certain = WRONG[name]
     (finding,) = found(columns, operator)
@@ -87,7 +89,7 @@ RIGHT = {
 }
 
 
-@pytest.mark.parametrize("name", RIGHT)
+@pytest.mark.parametrize("name", cases(RIGHT, "none", "one, so that some ranks have none"))
 def test_what_is_right_passes_in_silence(name):
     assert found(*RIGHT[name]) == []
 
