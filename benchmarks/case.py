@@ -66,9 +66,21 @@ def write_case(folder: Path, cells: int, members: int) -> None:
             space = observe(truth, name, count, 1, density=DENSITIES[name])
         write_observations(folder / f"{name}.h5", space, {})
     text = Path(__file__).with_name("case.yaml").read_text().replace("nmembers: 20", f"nmembers: {max(members, 2)}")
-    if not members:
-        text = text.replace("{value: 0.5}    # static", "{value: 1}").replace("{value: 0.5}", "{value: 0}")
-    (folder / "run.yaml").write_text(text)
+    (folder / "run.yaml").write_text(text if members else _static_only(text))
+
+
+def write_finer(folder: Path, cells: int) -> None:
+    """Add a background on a finer mesh, with dual.yaml (Liu's 30-60 km set-up) and fine_3dvar.yaml for it."""
+    TwinCase(cells, levels=55).write_background(folder / "fine")
+    text = (folder / "run.yaml").read_text()
+    for name in ("mesh.nc", "background.nc"):
+        text = text.replace(name, f"fine/{name}")
+    (folder / "dual.yaml").write_text(text.replace("{ninner:", "{geometry: {mesh file: mesh.nc}, ninner:"))
+    (folder / "fine_3dvar.yaml").write_text(_static_only(text))
+
+
+def _static_only(text: str) -> str:
+    return text.replace("{value: 0.5}    # static", "{value: 1}").replace("{value: 0.5}", "{value: 0}")
 
 
 def main() -> None:
@@ -76,8 +88,11 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--cells", type=int, default=FULL_SIZE)
     parser.add_argument("--members", type=int, default=20)
+    parser.add_argument("--fine", type=int, help="the cells of a further background, for dual resolution")
     options = parser.parse_args()
     write_case(options.folder, options.cells, options.members)
+    if options.fine:
+        write_finer(options.folder, options.fine)
     print(f"Wrote the case. From {options.folder}, run: mpirun -n 2 jedipy variational run.yaml")
 
 

@@ -61,8 +61,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="from `make bench-case`")
     parser.add_argument("--ranks", type=int, default=2)
+    parser.add_argument("--settings", default="run.yaml", help="or dual.yaml or fine_3dvar.yaml")
     options = parser.parse_args()
-    print(run_case(options.folder, "run.yaml", options.ranks))
+    print(run_case(options.folder, options.settings, options.ranks))
 
 
 if __name__ == "__main__":

@@ -75,6 +75,13 @@ class TwinCase:
         background = jet_atmosphere(geometry, DATE)
         return background, perturbed_states(background, self.seed)
 
+    def write_background(self, folder: Path) -> None:
+        """Only the mesh and the background, on the calling rank alone."""
+        mesh = icosahedral_mesh(self.cells, self.levels)
+        write_mesh(folder / "mesh.nc", mesh)
+        background = jet_atmosphere(Geometry(MeshArrays(mesh), comm=Communicator()), DATE)
+        _write_state(folder / "background.nc", background, background, (*_MEMBER_FIELDS, v.DRY_DENSITY, v.EDGE_WIND))
+
     def write(self, folder: Path) -> None:
         """Write `file_names` into the folder. It works on the calling rank alone."""
         mesh = icosahedral_mesh(self.cells, self.levels)

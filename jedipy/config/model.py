@@ -139,7 +139,7 @@ class MemberTemplate(Section):
 
     def members(self) -> list[StateSettings]:
         candidates = range(self.start, self.start + self.nmembers + len(self.skipped))
-        numbers = [f"{number:0{self.zero_padding}d}" for number in candidates if number not in self.skipped]
+        numbers = [f"{number:0{self.zero_padding}d}" for number in sorted(set(candidates) - set(self.skipped))]
         return [self.template.numbered(self.pattern, number) for number in numbers[: self.nmembers]]
 
 
@@ -155,8 +155,9 @@ class MemberList(Section):
     def _has_members(self) -> Self:
         if (self.members is None) == (self.members_from_template is None):
             raise ValueError("give either 'members' or 'members from template'.")
-        if len(self.all_members()) < 2:
-            raise ValueError(f"an ensemble needs at least 2 members, but has {len(self.all_members())}.")
+        template = self.members_from_template
+        if (count := template.nmembers if template else len(self.members or ())) < 2:
+            raise ValueError(f"an ensemble needs at least 2 members, but has {count}.")
         return self
 
     def all_members(self) -> list[StateSettings]:
