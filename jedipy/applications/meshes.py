@@ -66,7 +66,9 @@ def _mesh_of_streams(settings: GeometrySettings, date: datetime | None) -> str:
 def build_geometry(settings: GeometrySettings, date: datetime | None, precision: Precision) -> Geometry:
     with settings.blame():
         path = mesh_file(settings, date).path
-        geometry = read_geometry(path, partition_file=settings.partition_file, precision=precision)
+        geometry = read_geometry(
+            path, partition_file=settings.partition_file, precision=precision, closed_rings=settings.closed_rings
+        )
         geometry.require_levels()
         return geometry
 

@@ -29,6 +29,8 @@ class GeometrySettings(Section):
     """MPAS's streams. The namelist says which of them [names the mesh](coming-from-jedi.md#finding-the-mesh)."""
     partition_file: FileTemplate | None = None
     """An MPAS `graph.info.part.N` for this number of ranks. By default, cells are shared along a curve."""
+    closed_rings: int | None = Field(default=None, ge=0)
+    """On a [regional mesh](meshes.md), how many of the outer boundary rings take no observations. By default, all."""
 
     @model_validator(mode="after")
     def _names_one_mesh(self) -> Self:
@@ -177,7 +179,7 @@ class MemberTemplate(Section):
 
     def members(self) -> list[StateSettings]:
         candidates = range(self.start, self.start + self.nmembers + len(self.skipped))
-        numbers = [f"{number:0{self.zero_padding}d}" for number in candidates if number not in self.skipped]
+        numbers = [f"{number:0{self.zero_padding}d}" for number in sorted(set(candidates) - set(self.skipped))]
         return [self.template.numbered(self.pattern, number) for number in numbers[: self.nmembers]]
 
 
@@ -193,8 +195,9 @@ class MemberList(Section):
     def _has_members(self) -> Self:
         if (self.members is None) == (self.members_from_template is None):
             raise ValueError("give either 'members' or 'members from template'.")
-        if len(self.all_members()) < 2:
-            raise ValueError(f"an ensemble needs at least 2 members, but has {len(self.all_members())}.")
+        template = self.members_from_template
+        if (count := template.nmembers if template else len(self.members or ())) < 2:
+            raise ValueError(f"an ensemble needs at least 2 members, but has {count}.")
         return self
 
     def all_members(self) -> list[StateSettings]:
