@@ -4,13 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from jedipy.config.localization import EnsembleLocalizationSettings, check_metres
 from jedipy.config.model import GeometrySettings, StateSettings, StatesSettings, TimedMemberList
 from jedipy.config.profile import FieldFileSettings, VaryingSettings, word_or_block
+from jedipy.config.saber import (
+    IDLE_IN_ANY_COVARIANCE,
+    JediStaticSettings,
+    MpasStaticSettings,
+    SaberLocalizationSettings,
+    SaberSection,
+    SaberSettings,
+)
 from jedipy.config.section import Section
 from jedipy.config.values import FileTemplate, Lag, Length, NotNegative, OneOrMany, Positive
 from jedipy.covariance.statistics import ErrorStatistics
@@ -109,15 +117,33 @@ class InflationFieldSettings(FieldFileSettings):
     """An MPAS file on any mesh of the run, with a field for each analysis variable under its name."""
 
 
+def _localization_form(given: Any) -> str:
+    if not isinstance(given, dict | Section):
+        return "<word>"
+    jedi = isinstance(given, dict) and any(key.startswith(("localization method", "saber ", "bump")) for key in given)
+    return "<jedi>" if jedi or isinstance(given, SaberLocalizationSettings) else "<block>"
+
+
 if TYPE_CHECKING:
-    LocalizationOrAuto = Literal["auto"] | EnsembleLocalizationSettings
+    LocalizationOrAuto = Literal["auto"] | EnsembleLocalizationSettings | SaberLocalizationSettings
     WeightOrAuto = Literal["auto"] | WeightSettings
 else:
-    LocalizationOrAuto = word_or_block(Literal["auto"], EnsembleLocalizationSettings)
+    LocalizationOrAuto = Annotated[
+        Annotated[Literal["auto"], Tag("<word>")]
+        | Annotated[EnsembleLocalizationSettings, Tag("<block>")]
+        | Annotated[SaberLocalizationSettings, Tag("<jedi>")],
+        Discriminator(_localization_form),
+    ]
     WeightOrAuto = word_or_block(Literal["auto"], WeightSettings)
 
 
-class EnsembleSettings(TimedMemberList):
+class EnsembleSettings(TimedMemberList, SaberSection):
+    idle_keys = (*TimedMemberList.idle_keys, *IDLE_IN_ANY_COVARIANCE)
+    refused_keys: ClassVar = dict.fromkeys(
+        ("linear variable change", "variable changes"),
+        "To localize ψ and χ in place of the wind, use jedipy's own localization with 'space: psi-chi'.",
+    )
+
     covariance_model: Literal["ensemble"]
     localization: LocalizationOrAuto | None = None
     """With `auto`, the lengths are diagnosed from the ensemble. Without it, the raw sample covariance is used."""
@@ -159,7 +185,12 @@ class ComponentSettings(Section):
         return self.weight == "auto" or self.weight.constant() != 0
 
 
-class HybridSettings(Section):
+class HybridSettings(SaberSection):
+    idle_keys = IDLE_IN_ANY_COVARIANCE
+    refused_keys: ClassVar = dict.fromkeys(
+        ("linear variable change", "variable changes"), "Put it into each component that has control variables."
+    )
+
     covariance_model: Literal["hybrid"]
     components: tuple[ComponentSettings, ...]
     """The covariances to add up."""
@@ -203,7 +234,8 @@ class HybridSettings(Section):
 
 
 CovarianceSettings = Annotated[
-    StaticSettings | EnsembleSettings | HybridSettings, Field(discriminator="covariance_model")
+    StaticSettings | EnsembleSettings | HybridSettings | SaberSettings | MpasStaticSettings,
+    Field(discriminator="covariance_model"),
 ]
 
 
@@ -212,3 +244,36 @@ def ensembles_in(covariance: CovarianceSettings) -> list[EnsembleSettings]:
     if isinstance(covariance, HybridSettings):
         return [found for part in covariance.used() for found in ensembles_in(part.covariance)]
     return [covariance] if isinstance(covariance, EnsembleSettings) else []
+
+
+def bind_covariance(
+    covariance: CovarianceSettings,
+    geometries: Sequence[GeometrySettings | None],
+    variables: Sequence[str] | None,
+    may_calibrate: bool = False,
+) -> None:
+    """For a run's validator: give SABER's blocks the run's `bump vunit`, and check them against its `variables`."""
+    if isinstance(covariance, HybridSettings):
+        for part in covariance.used():
+            bind_covariance(part.covariance, geometries, variables)
+        return
+    part = covariance.localization if isinstance(covariance, EnsembleSettings) else covariance
+    if isinstance(part, SaberSettings | SaberLocalizationSettings):
+        units = sorted({geometry.bump_vunit for geometry in geometries if geometry and geometry.bump_vunit})
+        if len(units) > 1:
+            raise ValueError(f"the geometries differ in 'bump vunit': {', '.join(units)}. Give them the same one.")
+        part.saber_central_block._vertical_unit = units[0] if units else None
+    if isinstance(part, SaberSettings) and part.makes_files() and not may_calibrate:
+        raise ValueError(
+            "a SABER block cannot be calibrated in this run. Run its calibration with 'jedipy train', "
+            "and 'read' its prefix here."
+        )
+    try:
+        if variables and isinstance(part, SaberLocalizationSettings):
+            part.groups(variables)
+        elif variables and isinstance(part, JediStaticSettings):
+            control = part.control_variables(variables)
+            if isinstance(part, SaberSettings):
+                part.check_variables(control)
+    except InputError as error:
+        raise ValueError(str(error)) from error

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from jedipy.config.covariance import CovarianceSettings
+from jedipy.config.covariance import CovarianceSettings, bind_covariance
 from jedipy.config.model import GeometrySettings, OutputSettings, StateSettings
 from jedipy.config.runs import AnalysisVariables, RunSettings
 from jedipy.config.section import Section
@@ -45,3 +45,8 @@ class DiracRun(RunSettings):
     dirac: ImpulseSettings
     output_dirac: OutputSettings
     """With `%id%` in its name, each component of a hybrid and each localization gets a file too."""
+
+    @model_validator(mode="after")
+    def _binds_the_covariance(self) -> Self:
+        bind_covariance(self.background_error, [self.geometry], None, may_calibrate=True)
+        return self

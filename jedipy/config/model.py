@@ -12,12 +12,16 @@ from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.observations.window import TimeWindow
 
+VerticalUnit = Literal["modellevel", "height", "avgheight", "scaleheight", "logp"]
+
 
 class GeometrySettings(Section):
     mesh_file: FileTemplate
     """An MPAS invariant, init or restart file."""
     partition_file: FileTemplate | None = None
     """An MPAS `graph.info.part.N` for this number of ranks. By default, cells are shared along a curve."""
+    bump_vunit: VerticalUnit | None = None
+    """The unit of [SABER's vertical lengths](saber.md#vertical-units). By default, `modellevel`."""
 
 
 class OutputSettings(Section):

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from jedipy.assimilation.minimizer import Algorithm, SpaceName, chosen_space
 from jedipy.assimilation.variational import OuterLoop
-from jedipy.config.covariance import CovarianceSettings, ensembles_in
+from jedipy.config.covariance import CovarianceSettings, bind_covariance, ensembles_in
 from jedipy.config.localization import EnsembleLocalizationSettings, LengthsSettings, vertical_lengths
 from jedipy.config.model import (
     GeometrySettings,
@@ -211,6 +211,13 @@ class VariationalRun(RunSettings):
     output: OutputSettings | None = None
     """The analysis. With a date in its name, 4D-Ens-Var writes one for each time slot."""
     final: FinalSettings = FinalSettings()
+
+    @model_validator(mode="after")
+    def _binds_the_covariance(self) -> Self:
+        cost, loops = self.cost_function, self.variational.iterations
+        own = [loop.geometry for loop in loops if loop.geometry and loop.geometry.bump_vunit]
+        bind_covariance(cost.background_error, own or [cost.geometry], cost.analysis_variables)
+        return self
 
     @model_validator(mode="after")
     def _loops_have_a_localization(self) -> Self:
