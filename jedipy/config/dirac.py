@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from jedipy.config.covariance import CovarianceSettings
+from jedipy.config.covariance import CovarianceSettings, bind_covariance
 from jedipy.config.model import GeometrySettings, OutputSettings, StateSettings
 from jedipy.config.names import ModelVariable
 from jedipy.config.runs import AnalysisVariables, RunSettings
@@ -69,3 +69,8 @@ class DiracRun(RunSettings):
             names = tuple(name for name in listed if name in STANDARD_VARIABLES + HYDROMETEORS) or names
         with self.dirac.blame("dirvar"):
             return analysis_variables([*names, self.dirac.variable])
+
+    @model_validator(mode="after")
+    def _binds_the_covariance(self) -> Self:
+        bind_covariance(self.background_error, [self.geometry], None, may_calibrate=True)
+        return self

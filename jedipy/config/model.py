@@ -16,6 +16,7 @@ from jedipy.fields.dates import iso
 from jedipy.observations.window import TimeWindow
 
 _MEMBER = "%{member}%"
+VerticalUnit = Literal["modellevel", "height", "avgheight", "scaleheight", "logp"]
 
 
 class GeometrySettings(Section):
@@ -31,6 +32,8 @@ class GeometrySettings(Section):
     """An MPAS `graph.info.part.N` for this number of ranks. By default, cells are shared along a curve."""
     closed_rings: int | None = Field(default=None, ge=0)
     """On a [regional mesh](meshes.md), how many of the outer boundary rings take no observations. By default, all."""
+    bump_vunit: VerticalUnit | None = None
+    """The unit of [SABER's vertical lengths](saber.md#vertical-units). By default, `modellevel`."""
 
     @model_validator(mode="after")
     def _names_one_mesh(self) -> Self:
