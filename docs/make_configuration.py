@@ -13,6 +13,7 @@ from jedipy.config.dirac import DiracRun
 from jedipy.config.ensemble import EnsembleRun
 from jedipy.config.filters import CommonFilterSettings
 from jedipy.config.forecast import ForecastRun
+from jedipy.config.model import StateSettings, StatesSettings
 from jedipy.config.quantities import QuantitySettings, SimulatedVariable
 from jedipy.config.runs import HofxRun, VariationalRun
 from jedipy.config.section import Section
@@ -30,7 +31,12 @@ RUNS = {
     "jedipy cycle": CycleRun,
 }
 #: Blocks that stand under many keys.
-NAMES = {QuantitySettings: "variable or function", SimulatedVariable: "simulated variable"}
+NAMES = {
+    QuantitySettings: "variable or function",
+    SimulatedVariable: "simulated variable",
+    StateSettings: "state",
+    StatesSettings: "several states",
+}
 #: Keys that many blocks share, and that are shown once.
 SHARED = {CommonFilterSettings: "most filters"}
 
@@ -79,7 +85,7 @@ def tables(section: type[Section], title: str, titles: dict[type[Section], str])
             if block not in titles:
                 kinds = [choices_in(f.annotation)[0] for f in block.model_fields.values() if is_tag(f)]
                 kind = block.model_config.get("title") or next(iter(kinds), "")
-                titles[block] = f"{key}: {kind}" if len(inner) > 1 else NAMES.get(block, key)
+                titles[block] = NAMES.get(block) or (f"{key}: {kind}" if len(inner) > 1 and kind else key)
                 if list(titles.values()).count(titles[block]) > 1:
                     titles[block] += f" (in {title})"
                 pending.append(block)
@@ -89,6 +95,10 @@ def tables(section: type[Section], title: str, titles: dict[type[Section], str])
             kinds = f"A list of {kinds}"
         meaning = " ".join(filter(None, [kinds and f"{kinds}.", " ".join((field.description or "").split())]))
         rows.append(f"| `{key}` | {default_of(field)} | {meaning} |\n")
+    if others := [f"`{other}` for `{key}`" for other, key in section.other_keys.items()]:
+        rows.append(f"| | | Also JEDI's {', '.join(others)}. |\n")
+    if idle := [f"`{key}`" for key in section.idle_keys]:
+        rows.append(f"| | | JEDI's, with no effect: {', '.join(idle)}. |\n")
     yield f"\n### {title}\n\n| key | default | meaning |\n| --- | --- | --- |\n" + "".join(rows)
     for block in pending:
         yield from tables(block, titles[block], titles)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -215,7 +215,7 @@ class TimedMemberTemplate(MemberTemplate):
 class TimedMemberList(MemberList):
     """Members that may have a state for each time slot."""
 
-    idle_keys = ("date", "variables")
+    idle_keys: ClassVar[tuple[str, ...]] = ("date", "variables")
 
     members: tuple[StateOrStates, ...] | None = None  # type: ignore[assignment]
     """The members one by one. Give either this or `members from template`."""

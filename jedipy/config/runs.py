@@ -21,7 +21,7 @@ from jedipy.config.model import (
 from jedipy.config.names import ModelVariable
 from jedipy.config.observations import ObservationsSettings, Unperturbed
 from jedipy.config.section import Section
-from jedipy.config.spellings import drop_if_empty, gather_window, lift_states
+from jedipy.config.spellings import WINDOW_KEYS, drop_if_empty, gather_window, lift_states
 from jedipy.config.values import Duration, NotNegative
 from jedipy.config.window import PseudoModelSettings, own_times, slot_times
 from jedipy.errors import InputError
@@ -48,6 +48,8 @@ class RunSettings(Section):
 
 
 class CostFunctionSettings(Section):
+    respelt_keys = WINDOW_KEYS
+
     cost_type: Literal["3D-Var", "3D-FGAT", "4D-Ens-Var"] = "3D-Var"
     """3DEnVar and the hybrid are `3D-Var` too, and the 4D hybrid is `4D-Ens-Var`: only B differs."""
     time_window: WindowSettings
@@ -270,6 +272,7 @@ class VariationalRun(RunSettings):
 
 
 class HofxRun(RunSettings):
+    respelt_keys = WINDOW_KEYS
     idle_keys = ("prints",)
 
     time_window: WindowSettings

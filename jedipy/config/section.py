@@ -32,6 +32,8 @@ class Section(BaseModel):
     idle_keys: ClassVar[tuple[str, ...]] = ()
     #: Other spellings, each with the key that it stands for.
     other_keys: ClassVar[dict[str, str]] = {}
+    #: Those that a class's own `respell` takes, for suggestions.
+    respelt_keys: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def respell(cls, block: Block) -> None:
@@ -46,7 +48,7 @@ class Section(BaseModel):
         if not isinstance(data, Block):
             return build(data)
         cls.respell(data)
-        data.also_known = [*cls.idle_keys, *cls.other_keys]
+        data.also_known = [*cls.idle_keys, *cls.other_keys, *cls.respelt_keys]
         data.known = [field.alias or name for name, field in cls.model_fields.items()]
         # A key with nothing after it counts as absent.
         section = build(

@@ -5,6 +5,8 @@ from typing import Any
 
 from jedipy.config.document import Block, Items, Place
 
+WINDOW_KEYS = ("window begin", "window length")
+
 
 def new_block(place: Place, entries: Mapping[str, Any]) -> Block:
     block = Block(entries)
@@ -20,7 +22,7 @@ def move(source: Block, key: str, target: Block, new_key: str) -> None:
 
 def gather_window(block: Block) -> None:
     """`window begin` and `window length`, as before December 2023."""
-    older = [key for key in ("window begin", "window length") if key in block]
+    older = [key for key in WINDOW_KEYS if key in block]
     if not older:
         return
     if "time window" in block:

@@ -10,6 +10,7 @@ from jedipy.applications.check.before_run import conclude
 from jedipy.applications.check.problems import Depth
 from jedipy.applications.check.review import Review
 from jedipy.applications.report import RunMonitor
+from jedipy.config.calibration import CalibrationRun
 from jedipy.config.cycle import CycleRun
 from jedipy.config.dirac import DiracRun
 from jedipy.config.document import Block, load_document
@@ -31,6 +32,7 @@ _RUNS: tuple[tuple[str, type[Section], Callable[[Review, Any], None], tuple[str,
     ("hofx", HofxRun, Review.hofx, ("state", "observations")),
     ("forecast", ForecastRun, other_runs.forecast, ("initial state", "forecast length")),
     ("train", TrainRun, other_runs.train, ("samples",)),
+    ("train", CalibrationRun, other_runs.calibration, ("background error", "bump")),
 )
 
 
@@ -41,6 +43,8 @@ def run(yaml_file: FileName, open_files: bool) -> None:
         if comm.is_root:
             document, review = load_document(yaml_file), Review(Depth.VALUES if open_files else Depth.SETTINGS)
             command, kind, check = _recognize(document)
+            if isinstance(cost := document.get("cost function"), Block) and "background" not in cost:
+                review.problems.warnings.append("if this is the analysis of a cycle, check the cycle's own YAML.")
             review.read(kind, document, check)
             if review.load.mesh and not review.problems:
                 monitor.tell(review.load.estimate())

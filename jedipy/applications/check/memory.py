@@ -12,8 +12,8 @@ COSTS = {
     "bytes of the subgrids": 0.5e9,
     "most increments of the subgrids": 14,
     "bytes of an observed value": 700,
-    "bytes of a number in single precision": 4,
-    "bytes of a member's number in single precision": 4,
+    "numbers above which an ensemble is packed": 64e6,
+    "bytes of a packed number": 2,
     "vectors kept by an inner iteration": 2,
 }
 
@@ -35,19 +35,20 @@ class Load:
     def shared_bytes(self) -> float:
         """What the ranks divide among themselves."""
         assert self.mesh is not None
-        number = 8 if self.is_double else COSTS["bytes of a number in single precision"]
-        member_number = 8 if self.is_double else COSTS["bytes of a member's number in single precision"]
+        number, members = 8 if self.is_double else 4, self.member_columns * self.mesh.levels * self.variables
+        is_packed = not self.is_double and members > COSTS["numbers above which an ensemble is packed"]
         field = self.mesh.cells * self.mesh.levels * number
         increment = field * self.variables * self.increment_slots
         kept = 8 * self.observed_values if self.in_observation_space else increment
-        return (
-            field * COSTS["fields of each state"] * self.states
-            + increment * COSTS["increments at work"]
+        minimizing = (
+            increment * COSTS["increments at work"]
             + min(COSTS["bytes of the subgrids"], increment * COSTS["most increments of the subgrids"])
-            + self.member_columns * self.mesh.levels * self.variables * member_number
+            + members * (COSTS["bytes of a packed number"] if is_packed else number)
             + self.observed_values * COSTS["bytes of an observed value"]
             + self.inner_iterations * kept * COSTS["vectors kept by an inner iteration"]
         )
+        # The members are packed only once all have been read.
+        return field * COSTS["fields of each state"] * self.states + max(minimizing, members * number)
 
     def estimate(self) -> str:
         own, shared = COSTS["bytes of each rank"] / 1e9, self.shared_bytes() / 1e9

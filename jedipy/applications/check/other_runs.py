@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from datetime import datetime
+
 from jedipy.applications.check.model_files import WHOLE_STATE
 from jedipy.applications.check.problems import Depth
 from jedipy.applications.check.review import Review
@@ -10,6 +13,7 @@ from jedipy.applications.cycle.experiment import Experiment
 from jedipy.applications.ensemble_methods import method_files
 from jedipy.applications.files import NamedFile
 from jedipy.applications.forecast import output_files
+from jedipy.config.calibration import CalibrationRun
 from jedipy.config.covariance import ensembles_in
 from jedipy.config.cycle import CycleRun
 from jedipy.config.document import load_document
@@ -29,11 +33,20 @@ def train(review: Review, settings: TrainRun) -> None:
     with problems.noting():
         needed = list(fields_to_read(settings.training_plan())[0])
     for members, date in settings.samples.groups():
-        dated = [member.model_copy(update={"date": member.date or date}) for member in members]
-        review.model.check_members(dated, needed, [mesh])
+        review.model.check_members(_dated(members, date), needed, [mesh])
     if settings.binning and settings.binning.mask_file:
         problems.can_read(NamedFile(settings.binning.mask_file, settings.binning))
     problems.check_outputs([NamedFile(settings.output.filename, settings.output)])
+
+
+def calibration(review: Review, settings: CalibrationRun) -> None:
+    date, ensemble = settings.background.date, settings.background_error.ensemble
+    mesh = review.model.add_mesh(settings.geometry, date)
+    review.model.check_members(_dated(ensemble.all_members() if ensemble else (), date), (), [mesh])
+
+
+def _dated(members: Iterable[StateSettings], date: datetime | None) -> list[StateSettings]:
+    return [member.model_copy(update={"date": member.date or date}) for member in members]
 
 
 def forecast(review: Review, settings: ForecastRun) -> None:
@@ -60,8 +73,7 @@ def ensemble(review: Review, settings: EnsembleRun) -> None:
         cost = analysis.cost_function
         date = cost.analysis_time()
         variables = [*WHOLE_STATE, *cost.analysis_variables, *review.analysis_without_states(analysis, date)]
-        dated = [member.model_copy(update={"date": member.date or date}) for member in members]
-        if mesh := review.model.check_members(dated, variables, review.model.meshes[:1]):
+        if mesh := review.model.check_members(_dated(members, date), variables, review.model.meshes[:1]):
             review.load.member_columns += 2 * len(members) * mesh.cells  # and their increments
         if settings.recentre_on:
             review.model.check_background(settings.recentre_on.over([date])[0], date, cost.analysis_variables)
