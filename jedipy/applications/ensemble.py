@@ -21,6 +21,7 @@ from jedipy.assimilation.members import MemberSums, Recentring
 from jedipy.assimilation.observed import ObservedEnsemble
 from jedipy.config.document import load_document
 from jedipy.config.ensemble import EnsembleMethodSettings, EnsembleRun
+from jedipy.config.model import StateSettings
 from jedipy.config.observations import ObservationsSettings
 from jedipy.config.runs import VariationalRun
 from jedipy.config.values import expand_date
@@ -249,7 +250,8 @@ class _Reader:
         if file.path in self._kept:
             return self._kept[file.path]
         with file.blame():
-            state = read_state(file.path, self._geometry, date=self._date, variables=self._variables)
+            as_stored = isinstance(file.section, StateSettings) and file.section.as_stored
+            state = read_state(file.path, self._geometry, date=self._date, variables=self._variables, _as_stored=as_stored)
         # Reading is collective, so all ranks must keep the same states.
         size = self._geometry.comm.max(sum(field.nbytes for field in state.fields.values()))
         if (len(self._kept) + 1) * size <= _KEPT_BYTES:

@@ -90,7 +90,7 @@ def _sources(members: Sequence[StateSettings], date: datetime | None, geometry: 
         def read() -> State:
             with member.blame():
                 path = member.path(date)
-                state = read_member(path, geometry, member.date or date, needed, optional)
+                state = read_member(path, geometry, member.date or date, needed, optional, member.as_stored)
                 if member.date is None and state.date is not None:
                     first[:] = first or [(path, state.date)]
                     if state.date != first[0][1]:

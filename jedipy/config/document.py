@@ -68,6 +68,10 @@ class _Composer(yaml.BaseLoader):
             self.anchors.pop(self.peek_event().anchor, None)
         return super().compose_node(parent, index)
 
+    def check_plain(self) -> bool:
+        # JEDI's parser takes `pattern: %mem%` without quotes.
+        return (self.peek() == "%" and self.column > 0) or super().check_plain()
+
     def scan_to_next_token(self) -> None:
         # YAML allows a tab wherever it does not indent, and PyYAML nowhere.
         super().scan_to_next_token()

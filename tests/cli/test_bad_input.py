@@ -122,7 +122,7 @@ def test_on_three_ranks(name, spoilt):
 
 def test_a_crash_on_one_rank_ends_the_others(spoilt):
     script = (
-        "import sys, jedipy.applications.builders as b; from jedipy.cli import main\n"
+        "import sys, jedipy.applications.meshes as b; from jedipy.cli import main\n"
         "if main.__globals__['world']().rank == 1: b.read_state = None\n"
         "sys.exit(main())"
     )

@@ -81,7 +81,7 @@ cost function:
     state variables: [air_potential_temperature, water_vapor_mixing_ratio_wrt_dry_air, air_pressure, tslb]{B}
     members from template:
       template: {{filename: mem%iMember%.nc, date: {DATE}, state variables: *analysed, stream name: ensemble}}
-      pattern: '%iMember%'
+      pattern: %iMember%
       zero padding: 3
       nmembers: 3
   observations:

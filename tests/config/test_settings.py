@@ -56,8 +56,8 @@ def test_files_saved_on_windows(tmp_path, encoding):
         ("2018-04-14T21", "2018-04-31T21", "is not a date"),
         (
             "{name: SfcPCorrected}",
-            "{name: SfcCorrect}",
-            "name 'SfcCorrect' is not supported. Did you mean 'SfcPCorrected'?",
+            "{name: SfcPCorrect}",
+            "name 'SfcPCorrect' is not supported. Did you mean 'SfcPCorrected'?",
         ),
         ("{name: SfcPCorrected}", "SfcPCorrected", "this must be a block of keys"),
         ("{covariance model: static}", "{}", "'covariance model' is missing"),
