@@ -5,7 +5,7 @@ from scipy.sparse import csr_array, diags_array
 
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.stencil import Stencil, sparse_rows
-from jedipy.geometry.wind import from_cell_winds, normal_components
+from jedipy.geometry.wind import from_cell_winds, normal_components, psi_chi_matrix
 from jedipy.linear.operator import LinearOperator
 
 
@@ -17,17 +17,28 @@ def _outflow(geometry: Geometry, closed: bool) -> csr_array:
     return sparse_rows(sides, outward * length[sides] / geometry.cells.area[:, None], len(edges.ids))
 
 
+def divergence_matrix(geometry: Geometry, closed: bool = False) -> csr_array:
+    """(cell, 2 local cells) in 1/m. Columns alternate between eastward and northward wind."""
+    return csr_array(_outflow(geometry, closed) @ normal_components(geometry))
+
+
 def divergence(geometry: Geometry, levels: int, closed: bool = False) -> LinearOperator:
     """A wind (cell, 2, level) to (cell, level), in 1/s."""
-    return from_cell_winds(geometry, _outflow(geometry, closed) @ normal_components(geometry), levels, geometry.dtype)
+    return from_cell_winds(geometry, divergence_matrix(geometry, closed), levels, geometry.dtype)
 
 
 def vorticity(geometry: Geometry, levels: int, closed: bool = False) -> LinearOperator:
     """A wind (cell, 2, level) to (cell, level), in 1/s: the divergence of (v, -u)."""
-    matrix = _outflow(geometry, closed) @ normal_components(geometry)
+    matrix = divergence_matrix(geometry, closed)
     columns = np.arange(matrix.shape[1])
     turned = matrix[:, columns ^ 1] @ diags_array(np.where(columns % 2, 1.0, -1.0))
     return from_cell_winds(geometry, turned, levels, geometry.dtype)
+
+
+def gradient_matrices(geometry: Geometry) -> tuple[csr_array, csr_array]:
+    """The eastward and the northward slope, each (cell, own + halo cell) in 1/m."""
+    gradient = -psi_chi_matrix(geometry)[:, 1::2]
+    return gradient[::2], gradient[1::2]
 
 
 def laplacian_matrix(geometry: Geometry) -> csr_array:
