@@ -13,17 +13,18 @@ from jedipy.forecast.model import HOUR, Model, Tuning
 from jedipy.forecast.physics import DAY
 from jedipy.geometry.geometry import Geometry
 
-_SPIN_UP, _LEAD = 6 * DAY, 12 * HOUR
+_SPIN_UP = 6 * DAY
 
 
 @dataclass(frozen=True)
 class WeatherCase(TwinCase):
     """Cyclones grow from noise on moist jets.
 
-    The truth and the members then get random errors, and all run on for half a day, in which the flow shapes them.
+    The truth and the members then get random errors, and all run on for `lead` seconds, in which the flow shapes them.
     """
 
     cells: int = 2562
+    lead: float = 12 * HOUR
 
     def states(self, geometry: Geometry) -> tuple[State, Iterator[State]]:
         model = Model(geometry, Tuning(time_step=HOUR))
@@ -33,4 +34,4 @@ class WeatherCase(TwinCase):
 
         jets = as_state(baroclinic_wave(geometry, bump=False, moist=True), geometry, DATE)
         weather = forecast(next(perturbed_states(jets, self.seed + 1)), _SPIN_UP)
-        return forecast(weather, _LEAD), (forecast(state, _LEAD) for state in perturbed_states(weather, self.seed))
+        return forecast(weather, self.lead), (forecast(state, self.lead) for state in perturbed_states(weather, self.seed))
