@@ -52,12 +52,12 @@ class Case:
         spaces = {name: jedipy.read_observations(folder / f"{name}.h5", geometry) for name in NETWORKS}
         return cls(background, truth, jedipy.read_ensemble(sorted(folder.glob("mem*.nc")), geometry), spaces)
 
-    def analysis(self, covariance: jedipy.Covariance, iterations: int = 60) -> jedipy.State:
+    def analysis(self, covariance: jedipy.Covariance) -> jedipy.State:
         observers = [
             jedipy.Observer(space, jedipy.SfcPCorrected() if name == "sfc" else jedipy.VertInterp())
             for name, space in self.observations.items()
         ]
-        loops = [jedipy.OuterLoop(iterations, 1e-3)]
+        loops = [jedipy.OuterLoop(60, 1e-3)]
         return jedipy.analyse(self.background, covariance, observers, outer_loops=loops).state
 
 
@@ -115,7 +115,9 @@ def cost(cells: int, levels: int, modes: int, iterations: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("check", nargs="?", choices=("balance", "cost"), default="balance")
-    parser.add_argument("--case", type=Path, help="a folder with files named as by `jedipy demo`, in place of its weather")
+    parser.add_argument("--case", type=Path, help="a folder of files named as `jedipy demo` names them")
+    parser.add_argument("--lead", type=float, default=48, help="hours since the truth and the members were perturbed")
+    parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--modes", type=int, nargs="+", default=[VERTICAL_MODES])
     parser.add_argument("--iterations", type=int, nargs="+", default=[ITERATIONS])
     parser.add_argument("--cells", type=int, default=40962, help="for cost")
@@ -124,7 +126,8 @@ def main() -> None:
     os.environ["OMP_NUM_THREADS"] = "1"
     settings = [(modes, iterations) for modes in options.modes for iterations in options.iterations]
     if options.check == "balance":
-        balance(Case.read(options.case) if options.case else Case.spun_up(WeatherCase()), settings)
+        weather = WeatherCase(lead=options.lead * HOUR, seed=options.seed)
+        balance(Case.read(options.case) if options.case else Case.spun_up(weather), settings)
     else:
         for setting in settings:
             cost(options.cells, options.levels, *setting)

@@ -24,7 +24,7 @@ from jedipy.geometry.sphere import east_north
 from jedipy.geometry.stencil import Stencil
 from jedipy.linear.operator import LinearOperator, Reshape
 
-VERTICAL_MODES, ITERATIONS = 4, 1
+VERTICAL_MODES, ITERATIONS = 2, 1
 _BALANCED = (*v.WINDS, v.TEMPERATURE, v.SURFACE_PRESSURE)
 
 
@@ -48,10 +48,11 @@ class NormalModeConstraint(LinearOperator):
         self.modes = RestingModes.of(geometry.mean(geometry.interface_height), geometry.mean(virtual), vertical_modes)
         self._amplitudes = _correction(geometry, self.modes.speed) @ TendencyParts(background, layout, self.modes)
 
-        structures = (self.modes.shape / self.modes.speed**2,) * 2 + (self.modes.temperature,)
+        # What a unit of each amplitude adds to a column. Surface pressure is in units of the background's.
         profiles = np.zeros((3, vertical_modes, layout.width))
-        for profile, name, structure in zip(profiles, _BALANCED, structures, strict=False):
-            layout.view(profile, name)[:] = structure.T
+        for axis, name in enumerate(v.WINDS):
+            layout.view(profiles[axis], name)[:] = (self.modes.shape / self.modes.speed**2).T
+        layout.view(profiles[2], v.TEMPERATURE)[:] = self.modes.temperature.T
         layout.view(profiles[2], v.SURFACE_PRESSURE)[:] = self.modes.log_surface_pressure
         self._profiles = profiles.reshape(-1, layout.width).astype(geometry.dtype)
         self._surface_pressure = background[v.SURFACE_PRESSURE].astype(geometry.dtype)
@@ -64,6 +65,7 @@ class NormalModeConstraint(LinearOperator):
         return x
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
+        # The product with the profiles counts surface pressure once already, and y must not be scaled in place.
         surface = self.layout.view(self._profiles, v.SURFACE_PRESSURE)
         for _ in range(self.iterations):
             amplitudes = y @ self._profiles.T
@@ -120,6 +122,7 @@ def _correction(geometry: Geometry, speed: np.ndarray) -> LinearOperator:
         {Part.SOURCE: own, Part.EASTWARD_FLUX: -by_east, Part.NORTHWARD_FLUX: -by_north},
         {Part.EASTWARD_FORCE: by_east, Part.NORTHWARD_FORCE: by_north, Part.ENERGY: -laplacian_matrix(geometry)},
     ]
+    # L of the first three, along each Cartesian axis.
     forcing = [{0: -n @ turn, 1: e @ turn, 2: -(e @ d_dx + n @ d_dy)} for e, n in zip(east, north, strict=True)]
     tangent = [{axis: part @ own for axis, part in enumerate(direction)} for direction in (east, north)]
     modes = len(speed)
@@ -132,7 +135,7 @@ def _correction(geometry: Geometry, speed: np.ndarray) -> LinearOperator:
 
 
 def _mixing(geometry: Geometry, rows: list[Mapping[int, sparray]], fields: int, modes: int) -> LinearOperator:
-    """(cell, field, mode) to (cell, row, mode). A row sums a matrix (cell, own + halo cell) times each field it names."""
+    """(cell, field, mode) to (cell, row, mode). A row maps some fields to their matrices (cell, own + halo cell)."""
     cells, local, count = geometry.cell_count, len(geometry.cells.ids), len(rows)
     blocks = (
         kron(matrix, csr_array(([1.0], ([row], [field])), shape=(count, fields)), format="csr")

@@ -3,8 +3,9 @@ import pytest
 
 import jedipy
 from jedipy.geometry.calculus import divergence, laplacian, vorticity
-from jedipy.geometry.helmholtz import WindToPsiChi
+from jedipy.geometry.helmholtz import HelmholtzSolver, WindToPsiChi
 from jedipy.geometry.wind import psi_chi_to_wind
+from jedipy.linear.checks import adjoint_error
 from tests.geometry.test_wind import harmonic, relative_errors
 from tests.support import AT_00, RADIUS, globe
 
@@ -33,6 +34,16 @@ def test_the_potentials_of_a_spherical_harmonic():
     value, wind = analytic_wind(geometry)
     potentials = WindToPsiChi(geometry, 2)(wind)
     assert relative_errors(geometry, potentials, np.stack([value, value / 2], axis=1))[0] < 0.01
+
+
+def test_the_helmholtz_equation_of_a_spherical_harmonic(rng, comm):
+    geometry = globe(2562)
+    value = analytic_wind(geometry)[0][:, None]
+    screening = geometry.points[:, 2:] ** 2 * [10, 200] / RADIUS**2
+    solver = HelmholtzSolver(geometry, screening, 1)
+    found = solver.apply((screening[:, None] + 5 * 6 / RADIUS**2) * value)
+    assert relative_errors(geometry, found, value)[0] < 0.02
+    assert adjoint_error(solver, rng, comm.sum) < 1e-12
 
 
 @pytest.mark.parametrize("name", ["mesh/x1.2562", "other_meshes/x4.2562", "other_meshes/regional"])
