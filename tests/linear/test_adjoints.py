@@ -11,6 +11,7 @@ from jedipy.assimilation.cost_function import CostFunction
 from jedipy.covariance.balance import Balance, Regression, geostrophic_balance
 from jedipy.covariance.bins import Bins
 from jedipy.covariance.correlation import CorrelationRoot
+from jedipy.covariance.normal_modes import NormalModeConstraint
 from jedipy.covariance.static_root import StaticRoot
 from jedipy.covariance.statistics import CONTROL_VARIABLES
 from jedipy.covariance.univariate import Scale, Univariate
@@ -136,6 +137,7 @@ OPERATORS = {
     "ensemble U on the cells": lambda: ensemble(2000e3).square_root,
     "ensemble U, unlocalized": lambda: ensemble(None).square_root,
     "hybrid U": lambda: hybrid().square_root,
+    "normal mode constraint": lambda: NormalModeConstraint(background(), ANALYSIS),
     "VertInterp": sampling,
     "VertInterp in height": lambda: sampling(jedipy.VertInterp("height"), variable="windEastward"),
     "virtual temperature": lambda: sampling(variable="virtualTemperature"),
