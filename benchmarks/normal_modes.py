@@ -39,7 +39,9 @@ class Case:
     @classmethod
     def spun_up(cls, weather: WeatherCase) -> "Case":
         """The demo's weather, with its observing network."""
-        background, states = weather.states(jedipy.Geometry(MeshArrays(icosahedral_mesh(weather.cells, weather.levels))))
+        background, states = weather.states(
+            jedipy.Geometry(MeshArrays(icosahedral_mesh(weather.cells, weather.levels)))
+        )
         truth = next(states)
         ensemble = jedipy.Ensemble.from_states(list(islice(states, weather.members)))
         spaces = {name: observe(truth, name, count, weather.seed) for name, count in weather.stations.items()}
@@ -88,7 +90,9 @@ def balance(case: Case, settings: Sequence[tuple[int, int]]) -> None:
         starts[name] = case.analysis(covariance)
         for modes, iterations in settings:
             constraint = NormalModeConstraint(background, covariance.layout, modes, iterations)
-            starts[f"{name}, {modes} modes x {iterations}"] = case.analysis(ConstrainedCovariance(covariance, constraint))
+            starts[f"{name}, {modes} modes x {iterations}"] = case.analysis(
+                ConstrainedCovariance(covariance, constraint)
+            )
     rows = [
         [name, f"{noise(start):.1f}", *(f"{error:.4g}" for error in errors(next_day(start), later))]
         for name, start in starts.items()

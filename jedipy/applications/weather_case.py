@@ -34,4 +34,6 @@ class WeatherCase(TwinCase):
 
         jets = as_state(baroclinic_wave(geometry, bump=False, moist=True), geometry, DATE)
         weather = forecast(next(perturbed_states(jets, self.seed + 1)), _SPIN_UP)
-        return forecast(weather, self.lead), (forecast(state, self.lead) for state in perturbed_states(weather, self.seed))
+        return forecast(weather, self.lead), (
+            forecast(state, self.lead) for state in perturbed_states(weather, self.seed)
+        )

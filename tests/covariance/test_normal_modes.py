@@ -95,7 +95,6 @@ def test_geostrophic_flow_passes(record_property):
     vortex = lamb_shaped(geometry, east, north, 2 * OMEGA * sine * psi)
     changes = [size(constrained(constraint, flow) - flow) / size(flow) for flow in (rotation, vortex)]
     record_property("changes", changes)
-    print(changes)
     assert changes[0] < 0.01
     assert changes[1] < 0.1
 
@@ -109,20 +108,21 @@ def test_a_gravity_wave_is_removed(record_property):
     wave = lamb_shaped(geometry, east, north, SOUND * np.cos(geometry.latitude) * east)
     left = [size(constrained(constraint_for(isothermal(), 2, count), wave)) / size(wave) for count in (1, 2)]
     record_property("left", left)
-    print(left)
     assert left[0] < 0.15
     assert left[1] < left[0]
 
 
 def test_the_tendency_is_the_models(record_property):
-    """On jets over a mountain, against the difference of two short forecasts."""
+    """On meandering jets over a mountain, against the difference of two short forecasts."""
     mesh, seconds = icosahedral_mesh(2562, 18), 1.0
     mountain = 3000 * np.exp(-(((mesh["latCell"] - 0.7) / 0.3) ** 2) - ((mesh["lonCell"] - 3) / 0.4) ** 2)
     mesh["zgrid"] = terrain_following(mesh["zgrid"][0], mountain)
     geometry = jedipy.Geometry(MeshArrays(mesh), precision="double")
-    background = jet_atmosphere(geometry, DATE)
     increment, (x, y, z) = jedipy.Increment.zeros(geometry), geometry.points.T[..., None]
-    model, modes = Model(geometry, Tuning(diffusion=0, sponge=0, physics=Physics(friction_time=None, condensation=False))), constraint_for(background).modes
+    increment[WINDS[1]] = 30 * y
+    background = jet_atmosphere(geometry, DATE) + increment
+    model = Model(geometry, Tuning(diffusion=0, sponge=0, physics=Physics(friction_time=None, condensation=False)))
+    modes = constraint_for(background, 2).modes
     increment["temperature"] = x * y * np.cos(geometry.height / 5e3)
     increment["surface_pressure"] = 100 * (x * z)[:, 0]
     # Stream function x z: without divergence, advection has a large share of the tendency.
@@ -131,7 +131,10 @@ def test_the_tendency_is_the_models(record_property):
     increment[WINDS[1]] = -3 * z * np.sin(longitude)
 
     def change(state):
-        start, end = (as_state(fields, geometry, DATE) for _, fields in model.forecast(state.fields, [seconds, 2 * seconds]))
+        """In the second step, since the first also settles the columns into the model's hydrostatic balance."""
+        start, end = (
+            as_state(fields, geometry, DATE) for _, fields in model.forecast(state.fields, [seconds, 2 * seconds])
+        )
         potential = RD * background["temperature"] * np.log(end["pressure"] / start["pressure"])
         return np.stack([*(end[name] - start[name] for name in WINDS), potential]) @ modes.projection / seconds
 
@@ -142,8 +145,9 @@ def test_the_tendency_is_the_models(record_property):
     found = np.stack([*wind, parts[:, Part.SOURCE] - outflow])
     misses = np.linalg.norm(found - expected, axis=1) / np.linalg.norm(expected, axis=1)
     record_property("misses", misses)
-    print(misses)
-    assert misses.max() < 0.1
+    assert misses[:2].max() < 0.02
+    # The internal mode also feels that the stability is the mean profile's, not each column's.
+    assert (misses[2] < [0.07, 0.22]).all()
 
 
 @pytest.mark.parallel
@@ -160,7 +164,6 @@ def test_on_other_meshes(name, mpas, comm, rng):
     # A high far smaller than the Rossby radius, with no wind, is nearly all gravity waves.
     before = bump(geometry)
     after = constrained(constraint, before)
-    print(after.rms("surface_pressure") / before.rms("surface_pressure"))
     assert after.rms("surface_pressure") < 0.2 * before.rms("surface_pressure")
     assert np.array_equal(after.values[geometry.rim], before.values[geometry.rim])
     with whole_mesh(mesh) as source:
@@ -228,6 +231,5 @@ def test_the_forecast_is_quieter_and_no_worse(record_property):
     excess = (noise(balanced) - quiet) / (noise(plain) - quiet)
     ratios = errors(next_day(balanced), truth) / errors(next_day(plain), truth)
     record_property("excess and errors", (excess, ratios))
-    print(excess, ratios)
     assert excess < 2 / 3
     assert (ratios <= 1).all()
