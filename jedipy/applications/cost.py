@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from jedipy.applications.covariances import Adjust, CovarianceBuilder
 from jedipy.applications.meshes import Meshes
@@ -11,6 +12,8 @@ from jedipy.assimilation.cost_function import CostFunction
 from jedipy.assimilation.monitor import Monitor
 from jedipy.config.runs import VariationalRun
 from jedipy.covariance.base import Covariance
+from jedipy.covariance.normal_modes import ConstrainedCovariance, NormalModeConstraint
+from jedipy.fields.hydrostatic import rebuilt_hydrostatically
 from jedipy.fields.state import State
 from jedipy.observations.observer import Observer
 
@@ -38,7 +41,18 @@ class CostBuilder:
             same = number and loop.geometry is before.geometry and repr(loop.lengths) == repr(before.lengths)
             covariances.append(covariances[-1] if same else self._covariance(replace(loop, adjust=adjust)))
         middle = backgrounds[self._settings.analysis_slot()]
-        return CostFunction(middle, covariances[-1], observers, trajectory=backgrounds, covariances=covariances)
+        rebalance = rebuilt_hydrostatically if self._settings.pressure_update == "full field" else None
+        return CostFunction(
+            middle, covariances[-1], observers, trajectory=backgrounds, covariances=covariances, rebalance=rebalance
+        )
 
     def _covariance(self, builder: CovarianceBuilder) -> Covariance:
-        return builder.build(self._settings.background_error)
+        covariance, given = builder.build(self._settings.background_error), self._settings.normal_mode_constraint
+        if given is None:
+            return covariance
+        make = partial(
+            NormalModeConstraint, builder.background, covariance.layout, given.vertical_modes, given.iterations
+        )
+        with builder.monitor.phase("set up B"), given.blame():
+            constraint = builder.once("constraint", make)
+        return covariance._at_each_time(lambda part: ConstrainedCovariance(part, constraint))

@@ -80,7 +80,7 @@ class TwinCase:
         mesh = icosahedral_mesh(self.cells, self.levels)
         write_mesh(folder / "mesh.nc", mesh)
         background = jet_atmosphere(Geometry(MeshArrays(mesh), comm=Communicator()), DATE)
-        _write_state(folder / "background.nc", background, background, (*_MEMBER_FIELDS, v.DRY_DENSITY, v.EDGE_WIND))
+        write_full_state(folder / "background.nc", background, background)
 
     def write(self, folder: Path) -> None:
         """Write `file_names` into the folder. It works on the calling rank alone."""

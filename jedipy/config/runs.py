@@ -21,6 +21,7 @@ from jedipy.config.observations import ObservationsSettings
 from jedipy.config.section import Section
 from jedipy.config.values import Duration, NotNegative
 from jedipy.config.window import PseudoModelSettings, own_times, slot_times
+from jedipy.covariance.normal_modes import ITERATIONS, VERTICAL_MODES
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.fields.variables import STANDARD_VARIABLES, analysis_variables
@@ -44,6 +45,13 @@ class RunSettings(Section):
     """JEDI's regression-test block; no effect."""
 
 
+class ConstraintSettings(Section):
+    vertical_modes: int = Field(default=VERTICAL_MODES, ge=1)
+    """How many modes are balanced, fastest first."""
+    iterations: int = Field(default=ITERATIONS, ge=1, le=20)
+    """How often the correction is made."""
+
+
 class CostFunctionSettings(Section):
     cost_type: Literal["3D-Var", "3D-FGAT", "4D-Ens-Var"] = "3D-Var"
     """3DEnVar and the hybrid are `3D-Var` too, and the 4D hybrid is `4D-Ens-Var`: only B differs."""
@@ -60,6 +68,10 @@ class CostFunctionSettings(Section):
     model: PseudoModelSettings | None = None
     """JEDI's way to list the later states of `3D-FGAT`."""
     background_error: CovarianceSettings
+    normal_mode_constraint: ConstraintSettings | None = None
+    """Keeps [gravity waves](balance.md) out of the increment. `{}` takes the defaults."""
+    pressure_update: Literal["incremental", "full field"] = "incremental"
+    """`full field` rebuilds the pressure from the analysed fields, as JEDI-MPAS 1.0 did."""
     jb_evaluation: bool = True
     """JEDI's; no effect, because Jb costs nothing here."""
     observations: ObservationsSettings | None = None

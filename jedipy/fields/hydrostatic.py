@@ -49,7 +49,7 @@ def _rebuilt_columns(state: State, cells: slice) -> dict[str, np.ndarray]:
 
 
 def hydrostatic_pressure(interfaces: np.ndarray, surface_pressure: np.ndarray, virtual: np.ndarray) -> np.ndarray:
-    """p (cell, level) by the hypsometric equation, in the half layers of `hydrostatic_pressure_change`."""
+    """p (cell, level) by the hypsometric equation, in the half layers of `column_changes`."""
     half = np.diff(interfaces.astype(float), axis=1) / 2
     under, over = half[:, :-1], half[:, 1:]
     face = (over * virtual[:, :-1] + under * virtual[:, 1:]) / (under + over)

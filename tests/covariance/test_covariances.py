@@ -3,6 +3,7 @@ import pytest
 
 import jedipy
 from jedipy.assimilation.cost_function import CostFunction
+from jedipy.linear.checks import adjoint_error
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe, observe_radiances
 from tests.support import RADIUS, gaspari_cohn, great_circle, jets, random_ensemble, whole
@@ -132,3 +133,13 @@ def test_given_statistics_replace_the_built_in_ones():
 def test_impossible_statistics_are_refused(statistics, message):
     with pytest.raises(jedipy.InputError, match=message):
         jedipy.StaticCovariance(jets(642), statistics=statistics)
+
+
+def test_the_static_b_is_the_same_whatever_its_tiles(monkeypatch, comm, rng):
+    background, roots = jets(642), []
+    for size in (1024, 50):
+        monkeypatch.setattr("jedipy.covariance.static_root._CELLS_IN_TILE", size)
+        roots.append(jedipy.StaticCovariance(background).square_root)
+    control = rng.standard_normal(roots[0].domain)
+    assert roots[1].apply(control) == pytest.approx(roots[0].apply(control), rel=1e-12, abs=1e-15)
+    assert adjoint_error(roots[1], rng, comm.sum) < 1e-12

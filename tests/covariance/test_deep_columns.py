@@ -59,3 +59,29 @@ def test_a_regression_is_its_matrices_whatever_their_band(band, comm, rng):
     expected = x[:, LEVELS:] + np.einsum("cb,bts,cs->ct", weights, matrices, x[:, :LEVELS])
     assert balance.apply(x)[:, LEVELS:] == pytest.approx(expected, abs=1e-12)
     assert adjoint_error(balance, rng, comm.sum) < 1e-12
+
+
+def test_packed_members_give_the_same_products_to_sixteen_bits(comm, rng):
+    background, amsua = jets(162, LEVELS, "single"), jedipy.Microwave("amsua_n19")
+    observers = [
+        jedipy.Observer(observe(background, "sondes", 20, seed=1), jedipy.VertInterp()),
+        jedipy.Observer(observe_radiances(background, amsua, 30, seed=1, channels=[5, 7]), amsua),
+    ]
+    plain, packed = (random_ensemble(background, 7) for _ in range(2))
+    for ensemble in (plain, packed):
+        ensemble["spechum"][:, :, 40:] = 0  # no spread, so no step
+    packed._pack()
+    assert packed._values.nbytes == plain._values.nbytes // 2
+    for name in plain.layout.variables:
+        assert (np.abs(packed[name] - plain[name]) <= 1.6e-5 * np.abs(plain[name]).max(axis=1, keepdims=True)).all()
+    covariances = [jedipy.EnsembleCovariance(each, jedipy.Localization(9000e3, 9e3)) for each in (plain, packed)]
+    cost, model = CostFunction(background, covariances[0], observers), GeoVaLs(background)
+    sampling = cost.linearize(model, cost.evaluate(model, 0, None)).observe
+    control = rng.standard_normal(covariances[0].square_root.domain, np.float32)
+    for roots in (
+        [each.square_root for each in covariances],
+        [each.observed_square_root(sampling) for each in covariances],
+    ):
+        expected, found = (root.apply(control) for root in roots)
+        assert comm.dot(found - expected, found - expected) < 3e-5**2 * comm.dot(expected, expected)
+        assert adjoint_error(roots[1], rng, comm.sum) < 1e-5

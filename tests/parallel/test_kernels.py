@@ -24,3 +24,9 @@ def test_rows_add_up_where_places_repeat(rng):
 def test_the_order_is_stable(rng):
     keys = rng.integers(2**31, size=20)[rng.integers(20, size=500)]
     assert np.array_equal(stable_order(keys), np.argsort(keys, kind="stable"))
+
+
+@pytest.mark.parametrize("largest", [1000, 2**30])
+def test_many_keys_keep_their_order_among_equals(largest):
+    keys = np.random.default_rng(0).integers(largest, size=150_000)
+    assert (stable_order(keys) == np.argsort(keys, kind="stable")).all()
