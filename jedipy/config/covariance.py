@@ -10,6 +10,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from jedipy.config.localization import EnsembleLocalizationSettings, check_metres
 from jedipy.config.model import GeometrySettings, StateSettings, StatesSettings, TimedMemberList
+from jedipy.config.names import ModelVariable
 from jedipy.config.profile import FieldFileSettings, VaryingSettings, word_or_block
 from jedipy.config.saber import (
     IDLE_IN_ANY_COVARIANCE,
@@ -48,8 +49,8 @@ if TYPE_CHECKING:
     SizeFactor = float | dict[str, float]
     LengthFactor = float | dict[str, float]
 else:
-    SizeFactor = word_or_block(NotNegative, dict[str, NotNegative])
-    LengthFactor = word_or_block(Positive, dict[str, Positive])
+    SizeFactor = word_or_block(NotNegative, dict[ModelVariable, NotNegative])
+    LengthFactor = word_or_block(Positive, dict[ModelVariable, Positive])
 
 
 class ScaleFactorSettings(Section):
@@ -71,7 +72,7 @@ class StaticSettings(Section):
     scale_factors: ScaleFactorSettings = ScaleFactorSettings()
     balance: Literal["geostrophic", "none"] = "geostrophic"
     """How the built-in B couples mass and wind."""
-    statistics: dict[str, StatisticsSettings] = Field(default_factory=dict)
+    statistics: dict[ModelVariable, StatisticsSettings] = Field(default_factory=dict)
     """Replacements for built-in statistics, by control variable."""
 
     @model_validator(mode="after")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from jedipy.config.names import ModelVariable
 from jedipy.config.profile import VaryingSettings, word_or_block
 from jedipy.config.section import Section
 from jedipy.config.values import Length, OneOrMany, parse_length
@@ -90,7 +91,7 @@ class LengthsSettings(Section):
 
 
 class GroupSettings(LengthsSettings):
-    variables: tuple[str, ...] = Field(min_length=1)
+    variables: tuple[ModelVariable, ...] = Field(min_length=1)
     """Analysis variables that share an alpha. They have no covariance with any others."""
 
 

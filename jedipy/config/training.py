@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from jedipy.config.covariance import ScaleFactorSettings
 from jedipy.config.model import GeometrySettings, MemberList, MemberTemplate, OutputSettings, StateSettings
+from jedipy.config.names import ModelVariable
 from jedipy.config.runs import RunSettings
 from jedipy.config.section import Section
 from jedipy.config.values import Date, Duration, FileTemplate, Length, Positive
@@ -85,9 +86,9 @@ class SampleSettings(Section):
 
 
 class ControlVariableSettings(Section):
-    name: str
+    name: ModelVariable
     """`stream_function`, `velocity_potential`, `pseudo_relative_humidity`, or any analysis variable."""
-    balance: dict[str, plan.Coupling] = Field(default_factory=dict)
+    balance: dict[ModelVariable, plan.Coupling] = Field(default_factory=dict)
     """For each variable listed earlier, how this one is regressed on its unbalanced part."""
 
 
@@ -152,7 +153,7 @@ class TrainRun(RunSettings):
     """The preset's humidity variable. By default, pseudo relative for `cv5` and `cv9`."""
     control_variables: tuple[ControlVariableSettings, ...] | None = None
     """A table of your own, in place of a preset."""
-    diagnose: tuple[str, ...] = ()
+    diagnose: tuple[ModelVariable, ...] = ()
     """Further variables whose statistics are only to be looked at: `vorticity`, `divergence` or any field."""
     regression: RegressionSettings = RegressionSettings()
     binning: BinningSettings | None = None
