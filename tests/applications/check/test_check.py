@@ -8,6 +8,8 @@ from pathlib import Path
 import h5py
 import netCDF4
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from jedipy.applications.check.memory import Load
 from jedipy.cli import main
@@ -15,6 +17,7 @@ from jedipy.formats.mpas_header import MeshSize
 from tests.support import ROOT, example, save
 
 HYBRID = (ROOT / "configs/3dhybrid.yaml").read_text()
+WORDS = list(re.finditer(r"[\w./-]+(?=[:,}\]\n])", HYBRID))
 
 
 def problems(text):
@@ -102,9 +105,9 @@ def test_without_files_none_is_missed_but_operators_meet_their_variables(tmp_pat
 
 
 def test_a_channel_that_the_sensor_lacks_needs_no_file_to_be_found(workdir, capsys):
-    settings = example("radiances")
-    settings["cost function"]["observations"]["observers"][0]["obs space"]["channels"] = "1-16"
-    assert main(["check", save(settings), "--no-files"]) == 2
+    run = example("radiances")
+    run["cost function"]["observations"]["observers"][0]["obs space"]["channels"] = "1-16"
+    assert main(["check", save(run), "--no-files"]) == 2
     assert re.search(r"obs operator:\n.*16", capsys.readouterr().err)
 
 
@@ -120,6 +123,16 @@ def test_values_are_judged_too(workdir, capsys):
     report = capsys.readouterr().err
     for cause in ("looks like hPa", "looks like g/kg", "the 6 members are identical", "There are 3 problems."):
         assert cause in report
+
+
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(st.lists(st.tuples(st.integers(0, len(WORDS) - 1), st.sampled_from(["x", "[]", "{}", "-1", "~"])), max_size=4))
+def test_no_slips_together_are_a_fault_in_jedipy(tmp_path_factory, slips):
+    text, path = HYBRID, tmp_path_factory.getbasetemp() / "slips.yaml"
+    for number, word in sorted(dict(slips).items(), reverse=True):
+        text = text[: WORDS[number].start()] + word + text[WORDS[number].end() :]
+    path.write_text(text)
+    assert main(["check", str(path), "--no-files"]) in (0, 2)
 
 
 def test_a_file_of_no_command(workdir, capsys):
