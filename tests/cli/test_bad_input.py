@@ -116,7 +116,8 @@ def test_on_three_ranks(name, spoilt):
     script = "import sys; from jedipy.cli import main; sys.stdout.write(f'<status {main()}>')"
     result = mpirun(3, sys.executable, "-c", script, "variational", "run.yaml", timeout=120)
     assert result.stdout.count("<status 2>") == 3
-    assert result.stderr.count(message) == 1
+    assert message in result.stderr
+    assert result.stderr.count("error: run.yaml") == 1
     assert "Traceback" not in result.stderr
 
 
