@@ -100,8 +100,11 @@ class IoSettings(SaberSection):
         return Path(expand_date(self.data_directory, date), expand_date(name, date))
 
     def in_file(self, name: str) -> str:
-        """For a group, or for a pair `unbalanced-balanced`."""
         return next((alias.in_file for alias in self.alias if in_model_names(alias.in_code) == name), name)
+
+    def pair_in_file(self, source: str, target: str) -> str:
+        own = self.in_file(pair := f"{source}-{target}")
+        return own if own != pair else f"{self.in_file(source)}-{self.in_file(target)}"
 
 
 def in_model_names(pair: str) -> str:
@@ -264,6 +267,10 @@ class VarianceSettings(SaberSection):
     explicit_stddev: bool = False
     """Take `stddev`, and estimate nothing."""
     stddev: tuple[ProfileSettings, ...] = ()
+
+    def smoothing_length(self, variable: str) -> float | None:
+        values = values_of(self.initial_length_scale, variable)
+        return sum(values) / len(values) if values else None
 
 
 class FitSettings(SaberSection):

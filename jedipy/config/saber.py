@@ -9,17 +9,17 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from jedipy.config.bump import BumpSettings, SaberSection, keys, values_of
+from jedipy.config.bump import BumpSettings, ModelFileSettings, SaberSection, keys, values_of
 from jedipy.config.bump_spellings import gather_blocks, respell_block
 from jedipy.config.document import Block
-from jedipy.config.model import MemberList, OutputSettings, VerticalUnit
+from jedipy.config.model import MemberList, OutputSettings, StateSettings, VerticalUnit
 from jedipy.config.names import ModelVariable
 from jedipy.config.spellings import move
 from jedipy.config.values import NotNegative, OneOrMany, Positive
+from jedipy.covariance.saber import RELATIVE_HUMIDITY
 from jedipy.errors import InputError, suggest
 from jedipy.fields import variables as v
 
-RELATIVE_HUMIDITY = "relhum"
 #: The analysis variables that Control2Analysis makes of a control variable, where that is not a copy.
 MADE_INTO = {**dict.fromkeys(v.POTENTIALS, v.WINDS), RELATIVE_HUMIDITY: (v.HUMIDITY,)}
 
@@ -114,8 +114,8 @@ class CentralBlockSettings(BlockSettings):
         for grid in bump.each_grid():
             if grid.drivers.multivariate_strategy is None:
                 raise ValueError("'drivers' needs a 'multivariate strategy': univariate or duplicated.")
-            if grid.vertical_length and not grid.horizontal_length:
-                raise ValueError("'vertical length' needs 'horizontal length' beside it.")
+            if bool(grid.vertical_length) != bool(grid.horizontal_length):
+                raise ValueError("'horizontal length' and 'vertical length' go together.")
         given = bump.nicas.explicit_length_scales or bump.input_file("rh") or bump.horizontal_length
         if bump.input_file("rv") and not bump.input_file("rh"):
             raise ValueError("the input file of 'rv' needs one of 'rh'.")
@@ -130,7 +130,8 @@ class CentralBlockSettings(BlockSettings):
             ):
                 if entry.parameter.startswith(start) and not wanted:
                     raise ValueError(f"the output '{entry.parameter}' needs 'compute {what}: true' under 'drivers'.")
-        if self.calibration and not (given or bump.grids or self.needs_members()) and drivers.compute_nicas:
+        estimates = drivers.compute_correlation or drivers.compute_localization
+        if self.calibration and drivers.compute_nicas and not (given or bump.grids or estimates):
             raise ValueError("'compute nicas' needs lengths: explicit ones, input files, or 'compute correlation'.")
         return self
 
@@ -195,13 +196,19 @@ class OuterBlockSettings(BlockSettings):
         return self
 
     @property
-    def deviation_file(self) -> Any:
+    def deviation_file(self) -> ModelFileSettings | None:
         return self.bump.model_file or self.bump.input_file("stddev")
 
     def needs_members(self) -> bool:
         if self.is_balance:
             return bool(self.calibration) and self.bump.drivers.compute_vertical_balance
         return bool(self.calibration) and not (self.deviation_file or self.bump.variance.explicit_stddev)
+
+    def pairs(self) -> list[tuple[str, str]]:
+        """(source, target), each target after all of its sources."""
+        order, given = self.balanced_in_order(), self.bump.vertical_balance.vbal
+        pairs = [(pair.unbalanced_variable, pair.balanced_variable) for pair in given]
+        return sorted(pairs, key=lambda pair: order.index(pair[1]))
 
     def balanced_in_order(self) -> list[str]:
         """The variables of the balance, each after those that it is regressed on."""
@@ -309,6 +316,11 @@ class SaberSettings(JediStaticSettings):
 
     def blocks(self) -> list[BlockSettings]:
         return [self.saber_central_block, *self.outer_blocks()]
+
+    def samples(self) -> list[StateSettings]:
+        """None unless a calibration uses them."""
+        used = self.output_ensemble or any(block.needs_members() for block in self.blocks())
+        return self.ensemble.all_members() if self.ensemble and used else []
 
     def outer_blocks(self) -> list[OuterBlockSettings]:
         return [block for block in self.saber_outer_blocks if block.saber_block_name != "ID"]

@@ -37,7 +37,8 @@ class ControlFields:
     def __init__(self, geometry: Geometry, names: Sequence[str], example: Sample) -> None:
         levels = geometry.level_count
         self._geometry, self.layout = geometry, v.Layout.of(example.error, names, levels)
-        self._to_potentials = WindToPsiChi(geometry, levels) if set(names) & set(v.POTENTIALS) else None
+        to_derive = set(names).intersection(v.POTENTIALS).difference(example.error)
+        self._to_potentials = WindToPsiChi(geometry, levels) if to_derive else None
         builders = {v.VORTICITY: vorticity, v.DIVERGENCE: divergence}
         self._derivatives = {name: build(geometry, levels) for name, build in builders.items() if name in names}
 

@@ -7,7 +7,7 @@ pairs of points at the same separation.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -40,20 +40,28 @@ class _Moments:
     variances: np.ndarray  # B̃ii B̃jj
     fourth: np.ndarray  # the members' mean of xi² xj²
     static: np.ndarray  # B̄ij
+    _: KW_ONLY
+    members: int
+    target_members: int  # of the ensemble that is to be localized
 
-    def localization(self, members: int, static_weight: float = 0.0) -> np.ndarray:
+    def localization(self, static_weight: float = 0.0) -> np.ndarray:
         """E[B*ij²] / E[B̃ij²], less the static part's share. It does not assume Gaussian errors."""
-        n = members
+        n = self.members
         true_square = (
             (n - 1) ** 2 / (n * (n - 3)) * self.square
             - n / ((n - 2) * (n - 3)) * self.fourth
             + (n - 1) / (n * (n - 2) * (n - 3)) * self.variances
         )
-        return quotient(true_square - static_weight * self.covariance * self.static, self.square)
+        # The sampling noise in B̃ij² goes as 1 / (N - 1).
+        square = self.square + (self.square - true_square) * ((n - 1) / (self.target_members - 1) - 1)
+        return quotient(true_square - static_weight * self.covariance * self.static, square)
 
 
-def diagnose(ensemble: Ensemble, static: StaticCovariance | None = None) -> Diagnosis:
-    """Gaspari-Cohn lengths fitted to the optimal localization and, given a `static` B, both weights. Collective."""
+def diagnose(ensemble: Ensemble, static: StaticCovariance | None = None, for_members: int | None = None) -> Diagnosis:
+    """Gaspari-Cohn lengths fitted to the optimal localization and, given a `static` B, both weights. Collective.
+
+    They are for this ensemble or, with `for_members`, for one of that size.
+    """
     members, geometry, layout = len(ensemble), ensemble.geometry, ensemble.layout
     if members < 4:
         raise InputError(f"diagnosing the localization needs at least 4 members, but there are {members}.")
@@ -65,22 +73,23 @@ def diagnose(ensemble: Ensemble, static: StaticCovariance | None = None) -> Diag
     columns = columns[variance[columns] > 0]
     if not len(columns):
         raise InputError(f"the members do not differ in {', '.join(judges)}, so no localization can be diagnosed.")
-    horizontal, vertical = _moments(ensemble, static, pairs, columns, variance[columns] ** -0.5)
+    means = _moments(ensemble, static, pairs, columns, variance[columns] ** -0.5)
+    horizontal, vertical = (_Moments(*each, members=members, target_members=max(for_members or members, 2)) for each in means)
 
     separation = np.concatenate([[0], pairs.separation])
     limits = (2 * geometry.fine_spacing, max(pairs.diameter, 4 * geometry.mean_spacing))
     widths, static_weight = np.gradient(separation), 0.0
     if static is not None:
-        reach = _fit(horizontal.localization(members).mean(axis=1), separation, widths, limits)
+        reach = _fit(horizontal.localization().mean(axis=1), separation, widths, limits)
         # Each class stands for a ring of cells. Beyond the localization, its terms are only noise.
         rings = np.maximum(2 * np.pi * separation * widths / geometry.mean_spacing**2, 1) * (separation < reach)
-        gain = (1 - horizontal.localization(members)) * horizontal.covariance * horizontal.static
+        gain = (1 - horizontal.localization()) * horizontal.covariance * horizontal.static
         cost = (1 - quotient(horizontal.covariance**2, horizontal.square)) * horizontal.static**2
         static_weight = max(float(quotient(rings @ gain.sum(axis=1), rings @ cost.sum(axis=1))), 0.0)
-    across = horizontal.localization(members, static_weight).mean(axis=1)
+    across = horizontal.localization(static_weight).mean(axis=1)
     height = geometry.mean_height[layout.column_levels[columns]]
     variable = np.searchsorted(layout.starts, columns, side="right")
-    up = vertical.localization(members, static_weight)
+    up = vertical.localization(static_weight)
     # A row's own value at zero distance is the ensemble's weight, not part of the shape.
     same = (variable[:, None] == variable) & (np.diag(up) > 0)[:, None]
     shape, distance = quotient(up, np.diag(up)[:, None])[same], np.abs(height[:, None] - height)[same]
@@ -103,7 +112,7 @@ def _best_length(shape: np.ndarray, distance: np.ndarray, weights: np.ndarray, l
 
 def _moments(
     ensemble: Ensemble, static: StaticCovariance | None, pairs: CellPairs, columns: np.ndarray, scale: np.ndarray
-) -> tuple[_Moments, _Moments]:
+) -> tuple[np.ndarray, np.ndarray]:
     """Across, (zero separation and each class, column), and within a column, (column, column)."""
     comm, members = ensemble.geometry.comm, len(ensemble)
     origins = np.unique(pairs.origins)
@@ -137,4 +146,4 @@ def _moments(
         np.array([by_class @ term for term in (product, product**2, first * second, fourth, static_product)])
     )
     across = np.concatenate([np.einsum("mkk->mk", within)[:, None], across / pairs.counts[:, None]], axis=1)
-    return _Moments(*across), _Moments(*within)
+    return across, within

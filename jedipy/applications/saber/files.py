@@ -1,0 +1,148 @@
+"""Which files hold the lengths, standard deviations and balance that SABER's blocks name. Nothing here communicates."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from jedipy.applications.files import NamedFile
+from jedipy.config.bump import BumpSettings, ModelFileSettings
+from jedipy.config.saber import CentralBlockSettings, OuterBlockSettings, SaberLocalizationSettings, SaberSettings
+from jedipy.errors import InputError
+from jedipy.formats.bump_balance import BalanceFiles, find_balance_files
+
+#: How JEDI's files of lengths are named: for a correlation, or for a localization.
+Purpose = Literal["cor", "loc"]
+
+
+@dataclass(frozen=True)
+class LengthFiles:
+    """A length without a file is in the YAML."""
+
+    horizontal: str | None = None
+    vertical: str | None = None
+    #: One file from a calibration, with both lengths of each group.
+    is_record: bool = False
+    was_found: bool = False
+
+
+def record_path(bump: BumpSettings, date: datetime | None) -> str:
+    return f"{bump.io.stem('nicas', date)}_lengths.nc"
+
+
+def gives_lengths(bump: BumpSettings) -> bool:
+    return bool(bump.horizontal_length or bump.input_file("rh") or bump.nicas.explicit_length_scales)
+
+
+def length_files(grid: BumpSettings, purpose: Purpose, date: datetime | None, nearby: Sequence[Path]) -> LengthFiles:
+    """`nearby` are further folders to look in."""
+    if gives_lengths(grid):
+        own = (grid.horizontal_length, grid.vertical_length)
+        given = own if grid.horizontal_length else (grid.input_file("rh"), grid.input_file("rv"))
+        horizontal, vertical = (each.path(date) if isinstance(each, ModelFileSettings) else None for each in given)
+        return LengthFiles(horizontal, vertical)
+    if os.path.exists(record := record_path(grid, date)):
+        return LengthFiles(record, record, is_record=True)
+    folders = list(dict.fromkeys([Path(record).parent, *nearby]))
+    for folder in folders:
+        across, up = (_named(folder, f"{purpose}_{length}") for length in ("rh", "rv"))
+        if len(across) == len(up) == 1:
+            return LengthFiles(str(across[0]), str(up[0]), was_found=True)
+        if across and up:
+            raise InputError(
+                f"several files could hold the lengths of this NICAS: {', '.join(map(str, across + up))}.\n"
+                f"Choose by adding these two lines {_where(grid)}:\n"
+                f"  horizontal length: {{filename: {str(across[0])!r}}}\n"
+                f"  vertical length: {{filename: {str(up[0])!r}}}"
+            )
+    absent = "" if folders[0].is_dir() else f" The folder {folders[0]} does not exist."
+    raise InputError(
+        f"jedipy builds NICAS from its lengths, and cannot take them from {grid.io.stem('nicas', date)}*.nc.{absent}\n"
+        f"There is no {record}, which 'jedipy train' writes from the calibration's YAML, and no pair of files "
+        f"*{purpose}_rh*.nc and *{purpose}_rv*.nc in {' or '.join(map(str, folders))}.\n"
+        f"Add these two lines {_where(grid)}, with the distances at which your correlation reaches zero:\n"
+        "  horizontal length: 1200 km\n"
+        "  vertical length: 6 km\n"
+        "In place of a distance, each also takes a file: {filename: NAME.nc}."
+    )
+
+
+def _where(bump: BumpSettings) -> str:
+    if bump._block is None:
+        return "under 'read'"
+    return f"under '{bump._block.place.keys[-1]}:' (line {bump._block.place.line})"
+
+
+def _named(folder: Path, word: str) -> list[Path]:
+    """Links to one file count once."""
+    paths = sorted(path for path in folder.glob(f"*{word}*.nc*") if path.suffix in (".nc", ".nc4"))
+    return sorted({path.resolve(): path for path in reversed(paths) if not path.name.startswith(".")}.values())
+
+
+def deviation_file(block: OuterBlockSettings, date: datetime | None) -> str | None:
+    """None if the block is a balance, or gives or estimates its standard deviations."""
+    if block.is_balance or block.needs_members() or block.bump.variance.explicit_stddev:
+        return None
+    if block.deviation_file:
+        return block.deviation_file.path(date)
+    found = _named(folder := block.bump.io.stem("nicas", date).parent, "stddev")
+    if len(found) != 1:
+        held = f"several: {', '.join(map(str, found))}" if found else "none"
+        raise InputError(
+            f"standard deviations are read from an MPAS file *stddev*.nc, and {folder} has {held}.\n"
+            f"Add this line {_where(block.bump)}:\n  model file: {{filename: NAME.nc}}"
+        )
+    return str(found[0])
+
+
+def balance_files(bump: BumpSettings, date: datetime | None) -> BalanceFiles:
+    stems = bump.io.stem("vbal", date), bump.io.stem("sampling", date)
+    return find_balance_files(*stems, prefer_global=bump.drivers.read_global_sampling)
+
+
+def folders_of_deviations(settings: SaberSettings, date: datetime | None) -> list[Path]:
+    """A training leaves its lengths beside its standard deviations."""
+    named = (block.deviation_file for block in settings.outer_blocks())
+    return [Path(file.path(date)).parent for file in named if file]
+
+
+def saber_files(settings: SaberSettings | SaberLocalizationSettings, date: datetime | None) -> list[NamedFile]:
+    """All that the blocks read. One error tells of every block whose files cannot be found."""
+    central, files, faults = settings.saber_central_block, [], []
+    searches: list[tuple[BumpSettings, Callable[[], Iterable[str | Path | None]]]]
+    if isinstance(settings, SaberSettings):
+        searches = [(central.bump, partial(_of_central, central, "cor", date, folders_of_deviations(settings, date)))]
+        searches += [(block.bump, partial(_of_outer, block, date)) for block in settings.outer_blocks()]
+        files += [NamedFile(each.path(date), each) for each in settings.samples()]
+    else:
+        searches = [(central.bump, partial(_of_central, central, "loc", date, ()))]
+    for bump, search in searches:
+        try:
+            with bump.blame():
+                files += [NamedFile(path, bump) for path in dict.fromkeys(search()) if path]
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        raise InputError("\n".join(faults))
+    return files
+
+
+def _of_central(
+    block: CentralBlockSettings, purpose: Purpose, date: datetime | None, nearby: Sequence[Path]
+) -> Iterable[str | None]:
+    for grid in block.bump.each_grid() if block.saber_block_name == "BUMP_NICAS" else ():
+        if gives_lengths(grid) or not block.needs_members():
+            files = length_files(grid, purpose, date, nearby)
+            yield from (files.horizontal, files.vertical)
+
+
+def _of_outer(block: OuterBlockSettings, date: datetime | None) -> Iterable[str | Path | None]:
+    if block.is_balance and not block.needs_members():
+        files = balance_files(block.bump, date)
+        return [*files.regressions, *files.points]
+    return [deviation_file(block, date)]

@@ -1,0 +1,50 @@
+"""An ensemble covariance whose localization is the identity."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jedipy.covariance.base import Covariance
+from jedipy.covariance.ensemble import EnsembleInTime
+from jedipy.fields.ensemble import Ensemble
+from jedipy.geometry.geometry import Geometry
+from jedipy.fields.variables import Layout
+from jedipy.linear.operator import Identity, LinearOperator, Scaling
+
+
+class FromRoot(Covariance):
+    """U Uᵀ, for any U that ends in (cell, column)."""
+
+    def __init__(self, geometry: Geometry, layout: Layout, root: LinearOperator) -> None:
+        self.geometry, self.layout, self._root = geometry, layout, root
+
+    @property
+    def square_root(self) -> LinearOperator:
+        return self._root
+
+
+def pointwise_covariance(ensembles: Sequence[Ensemble]) -> Covariance:
+    """From the members in each time slot. A value covaries only with itself, at the other times too."""
+    first = ensembles[0]
+    if len(ensembles) == 1:
+        spread = first.spread().values.astype(first.geometry.dtype)
+        return FromRoot(first.geometry, first.layout, Scaling(spread, spread.shape))
+    sums = [FromRoot(first.geometry, first.layout, _MemberSum(ensemble)) for ensemble in ensembles]
+    return EnsembleInTime(Identity(first.shape), sums)
+
+
+class _MemberSum(LinearOperator):
+    """Σ x'ₘ ∘ αₘ / √(N - 1), with an alpha (cell, member, column)."""
+
+    def __init__(self, ensemble: Ensemble) -> None:
+        self._ensemble, self.domain, self._factor = ensemble, ensemble.shape, (len(ensemble) - 1) ** -0.5
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        parts = self._ensemble.layout.split(x).items()
+        return self._factor * np.hstack([np.einsum("cmk,cmk->ck", self._ensemble[name], a) for name, a in parts])
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        parts = self._ensemble.layout.split(self._factor * y).items()
+        return np.concatenate([self._ensemble[name] * values[:, None] for name, values in parts], axis=2)

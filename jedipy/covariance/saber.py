@@ -1,0 +1,151 @@
+"""JEDI's static covariance, K Kₙ … K₁ C K₁ᵀ … Kₙᵀ Kᵀ: a correlation, outer blocks, and a change of variables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import takewhile
+from math import inf
+
+import numpy as np
+
+from jedipy.covariance.base import Covariance
+from jedipy.covariance.blocks import Deviations, OuterBlock, VerticalBalance
+from jedipy.covariance.ensemble import EnsembleCovariance
+from jedipy.covariance.localization import Localization
+from jedipy.covariance.pointwise import FromRoot
+from jedipy.covariance.potentials import WindFromPotentials, potentials_layout
+from jedipy.covariance.static import StaticCovariance
+from jedipy.covariance.univariate import Scale, Univariate
+from jedipy.covariance.vertical import VerticalCoordinate, level_positions, vertical_correlation
+from jedipy.covariance.weighted import WeightedCovariance
+from jedipy.fields import variables as v
+from jedipy.fields.ensemble import Ensemble
+from jedipy.fields.state import State
+from jedipy.fields.thermodynamics import saturation_humidity
+from jedipy.linear.operator import BlockRow, Identity, LinearOperator, Scaling
+
+#: In per cent of the background's saturation.
+RELATIVE_HUMIDITY = "relhum"
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """The lengths of some variables, which are smoothed as one sum if `duplicated`, and otherwise each alone."""
+
+    variables: tuple[str, ...]
+    horizontal: np.ndarray  # (1 or cell, 1 or level) m
+    vertical: np.ndarray  # (level,)
+    coordinate: VerticalCoordinate
+    duplicated: bool = False
+    surface_at_top: bool = False
+
+    def in_coordinate(self, coordinate: VerticalCoordinate, background: State) -> Correlation:
+        """With vertical lengths that span the same levels."""
+        if coordinate == self.coordinate:
+            return self
+        old, new = (np.gradient(level_positions(background.geometry, c, background)) for c in (self.coordinate, coordinate))
+        return replace(self, vertical=self.vertical * new / old, coordinate=coordinate)
+
+
+def as_localization(correlations: Sequence[Correlation], layout: v.Layout) -> Localization:
+    """The first one's lengths also serve any variable that none of them has."""
+    groups = {}
+    for each in correlations:
+        for names in [each.variables] if each.duplicated else [(name,) for name in each.variables]:
+            flat = layout.surface.issuperset(names)
+            groups[names] = Localization(
+                each.horizontal[:, :1] if flat else each.horizontal,
+                inf if flat else each.vertical,
+                each.coordinate,
+                surface_at_top=each.surface_at_top and not flat,
+            )
+    return replace(groups.pop(next(iter(groups))), groups=groups)
+
+
+def correlation_root(background: State, layout: v.Layout, correlations: Sequence[Correlation]) -> LinearOperator:
+    """C^½. It is the identity for variables without a correlation. Collective."""
+    geometry = background.geometry
+    shape, smoothed = (geometry.cell_count, layout.width), np.zeros(layout.width, geometry.dtype)
+    if not correlations:
+        return Identity(shape)
+    for name in (name for each in correlations for name in each.variables):
+        smoothed[layout.columns(name)] = 1
+    # C is the localized covariance of two members whose variance is 1.
+    members = np.broadcast_to(np.outer([0.5**0.5, -(0.5**0.5)], smoothed), (shape[0], 2, shape[1]))
+    ensemble = Ensemble.from_array(geometry, layout, members)
+    root = EnsembleCovariance(ensemble, as_localization(correlations, layout), background=background).square_root
+    return root if smoothed.all() else BlockRow([root, Scaling(1 - smoothed, shape)])
+
+
+def saber_covariance(
+    background: State,
+    variables: Sequence[str],
+    control: v.Layout,
+    correlations: Sequence[Correlation],
+    blocks: Sequence[OuterBlock],
+) -> Covariance:
+    """For the analysis `variables`. The `blocks` go from the correlation outwards. Collective."""
+    geometry = background.geometry
+    layout = v.Layout.of(background.fields, v.analysis_variables(variables), geometry.level_count)
+    covariance = _as_static(background, layout, control, correlations, blocks)
+    if covariance is None:
+        root = reduce(lambda inner, block: block @ inner, blocks, correlation_root(background, control, correlations))
+        winds = set(v.POTENTIALS) & set(control.variables) and set(v.WINDS) & set(variables)
+        inner = potentials_layout(layout) if winds else layout
+        covariance = FromRoot(geometry, inner, _Selection(geometry.cell_count, control, inner) @ root)
+        covariance = WindFromPotentials(covariance, layout) if winds else covariance
+    if RELATIVE_HUMIDITY not in control.variables:
+        return covariance
+    saturation = saturation_humidity(background[v.TEMPERATURE], background[v.PRESSURE])
+    return WeightedCovariance(covariance, dict.fromkeys(variables, np.ones(1)) | {v.HUMIDITY: saturation / 100})
+
+
+def _home(name: str) -> str:
+    return v.HUMIDITY if name == RELATIVE_HUMIDITY else name
+
+
+def _as_static(
+    background: State,
+    layout: v.Layout,
+    control: v.Layout,
+    correlations: Sequence[Correlation],
+    blocks: Sequence[OuterBlock],
+) -> Covariance | None:
+    """The usual chain, a univariate C, then Σ, then a balance, is that of the static B, which is much faster."""
+    alone = {name: c for c in correlations for name in c.variables if len(c.variables) == 1 or not c.duplicated}
+    scalings = [block for block in takewhile(lambda b: isinstance(b, Deviations), blocks) if isinstance(block, Deviations)]
+    rest = blocks[len(scalings) :]
+    if len(alone) < len(control.variables) or len(rest) > 1:
+        return None
+    parts = []
+    for name in control.variables:
+        own, depth = alone[name], control.depth(name)
+        deviation = reduce(np.multiply, (each.fields.get(name, 1.0) for each in scalings), np.ones((1, 1)))
+        positions = level_positions(background.geometry, own.coordinate, background)
+        vertical = vertical_correlation(positions[:depth], own.vertical[:depth])
+        parts.append(Univariate(_home(name), deviation, vertical, [Scale(np.ones(1), own.horizontal[:, :depth])]))
+    regressions = [
+        replace(term, source=_home(term.source), target=_home(term.target))
+        for block in rest
+        if isinstance(block, VerticalBalance)
+        for term in block.regressions
+    ]
+    return StaticCovariance._from_parts(background, layout.variables, parts, regressions)
+
+
+class _Selection(LinearOperator):
+    """From the control variables, the columns of those that are analysed."""
+
+    def __init__(self, cells: int, control: v.Layout, layout: v.Layout) -> None:
+        by_home = {_home(name): np.r_[control.columns(name)] for name in control.variables}
+        self.domain, self._columns = (cells, control.width), np.concatenate([by_home[n] for n in layout.variables])
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return x.take(self._columns, axis=1)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        result = np.zeros(self.domain, y.dtype)
+        result[:, self._columns] = y
+        return result
