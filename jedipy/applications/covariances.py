@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +15,8 @@ import numpy as np
 from jedipy.applications.files import NamedFile
 from jedipy.applications.localization import build_localization
 from jedipy.applications.meshes import Meshes, mesh_file
+from jedipy.applications.saber.build import build_jedi_static, build_saber_localization
+from jedipy.applications.saber.files import saber_files
 from jedipy.assimilation.monitor import Monitor
 from jedipy.config.covariance import (
     ComponentSettings,
@@ -26,9 +29,11 @@ from jedipy.config.covariance import (
 from jedipy.config.localization import EnsembleLocalizationSettings, LengthsSettings
 from jedipy.config.model import StateSettings
 from jedipy.config.profile import FieldFileSettings
+from jedipy.config.saber import MpasStaticSettings, SaberLocalizationSettings, SaberSettings
 from jedipy.config.values import expand_date
 from jedipy.covariance.base import Covariance, HybridCovariance
 from jedipy.covariance.ensemble import EnsembleCovariance
+from jedipy.covariance.pointwise import pointwise_covariance
 from jedipy.covariance.static import StaticCovariance
 from jedipy.covariance.weighted import tropopause_taper, weighted
 from jedipy.fields.ensemble import Ensemble
@@ -68,7 +73,11 @@ def covariance_files(
             settings.localization.files() if isinstance(settings.localization, EnsembleLocalizationSettings) else []
         )
         meshes = [mesh_file(settings.geometry, date)] if settings.geometry else []
+        if isinstance(settings.localization, SaberLocalizationSettings):
+            files += saber_files(settings.localization, date)
         return files + meshes + field_files(settings.inflation_field, *lengths)
+    if not isinstance(settings, StaticSettings):
+        return saber_files(settings, date) if isinstance(settings, SaberSettings) else []
     return [NamedFile(expand_date(settings.statistics_file, date), settings)] if settings.statistics_file else []
 
 
@@ -114,6 +123,10 @@ class CovarianceBuilder:
     def build(self, settings: CovarianceSettings) -> Covariance:
         if isinstance(settings, StaticSettings):
             return self._static(settings)
+        if isinstance(settings, SaberSettings | MpasStaticSettings):
+            with self.monitor.phase("set up B"), settings.blame():
+                make = partial(build_jedi_static, settings, self.meshes, self.geometry, self.variables, self.monitor)
+                return self.once(("static", id(settings)), make)
         if isinstance(settings, EnsembleSettings):
             return self._ensemble(settings, self._diagnose(settings, None) if settings.localization == "auto" else None)
         if (pair := settings.pair_to_weigh()) is None:
@@ -164,6 +177,8 @@ class CovarianceBuilder:
 
     def _ensemble(self, settings: EnsembleSettings, found: Diagnosis | None) -> Covariance:
         ensembles, given, background = self._slots(settings), settings.localization, self.background
+        if isinstance(given, SaberLocalizationSettings) and not given.groups(self.variables):
+            return pointwise_covariance(ensembles)
 
         def make() -> EnsembleCovariance:
             localization = found.localization if found else None
@@ -171,6 +186,8 @@ class CovarianceBuilder:
                 localization = build_localization(
                     given.with_lengths(self.lengths), self.meshes, self.geometry, self.variables
                 )
+            elif isinstance(given, SaberLocalizationSettings):
+                localization = build_saber_localization(given, self.meshes, self.geometry, self.variables, self.monitor)
             return EnsembleCovariance(ensembles[len(ensembles) // 2], localization, background=background)
 
         with self.monitor.phase("read the ensemble"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
@@ -14,6 +14,7 @@ from jedipy.covariance.correlation import SmoothingByPlace
 from jedipy.covariance.localization import Localization, horizontal_lengths, vertical_modes
 from jedipy.covariance.subgrid import POTENTIAL_RESOLUTION, RESOLUTION
 from jedipy.fields.state import State
+from jedipy.fields.variables import SURFACE_VARIABLES
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.halo import Halo
 from jedipy.geometry.stencil import Stencil
@@ -84,13 +85,26 @@ class Alpha:
                 scale[:, band.levels] = normalization
             else:
                 interpolation = csr_array(diags_array(normalization[:, 0]) @ interpolation)
-            self.fields.append(AlphaField(variables, band.field, interpolation, its_modes, scale))
-            operators.append(operator)
-            shapes.append(self.fields[-1].shape(self._members))
+            field = AlphaField(variables, band.field, interpolation, its_modes, scale)
+            for part in _with_surface_at_top(field) if own.surface_at_top else [field]:
+                self.fields.append(part)
+                operators.append(operator)
+                shapes.append(part.shape(self._members))
         noise = halo @ Identity((halo.owned, modes.shape[1], self._members))
-        if len(bands) == 1:
+        if len(operators) == 1:
             return operators[0] @ noise, shapes[0]
         return BlockColumn(operators, shapes) @ noise, (sum(map(prod, shapes)),)
+
+
+def _with_surface_at_top(field: AlphaField) -> list[AlphaField]:
+    """Surface pressure takes the lowest level of its field, so it gets one of its own, upside down."""
+    surface = tuple(name for name in field.variables if name in SURFACE_VARIABLES)
+    scale = None if field.scale is None else field.scale[:, ::-1]
+    parts = [
+        replace(field, variables=tuple(name for name in field.variables if name not in surface)),
+        replace(field, variables=surface, modes=field.modes[::-1], scale=scale),
+    ]
+    return [part for part in parts if part.variables]
 
 
 def _smoothing(

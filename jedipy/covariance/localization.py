@@ -47,6 +47,7 @@ class Localization:
     `groups` gives some variables lengths and an alpha of their own, which ends their covariances with the rest.
     With `space` "psi-chi", the stream function and the velocity potential are localized in place of the wind.
     `wavebands` go from the longest waves down, and the remaining waves take the lengths above.
+    Surface pressure is localized as if it were on the lowest level or, with `surface_at_top`, on the highest.
     """
 
     horizontal_length: Lengths
@@ -56,6 +57,7 @@ class Localization:
     groups: Mapping[tuple[str, ...], Localization] = field(default_factory=dict, hash=False)
     space: WindSpace = "wind"
     wavebands: Sequence[Waveband] = ()
+    surface_at_top: bool = False
 
     def __post_init__(self) -> None:
         for length in np.ravel(self.vertical_length):

@@ -61,8 +61,22 @@ class StaticCovariance(Covariance):
         else:
             parts, regressions = place_statistics(trained, background, factors)
         factors.check_names(part.name for part in parts)
-        parts, regressions = self._needed(parts, regressions)
+        self._set_up(background, parts, regressions)
 
+    @classmethod
+    def _from_parts(
+        cls, background: State, variables: Iterable[str], parts: list[Univariate], regressions: list[Regression]
+    ) -> StaticCovariance:
+        """With statistics from elsewhere, already on the background's cells and levels."""
+        self = cls.__new__(cls)
+        self.geometry = geometry = background.geometry
+        self.layout = v.Layout.of(background.fields, v.analysis_variables(variables), geometry.level_count)
+        self._set_up(background, parts, regressions)
+        return self
+
+    def _set_up(self, background: State, parts: list[Univariate], regressions: list[Regression]) -> None:
+        geometry = self.geometry
+        parts, regressions = self._needed(parts, regressions)
         surface = frozenset(part.name for part in parts if len(part.vertical) == 1)
         control = v.Layout(tuple(part.name for part in parts), geometry.level_count, surface)
         for name in set(control.variables) & set(self.variables):
