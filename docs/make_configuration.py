@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from jedipy.config.calibration import CalibrationRun
 from jedipy.config.cycle import CycleRun
 from jedipy.config.dirac import DiracRun
 from jedipy.config.ensemble import EnsembleRun
@@ -24,6 +25,7 @@ RUNS = {
     "jedipy variational": VariationalRun,
     "jedipy hofx": HofxRun,
     "jedipy train": TrainRun,
+    "jedipy train, with a calibration": CalibrationRun,
     "jedipy dirac": DiracRun,
     "jedipy forecast": ForecastRun,
     "jedipy ensemble": EnsembleRun,

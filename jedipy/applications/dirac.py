@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,10 +12,14 @@ from jedipy.applications.check.review import Review
 from jedipy.applications.covariances import build_covariance, covariance_files
 from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor, render_table
+from jedipy.applications.saber.calibration import Calibration
+from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, HybridSettings
 from jedipy.config.dirac import DiracRun, ImpulseSettings
 from jedipy.config.document import load_document
+from jedipy.config.saber import SaberSettings
 from jedipy.covariance.base import Covariance, HybridCovariance
 from jedipy.covariance.ensemble import EnsembleCovariance
+from jedipy.covariance.saber import saber_covariance
 from jedipy.covariance.weighted import WeightedCovariance
 from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
@@ -54,10 +58,15 @@ def run(yaml_file: FileName) -> None:
     whole: str = settings.background_error.covariance_model
     inputs += covariance_files(settings.background_error, background.date)
     Files(inputs, [output(whole)]).check(comm)
-    covariance = build_covariance(settings.background_error, background, variables, monitor)
-    parts = dict(_parts(covariance, whole)) if _LABEL in settings.output_dirac.filename else {whole: covariance}
+    covariance = _covariance(settings.background_error, background, variables, monitor)
+    each = (
+        dict(_parts(covariance, settings.background_error, whole))
+        if _LABEL in settings.output_dirac.filename or settings.output_localization
+        else {}
+    )
+    parts = each if _LABEL in settings.output_dirac.filename else {whole: covariance}
     if settings.output_localization:
-        alone = next((part for label, part in _parts(covariance, whole) if label.endswith(_ALONE)), None)
+        alone = next((part for label, part in each.items() if label.endswith(_ALONE)), None)
         if alone is None:
             with settings.blame("output localization"):
                 raise InputError("B has no localization.")
@@ -74,6 +83,17 @@ def run(yaml_file: FileName) -> None:
     monitor.say("Run: Finishing oops::ErrorCovarianceToolbox<jedipy> with status = 0")
 
 
+def _covariance(
+    settings: CovarianceSettings, background: State, variables: Sequence[str], monitor: RunMonitor
+) -> Covariance:
+    if not isinstance(settings, SaberSettings) or not any(block.calibration for block in settings.blocks()):
+        return build_covariance(settings, background, variables, monitor)
+    with settings.blame():
+        made = Calibration(settings, background, settings.control_variables(variables), monitor)
+        made.run()
+        return saber_covariance(background, variables, made.layout, made.correlations, made.blocks)
+
+
 def _impulse(settings: ImpulseSettings, background: State, variables: tuple[str, ...]) -> Increment:
     geometry = background.geometry
     layout = Layout.of(background.fields, variables, geometry.level_count)
@@ -87,13 +107,20 @@ def _impulse(settings: ImpulseSettings, background: State, variables: tuple[str,
     return impulse
 
 
-def _parts(covariance: Covariance, label: str) -> Iterator[tuple[str, Covariance]]:
+def _parts(covariance: Covariance, settings: CovarianceSettings, label: str) -> Iterator[tuple[str, Covariance]]:
     """The covariance, then its components without their weights, and their localizations."""
     yield label, covariance
-    if isinstance(covariance, HybridCovariance):
-        for number, (_, part) in enumerate(covariance.parts, start=1):
-            part = part.covariance if isinstance(part, WeightedCovariance) else part
-            kind = {EnsembleCovariance: "ensemble", HybridCovariance: "hybrid"}.get(type(part), "static")
-            yield from _parts(part, f"{label}{number}_{kind}")
+    if isinstance(covariance, HybridCovariance) and isinstance(settings, HybridSettings):
+        used = settings.used()
+        if len(used) > len(covariance.parts):  # a diagnosed weight came out as 0
+            used = [
+                c
+                for c in used
+                if isinstance(c.covariance, EnsembleSettings) == isinstance(covariance.parts[0][1], EnsembleCovariance)
+            ]
+        for number, ((_, part), given) in enumerate(zip(covariance.parts, used, strict=True), start=1):
+            if isinstance(part, WeightedCovariance) and given.weight != "auto" and given.weight.constant() is None:
+                part = part.covariance
+            yield from _parts(part, given.covariance, f"{label}{number}_{given.covariance.covariance_model}")
     elif isinstance(covariance, EnsembleCovariance) and covariance.localization:
         yield f"{label}_{_ALONE}", covariance.localization_alone()

@@ -10,10 +10,12 @@ from itertools import count
 import numpy as np
 import yaml
 
-from jedipy.applications import builders, meshes
+from jedipy.applications import builders, dirac, meshes
 from jedipy.applications.covariances import warn_of_repeats
 from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor, render_table
+from jedipy.applications.saber.command import calibrate
+from jedipy.config.calibration import is_calibration
 from jedipy.config.document import load_document
 from jedipy.config.model import StateSettings
 from jedipy.config.training import BinningSettings, TrainRun
@@ -41,7 +43,11 @@ def run(yaml_file: FileName) -> None:
     comm = world()
     monitor = RunMonitor(comm)
     with comm.together():
-        settings = TrainRun.from_document(load_document(yaml_file))
+        document = load_document(yaml_file)
+    if is_calibration(document):
+        return dirac.run(yaml_file) if "dirac" in document else calibrate(document)
+    with comm.together():
+        settings = TrainRun.from_document(document)
     plan, binning, groups = settings.training_plan(), settings.binning or BinningSettings(), settings.samples.groups()
     samples = [builders.state_file(member, date) for members, date in groups for member in members]
     inputs = [NamedFile(yaml_file), meshes.mesh_file(settings.geometry, None), *samples]

@@ -13,6 +13,7 @@ from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.config.names import ModelVariable
 from jedipy.config.runs import RunSettings
 from jedipy.config.saber import SaberSettings
+from jedipy.errors import InputError
 
 
 class CalibrationRun(RunSettings):
@@ -38,7 +39,14 @@ class CalibrationRun(RunSettings):
         if not self.control_variables():
             raise ValueError("the background needs 'state variables', the ones to calibrate.")
         bind_covariance(covariance, [self.geometry], None, may_calibrate=True)
+        try:
+            covariance.check_variables(self.control_variables())
+        except InputError as error:
+            raise ValueError(str(error)) from error
         return self
+
+    def needs_background(self) -> bool:
+        return self.geometry.bump_vunit in ("logp", "scaleheight")
 
     def control_variables(self) -> tuple[str, ...]:
         change = self.background_error.linear_variable_change

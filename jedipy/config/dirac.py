@@ -65,7 +65,8 @@ class DiracRun(RunSettings):
     def variables(self) -> tuple[str, ...]:
         names = self.analysis_variables
         if self.geometry.nml_file and "analysis_variables" not in self.model_fields_set:
-            listed = self.background.state_variables or ()
+            change = getattr(self.background_error, "linear_variable_change", None)
+            listed = change.reached() if change else self.background.state_variables or ()
             names = tuple(name for name in listed if name in STANDARD_VARIABLES + HYDROMETEORS) or names
         with self.dirac.blame("dirvar"):
             return analysis_variables([*names, self.dirac.variable])

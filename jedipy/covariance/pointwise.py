@@ -9,8 +9,8 @@ import numpy as np
 from jedipy.covariance.base import Covariance
 from jedipy.covariance.ensemble import EnsembleInTime
 from jedipy.fields.ensemble import Ensemble
-from jedipy.geometry.geometry import Geometry
 from jedipy.fields.variables import Layout
+from jedipy.geometry.geometry import Geometry
 from jedipy.linear.operator import Identity, LinearOperator, Scaling
 
 

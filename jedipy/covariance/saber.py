@@ -45,7 +45,9 @@ class Correlation:
         """With vertical lengths that span the same levels."""
         if coordinate == self.coordinate:
             return self
-        old, new = (np.gradient(level_positions(background.geometry, c, background)) for c in (self.coordinate, coordinate))
+        old, new = (
+            np.gradient(level_positions(background.geometry, c, background)) for c in (self.coordinate, coordinate)
+        )
         return replace(self, vertical=self.vertical * new / old, coordinate=coordinate)
 
 
@@ -115,7 +117,9 @@ def _as_static(
 ) -> Covariance | None:
     """The usual chain, a univariate C, then Σ, then a balance, is that of the static B, which is much faster."""
     alone = {name: c for c in correlations for name in c.variables if len(c.variables) == 1 or not c.duplicated}
-    scalings = [block for block in takewhile(lambda b: isinstance(b, Deviations), blocks) if isinstance(block, Deviations)]
+    scalings = [
+        block for block in takewhile(lambda b: isinstance(b, Deviations), blocks) if isinstance(block, Deviations)
+    ]
     rest = blocks[len(scalings) :]
     if len(alone) < len(control.variables) or len(rest) > 1:
         return None

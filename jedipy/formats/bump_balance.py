@@ -136,7 +136,11 @@ def _matrices(file: NetcdfFile, group: netCDF4.Dataset, points: int) -> np.ndarr
 
 def written_balance_files(vbal: Path, sampling: Path) -> list[Path]:
     """The global pair, then the same as the files of a single rank."""
-    return [path for files in (_whole(vbal, sampling), _by_rank(vbal, sampling, 1)) for path in (*files.regressions, *files.points)]
+    return [
+        path
+        for files in (_whole(vbal, sampling), _by_rank(vbal, sampling, 1))
+        for path in (*files.regressions, *files.points)
+    ]
 
 
 def write_balance(

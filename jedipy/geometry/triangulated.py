@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import ConvexHull, QhullError
 
+from jedipy.geometry.scattered import nearest_weights
 from jedipy.geometry.sphere import arc, barycentric
 from jedipy.geometry.stencil import sparse_rows
-from jedipy.geometry.scattered import nearest_weights
 
 _AT_ONCE = 4_000_000  # pairs of a point and a triangle
 

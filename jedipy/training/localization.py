@@ -74,7 +74,9 @@ def diagnose(ensemble: Ensemble, static: StaticCovariance | None = None, for_mem
     if not len(columns):
         raise InputError(f"the members do not differ in {', '.join(judges)}, so no localization can be diagnosed.")
     means = _moments(ensemble, static, pairs, columns, variance[columns] ** -0.5)
-    horizontal, vertical = (_Moments(*each, members=members, target_members=max(for_members or members, 2)) for each in means)
+    horizontal, vertical = (
+        _Moments(*each, members=members, target_members=max(for_members or members, 2)) for each in means
+    )
 
     separation = np.concatenate([[0], pairs.separation])
     limits = (2 * geometry.fine_spacing, max(pairs.diameter, 4 * geometry.mean_spacing))

@@ -10,6 +10,7 @@ from jedipy.applications.check.before_run import conclude
 from jedipy.applications.check.problems import Depth
 from jedipy.applications.check.review import Review
 from jedipy.applications.report import RunMonitor
+from jedipy.config.calibration import CalibrationRun
 from jedipy.config.cycle import CycleRun
 from jedipy.config.dirac import DiracRun
 from jedipy.config.document import Block, load_document
@@ -31,6 +32,7 @@ _RUNS: tuple[tuple[str, type[Section], Callable[[Review, Any], None], tuple[str,
     ("hofx", HofxRun, Review.hofx, ("state", "observations")),
     ("forecast", ForecastRun, other_runs.forecast, ("initial state", "forecast length")),
     ("train", TrainRun, other_runs.train, ("samples",)),
+    ("train", CalibrationRun, Review.calibration, ("background error", "bump")),
 )
 
 

@@ -14,14 +14,17 @@ from jedipy.applications.check.observers import ObserverCheck, hydrometeors_seen
 from jedipy.applications.check.problems import Depth, Problems
 from jedipy.applications.covariances import covariance_files
 from jedipy.applications.files import NamedFile
+from jedipy.applications.saber.calibration import calibration_outputs
 from jedipy.applications.variational_outputs import analysis_files, increment_files, loop_increment_files
 from jedipy.assimilation.minimizer import chosen_space
+from jedipy.config.calibration import CalibrationRun
 from jedipy.config.covariance import CovarianceSettings, ensembles_in
 from jedipy.config.dirac import DiracRun
 from jedipy.config.document import Block
 from jedipy.config.observations import ObservationsSettings
 from jedipy.config.profile import FieldFileSettings
 from jedipy.config.runs import HofxRun, VariationalRun
+from jedipy.config.saber import SaberSettings
 from jedipy.config.salvage import plain_inputs, salvage
 from jedipy.config.section import Section
 from jedipy.errors import InputError
@@ -127,8 +130,31 @@ class Review:
                 settings.dirac.check_level(mesh.levels)
         if date or problems.depth > Depth.SETTINGS:
             self.covariance(settings.background_error, date, [date] if date else [], variables)
+        if isinstance(covariance := settings.background_error, SaberSettings):
+            with problems.noting():
+                self._calibration(covariance, date, covariance.control_variables(variables))
         outputs = filter(None, (settings.output_dirac, settings.output_localization))
         problems.check_outputs(NamedFile(output.path(date), output) for output in outputs)
+
+    def calibration(self, settings: CalibrationRun) -> None:
+        background, control = settings.background, settings.control_variables()
+        self.model.add_mesh(settings.geometry, background.date)
+        if settings.needs_background():
+            self.model.check_members([background], [v.PRESSURE], self.model.meshes)
+        self.covariance(settings.background_error, background.date, (), control)
+        self._calibration(settings.background_error, background.date, control)
+
+    def _calibration(self, settings: SaberSettings, date: datetime | None, control: Sequence[str]) -> None:
+        """Samples may be perturbations, of any date, so only whole states are judged by their values."""
+        settings.check_variables(control)
+        derived = [source for name in control for source in (v.WINDS if name in v.POTENTIALS else [name])]
+        for member in settings.samples():
+            if member.as_stored:
+                self.model.check_fields(NamedFile(member.path(date), member))
+            else:
+                named = member.model_copy(update={"filename": member.path(date)})
+                self.model.check_members([named], derived, self.model.meshes)
+        self.problems.check_outputs(calibration_outputs(settings, date))
 
     def covariance(
         self, settings: CovarianceSettings, date: datetime | None, times: Sequence[datetime], variables: Sequence[str]

@@ -64,7 +64,9 @@ def _member_paths(settings: SaberSettings, date: datetime | None) -> list[str]:
 
 def _outputs(block: BlockSettings) -> list[tuple[str, OutputSettings]]:
     own = block.bump.write_to_model_file
-    return [(entry.parameter, entry.file) for entry in block.bump.output_model_files] + ([("stddev", own)] if own else [])
+    return [(entry.parameter, entry.file) for entry in block.bump.output_model_files] + (
+        [("stddev", own)] if own else []
+    )
 
 
 class Calibration:
@@ -168,9 +170,13 @@ class Calibration:
         for (source, target), values in matrices.items():
             square = stored[bump.io.pair_in_file(source, target)] = np.zeros((len(points), levels, levels))
             square[:, *(surface if depth == 1 else slice(None) for depth in values.shape[1:])] = values
-        write_balance(bump.io.stem("vbal", self._date), bump.io.stem("sampling", self._date), points, stored, geometry.comm)
+        write_balance(
+            bump.io.stem("vbal", self._date), bump.io.stem("sampling", self._date), points, stored, geometry.comm
+        )
         weights = interpolation_between(points, geometry.points)
-        return VerticalBalance(geometry, self.layout, [Regression(*pair, matrices[pair], weights) for pair in block.pairs()])
+        return VerticalBalance(
+            geometry, self.layout, [Regression(*pair, matrices[pair], weights) for pair in block.pairs()]
+        )
 
     def _central(self) -> None:
         block, reader = self._settings.saber_central_block, self._reader
@@ -179,7 +185,11 @@ class Calibration:
         if wanted & {"stddev", "var"}:
             self._write_deviations(block, self._deviations(block))
         estimated: dict[str, Found] = {}
-        if block.calibration and bump.drivers.compute_correlation and ("cor" in wanted or not bump.drivers.compute_localization):
+        if (
+            block.calibration
+            and bump.drivers.compute_correlation
+            and ("cor" in wanted or not bump.drivers.compute_localization)
+        ):
             estimated["cor"] = self._correlations(groups)
         if block.calibration and bump.drivers.compute_localization:
             estimated["loc"] = [(group, self._localization(group)) for group in groups]
@@ -251,7 +261,10 @@ class Calibration:
         )
 
     def _conclude(self, group: Group, purpose: Purpose, horizontal: np.ndarray, heights: np.ndarray) -> Correlation:
-        factor, at_top = group.bump.diagnostics.diagnosed_lengths_scaling, self._reader.surface_at_top(group, LengthFiles())
+        factor, at_top = (
+            group.bump.diagnostics.diagnosed_lengths_scaling,
+            self._reader.surface_at_top(group, LengthFiles()),
+        )
         found = Correlation(group.variables, factor * horizontal, factor * heights, "height", group.duplicated, at_top)
         found = found.in_coordinate(COORDINATES[self._unit], self._background)
         self._reader.report(group, found, purpose, f"{len(self._members.files)} members")

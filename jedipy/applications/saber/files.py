@@ -12,6 +12,7 @@ from typing import Literal
 
 from jedipy.applications.files import NamedFile
 from jedipy.config.bump import BumpSettings, ModelFileSettings
+from jedipy.config.profile import FieldFileSettings
 from jedipy.config.saber import CentralBlockSettings, OuterBlockSettings, SaberLocalizationSettings, SaberSettings
 from jedipy.errors import InputError
 from jedipy.formats.bump_balance import BalanceFiles, find_balance_files
@@ -124,12 +125,21 @@ def saber_files(settings: SaberSettings | SaberLocalizationSettings, date: datet
     for bump, search in searches:
         try:
             with bump.blame():
-                files += [NamedFile(path, bump) for path in dict.fromkeys(search()) if path]
+                files += [_named_file(path, bump) for path in dict.fromkeys(search()) if path]
         except InputError as error:
             faults.append(str(error))
     if faults:
         raise InputError("\n".join(faults))
     return files
+
+
+def _named_file(path: str | Path, bump: BumpSettings) -> NamedFile:
+    """Text names a file of fields, which can be checked against the meshes. A `Path` is a file of the balance."""
+    if isinstance(path, Path):
+        return NamedFile(path, bump)
+    section = FieldFileSettings(filename=path)
+    section._block = bump._block
+    return NamedFile(path, section)
 
 
 def _of_central(

@@ -173,7 +173,9 @@ class BlockReader:
         if written is None and typical is not None:
             if typical >= _LEAST_METRES and coordinate != "height":
                 if unit:
-                    self.warn(f"{path}: vertical lengths near {typical:.0f} cannot be '{unit}'. They are taken as metres.")
+                    self.warn(
+                        f"{path}: vertical lengths near {typical:.0f} cannot be '{unit}'. They are taken as metres."
+                    )
                 coordinate = "height"
             elif typical < _THINNEST_LEVEL and coordinate == "height":
                 raise InputError(
@@ -215,7 +217,10 @@ class BlockReader:
             fields[f"rh_{key}"] = self.on_cells(correlation.horizontal, self.depth(group))
             fields[f"rv_{key}"] = self.on_cells(correlation.vertical[None], self.depth(group))
         level = "first" if any(correlation.surface_at_top for _, correlation in found) else "last"
-        attributes = provenance("lengths", LENGTHS_FORMAT_VERSION) | {"bump_vunit": unit, "level_for_2d_variables": level}
+        attributes = provenance("lengths", LENGTHS_FORMAT_VERSION) | {
+            "bump_vunit": unit,
+            "level_for_2d_variables": level,
+        }
         write_new_file(path, self.geometry, fields, None, attributes)
 
     def on_cells(self, values: np.ndarray, depth: int, surface_at_top: bool = False) -> np.ndarray:

@@ -40,9 +40,9 @@ class Members:
     def _read(self, member: StateSettings) -> dict[str, np.ndarray]:
         path = member.path(self._date)
         with member.blame():
-            # Differences of forecasts all get one date in the YAML, and keep their own in their files.
+            # Stored differences of forecasts all get one date in the YAML, and keep their own in their files.
             with open_netcdf(path, self._geometry.comm) as whole:
-                date = (member.date or self._date) if (whole.dimension("Time") or 1) > 1 else None
+                date = member.date if not member.as_stored or (whole.dimension("Time") or 1) > 1 else None
             with open_mpas(path, self._geometry, date) as file:
                 derived = FileFields(file)
                 fields = {name: file.read(name) for name in self._names if name in file and member.as_stored}
