@@ -138,7 +138,7 @@ else:
 
 
 class EnsembleSettings(TimedMemberList, SaberSection):
-    idle_keys = (*TimedMemberList.idle_keys, *IDLE_IN_ANY_COVARIANCE)
+    idle_keys = (*TimedMemberList.idle_keys, *IDLE_IN_ANY_COVARIANCE)  # type: ignore[assignment]
     refused_keys: ClassVar = dict.fromkeys(
         ("linear variable change", "variable changes"),
         "To localize ψ and χ in place of the wind, use jedipy's own localization with 'space: psi-chi'.",
@@ -254,8 +254,8 @@ def bind_covariance(
 ) -> None:
     """For a run's validator: give SABER's blocks the run's `bump vunit`, and check them against its `variables`."""
     if isinstance(covariance, HybridSettings):
-        for part in covariance.used():
-            bind_covariance(part.covariance, geometries, variables)
+        for component in covariance.used():
+            bind_covariance(component.covariance, geometries, variables)
         return
     part = covariance.localization if isinstance(covariance, EnsembleSettings) else covariance
     if isinstance(part, SaberSettings | SaberLocalizationSettings):

@@ -120,15 +120,13 @@ class CentralBlockSettings(BlockSettings):
         if bump.input_file("rv") and not bump.input_file("rh"):
             raise ValueError("the input file of 'rv' needs one of 'rh'.")
         estimated = {
-            "cor_": drivers.compute_correlation,
-            "loc_": drivers.compute_localization,
-            ("stddev", "var"): drivers.compute_variance or bump.variance.explicit_stddev,
+            "correlation": (("cor_rh", "cor_rv"), drivers.compute_correlation),
+            "localization": (("loc_rh", "loc_rv"), drivers.compute_localization),
+            "variance": (("stddev", "var"), drivers.compute_variance or bump.variance.explicit_stddev),
         }
-        for entry in bump.output_model_files:
-            for (start, wanted), what in zip(
-                estimated.items(), ("correlation", "localization", "variance"), strict=True
-            ):
-                if entry.parameter.startswith(start) and not wanted:
+        for what, (parameters, is_estimated) in estimated.items():
+            for entry in bump.output_model_files:
+                if entry.parameter in parameters and not is_estimated:
                     raise ValueError(f"the output '{entry.parameter}' needs 'compute {what}: true' under 'drivers'.")
         estimates = drivers.compute_correlation or drivers.compute_localization
         if self.calibration and drivers.compute_nicas and not (given or bump.grids or estimates):
@@ -185,9 +183,9 @@ class OuterBlockSettings(BlockSettings):
             raise ValueError("grids and lengths belong to the central block. Here, list the 'active variables'.")
         if wrong := [entry.parameter for entry in bump.output_model_files if entry.parameter not in ("stddev", "var")]:
             raise ValueError(f"the output '{wrong[0]}' belongs to the central block.")
-        if not self.is_balance and self.read and not (self.deviation_file or bump.variance.explicit_stddev):
-            if not bump.io.files_prefix:
-                raise ValueError("'model file' is missing.")
+        has_source = self.deviation_file or bump.variance.explicit_stddev or bump.io.files_prefix
+        if self.read and not (self.is_balance or has_source):
+            raise ValueError("'model file' is missing.")
         if len({(pair.balanced_variable, pair.unbalanced_variable) for pair in pairs}) < len(pairs):
             raise ValueError("a pair of variables is listed twice under 'vbal'.")
         if self.needs_members() and any(p.diagonal_autocovariance and not p.diagonal_regression for p in pairs):

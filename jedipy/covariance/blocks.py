@@ -24,7 +24,8 @@ class Deviations(LinearOperator):
             result[:, self._layout.columns(name)] *= field
         return result
 
-    adjoint = apply
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self.apply(y)
 
     def inverse(self, y: np.ndarray) -> np.ndarray:
         """Zero where there is no variance."""

@@ -1,4 +1,4 @@
-"""Running the `calibration` of SABER's blocks: from the outermost inwards, each on samples with the others taken out."""
+"""The `calibration` of SABER's blocks: from the outermost inwards, each on samples with the others taken out."""
 
 from __future__ import annotations
 
@@ -63,10 +63,8 @@ def _member_paths(settings: SaberSettings, date: datetime | None) -> list[str]:
 
 
 def _outputs(block: BlockSettings) -> list[tuple[str, OutputSettings]]:
-    own = block.bump.write_to_model_file
-    return [(entry.parameter, entry.file) for entry in block.bump.output_model_files] + (
-        [("stddev", own)] if own else []
-    )
+    outputs: list[tuple[str, OutputSettings]] = [(each.parameter, each.file) for each in block.bump.output_model_files]
+    return outputs + ([("stddev", own)] if (own := block.bump.write_to_model_file) else [])
 
 
 class Calibration:
@@ -139,7 +137,7 @@ class Calibration:
             length = variance.smoothing_length(name) or _SMOOTHING_LENGTH
             length = np.inf if variance.filtering_iterations == 0 else length
             by_length.setdefault(length if variance.objective_filtering else 0, []).append(name)
-        fields = {}
+        fields: dict[str, np.ndarray] = {}
         for length, alike in by_length.items():
             layout = self._part(alike)
             fields |= layout.split(estimate_deviations(self._geometry, layout, self._samples(block.bump), length))
@@ -214,7 +212,7 @@ class Calibration:
     def _parameter(self, parameter: str, found: Found) -> dict[str, np.ndarray]:
         if parameter == "dirac_nicas":
             return self._response()
-        fields = {}
+        fields: dict[str, np.ndarray] = {}
         for _, each in found:
             # The correlations have a unit diagonal as they are, so no factor is left to normalize them.
             values = {"rh": each.horizontal, "rv": each.vertical[None]}.get(parameter[-2:], np.ones((1, 1)))
