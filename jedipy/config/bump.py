@@ -402,6 +402,9 @@ class BumpSettings(GridSettings):
     def input_file(self, parameter: str) -> ModelFileSettings | None:
         return next((entry.file for entry in self.input_model_files if entry.parameter.lower() == parameter), None)
 
+    def gives_lengths(self) -> bool:
+        return bool(self.horizontal_length or self.input_file("rh") or self.nicas.explicit_length_scales)
+
     def replaced_keys(self) -> list[str]:
         """Those that tune BUMP's own estimators, which jedipy does not use."""
         sections = (self.sampling, self.diagnostics, self.variance, self.fit, self.nicas)

@@ -116,12 +116,12 @@ class CentralBlockSettings(BlockSettings):
                 raise ValueError("'drivers' needs a 'multivariate strategy': univariate or duplicated.")
             if bool(grid.vertical_length) != bool(grid.horizontal_length):
                 raise ValueError("'horizontal length' and 'vertical length' go together.")
-        given = bump.nicas.explicit_length_scales or bump.input_file("rh") or bump.horizontal_length
+        given = all(grid.gives_lengths() for grid in bump.each_grid())
         if bump.input_file("rv") and not bump.input_file("rh"):
             raise ValueError("the input file of 'rv' needs one of 'rh'.")
         estimated = {
-            "correlation": (("cor_rh", "cor_rv"), drivers.compute_correlation),
-            "localization": (("loc_rh", "loc_rv"), drivers.compute_localization),
+            "correlation": (("cor_rh", "cor_rv"), drivers.compute_correlation or given),
+            "localization": (("loc_rh", "loc_rv"), drivers.compute_localization or given),
             "variance": (("stddev", "var"), drivers.compute_variance or bump.variance.explicit_stddev),
         }
         for what, (parameters, is_estimated) in estimated.items():
@@ -129,8 +129,13 @@ class CentralBlockSettings(BlockSettings):
                 if entry.parameter in parameters and not is_estimated:
                     raise ValueError(f"the output '{entry.parameter}' needs 'compute {what}: true' under 'drivers'.")
         estimates = drivers.compute_correlation or drivers.compute_localization
-        if self.calibration and drivers.compute_nicas and not (given or bump.grids or estimates):
-            raise ValueError("'compute nicas' needs lengths: explicit ones, input files, or 'compute correlation'.")
+        applies = any(entry.parameter not in ("stddev", "var") for entry in bump.output_model_files)
+        if (
+            self.calibration
+            and (drivers.compute_nicas or (applies and self.needs_members()))
+            and not (given or estimates)
+        ):
+            raise ValueError("NICAS needs lengths: explicit ones, input files, or 'compute correlation'.")
         return self
 
     def needs_members(self) -> bool:
@@ -220,7 +225,6 @@ class OuterBlockSettings(BlockSettings):
 
 
 class VariableChangeSettings(SaberSection):
-    idle_keys = ("wind_cvt_method",)
     other_keys: ClassVar = {"variable change": "linear variable change name"}
 
     linear_variable_change_name: Literal["Control2Analysis"]
@@ -228,6 +232,8 @@ class VariableChangeSettings(SaberSection):
     """The control variables. ψ and χ make the wind, `relhum` makes `spechum`, and the rest are copied."""
     output_variables: tuple[ModelVariable, ...] = ()
     """The analysis variables."""
+    wind_cvt_method: Literal["1"] = Field(default="1", alias="wind_cvt_method")
+    """JEDI-MPAS 1.0's choice of formula."""
 
     @model_validator(mode="after")
     def _each_error_once(self) -> Self:
@@ -284,10 +290,10 @@ _NMC = "For differences of forecasts, use 'forecast differences' in jedipy's own
 class SaberSettings(JediStaticSettings):
     refused_keys: ClassVar = {
         **dict.fromkeys(("ensemble pairs", "ensemble base"), _NMC),
+        "ensemble pert": "List the perturbations under 'ensemble', which takes out their mean.",
         "ensemble geometry": "Calibrate on the members' own mesh, named under 'geometry'.",
         "dual resolution calibration": "Calibrate on one mesh.",
     }
-    other_keys: ClassVar = {"ensemble pert": "ensemble"}
 
     covariance_model: Literal["SABER", "BUMP"]
     saber_central_block: CentralBlockSettings
@@ -301,7 +307,6 @@ class SaberSettings(JediStaticSettings):
 
     @classmethod
     def respell(cls, block: Block) -> None:
-        super().respell(block)
         gather_blocks(block)
 
     @model_validator(mode="after")

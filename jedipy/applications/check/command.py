@@ -43,6 +43,8 @@ def run(yaml_file: FileName, open_files: bool) -> None:
         if comm.is_root:
             document, review = load_document(yaml_file), Review(Depth.VALUES if open_files else Depth.SETTINGS)
             command, kind, check = _recognize(document)
+            if isinstance(cost := document.get("cost function"), Block) and "background" not in cost:
+                review.problems.warnings.append("if this is the analysis of a cycle, check the cycle's own YAML.")
             review.read(kind, document, check)
             if review.load.mesh and not review.problems:
                 monitor.tell(review.load.estimate())

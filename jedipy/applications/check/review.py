@@ -12,6 +12,7 @@ from jedipy.applications.check.memory import Load
 from jedipy.applications.check.model_files import ModelFiles
 from jedipy.applications.check.observers import ObserverCheck, hydrometeors_seen
 from jedipy.applications.check.problems import Depth, Problems
+from jedipy.applications.check.saber import check_saber
 from jedipy.applications.covariances import covariance_files
 from jedipy.applications.files import NamedFile
 from jedipy.applications.saber.calibration import calibration_outputs
@@ -170,6 +171,8 @@ class Review:
             for file in covariance_files(settings, date, times) if problems.depth > Depth.SETTINGS else ():
                 if problems.can_read(file) and isinstance(file.section, FieldFileSettings):
                     model.check_fields(file)
+        if problems.depth > Depth.SETTINGS:
+            check_saber(problems, settings, date, variables)
 
     def _observers(
         self, settings: ObservationsSettings, window: TimeWindow, date: datetime, analysed: Sequence[str]

@@ -12,8 +12,8 @@ import numpy as np
 from jedipy.applications.files import NamedFile
 from jedipy.applications.meshes import Meshes
 from jedipy.applications.saber.build import explicit_deviations, read_outer_block
-from jedipy.applications.saber.files import LengthFiles, Purpose, folders_of_deviations, gives_lengths, record_path
-from jedipy.applications.saber.lengths import COORDINATES, LENGTHS_FORMAT_VERSION, BlockReader
+from jedipy.applications.saber.files import LengthFiles, Purpose, folders_of_deviations, record_path
+from jedipy.applications.saber.lengths import COORDINATES, BlockReader
 from jedipy.applications.saber.samples import Members
 from jedipy.assimilation.monitor import Monitor
 from jedipy.config.bump import BumpSettings
@@ -35,6 +35,7 @@ from jedipy.training.calibration import Samples, estimate_balance, estimate_corr
 from jedipy.training.localization import diagnose
 from jedipy.training.plan import ControlVariable, Coupling, Plan
 
+FIELDS_FORMAT_VERSION = 1
 _LATITUDE_WIDTH = 10.0
 _SMOOTHING_LENGTH = 3000e3
 
@@ -111,7 +112,7 @@ class Calibration:
 
     def _write(self, path: str, fields: Mapping[str, np.ndarray]) -> None:
         stored = {name: self._reader.on_cells(field, self.layout.depth(name)) for name, field in fields.items()}
-        attributes = provenance("calibration", LENGTHS_FORMAT_VERSION) | {"bump_vunit": self._unit}
+        attributes = provenance("calibration", FIELDS_FORMAT_VERSION) | {"bump_vunit": self._unit}
         write_new_file(path, self._geometry, stored, self._date, attributes)
 
     def _outer(self, block: OuterBlockSettings) -> OuterBlock:
@@ -193,9 +194,9 @@ class Calibration:
             estimated["loc"] = [(group, self._localization(group)) for group in groups]
         used: Found = []
         for number, group in enumerate(groups):
-            if estimated and not gives_lengths(group.bump):
+            if estimated and not group.bump.gives_lengths():
                 used.append(estimated.get("loc", estimated.get("cor", []))[number])
-            elif gives_lengths(group.bump) or not block.needs_members():
+            elif group.bump.gives_lengths() or not block.needs_members():
                 found = reader.correlation(block, group, "cor", folders_of_deviations(self._settings, self._date))
                 used.append((group, found.in_coordinate(COORDINATES[self._unit], self._background)))
         self.correlations = [correlation for _, correlation in used]

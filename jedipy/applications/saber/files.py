@@ -3,20 +3,29 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from jedipy.applications.files import NamedFile
 from jedipy.config.bump import BumpSettings, ModelFileSettings
+from jedipy.config.names import model_name
 from jedipy.config.profile import FieldFileSettings
-from jedipy.config.saber import CentralBlockSettings, OuterBlockSettings, SaberLocalizationSettings, SaberSettings
+from jedipy.config.saber import (
+    CentralBlockSettings,
+    Group,
+    OuterBlockSettings,
+    SaberLocalizationSettings,
+    SaberSettings,
+)
 from jedipy.errors import InputError
+from jedipy.fields.variables import Layout
 from jedipy.formats.bump_balance import BalanceFiles, find_balance_files
+from jedipy.formats.netcdf import NetcdfFile
 
+LENGTHS_FORMAT_VERSION = 1
 #: How JEDI's files of lengths are named: for a correlation, or for a localization.
 Purpose = Literal["cor", "loc"]
 
@@ -31,18 +40,17 @@ class LengthFiles:
     is_record: bool = False
     was_found: bool = False
 
+    def of(self, length: str) -> str | None:
+        return self.horizontal if length == "rh" else self.vertical
+
 
 def record_path(bump: BumpSettings, date: datetime | None) -> str:
     return f"{bump.io.stem('nicas', date)}_lengths.nc"
 
 
-def gives_lengths(bump: BumpSettings) -> bool:
-    return bool(bump.horizontal_length or bump.input_file("rh") or bump.nicas.explicit_length_scales)
-
-
 def length_files(grid: BumpSettings, purpose: Purpose, date: datetime | None, nearby: Sequence[Path]) -> LengthFiles:
     """`nearby` are further folders to look in."""
-    if gives_lengths(grid):
+    if grid.gives_lengths():
         own = (grid.horizontal_length, grid.vertical_length)
         given = own if grid.horizontal_length else (grid.input_file("rh"), grid.input_file("rv"))
         horizontal, vertical = (each.path(date) if isinstance(each, ModelFileSettings) else None for each in given)
@@ -71,6 +79,35 @@ def length_files(grid: BumpSettings, purpose: Purpose, date: datetime | None, ne
         "  vertical length: 6 km\n"
         "In place of a distance, each also takes a file: {filename: NAME.nc}."
     )
+
+
+def lengths_needed(group: Group, layout: Layout) -> tuple[str, ...]:
+    return ("rh",) if layout.surface.issuperset(group.variables) else ("rh", "rv")
+
+
+def record_key(group: Group, layout: Layout) -> str:
+    """Two grids may each have a group `common`, one with levels and one without."""
+    name = model_name(group.bump.io.in_file(group.name))
+    return f"{name}_2d" if layout.surface.issuperset(group.variables) and name not in layout.surface else name
+
+
+def field_of_lengths(file: NetcdfFile, files: LengthFiles, length: str, group: Group, layout: Layout) -> str:
+    """The name under which the file holds the group's `rh` or `rv`."""
+    if not files.is_record:  # the variables of a group all hold its lengths
+        own = [name for name in group.variables if name not in layout.surface] or group.variables
+        for name in (model_name(group.bump.io.in_file(group.name)), *own):
+            if name in file:
+                return name
+        raise InputError(f"{file.name} has no lengths for {own[0]}.")
+    if file.attribute("jedipy_format_version", 1) > LENGTHS_FORMAT_VERSION:
+        raise InputError(f"{file.name} is from a later jedipy. Upgrade, or calibrate again.")
+    if f"{length}_{(key := record_key(group, layout))}" not in file:
+        known = [name.removeprefix("rh_") for name in file.dataset.variables if name.startswith("rh_")]
+        raise InputError(
+            f"{file.name} has no lengths for '{key}'. Its calibration had the groups {', '.join(known)}: "
+            "use the same strategy and variables, or an 'alias'."
+        )
+    return f"{length}_{key}"
 
 
 def _where(bump: BumpSettings) -> str:
@@ -113,24 +150,18 @@ def folders_of_deviations(settings: SaberSettings, date: datetime | None) -> lis
 
 
 def saber_files(settings: SaberSettings | SaberLocalizationSettings, date: datetime | None) -> list[NamedFile]:
-    """All that the blocks read. One error tells of every block whose files cannot be found."""
-    central, files, faults = settings.saber_central_block, [], []
-    searches: list[tuple[BumpSettings, Callable[[], Iterable[str | Path | None]]]]
-    if isinstance(settings, SaberSettings):
-        searches = [(central.bump, partial(_of_central, central, "cor", date, folders_of_deviations(settings, date)))]
-        searches += [(block.bump, partial(_of_outer, block, date)) for block in settings.outer_blocks()]
-        files += [NamedFile(each.path(date), each) for each in settings.samples()]
-    else:
-        searches = [(central.bump, partial(_of_central, central, "loc", date, ()))]
-    for bump, search in searches:
-        try:
-            with bump.blame():
-                files += [_named_file(path, bump) for path in dict.fromkeys(search()) if path]
-        except InputError as error:
-            faults.append(str(error))
-    if faults:
-        raise InputError("\n".join(faults))
-    return files
+    """All that the blocks read."""
+    central = settings.saber_central_block
+    if isinstance(settings, SaberLocalizationSettings):
+        return _listed(central.bump, _of_central(central, "loc", date, ()))
+    files = _listed(central.bump, _of_central(central, "cor", date, folders_of_deviations(settings, date)))
+    files += [file for block in settings.outer_blocks() for file in _listed(block.bump, _of_outer(block, date))]
+    return files + [NamedFile(each.path(date), each) for each in settings.samples()]
+
+
+def _listed(bump: BumpSettings, search: Iterator[str | Path | None]) -> list[NamedFile]:
+    with bump.blame():
+        return [_named_file(path, bump) for path in dict.fromkeys(search) if path]
 
 
 def _named_file(path: str | Path, bump: BumpSettings) -> NamedFile:
@@ -144,15 +175,15 @@ def _named_file(path: str | Path, bump: BumpSettings) -> NamedFile:
 
 def _of_central(
     block: CentralBlockSettings, purpose: Purpose, date: datetime | None, nearby: Sequence[Path]
-) -> Iterable[str | None]:
+) -> Iterator[str | None]:
     for grid in block.bump.each_grid() if block.saber_block_name == "BUMP_NICAS" else ():
-        if gives_lengths(grid) or not block.needs_members():
+        if grid.gives_lengths() or not block.needs_members():
             files = length_files(grid, purpose, date, nearby)
             yield from (files.horizontal, files.vertical)
 
 
-def _of_outer(block: OuterBlockSettings, date: datetime | None) -> Iterable[str | Path | None]:
+def _of_outer(block: OuterBlockSettings, date: datetime | None) -> Iterator[str | Path | None]:
     if block.is_balance and not block.needs_members():
         files = balance_files(block.bump, date)
-        return [*files.regressions, *files.points]
-    return [deviation_file(block, date)]
+        yield from (*files.regressions, *files.points)
+    yield deviation_file(block, date)

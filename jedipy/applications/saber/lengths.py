@@ -10,16 +10,23 @@ from pathlib import Path
 import numpy as np
 
 from jedipy.applications.meshes import Meshes
-from jedipy.applications.saber.files import LengthFiles, Purpose, length_files
+from jedipy.applications.saber.files import (
+    LENGTHS_FORMAT_VERSION,
+    LengthFiles,
+    Purpose,
+    field_of_lengths,
+    length_files,
+    lengths_needed,
+    record_key,
+)
 from jedipy.assimilation.monitor import Monitor
 from jedipy.config.bump import values_of
 from jedipy.config.model import VerticalUnit
-from jedipy.config.names import model_name
 from jedipy.config.profile import FieldFileSettings, by_level
 from jedipy.config.saber import CentralBlockSettings, Group
 from jedipy.covariance.saber import Correlation
 from jedipy.covariance.vertical import VerticalCoordinate
-from jedipy.errors import InputError, suggest
+from jedipy.errors import InputError
 from jedipy.fields.variables import Layout
 from jedipy.formats.netcdf import open_netcdf
 from jedipy.formats.output import provenance
@@ -28,7 +35,6 @@ from jedipy.geometry.geometry import Geometry
 
 log = logging.getLogger(__name__)
 
-LENGTHS_FORMAT_VERSION = 1
 COORDINATES: dict[str, VerticalCoordinate] = {
     "modellevel": "levels",
     **dict.fromkeys(("height", "avgheight"), "height"),
@@ -82,7 +88,7 @@ class BlockReader:
                 vertical, coordinate = self._vertical_given(group, block._vertical_unit)
             at_top = self.surface_at_top(group, files)
         found = Correlation(group.variables, horizontal, vertical, coordinate, group.duplicated, at_top)
-        sources = dict.fromkeys(path or own for path in (files.horizontal, files.vertical)[: min(self.depth(group), 2)])
+        sources = dict.fromkeys(files.of(length) or own for length in lengths_needed(group, self.layout))
         self.report(group, found, purpose, " and ".join(sources) + ", found by name" * files.was_found)
         return found
 
@@ -112,30 +118,9 @@ class BlockReader:
             return file.attribute(name)
 
     def _stored(self, files: LengthFiles, length: str, group: Group) -> np.ndarray:
-        path = str(files.horizontal if length == "rh" else files.vertical)
-        with open_netcdf(path, self.geometry.comm) as file:
-            held = {name: len(item.shape) for name, item in file.dataset.variables.items() if "Time" in item.dimensions}
-            if files.is_record and file.attribute("jedipy_format_version", 1) > LENGTHS_FORMAT_VERSION:
-                raise InputError(f"{path} is from a later jedipy. Upgrade, or calibrate again.")
-        if files.is_record:
-            name = f"{length}_{self.record_key(group)}"
-            if name not in held:
-                known = [key[3:] for key in held if key.startswith("rh_")]
-                raise InputError(
-                    f"{path} has no lengths for '{name[3:]}'. Its calibration had the groups {', '.join(known)}: "
-                    "use the same strategy and variables, or an 'alias'."
-                )
-        else:  # the variables of a group all hold its lengths
-            own = [name for name in group.variables if self.layout.depth(name) == self.depth(group)]
-            names = [model_name(group.bump.io.in_file(group.name)), *own]
-            if (name := next((name for name in names if name in held), "")) == "":
-                raise InputError(f"{path} has no lengths for {own[0]}. {suggest(own[0], held.keys() - {'xtime'})}")
+        with open_netcdf(path := str(files.of(length)), self.geometry.comm) as file:
+            name = field_of_lengths(file, files, length, group, self.layout)
         return self.fields(path, [name])[name][:, : self.depth(group)].astype(float)
-
-    def record_key(self, group: Group) -> str:
-        """Two grids may each have a group `common`, one with levels and one without."""
-        name = model_name(group.bump.io.in_file(group.name))
-        return f"{name}_2d" if self.depth(group) == 1 and name not in self.layout.surface else name
 
     def _usable(self, lengths: np.ndarray, path: str, group: Group) -> np.ndarray:
         """Without gaps, and without an axis of cells if they do not vary along it."""
@@ -212,7 +197,7 @@ class BlockReader:
         """The correlations must be in that `unit`."""
         fields = {}
         for group, correlation in found:
-            if f"rh_{(key := self.record_key(group))}" in fields:
+            if f"rh_{(key := record_key(group, self.layout))}" in fields:
                 raise InputError(f"two grids with one prefix have a group '{key}'. Give one of them an 'alias'.")
             fields[f"rh_{key}"] = self.on_cells(correlation.horizontal, self.depth(group))
             fields[f"rv_{key}"] = self.on_cells(correlation.vertical[None], self.depth(group))

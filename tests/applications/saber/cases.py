@@ -62,7 +62,9 @@ def write_balance(prefix, regressions, ranks=None, surface_row=-1, names=None):
             with netCDF4.Dataset(f"{prefix}_sampling{ending}", "w") as file:
                 file.createDimension("points", len(points))
                 file.createVariable(f"lat_{kind}", "f8", ("points",))[:] = latitude[points]
-                file.createVariable(f"lon_{kind}", "f8", ("points",))[:] = (longitude[points] + np.pi) % (2 * np.pi) - np.pi
+                file.createVariable(f"lon_{kind}", "f8", ("points",))[:] = (longitude[points] + np.pi) % (
+                    2 * np.pi
+                ) - np.pi
             with netCDF4.Dataset(f"{prefix}_vbal{ending}", "w") as file:
                 for name, size in {"points": len(points), "nl0_1": LEVELS, "nl0_2": LEVELS}.items():
                     file.createDimension(name, size)

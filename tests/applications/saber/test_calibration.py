@@ -10,6 +10,7 @@ from jedipy.applications.saber.build import build_saber_localization
 from jedipy.assimilation.monitor import Monitor
 from jedipy.config.dirac import DiracRun
 from jedipy.config.document import load_document
+from jedipy.formats.bump_balance import find_balance_files, read_balance
 from jedipy.formats.mesh_writer import write_mesh
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from tests.applications.saber import cases
@@ -103,21 +104,31 @@ def localization_of(folder, prefix_folder):
     settings = DiracRun.from_document(load_document(cases.save_run(folder, ensemble)))
     state = cases.background()
     return build_saber_localization(
-        settings.background_error.localization, Meshes(state), state.geometry, cases.ANALYSED, Monitor(state.geometry.comm)
+        settings.background_error.localization,
+        Meshes(state),
+        state.geometry,
+        cases.ANALYSED,
+        Monitor(state.geometry.comm),
     )
 
 
 def test_explicit_lengths_in_the_oldest_layout_reach_a_later_run_in_their_own_unit(folder):
     bump = {"prefix": f"{folder}/mpas", "strategy": "common", "new_nicas": 1, "forced_radii": 1, "lev2d": "first"}
-    calibrate(folder, {"bump": bump | {"rh": "2500e3", "rv": {"common": [8000]}, "resol": 8}}, unit="height")
+    lengths = {"rh": "2500e3", "rv": {"common": [8000]}, "resol": 8}
+    calibrate(folder, {"bump": bump | lengths, "output": files(folder, loc_rv="depth")}, unit="height")
+    assert (read(folder / "depth.nc", T) == 8000).all()
     found = localization_of(folder, folder)
     np.testing.assert_allclose(found.horizontal_length, [[2500e3] * LEVELS])
     np.testing.assert_allclose(found.vertical_length, [8000] * LEVELS)
     assert (found.vertical_coordinate, found.surface_at_top) == ("height", True)
 
 
-def test_the_released_lengths_are_read(folder):
-    found = localization_of(folder, ROOT / "tests/formats/released/calibration_1")
+def test_the_released_files_are_read(folder):
+    released = ROOT / "tests/formats/released/calibration_1"
+    both = find_balance_files(released / "mpas_vbal", released / "mpas_sampling", prefer_global=False)
+    (matrices,) = read_balance(both, [f"{PSI}-{T}"], str)[1]
+    np.testing.assert_allclose(matrices.mean(axis=0), REGRESSIONS[T], atol=0.03 * REGRESSIONS[T].max())
+    found = localization_of(folder, released)
     np.testing.assert_allclose(found.horizontal_length, [[2500e3] * LEVELS])
     np.testing.assert_allclose(found.vertical_length, [8000] * LEVELS)
     assert (found.vertical_coordinate, found.surface_at_top) == ("height", True)

@@ -206,7 +206,10 @@ def test_duplicated_sums_the_variables_with_the_surface_on_its_level(folder, lev
 def test_a_profile_goes_from_the_top_down_and_grids_have_their_own_lengths(folder):
     profile = np.linspace(5000e3, 2500e3, LEVELS)
     grids = [
-        {"model": {"variables": [T, Q, U, V]}, "nicas": explicit([T, Q, U, V], {"profile": profile.tolist()}, {"value": 0})},
+        {
+            "model": {"variables": [T, Q, U, V]},
+            "nicas": explicit([T, Q, U, V], {"profile": profile.tolist()}, {"value": 0}),
+        },
         {"model": {"variables": [PS]}, "nicas": explicit([PS], {"value": 6000e3}, {"value": 0})},
     ]
     given = impulses((T, 20, 0, 1), (U, 300, LEVELS - 1, 1), (PS, 500, 0, 1))
@@ -281,7 +284,10 @@ def test_the_identity_as_localization_leaves_covariances_in_time_alone(comm, rng
     ensembles = [random_ensemble(cases.background(), seed=seed) for seed in (1, 2)]
     members = np.array([ensemble.stacked() for ensemble in ensembles])
     given = rng.standard_normal(members[:, :, 0].shape)
-    for slots, root in ((1, pointwise_covariance(ensembles[:1]).square_root), (2, pointwise_covariance(ensembles).square_root)):
+    for slots, root in (
+        (1, pointwise_covariance(ensembles[:1]).square_root),
+        (2, pointwise_covariance(ensembles).square_root),
+    ):
         expected = np.einsum("scmk,tcmk,tck->sck", members[:slots], members[:slots], given[:slots]) / 4
         np.testing.assert_allclose(root.apply(root.adjoint(given[:slots].squeeze())), expected.squeeze(), atol=1e-9)
         assert adjoint_error(root, rng, comm.sum) < 1e-12

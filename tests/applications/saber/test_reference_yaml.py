@@ -41,11 +41,11 @@ def occultations(truth, profiles=40):
 
 
 def lay_out(shared, mpas, truth):
-    config, observations = shared / "data/mpas/config/cycle_restart", "Data/ufo/testinput_tier_1"
+    config, observations = shared / "data/mpas/config/cycle_2stream", "Data/ufo/testinput_tier_1"
     link("Data/480km/namelist.atmosphere_2018041500", config / "namelist.atmosphere")
     link("Data/480km/streams.atmosphere", config / "streams.atmosphere")
-    for folder in (".", "Data/480km/bg"):
-        link(f"{folder}/restart.{AT_00}", mpas(f"background/restart.{AT_00}"))
+    link("x1.2562.invariant.nc", mpas("mesh/x1.2562.invariant.nc"))
+    link(f"Data/480km/bg/restart.{AT_00}", mpas(f"background/mpasout.{AT_00}"))
     for member in (f"mem{number:02d}" for number in range(1, 6)):
         link(f"Data/480km/bg/ensemble/{member}/x1.2562.init.{AT_00}", mpas(f"ensemble/{member}/ensemble.{AT_00}"))
     for name in ("sondes", "satwind", "sfc"):
@@ -74,7 +74,7 @@ def test_calibrations_analyses_and_dirac_run_in_order(shared, mpas, tmp_path, mo
 
     assert "does not use: computation grid size" in run("train", "parameters_bumpcov")
     run("train", "parameters_bumploc")
-    before = errors(f"restart.{AT_00}")
+    before = errors(f"Data/480km/bg/restart.{AT_00}")
     for name, output, prefixes in (
         ("3dvar_bumpcov", "3dvar_bumpcov", ["cov"]),
         ("3denvar_bumploc", "3denvar_bumploc", ["loc"]),
