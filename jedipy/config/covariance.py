@@ -138,7 +138,7 @@ else:
 
 
 class EnsembleSettings(TimedMemberList, SaberSection):
-    idle_keys = (*TimedMemberList.idle_keys, *IDLE_IN_ANY_COVARIANCE)  # type: ignore[assignment]
+    idle_keys = (*TimedMemberList.idle_keys, *IDLE_IN_ANY_COVARIANCE)
     refused_keys: ClassVar = dict.fromkeys(
         ("linear variable change", "variable changes"),
         "To localize ψ and χ in place of the wind, use jedipy's own localization with 'space: psi-chi'.",
