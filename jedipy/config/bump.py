@@ -100,8 +100,11 @@ class IoSettings(SaberSection):
         return Path(expand_date(self.data_directory, date), expand_date(name, date))
 
     def in_file(self, name: str) -> str:
-        """For a group, or for a pair `unbalanced-balanced`."""
         return next((alias.in_file for alias in self.alias if in_model_names(alias.in_code) == name), name)
+
+    def pair_in_file(self, source: str, target: str) -> str:
+        own = self.in_file(pair := f"{source}-{target}")
+        return own if own != pair else f"{self.in_file(source)}-{self.in_file(target)}"
 
 
 def in_model_names(pair: str) -> str:
@@ -265,6 +268,10 @@ class VarianceSettings(SaberSection):
     """Take `stddev`, and estimate nothing."""
     stddev: tuple[ProfileSettings, ...] = ()
 
+    def smoothing_length(self, variable: str) -> float | None:
+        values = values_of(self.initial_length_scale, variable)
+        return sum(values) / len(values) if values else None
+
 
 class FitSettings(SaberSection):
     idle_keys = ("horizontal filtering length-scale", "vertical filtering length-scale", "vertical stride")
@@ -394,6 +401,9 @@ class BumpSettings(GridSettings):
 
     def input_file(self, parameter: str) -> ModelFileSettings | None:
         return next((entry.file for entry in self.input_model_files if entry.parameter.lower() == parameter), None)
+
+    def gives_lengths(self) -> bool:
+        return bool(self.horizontal_length or self.input_file("rh") or self.nicas.explicit_length_scales)
 
     def replaced_keys(self) -> list[str]:
         """Those that tune BUMP's own estimators, which jedipy does not use."""

@@ -255,8 +255,8 @@ def bind_covariance(
 ) -> None:
     """For a run's validator: give SABER's blocks the run's `bump vunit`, and check them against its `variables`."""
     if isinstance(covariance, HybridSettings):
-        for part in covariance.used():
-            bind_covariance(part.covariance, geometries, variables)
+        for component in covariance.used():
+            bind_covariance(component.covariance, geometries, variables)
         return
     part = covariance.localization if isinstance(covariance, EnsembleSettings) else covariance
     if isinstance(part, SaberSettings | SaberLocalizationSettings):

@@ -9,17 +9,17 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from jedipy.config.bump import BumpSettings, SaberSection, keys, values_of
+from jedipy.config.bump import BumpSettings, ModelFileSettings, SaberSection, keys, values_of
 from jedipy.config.bump_spellings import gather_blocks, respell_block
 from jedipy.config.document import Block
-from jedipy.config.model import MemberList, OutputSettings, VerticalUnit
+from jedipy.config.model import MemberList, OutputSettings, StateSettings, VerticalUnit
 from jedipy.config.names import ModelVariable
 from jedipy.config.spellings import move
 from jedipy.config.values import NotNegative, OneOrMany, Positive
+from jedipy.covariance.saber import RELATIVE_HUMIDITY
 from jedipy.errors import InputError, suggest
 from jedipy.fields import variables as v
 
-RELATIVE_HUMIDITY = "relhum"
 #: The analysis variables that Control2Analysis makes of a control variable, where that is not a copy.
 MADE_INTO = {**dict.fromkeys(v.POTENTIALS, v.WINDS), RELATIVE_HUMIDITY: (v.HUMIDITY,)}
 
@@ -114,24 +114,28 @@ class CentralBlockSettings(BlockSettings):
         for grid in bump.each_grid():
             if grid.drivers.multivariate_strategy is None:
                 raise ValueError("'drivers' needs a 'multivariate strategy': univariate or duplicated.")
-            if grid.vertical_length and not grid.horizontal_length:
-                raise ValueError("'vertical length' needs 'horizontal length' beside it.")
-        given = bump.nicas.explicit_length_scales or bump.input_file("rh") or bump.horizontal_length
+            if bool(grid.vertical_length) != bool(grid.horizontal_length):
+                raise ValueError("'horizontal length' and 'vertical length' go together.")
+        given = all(grid.gives_lengths() for grid in bump.each_grid())
         if bump.input_file("rv") and not bump.input_file("rh"):
             raise ValueError("the input file of 'rv' needs one of 'rh'.")
         estimated = {
-            "cor_": drivers.compute_correlation,
-            "loc_": drivers.compute_localization,
-            ("stddev", "var"): drivers.compute_variance or bump.variance.explicit_stddev,
+            "correlation": (("cor_rh", "cor_rv"), drivers.compute_correlation or given),
+            "localization": (("loc_rh", "loc_rv"), drivers.compute_localization or given),
+            "variance": (("stddev", "var"), drivers.compute_variance or bump.variance.explicit_stddev),
         }
-        for entry in bump.output_model_files:
-            for (start, wanted), what in zip(
-                estimated.items(), ("correlation", "localization", "variance"), strict=True
-            ):
-                if entry.parameter.startswith(start) and not wanted:
+        for what, (parameters, is_estimated) in estimated.items():
+            for entry in bump.output_model_files:
+                if entry.parameter in parameters and not is_estimated:
                     raise ValueError(f"the output '{entry.parameter}' needs 'compute {what}: true' under 'drivers'.")
-        if self.calibration and not (given or bump.grids or self.needs_members()) and drivers.compute_nicas:
-            raise ValueError("'compute nicas' needs lengths: explicit ones, input files, or 'compute correlation'.")
+        estimates = drivers.compute_correlation or drivers.compute_localization
+        applies = any(entry.parameter not in ("stddev", "var") for entry in bump.output_model_files)
+        if (
+            self.calibration
+            and (drivers.compute_nicas or (applies and self.needs_members()))
+            and not (given or estimates)
+        ):
+            raise ValueError("NICAS needs lengths: explicit ones, input files, or 'compute correlation'.")
         return self
 
     def needs_members(self) -> bool:
@@ -184,9 +188,9 @@ class OuterBlockSettings(BlockSettings):
             raise ValueError("grids and lengths belong to the central block. Here, list the 'active variables'.")
         if wrong := [entry.parameter for entry in bump.output_model_files if entry.parameter not in ("stddev", "var")]:
             raise ValueError(f"the output '{wrong[0]}' belongs to the central block.")
-        if not self.is_balance and self.read and not (self.deviation_file or bump.variance.explicit_stddev):
-            if not bump.io.files_prefix:
-                raise ValueError("'model file' is missing.")
+        has_source = self.deviation_file or bump.variance.explicit_stddev or bump.io.files_prefix
+        if self.read and not (self.is_balance or has_source):
+            raise ValueError("'model file' is missing.")
         if len({(pair.balanced_variable, pair.unbalanced_variable) for pair in pairs}) < len(pairs):
             raise ValueError("a pair of variables is listed twice under 'vbal'.")
         if self.needs_members() and any(p.diagonal_autocovariance and not p.diagonal_regression for p in pairs):
@@ -195,13 +199,19 @@ class OuterBlockSettings(BlockSettings):
         return self
 
     @property
-    def deviation_file(self) -> Any:
+    def deviation_file(self) -> ModelFileSettings | None:
         return self.bump.model_file or self.bump.input_file("stddev")
 
     def needs_members(self) -> bool:
         if self.is_balance:
             return bool(self.calibration) and self.bump.drivers.compute_vertical_balance
         return bool(self.calibration) and not (self.deviation_file or self.bump.variance.explicit_stddev)
+
+    def pairs(self) -> list[tuple[str, str]]:
+        """(source, target), each target after all of its sources."""
+        order, given = self.balanced_in_order(), self.bump.vertical_balance.vbal
+        pairs = [(pair.unbalanced_variable, pair.balanced_variable) for pair in given]
+        return sorted(pairs, key=lambda pair: order.index(pair[1]))
 
     def balanced_in_order(self) -> list[str]:
         """The variables of the balance, each after those that it is regressed on."""
@@ -215,7 +225,6 @@ class OuterBlockSettings(BlockSettings):
 
 
 class VariableChangeSettings(SaberSection):
-    idle_keys = ("wind_cvt_method",)
     other_keys: ClassVar = {"variable change": "linear variable change name"}
 
     linear_variable_change_name: Literal["Control2Analysis"]
@@ -223,6 +232,8 @@ class VariableChangeSettings(SaberSection):
     """The control variables. ψ and χ make the wind, `relhum` makes `spechum`, and the rest are copied."""
     output_variables: tuple[ModelVariable, ...] = ()
     """The analysis variables."""
+    wind_cvt_method: Literal["1"] = Field(default="1", alias="wind_cvt_method")
+    """JEDI-MPAS 1.0's choice of formula."""
 
     @model_validator(mode="after")
     def _each_error_once(self) -> Self:
@@ -279,10 +290,10 @@ _NMC = "For differences of forecasts, use 'forecast differences' in jedipy's own
 class SaberSettings(JediStaticSettings):
     refused_keys: ClassVar = {
         **dict.fromkeys(("ensemble pairs", "ensemble base"), _NMC),
+        "ensemble pert": "List the perturbations under 'ensemble', which takes out their mean.",
         "ensemble geometry": "Calibrate on the members' own mesh, named under 'geometry'.",
         "dual resolution calibration": "Calibrate on one mesh.",
     }
-    other_keys: ClassVar = {"ensemble pert": "ensemble"}
 
     covariance_model: Literal["SABER", "BUMP"]
     saber_central_block: CentralBlockSettings
@@ -296,7 +307,6 @@ class SaberSettings(JediStaticSettings):
 
     @classmethod
     def respell(cls, block: Block) -> None:
-        super().respell(block)
         gather_blocks(block)
 
     @model_validator(mode="after")
@@ -309,6 +319,11 @@ class SaberSettings(JediStaticSettings):
 
     def blocks(self) -> list[BlockSettings]:
         return [self.saber_central_block, *self.outer_blocks()]
+
+    def samples(self) -> list[StateSettings]:
+        """None unless a calibration uses them."""
+        used = self.output_ensemble or any(block.needs_members() for block in self.blocks())
+        return self.ensemble.all_members() if self.ensemble and used else []
 
     def outer_blocks(self) -> list[OuterBlockSettings]:
         return [block for block in self.saber_outer_blocks if block.saber_block_name != "ID"]

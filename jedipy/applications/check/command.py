@@ -32,7 +32,7 @@ _RUNS: tuple[tuple[str, type[Section], Callable[[Review, Any], None], tuple[str,
     ("hofx", HofxRun, Review.hofx, ("state", "observations")),
     ("forecast", ForecastRun, other_runs.forecast, ("initial state", "forecast length")),
     ("train", TrainRun, other_runs.train, ("samples",)),
-    ("train", CalibrationRun, other_runs.calibration, ("background error", "bump")),
+    ("train", CalibrationRun, Review.calibration, ("background error", "bump")),
 )
 
 

@@ -13,7 +13,6 @@ from jedipy.applications.cycle.experiment import Experiment
 from jedipy.applications.ensemble_methods import method_files
 from jedipy.applications.files import NamedFile
 from jedipy.applications.forecast import output_files
-from jedipy.config.calibration import CalibrationRun
 from jedipy.config.covariance import ensembles_in
 from jedipy.config.cycle import CycleRun
 from jedipy.config.document import load_document
@@ -37,12 +36,6 @@ def train(review: Review, settings: TrainRun) -> None:
     if settings.binning and settings.binning.mask_file:
         problems.can_read(NamedFile(settings.binning.mask_file, settings.binning))
     problems.check_outputs([NamedFile(settings.output.filename, settings.output)])
-
-
-def calibration(review: Review, settings: CalibrationRun) -> None:
-    date, ensemble = settings.background.date, settings.background_error.ensemble
-    mesh = review.model.add_mesh(settings.geometry, date)
-    review.model.check_members(_dated(ensemble.all_members() if ensemble else (), date), (), [mesh])
 
 
 def _dated(members: Iterable[StateSettings], date: datetime | None) -> list[StateSettings]:
