@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import os
+import shutil
+from collections import Counter, defaultdict
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from jedipy.config.resolved import resolved_yaml
 from jedipy.config.section import Section
 from jedipy.errors import InputError
 from jedipy.formats.input import check_input
-from jedipy.formats.output import FileName, check_writable, replacing
+from jedipy.formats.output import FileName, check_writable, destination, is_link_to, replacing
+from jedipy.formats.run_record import describe_run, run_attributes
+from jedipy.formats.scratch import sweep_abandoned
 from jedipy.parallel.communicator import Communicator
 
 if TYPE_CHECKING:
@@ -22,10 +27,11 @@ _PICTURE_TYPES = ("png", "pdf", "svg", "jpg", "jpeg")
 
 @dataclass(frozen=True)
 class NamedFile:
-    """A file, and the settings that name it."""
+    """A file, and the settings that name it. An output may be a copy of an input, with some values changed."""
 
     path: FileName
     section: Section | None = None
+    copy_of: FileName | None = None
 
     def blame(self) -> AbstractContextManager[None]:
         return self.section.blame() if self.section else nullcontext()
@@ -53,18 +59,47 @@ class Files:
             if comm.is_root:
                 self._check()
 
+    def begin(self, comm: Communicator, settings: Section) -> None:
+        """`check`, and have all that is written from now on record these settings and inputs."""
+        self.check(comm)
+        with comm.together():
+            if comm.is_root:
+                describe_run(resolved_yaml(settings), [file.path for file in self.inputs])
+
     def _check(self) -> None:
-        roles = {}
+        readers, written = defaultdict(list), set()
         for file in self.inputs:
             with file.blame():
                 check_input(file.path)
-            roles[file.identity] = "an input"
+            readers[file.identity].append(file.path)
+        sweep_abandoned(destination(file.path, file.copy_of) for file in self.outputs)
         for file in self.outputs:
             with file.blame():
-                check_writable(file.path)
-                if file.identity in roles:
-                    raise InputError(f"{file.path} is also {roles[file.identity]} of this run. Choose another name.")
-            roles[file.identity] = "another output"
+                check_writable(file.path, file.copy_of)
+                identity = file.identity
+                names = [file.copy_of, *readers[identity]] if file.copy_of else []
+                if names and all(is_link_to(file.path, name) for name in names):
+                    identity = destination(file.path, file.copy_of)  # the link will give way to a file
+                if readers[identity] or identity in written:
+                    role = "an input" if readers[identity] else "another output"
+                    raise InputError(f"{file.path} is also {role} of this run. Choose another name.")
+            written.add(identity)
+        self._check_space()
+
+    def _check_space(self) -> None:
+        """Only copies have a size that is known beforehand. Files that they replace stay until the end."""
+        needed: Counter[int] = Counter()
+        for file in self.outputs:
+            if file.copy_of and os.path.exists(file.copy_of):
+                folder, original = destination(file.path, file.copy_of).parent, os.stat(file.copy_of)
+                disk, space = folder.stat().st_dev, shutil.disk_usage(folder)
+                needed[disk] += min(original.st_size, 512 * original.st_blocks)  # less on a disk that compresses
+                if space.total and needed[disk] > space.free:  # some network disks report no sizes
+                    with file.blame():
+                        raise InputError(
+                            f"{file.path} cannot be written: the run needs at least {needed[disk] / 1e6:.1f} MB "
+                            f"on its disk, which has {space.free / 1e6:.1f} MB free."
+                        )
 
 
 def picture_type(path: FileName) -> str:
@@ -78,5 +113,6 @@ def save_figure(path: FileName, figure: Figure | None, comm: Communicator) -> No
     """Write the root's figure."""
     with comm.together():
         if comm.is_root and figure is not None:
+            kind = picture_type(path)
             with replacing(path) as temporary:
-                figure.savefig(temporary, format=picture_type(path), dpi=110)
+                figure.savefig(temporary, format=kind, dpi=110, metadata=run_attributes() if kind == "png" else None)

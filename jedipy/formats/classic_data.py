@@ -57,15 +57,15 @@ def write_rows(descriptor: int, variable: Stored, record: int, first: int, value
             _write(descriptor, piece.view(np.uint8).ravel().data, offset + at * variable.row_bytes)
 
 
-def copy_bytes(source: int, target: int, spans: Sequence[tuple[int, int]]) -> None:
-    """The bytes from each start to each stop, to the same place."""
+def copy_bytes(source: int, target: int, spans: Sequence[tuple[int, int]], shift: int = 0) -> None:
+    """The bytes from each start to each stop, to the same place plus `shift`."""
     for start, stop in spans:
-        with _locked(target, start, stop - start):
+        with _locked(target, start + shift, stop - start):
             for at in range(start, stop, _COPY_BYTES):
                 piece = os.pread(source, min(_COPY_BYTES, stop - at), at)
                 if len(piece) < min(_COPY_BYTES, stop - at):
                     raise OSError("the file that it is a copy of has become shorter")
-                _write(target, memoryview(piece), at)
+                _write(target, memoryview(piece), at + shift)
 
 
 def _write(descriptor: int, data: memoryview, offset: int) -> None:

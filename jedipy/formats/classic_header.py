@@ -42,9 +42,21 @@ class Stored:
 
 
 @dataclass(frozen=True)
+class HeaderLayout:
+    """Where the header's own parts lie."""
+
+    length: int
+    count_size: int
+    attribute_list: slice  # the global ones
+    attributes: dict[str, slice]
+    begins: list[slice]  # each variable's offset
+
+
+@dataclass(frozen=True)
 class Header:
     variables: dict[str, Stored]
     records: int
+    layout: HeaderLayout
 
     @property
     def declared_size(self) -> int:
@@ -89,34 +101,37 @@ def read_header(file: BinaryIO) -> Header:
             raise ValueError("the header is garbled")
         return np.dtype(_TYPES[code])
 
-    def attribute_names() -> set[str]:
-        names = set()
+    def attributes() -> dict[str, slice]:
+        spans = {}
         for _ in named_items():
-            names.add(name())
+            start, attribute = file.tell(), name()
             skip(dtype().itemsize * number())
-        return names
+            spans[attribute] = slice(start, file.tell())
+        return spans
 
     records = number()
     dimensions = []
     for _ in named_items():
         skip(number())
         dimensions.append(number())
-    attribute_names()
-    variables, in_records = {}, {}
+    list_start, global_attributes, list_stop = file.tell(), attributes(), file.tell()
+    variables, in_records, begins = {}, {}, []
     for _ in named_items():
         variable = name()
         ids = [number() for _ in range(number())]
         if any(index >= len(dimensions) for index in ids):
             raise ValueError("the header is garbled")
         shape = [dimensions[index] for index in ids]  # the record dimension has length 0 here
-        packed, kind = bool(attribute_names() & _PACKING), dtype()
+        packed, kind = bool(attributes().keys() & _PACKING), dtype()
         number()  # the stored size, which overflows for large variables
+        begins.append(slice(file.tell(), file.tell() + offset_size))
         variables[variable] = Stored(kind, tuple(filter(None, shape)), number(offset_size), 0, packed)
         if shape[:1] == [0]:
             in_records[variable] = kind.itemsize * prod(shape[1:])
     record_bytes = sum(size if len(in_records) == 1 else _padded(size) for size in in_records.values())
     variables |= {variable: replace(variables[variable], record_bytes=record_bytes) for variable in in_records}
-    return Header(variables, records if records < 256**count_size - 1 else 0)  # all bits set: never written
+    layout = HeaderLayout(file.tell(), count_size, slice(list_start, list_stop), global_attributes, begins)
+    return Header(variables, records if records < 256**count_size - 1 else 0, layout)  # all bits set: never written
 
 
 def _padded(size: int) -> int:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import shutil
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,14 +14,18 @@ import netCDF4
 import numpy as np
 
 from jedipy.formats import classic_data
+from jedipy.formats.classic_attributes import header_with
 from jedipy.formats.classic_header import Stored, read_header
 from jedipy.formats.input import CLASSIC
 from jedipy.formats.mpas_file import FileOrder
 from jedipy.formats.output import FileName
 from jedipy.formats.root_writer import kept_by_root, replacing_together, writing
+from jedipy.formats.run_record import RECORD_NAMES, run_attributes
 from jedipy.geometry.geometry import Geometry
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.exchange import Blocks
+
+log = logging.getLogger(__name__)
 
 Fields = Mapping[str, np.ndarray]
 
@@ -39,25 +45,49 @@ def write_new(path: FileName, geometry: Geometry, define: Callable[[Path], None]
 
 
 def write_copy(path: FileName, geometry: Geometry, source: FileName, fields: Fields, record: int) -> None:
-    """A copy of `source` in which the `fields` replace those of one record."""
+    """A copy of `source` in which the `fields` replace those of one record, and this run's attributes any other's."""
     comm = geometry.comm
-    with replacing_together(path, comm) as temporary:
+    with replacing_together(path, comm, copy_of=source) as temporary:
         with writing(path, comm):
             header = _header_for(source, fields)
+            start = _start_copy(path, source, temporary) if comm.is_root else None
+        first, shift = comm.broadcast(start) or (0, 0)
         if header is None or not _seen_by_all(temporary, comm):
             with writing(path, comm):
-                if comm.is_root:
-                    shutil.copyfile(source, temporary)
+                if comm.is_root and start:
+                    _copy_share(Communicator(), source, temporary, [(0, first)], shift)
             _fill_on_root(path, temporary, geometry, fields, record)
             return
-        with (
-            writing(path, comm),
-            classic_data.opened(source, os.O_RDONLY) as old,
-            classic_data.opened(temporary, os.O_WRONLY) as new,
-        ):
-            holes = sorted(header[name].span(record) for name in fields)
-            classic_data.copy_bytes(old, new, _my_share(comm, os.fstat(old).st_size, holes))
-        _fill_together(path, temporary, geometry, fields, record, header)
+        with writing(path, comm):
+            _copy_share(comm, source, temporary, [(0, first), *(header[name].span(record) for name in fields)], shift)
+        moved = {name: replace(header[name], begin=header[name].begin + shift) for name in fields}
+        _fill_together(path, temporary, geometry, fields, record, moved)
+
+
+def _start_copy(path: FileName, source: FileName, temporary: Path) -> tuple[int, int] | None:
+    """Write a classic file's header, and return where the rest starts and how far it moves. Copy any other whole."""
+    with open(source, "rb") as file:
+        if file.read(len(CLASSIC)) == CLASSIC:
+            try:
+                header, first, shift = header_with(file, run_attributes(), RECORD_NAMES)
+            except OverflowError:
+                log.warning(f"{path} is at the size limit of CDF-1, which leaves no room for the record of this run.")
+                header, first, shift = header_with(file, {}, RECORD_NAMES)
+            temporary.write_bytes(header)
+            return first, shift
+    shutil.copyfile(source, temporary)
+    with netCDF4.Dataset(temporary, "r+") as dataset:
+        for name in set(RECORD_NAMES) & set(dataset.ncattrs()):
+            dataset.delncattr(name)
+        dataset.setncatts(run_attributes())
+    return None
+
+
+def _copy_share(
+    comm: Communicator, source: FileName, temporary: Path, holes: list[tuple[int, int]], shift: int
+) -> None:
+    with classic_data.opened(source, os.O_RDONLY) as old, classic_data.opened(temporary, os.O_WRONLY) as new:
+        classic_data.copy_bytes(old, new, _my_share(comm, os.fstat(old).st_size, sorted(holes)), shift)
 
 
 def _fill_together(

@@ -10,9 +10,11 @@ import h5py
 import numpy as np
 
 from jedipy.errors import InputError
+from jedipy.formats.hdf5_output import BufferedHdf5
 from jedipy.formats.ioda_file import CHANNEL, LOCATION, MISSING, MISSING_TEXT, IodaFile, new_variable
 from jedipy.formats.output import FileName, provenance
 from jedipy.formats.root_writer import written_by_root
+from jedipy.formats.run_record import RECORD_NAMES
 from jedipy.observations.names import split_channel, with_channels
 from jedipy.observations.observer import Evaluation
 from jedipy.observations.space import DATE_TIME, ObsSpace
@@ -104,7 +106,7 @@ def _by_variable(columns: Mapping[str, np.ndarray], channels: Sequence[int]) -> 
 
 
 def _create(path: Path, count: int, channels: Sequence[int]) -> h5py.File:
-    file = h5py.File(path, "w", track_order=True, locking=False)
+    file = BufferedHdf5(path)
     file.create_dataset(LOCATION, data=np.arange(count, dtype=np.int32)).make_scale(LOCATION)
     if channels:
         file.create_dataset(CHANNEL, data=np.array(channels, np.int32)).make_scale(CHANNEL)
@@ -195,5 +197,5 @@ def _is_earlier_result(key: str, source: h5py.File) -> bool:
 
 def _copy_attributes(old: h5py.HLObject, new: h5py.HLObject) -> None:
     for name in old.attrs:
-        if not name.startswith(_PRIVATE_ATTRIBUTES) and name not in new.attrs:
+        if not name.startswith(_PRIVATE_ATTRIBUTES) and name not in new.attrs and name not in RECORD_NAMES:
             new.attrs.create(name, old.attrs[name], dtype=old.attrs.get_id(name).dtype)

@@ -31,11 +31,11 @@ def written_by_root(path: FileName, comm: Communicator, create: Callable[[Path],
 
 
 @contextmanager
-def replacing_together(path: FileName, comm: Communicator) -> Iterator[Path]:
+def replacing_together(path: FileName, comm: Communicator, copy_of: FileName | None = None) -> Iterator[Path]:
     """The root's `replacing`, with the temporary name on all ranks."""
     with ExitStack() as stack:
         with comm.together():
-            temporary = stack.enter_context(replacing(path)) if comm.is_root else Path()
+            temporary = stack.enter_context(replacing(path, copy_of)) if comm.is_root else Path()
         yield comm.broadcast(temporary)
         with comm.together():
             stack.close()

@@ -14,7 +14,7 @@ from jedipy.fields.dates import as_utc
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
 from jedipy.formats.field_writer import write_copy, write_new
-from jedipy.formats.mpas_file import XTIME_FORMAT, open_mpas
+from jedipy.formats.mpas_file import XTIME_FORMAT, MpasFile, open_mpas
 from jedipy.formats.output import FileName, provenance
 from jedipy.formats.state_reader import FileFields
 from jedipy.geometry.geometry import Geometry
@@ -30,16 +30,19 @@ def write_analysis(path: FileName, analysis: State, background_file: FileName) -
     """
     geometry = analysis.geometry
     with open_mpas(background_file, geometry, analysis.date) as background:
-        record = background.record
-        # Compared with what reading gives, so that a field derived in place of a blank is no change.
-        before = FileFields(background)
-        fields = {
-            name: field
-            for name, field in analysis.fields.items()
-            if name in background and geometry.comm.any(not np.array_equal(field, before[name]))
-        }
-        del before
+        fields, record = changed_fields(analysis.fields, background), background.record
     write_copy(path, geometry, background_file, fields, record)
+
+
+def changed_fields(fields: Mapping[str, np.ndarray], file: MpasFile) -> dict[str, np.ndarray]:
+    """Those that the file holds with other values."""
+    # Compared with what reading gives, so that a field derived in place of a blank is no change.
+    before, comm = FileFields(file), file.geometry.comm
+    return {
+        name: field
+        for name, field in fields.items()
+        if name in file and comm.any(not np.array_equal(field, before[name]))
+    }
 
 
 def write_increment(path: FileName, increment: Increment, *, date: datetime | None = None) -> None:
