@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from jedipy.errors import InputError
+from jedipy.formats.log_file import LogFile
 from jedipy.parallel.communicator import Communicator
 
 _DATA_SUFFIXES = (".yaml", ".yml", ".nc", ".nc4", ".h5")
@@ -41,6 +42,8 @@ class Logs:
         self._handlers: list[logging.Handler] = []
         self._logger.setLevel(logging.INFO if comm.is_root else logging.ERROR)
         self._terminal = self._add(_Terminal())
+        self._path: Path | None = None
+        self._file: LogFile | None = None
 
     def open_file(self, path: Path, yaml_file: Path, append: bool = False) -> None:
         """From now on the log goes to `path`; the terminal keeps warnings, errors and the closing tables."""
@@ -49,11 +52,25 @@ class Logs:
                 try:
                     _refuse_data_file(path, yaml_file)
                     path.parent.mkdir(parents=True, exist_ok=True)
-                    mode = "a" if append else "w"
-                    self._add(logging.FileHandler(path, mode, encoding="utf-8", errors="backslashreplace"))
+                    self._file = LogFile(path, append)
+                    self._add(self._file)
                 except OSError as error:
                     raise InputError(f"the log {path} cannot be written: {error.strerror}.") from error
+        self._path = path
         self._terminal.addFilter(lambda record: record.levelno >= logging.WARNING or record.name == "jedipy.summary")
+
+    def require_whole(self) -> None:
+        """A workflow that finds no closing line in the log takes the run for failed, so the status must agree."""
+        with self._comm.together():
+            if self._file and self._file.fault:
+                raise InputError(f"{self._file.fault} All other files were written.")
+
+    def last_words(self, message: str) -> None:
+        """An error from a rank that is about to end all others. The root may never hear of it."""
+        if self._path and not self._file:
+            with suppress(OSError):
+                self._add(LogFile(self._path, append=True))
+        self._logger.error(message)
 
     def close(self) -> None:
         self._logger.setLevel(logging.NOTSET)

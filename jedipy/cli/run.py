@@ -1,17 +1,19 @@
 """Run a command and end every rank with the right status: 0, 2 for a fault in the input, 1 for anything else."""
 
 import logging
-import signal
+import os
 import sys
 import traceback
-from collections.abc import Sequence
-from types import FrameType
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Sequence
 
 from threadpoolctl import threadpool_limits
 
 from jedipy.cli.commands import build_parser
-from jedipy.cli.logs import logging_to
+from jedipy.cli.logs import Logs, logging_to
+from jedipy.cli.signals import stopping_on_signals
 from jedipy.errors import InputError
+from jedipy.formats.run_record import recording
 from jedipy.parallel import cache
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.launch import LaunchError, world
@@ -24,46 +26,66 @@ _PATIENCE_SECONDS = 5.0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    return run_program(build_parser, arguments)
+
+
+def run_program(parser_for: Callable[[bool], ArgumentParser], arguments: Sequence[str] | None) -> int:
+    """`parser_for(speak)` makes a parser whose options have a `run`, and perhaps a `log`."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        comm = world()
+        comm, launch_fault = world(), None
     except LaunchError as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2
-    with logging_to(comm) as logs:
-        previous = signal.signal(signal.SIGTERM, _stop)
+        comm, launch_fault = Communicator(), error
+
+    def end_now(signal_name: str) -> None:
         try:
-            options = build_parser(speak=comm.is_root).parse_args(arguments)
+            logs.last_words(f"on rank {comm.rank}: stopped by {signal_name}.")
+            comm.abort(1)
+        finally:
+            os._exit(1)
+
+    with logging_to(comm) as logs, stopping_on_signals(end_now):
+        try:
+            parser = parser_for(comm.is_root)
+            options = parser.parse_args(words)
+            # Before all else that can fail, so that no earlier run's log passes for this one's.
             if getattr(options, "log", None):
                 logs.open_file(options.log, options.yaml, getattr(options, "append_to_log", False))
-            if comm.is_root and not cache.has_a_folder():
-                log.warning("no folder can be written for compiled code, so every run compiles. Set NUMBA_CACHE_DIR.")
-            reuse_freed_memory()
-            # jedipy's own threads fill the cores; threads of BLAS on top of them would only compete.
-            with threadpool_limits(1):
-                options.run(options)
+            if launch_fault:
+                raise InputError(str(launch_fault))
+            with recording([parser.prog, *words]):
+                _work(options, comm)
+            logs.require_whole()
         except InputError as error:
-            return _fail(comm, 2, str(error))
+            return _fail(comm, logs, 2, str(error))
         except KeyboardInterrupt as stop:
-            return _fail(comm, 1, f"stopped by {stop.args[0] if stop.args else 'the keyboard'}.")
+            if launch_fault:  # the launcher ends the slower copies, which share the log
+                return _fail(comm, logs, 2, str(launch_fault))
+            return _fail(comm, logs, 1, f"stopped by {stop.args[0] if stop.args else 'the keyboard'}.")
         except MemoryError as error:
-            return _fail(comm, 1, f"out of memory ({error}). Use more nodes, or fewer members.")
+            return _fail(comm, logs, 1, f"out of memory ({error}). Use more nodes, or fewer members.")
         except Exception:
-            return _fail(comm, 1, f"a fault in jedipy itself; please report it.\n{traceback.format_exc()}")
-        finally:
-            signal.signal(signal.SIGTERM, previous)
+            return _fail(comm, logs, 1, f"a fault in jedipy itself; please report it.\n{traceback.format_exc()}")
     return 0
 
 
-def _stop(number: int, frame: FrameType | None) -> None:
-    """As an exception, so that temporary files are removed on the way out."""
-    raise KeyboardInterrupt(signal.Signals(number).name)
+def _work(options: Namespace, comm: Communicator) -> None:
+    if comm.is_root and not cache.has_a_folder():
+        log.warning("no folder can be written for compiled code, so every run compiles. Set NUMBA_CACHE_DIR.")
+    reuse_freed_memory()
+    # jedipy's own threads fill the cores; threads of BLAS on top of them would only compete.
+    with threadpool_limits(1):
+        try:
+            options.run(options)
+        except SystemExit as error:  # as from an installed operator; the other ranks would wait for this one
+            raise RuntimeError(f"something asked to exit ({error.code}) in the middle of the run") from error
 
 
-def _fail(comm: Communicator, status: int, message: str) -> int:
+def _fail(comm: Communicator, logs: Logs, status: int, message: str) -> int:
     if comm.all_arrive(_PATIENCE_SECONDS):
         if comm.is_root:
             log.error(message)
         return status
-    log.error(f"on rank {comm.rank}: {message}")
+    logs.last_words(f"on rank {comm.rank}: {message}")
     comm.abort(status)
     return status

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, Literal, TypeVar
@@ -78,6 +79,9 @@ class Communicator:
             yield
         except Exception as error:
             failure = error
+            if self.size > 1:  # a traceback does not travel to other ranks, but a note does
+                where = traceback.extract_tb(error.__traceback__)[-1]
+                error.add_note(f"Raised on rank {self.rank}, in {where.filename}, line {where.lineno}.")
         if self.any(failure is not None):
             first = next(error for error in self.allgather(failure) if error is not None)
             raise failure or first
