@@ -54,7 +54,7 @@ def run(yaml_file: FileName) -> None:
     Files(inputs, [output(whole)]).check(comm)
     covariance = build_covariance(settings.background_error, background, variables, monitor)
     parts = dict(_parts(covariance, whole)) if _LABEL in settings.output_dirac.filename else {whole: covariance}
-    Files(inputs, [output(label) for label in parts]).check(comm)
+    Files(inputs, [output(label) for label in parts]).begin(comm, settings)
     rows = []
     with monitor.phase("apply B and write"):
         for label, part in parts.items():

@@ -23,6 +23,7 @@ from jedipy.config.document import load_document
 from jedipy.config.ensemble import EnsembleMethodSettings, EnsembleRun
 from jedipy.config.observations import ObservationsSettings
 from jedipy.config.runs import VariationalRun
+from jedipy.config.section import Section
 from jedipy.config.values import expand_date
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
@@ -81,7 +82,8 @@ def run(yaml_file: FileName) -> None:
     update = _Update(settings.method, analysis, members, centre, outputs, monitor)
     with output.blame():
         written = update.output_files()
-    Files([*yaml_files, *update.input_files()], [replace(file, section=output) for file in written]).check(comm)
+    files = Files([*yaml_files, *update.input_files()], [replace(file, section=output) for file in written])
+    files.begin(comm, settings.model_copy(update={"analysis": analysis}))
     warn_of_repeats(settings.background.all_members(), date, comm)
     outcome = update.run(None)
     lacking = [name for name in (v.POTENTIAL_TEMPERATURE, v.DRY_DENSITY, v.EDGE_WIND) if name not in outcome.analysis]
@@ -102,15 +104,17 @@ def update_ensemble(
     *,
     centre: FileName | None = None,
     geometry: Geometry | None = None,
+    recorded: Section | None = None,
 ) -> None:
     """Analyse the `members`, and write all of the `outputs` or none. Collective.
 
     `analysis` gives the window, the mesh, the analysis variables and the observers, and for the EDA also B and
     the minimizer. Its own background and outputs are ignored. With `centre`, that state becomes the members' mean.
+    The outputs carry `recorded` as their settings.
     """
     files = [NamedFile(member) for member in members]
     update = _Update(method, analysis, files, NamedFile(centre) if centre else None, outputs, monitor)
-    Files(update.input_files(), update.output_files()).check(monitor.comm)
+    Files(update.input_files(), update.output_files()).begin(monitor.comm, recorded or method)
     update.run(geometry).tell(monitor)
 
 
@@ -145,7 +149,8 @@ class _Update:
         if len(out.members) != len(self.members):
             raise InputError(f"there are {len(self.members)} background members, but {len(out.members)} to write.")
         summaries = (out.background_mean, out.background_spread, out.analysis_mean, out.analysis_spread)
-        return [NamedFile(path) for path in (*out.members, *summaries, *self._feedback_files()) if path]
+        copies = [NamedFile(path, copy_of=file.path) for path, file in zip(out.members, self.members, strict=True)]
+        return copies + [NamedFile(path) for path in (*summaries, *self._feedback_files()) if path]
 
     def _feedback_files(self) -> Iterator[Path]:
         if folder := self.outputs.feedback_folder:

@@ -95,7 +95,8 @@ def run(yaml_file: FileName) -> None:
     outputs = _outputs(settings, start.date)
     if ensemble and ensemble.covariance:
         inputs += covariance_files(ensemble.covariance, start.date)
-    Files(inputs, [NamedFile(path, settings.output) for paths in outputs for path in paths.values()]).check(comm)
+    written = [NamedFile(path, settings.output) for paths in outputs for path in paths.values()]
+    Files(inputs, written).begin(comm, settings)
 
     starts = _perturbed(start, ensemble, monitor) if ensemble else iter([start])
     hours = int(np.ceil(settings.forecast_length.total_seconds() / HOUR))

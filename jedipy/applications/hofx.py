@@ -32,7 +32,8 @@ def run(yaml_file: FileName) -> None:
     rename = _beside if "cost function" in document else str  # the files that it names belong to the analysis
     outputs = [replace(file, path=rename(str(file.path))) for file in outputs]
     inputs = [NamedFile(yaml_file), builders.mesh_file(settings.geometry, date), state_file, *obs_inputs]
-    Files(inputs, outputs).check(comm)
+    # Its own settings, run again, would write under the names of the analysis's files.
+    Files(inputs, outputs).begin(comm, settings if rename is str else VariationalRun.from_document(document))
 
     with monitor.phase("read the mesh"):
         geometry = builders.build_geometry(settings.geometry, date, settings.precision)

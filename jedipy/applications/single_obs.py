@@ -57,7 +57,7 @@ def run(yaml_file: FileName, observation: SingleObservation, output: FileName, p
     if plot:
         picture_type(plot)
     outputs = [NamedFile(path) for path in (output, plot) if path]
-    Files([NamedFile(yaml_file), *builders.model_files(cost)], outputs).check(comm)
+    Files([NamedFile(yaml_file), *builders.model_files(cost)], outputs).begin(comm, settings)
 
     try:
         background = builders.build_background(cost, settings.precision, monitor)

@@ -46,7 +46,7 @@ def run(yaml_file: FileName) -> None:
     samples = [builders.state_file(member, date) for members, date in groups for member in members]
     inputs = [NamedFile(yaml_file), builders.mesh_file(settings.geometry, None), *samples]
     inputs += [NamedFile(binning.mask_file, binning)] if binning.mask_file else []
-    Files(inputs, [NamedFile(settings.output.filename, settings.output)]).check(comm)
+    Files(inputs, [NamedFile(settings.output.filename, settings.output)]).begin(comm, settings)
 
     with monitor.phase("read the mesh"):
         geometry = builders.build_geometry(settings.geometry, None, settings.precision)

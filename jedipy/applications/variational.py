@@ -21,10 +21,11 @@ from jedipy.errors import InputError
 from jedipy.fields import variables as v
 from jedipy.fields.dates import iso
 from jedipy.fields.state import State
+from jedipy.formats.background_copy import write_analysis_into
 from jedipy.formats.ioda_writer import feedback_groups, write_observations
 from jedipy.formats.mpas_file import open_mpas
 from jedipy.formats.output import FileName, all_or_none
-from jedipy.formats.state_writer import write_analysis, write_increment
+from jedipy.formats.state_writer import write_increment
 from jedipy.geometry.geometry import Geometry
 from jedipy.observations.observer import Observer
 from jedipy.parallel.launch import world
@@ -47,9 +48,10 @@ def analyse_and_write(
     date, observations = cost.analysis_time(), cost.required_observations()
     obs_inputs, outputs = builders.observation_files(observations, date)
     increment_output = settings.final.increment and settings.final.increment.output.state_component
-    outputs += [NamedFile(output.path(date), output) for output in (settings.output, increment_output) if output]
+    copies = (settings.output, cost.background.path(date)), (increment_output, None)
+    outputs += [NamedFile(output.path(date), output, copy_of) for output, copy_of in copies if output]
     outputs += [file for observer in observations.observers for file in bias_outputs(observer, date)]
-    Files([*other_inputs, *builders.model_files(cost), *obs_inputs], outputs).check(monitor.comm)
+    Files([*other_inputs, *builders.model_files(cost), *obs_inputs], outputs).begin(monitor.comm, settings)
 
     background = builders.build_background(cost, settings.precision, monitor, geometry)
     geometry = background.geometry
@@ -113,7 +115,7 @@ def _write(settings: VariationalRun, background: State, analysis: Analysis) -> N
     cost = settings.cost_function
     date = cost.analysis_time()
     if settings.output:
-        write_analysis(settings.output.path(date), analysis.state, cost.background.path(date))
+        write_analysis_into(settings.output.path(date), analysis.state, background, cost.background.path(date))
     if settings.final.increment:
         change = 0 * analysis.increment
         for name in change.variables:

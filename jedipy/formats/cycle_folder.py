@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,11 +11,9 @@ from pathlib import Path
 from typing import Literal
 
 from jedipy.errors import InputError
+from jedipy.formats.scratch import SCRATCH_NAME
 
 Phase = Literal["background", "analysis"]
-
-# The names that `formats.output` gives to files in the making.
-_TEMPORARY = re.compile(r"\.(.+)\.[0-9a-f]{8}\.(part|done)")
 
 
 def cycle_name(date: datetime) -> str:
@@ -100,7 +97,7 @@ class ExperimentFolder:
         """Remove all that killed runs left half made. No other run may be alive."""
         sweep_beside([self.manifest])
         for cycle in self.cycles():
-            remove([path for path in cycle.path.rglob(".*") if _TEMPORARY.fullmatch(path.name)])
+            remove([path for path in cycle.path.rglob(".*") if SCRATCH_NAME.fullmatch(path.name)])
 
 
 def model_folder(state: Path) -> Path:
@@ -112,7 +109,7 @@ def sweep_beside(outputs: Iterable[Path]) -> None:
     """Remove what killed runs left half made of these files, and of no others."""
     wanted = {path.resolve() for path in outputs}
     for folder in {path.parent for path in wanted}:
-        found = [(path, _TEMPORARY.fullmatch(path.name)) for path in folder.glob(".*")]
+        found = [(path, SCRATCH_NAME.fullmatch(path.name)) for path in folder.glob(".*")]
         remove(path for path, match in found if match and folder / match[1] in wanted)
 
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from jedipy.applications.report import RunMonitor
 from jedipy.formats.cycle_folder import file_faults
+from jedipy.formats.log_file import LogFile
 from jedipy.parallel.communicator import Communicator
 
 
@@ -37,17 +38,8 @@ def step_monitor(path: Path, comm: Communicator, note: Callable[[str], None]) ->
     with ExitStack() as stack:
         with comm.together(), file_faults(path):
             if comm.is_root:
-                file = logging.FileHandler(path, "w", encoding="utf-8", errors="backslashreplace")
-                stack.enter_context(_closing_quietly(file))
+                file = LogFile(path)
+                stack.callback(file.close)
                 logger.addHandler(file)
                 stack.callback(logger.removeHandler, file)
         yield StepMonitor(comm, file, note)
-
-
-@contextmanager
-def _closing_quietly(file: logging.Handler) -> Iterator[None]:
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            file.close()

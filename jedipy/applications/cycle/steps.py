@@ -14,7 +14,7 @@ from jedipy.applications.cycle.experiment import Experiment, Step
 from jedipy.applications.cycle.monitor import step_monitor
 from jedipy.applications.cycle.mpas import MpasRunner
 from jedipy.applications.ensemble import EnsembleOutputs, update_ensemble
-from jedipy.applications.files import NamedFile
+from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.forecast import BuiltInRunner
 from jedipy.applications.report import RunMonitor
 from jedipy.applications.variational import analyse_and_write
@@ -146,6 +146,8 @@ class Worker:
                     log.warning(f"{start} was not kept, so no extended forecast starts from it.")
                 remark = "skipped"
             else:
+                inputs = (experiment.yaml_file, experiment.analysis.mesh_file, start)
+                Files([NamedFile(path) for path in inputs]).begin(comm, experiment.settings)
                 (self._model if comm is self._comm else self._own_model).forecast(start, date, outputs)
         with comm.together():
             if comm.is_root:
@@ -184,7 +186,16 @@ class Worker:
         )
         members = experiment.members(step.date, "background")
         centre = here.state("analysis") if experiment.two_way else None
-        update_ensemble(ensemble.method, settings, members, outputs, monitor, centre=centre, geometry=self._geometry)
+        update_ensemble(
+            ensemble.method,
+            settings,
+            members,
+            outputs,
+            monitor,
+            centre=centre,
+            geometry=self._geometry,
+            recorded=experiment.settings,
+        )
         monitor.closing_table()
         with self._comm.together():
             if self._comm.is_root and not experiment.settings.is_variational:

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 
 from jedipy.formats.convert.table import Table
+from jedipy.formats.hdf5_output import BufferedHdf5
 from jedipy.formats.ioda_file import LOCATION, MISSING, new_variable
 from jedipy.formats.output import FileName, provenance
 from jedipy.observations.space import DATE_TIME
@@ -32,7 +33,7 @@ _CODE_GROUPS = ("PreQC", "ObsType", "GsiUseFlag")
 
 def write_table(path: FileName, table: Table, sources: Sequence[str]) -> None:
     """Write straight to `path`, which the caller has from `replacing`. `sources` are the names of the inputs."""
-    with h5py.File(path, "w", track_order=True, locking=False) as file:
+    with BufferedHdf5(path) as file:
         layout = {"_ioda_layout": "ObsGroup", "_ioda_layout_version": 0, "sourceFiles": ", ".join(sources)}
         for name, value in (layout | provenance("converted observations", CONVERTED_FORMAT_VERSION)).items():
             is_text = isinstance(value, str)
