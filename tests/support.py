@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from functools import cache
+from hashlib import sha256
 from pathlib import Path
 
 import netCDF4
@@ -15,6 +16,7 @@ import yaml
 import jedipy
 from jedipy.applications.twin_case import DATE
 from jedipy.fields.idealized import jet_atmosphere
+from jedipy.formats.run_record import RECORD_NAMES
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
 
@@ -79,11 +81,52 @@ def read(path, name):
         return file[name][:]
 
 
-def mpirun(ranks, *command, timeout=300, cwd=None):
+def record(path):
+    """The attributes that say how a file was made."""
+    with netCDF4.Dataset(path) as file:
+        return {name: file.getncattr(name) for name in ("jedipy_version", *RECORD_NAMES) if name in file.ncattrs()}
+
+
+def without_record(path):
+    """A checksum of a file: for netCDF and HDF5, of its flavour, dimensions, variables and all other attributes."""
+    if not Path(path).read_bytes().startswith((b"CDF", b"\x89HDF")):
+        return sha256(Path(path).read_bytes()).hexdigest()
+
+    def parts(group):
+        yield {name: value for name, value in group.__dict__.items() if name not in RECORD_NAMES}
+        yield [(name, len(size), size.isunlimited()) for name, size in group.dimensions.items()]
+        for name, variable in group.variables.items():
+            values = np.asarray(variable[...])
+            stored = values.tolist() if values.dtype == object else sha256(values.tobytes()).hexdigest()
+            yield name, variable.dimensions, values.dtype, variable.__dict__, stored
+        for name, inner in group.groups.items():
+            yield name, list(parts(inner))
+
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_maskandscale(False)
+        return sha256(repr([file.data_model, *parts(file)]).encode()).hexdigest()
+
+
+def as_flavour(source, target, flavour):
+    """A copy of a netCDF file without groups."""
+    with netCDF4.Dataset(source) as old, netCDF4.Dataset(target, "w", format=flavour) as new:
+        new.setncatts(old.__dict__)
+        for name, size in old.dimensions.items():
+            new.createDimension(name, None if size.isunlimited() else len(size))
+        for name, variable in old.variables.items():
+            new.createVariable(name, variable.dtype, variable.dimensions)[:] = variable[:]
+    return Path(target)
+
+
+def mpirun_command(ranks, *command):
     launcher = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     if launcher is None:
         pytest.fail("there is no mpirun: `make install` brings one")
-    arguments = [launcher, "-n", str(ranks), *map(str, command)]
+    return [launcher, "-n", str(ranks), *map(str, command)]
+
+
+def mpirun(ranks, *command, timeout=300, cwd=None):
+    arguments = mpirun_command(ranks, *command)
     return subprocess.run(arguments, capture_output=True, text=True, timeout=timeout, cwd=cwd, stdin=subprocess.DEVNULL)
 
 
@@ -94,6 +137,15 @@ def jedipy_on(ranks, *arguments, timeout=300):
 def example(name):
     """An example from configs/, as a dictionary to edit."""
     return yaml.safe_load((ROOT / "configs" / f"{name}.yaml").read_text())
+
+
+def small_analysis(folder="out", analysis=True, feedback=True):
+    """The quickest variational run: sondes alone, and two iterations."""
+    settings = example("3dvar") | {"variational": {"iterations": [{"ninner": 2}]}, "final": None}
+    observers = settings["cost function"]["observations"]["observers"]
+    del observers[1:]
+    observers[0]["obs space"]["obsdataout"] = {"obsfile": f"{folder}/sondes.h5"} if feedback else None
+    return settings | {"output": {"filename": f"{folder}/analysis.nc"} if analysis else None}
 
 
 def save(settings, path="run.yaml"):

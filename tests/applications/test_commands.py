@@ -11,7 +11,7 @@ import pytest
 
 import jedipy
 from jedipy.cli import main
-from tests.support import OBS_FILES, ROOT, TESTDATA, example, jedipy_on, read, save
+from tests.support import OBS_FILES, ROOT, TESTDATA, example, jedipy_on, read, save, without_record
 
 VARIABLES = ["temperature", "spechum", "uReconstructZonal", "uReconstructMeridional", "surface_pressure"]
 HYBRID = str(ROOT / "configs/3dhybrid.yaml")
@@ -95,7 +95,7 @@ def test_without_a_usable_observation_the_analysis_is_the_background_bit_for_bit
     observers[:] = observers if why == "rejected" else []
     result = jedipy_on(ranks, "variational", save(settings))
     assert result.returncode == 0, result.stderr
-    assert (workdir / "out/3dhybrid/analysis.nc").read_bytes() == (TESTDATA / "background.nc").read_bytes()
+    assert without_record(workdir / "out/3dhybrid/analysis.nc") == without_record(TESTDATA / "background.nc")
     if why == "rejected":
         assert "Nonlinear Jo(sondes) = 0 --- No Observations" in result.stdout
         assert (

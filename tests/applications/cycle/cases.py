@@ -1,10 +1,9 @@
 """What the tests of `jedipy cycle` share."""
 
-from hashlib import sha256
 from pathlib import Path
 
 from jedipy.cli import main
-from tests.support import example, save
+from tests.support import example, save, without_record
 
 DATES = ["2018041500", "2018041506", "2018041512"]
 
@@ -26,8 +25,8 @@ def refusal(capsys, settings, *flags):
 
 
 def contents(folder):
-    """Every file and folder, hidden ones too, with a checksum of all but the logs, which hold timings."""
+    """Every file and folder, hidden ones too, with a checksum of all but the logs and records, which hold times."""
     return {
-        str(path.relative_to(folder)): path.is_file() and path.suffix != ".log" and sha256(path.read_bytes()).digest()
+        str(path.relative_to(folder)): path.is_file() and path.suffix != ".log" and without_record(path)
         for path in Path(folder).rglob("*")
     }

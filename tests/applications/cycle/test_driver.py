@@ -25,13 +25,13 @@ from jedipy.formats.locks import Locks
 from jedipy.formats.satbias import write_bias
 from jedipy.observations.bias.table import BiasTable
 from tests.applications.cycle.cases import DATES, contents, cycle, experiment, refusal
-from tests.support import ROOT, example, read, save
+from tests.support import ROOT, example, read, record, save, without_record
 
 
 def forecast(initial, date, hours):
     runner = BuiltInRunner(BuiltInModelSettings(), jedipy.read_geometry("testdata/mesh.nc"))
     runner.forecast(initial, date, {date + timedelta(hours=hours): "forecast.nc"})
-    return Path("forecast.nc").read_bytes()
+    return without_record("forecast.nc")
 
 
 def with_ensemble(members=3, directory="exp", last=6, **ensemble):
@@ -53,15 +53,20 @@ def test_the_example_is_what_the_commands_give_by_hand(workdir, capsys):
     assert "All 3 cycles in out/cycle are finished" in capsys.readouterr().out
     first, second = (Path("out/cycle", name) for name in DATES[:2])
     assert (first / "background.nc").read_bytes() == Path("testdata/background.nc").read_bytes()
-    assert (second / "background.nc").read_bytes() == forecast(first / "analysis.nc", DATE, 6)
-    assert (first / "forecast/f024.nc").read_bytes() == forecast(first / "analysis.nc", DATE, 24)
+    assert without_record(second / "background.nc") == forecast(first / "analysis.nc", DATE, 6)
+    assert without_record(first / "forecast/f024.nc") == forecast(first / "analysis.nc", DATE, 24)
     assert sorted(path.name for path in Path("out/cycle").glob("*/forecast/*")) == ["f012.nc", "f024.nc"]
 
     by_hand = example("cycle_3dvar") | {"output": {"filename": "analysis.nc"}}
     by_hand["cost function"]["time window"] = {"begin": "2018-04-15T03:00:00Z", "length": "PT6H"}
     by_hand["cost function"]["background"] = {"filename": str(second / "background.nc")}
     assert main(["variational", save(by_hand)]) == 0
-    assert (second / "analysis.nc").read_bytes() == Path("analysis.nc").read_bytes()
+    assert without_record(second / "analysis.nc") == without_record("analysis.nc")
+    assert f"path: {first}/analysis.nc" in record(second / "background.nc")["jedipy_inputs"]
+    Path("again.yaml").write_text(record(second / "analysis.nc")["jedipy_settings"])
+    (second / "analysis.nc").unlink()
+    assert main(["variational", "again.yaml"]) == 0
+    assert without_record(second / "analysis.nc") == without_record("analysis.nc")
     assert "Norm reduction" in (second / "analysis.log").read_text()
 
     def misfit(date, group):
@@ -77,7 +82,7 @@ def test_a_whole_variational_yaml_serves_and_its_own_outputs_are_not_written(wor
     assert not Path("out").exists()
     assert main(["variational", "configs/3dhybrid.yaml"]) == 0
     for name in ("analysis.nc", "increment.nc"):
-        assert Path("exp/2018041500", name).read_bytes() == Path("out/3dhybrid", name).read_bytes()
+        assert without_record(Path("exp/2018041500", name)) == without_record(Path("out/3dhybrid", name))
     assert len(os.listdir("exp/2018041500/feedback")) == 4
 
 
@@ -163,7 +168,7 @@ def test_an_experiment_of_the_first_release_resumes(workdir):
     shutil.copyfile("testdata/truth.nc", "experiment/2018041500/analysis.nc")  # states are too large to store
     manifest = Path("experiment/jedipy_cycle.json").read_bytes()
     assert main(["cycle", "cycle.yaml"]) == 0
-    assert Path("experiment/2018041506/background.nc").read_bytes() == forecast("testdata/truth.nc", DATE, 6)
+    assert without_record("experiment/2018041506/background.nc") == forecast("testdata/truth.nc", DATE, 6)
     assert Path("experiment/2018041506/analysis.nc").exists()
     assert not Path("experiment/2018041500/forecast").exists()
     assert Path("experiment/jedipy_cycle.json").read_bytes() == manifest
@@ -225,7 +230,7 @@ def test_a_cycle_needs_some_observations_unless_its_files_are_empty(workdir, cap
     assert not Path("exp/2018041500").exists()
     Path("testdata/cycle/sfc.2018041506.h5").touch()
     assert cycle(experiment(last=6)) == 0
-    assert Path("exp/2018041506/analysis.nc").read_bytes() == Path("exp/2018041506/background.nc").read_bytes()
+    assert without_record("exp/2018041506/analysis.nc") == without_record("exp/2018041506/background.nc")
 
 
 def test_bad_settings_and_flags_are_refused_before_anything_is_written(workdir, capsys):
@@ -328,15 +333,15 @@ def test_a_one_way_ensemble_is_the_pure_filter_and_can_be_shared(workdir):
         assert cycle(settings) == 0
     own, enkf, shared = (Path(name, DATES[1]) for name in ("exp", "enkf", "shared"))
     assert np.array_equal(members(own, "analysis"), members(enkf, "analysis"))
-    assert (shared / "analysis.nc").read_bytes() == (own / "analysis.nc").read_bytes()
+    assert without_record(shared / "analysis.nc") == without_record(own / "analysis.nc")
     assert not (shared / "ensemble").exists()
     start = "enkf/2018041500/ensemble/analysis/mem002.nc"
-    assert (enkf / "ensemble/background/mem002.nc").read_bytes() == forecast(start, DATE, 6)
+    assert without_record(enkf / "ensemble/background/mem002.nc") == forecast(start, DATE, 6)
     for phase in ("background", "analysis"):
         mean = members(enkf, phase, "u").mean(axis=0)
         np.testing.assert_allclose(read(enkf / f"{phase}.nc", "u"), mean, atol=1e-4)
     assert (enkf / "feedback/sondes.h5").read_bytes() == (enkf / "ensemble/feedback/sondes.h5").read_bytes()
-    assert (enkf / "forecast/f003.nc").read_bytes() == forecast(enkf / "analysis.nc", DATE + timedelta(hours=6), 3)
+    assert without_record(enkf / "forecast/f003.nc") == forecast(enkf / "analysis.nc", DATE + timedelta(hours=6), 3)
 
 
 @pytest.mark.parallel
