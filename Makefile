@@ -4,7 +4,7 @@ MEMBERS ?= 20
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint bench bench-case testdata docs clean
+.PHONY: install demo test lint check-install bench bench-case testdata docs clean
 
 install: $(INSTALLED)
 
@@ -25,6 +25,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check-install:
+	PYTHON="$(PYTHON)" .ci/install-check
 
 bench: install
 	$(BIN)/python -m benchmarks.ensemble_product
