@@ -42,7 +42,7 @@ def analyse_and_write(
     obs_inputs, outputs = builders.observation_files(observations, date)
     outputs += [*analysis_files(settings).values(), *increment_files(settings).values()]
     outputs += [file for observer in observations.observers for file in bias_outputs(observer, date)]
-    Files([*other_inputs, *builders.model_files(settings), *obs_inputs], outputs).check(monitor.comm)
+    Files([*other_inputs, *builders.model_files(settings), *obs_inputs], outputs).begin(monitor.comm, settings)
 
     backgrounds = builders.build_backgrounds(cost, settings.precision, monitor, geometry)
     background = backgrounds[cost.analysis_slot()]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,13 +17,16 @@ from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
+from jedipy.formats.background_copy import write_analysis_into
 from jedipy.formats.ioda_writer import feedback_groups, write_observations
-from jedipy.formats.state_writer import write_analysis, write_increment
+from jedipy.formats.state_writer import write_increment
 
 
 def analysis_files(settings: VariationalRun) -> dict[int, NamedFile]:
     """By time slot."""
-    return _by_slot(settings.output, settings.cost_function) if settings.output else {}
+    cost = settings.cost_function
+    files = _by_slot(settings.output, cost) if settings.output else {}
+    return {slot: replace(file, copy_of=cost.backgrounds()[slot].path(None)) for slot, file in files.items()}
 
 
 def increment_files(settings: VariationalRun) -> dict[int, NamedFile]:
@@ -54,7 +58,9 @@ def _by_slot(output: OutputSettings, cost: CostFunctionSettings) -> dict[int, Na
 def write_outputs(settings: VariationalRun, backgrounds: Sequence[State], analysis: Analysis, meshes: Meshes) -> None:
     cost = settings.cost_function
     for slot, file in analysis_files(settings).items():
-        write_analysis(file.path, analysis._trajectory[slot], cost.backgrounds()[slot].path(None))
+        write_analysis_into(
+            file.path, analysis._trajectory[slot], backgrounds[slot], cost.backgrounds()[slot].path(None)
+        )
     for slot, file in increment_files(settings).items():
         before, after, like = backgrounds[slot], analysis._trajectory[slot], analysis.increment
         change = Increment(like.geometry, like.layout, np.empty_like(like.values))
