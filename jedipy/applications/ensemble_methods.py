@@ -156,6 +156,7 @@ def _without(
     """The ensemble's covariance, less the member if it is among the `files` of these settings."""
     if member not in (listed := files.get(id(settings), [])):
         return whole
-    if len(listed) < 3:
+    times = len(settings.time_lags or [0])
+    if len(listed) < 3 * times:
         raise InputError("one member alone has no covariance. Use 3 or more, or 'self exclusion: false'.")
-    return WithoutMember(whole, listed.index(member))
+    return WithoutMember(whole, listed.index(member), times)

@@ -53,11 +53,14 @@ class PerturbedCost(CostFunction):
 
 
 class WithoutMember(Covariance):
-    """The localized covariance of all members but one, about their own mean. It copies no perturbation."""
+    """The localized covariance of all members but one, about their own mean. It copies no perturbation.
 
-    def __init__(self, whole: EnsembleCovariance, member: int) -> None:
+    If the ensemble has each member at several `times`, one time after another, it is left out at all of them.
+    """
+
+    def __init__(self, whole: EnsembleCovariance, member: int, times: int = 1) -> None:
         self.geometry, self.layout, self._whole = whole.geometry, whole.layout, whole
-        self._leave_out = _LeaveOut(whole.square_root.domain, member)
+        self._leave_out = _LeaveOut(whole.square_root.domain, member, times)
 
     @property
     def square_root(self) -> LinearOperator:
@@ -70,10 +73,11 @@ class WithoutMember(Covariance):
 class _LeaveOut(LinearOperator):
     """On alpha (node, mode, member): zero for one member, the others centred, and N - 2 in place of N - 1."""
 
-    def __init__(self, domain: Shape, member: int) -> None:
-        self.domain, count = domain, domain[-1]
-        others = (np.arange(count) != member).astype(float)
-        self._matrix = (np.diag(others) - np.outer(others, others) / (count - 1)) * sqrt((count - 1) / (count - 2))
+    def __init__(self, domain: Shape, member: int, times: int) -> None:
+        self.domain, count = domain, domain[-1] // times
+        others = (np.arange(count) != member % count).astype(float)
+        centring = np.diag(others) - np.outer(others, others) / (count - 1)
+        self._matrix = np.kron(np.eye(times), centring * sqrt((count - 1) / (count - 2)))
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return (x.reshape(-1, self.domain[-1]) @ self._matrix.astype(x.dtype)).reshape(self.domain)
