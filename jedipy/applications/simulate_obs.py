@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from pathlib import Path
+
+import numpy as np
 
 from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor
 from jedipy.config.values import expand_date
+from jedipy.config.window import slot_times
 from jedipy.errors import InputError
 from jedipy.fields.state import State
 from jedipy.fields.variables import HYDROMETEORS
@@ -22,7 +25,9 @@ from jedipy.observations.in_situ import Identity, VertInterp
 from jedipy.observations.network import NETWORKS, observe, observe_like, observe_radiances
 from jedipy.observations.operator import MODEL_VARIABLES, ObsOperator
 from jedipy.observations.radiance import Microwave
+from jedipy.observations.space import DATE_TIME, ObsSpace
 from jedipy.observations.surface_pressure import SfcPCorrected
+from jedipy.observations.window import TimeWindow
 from jedipy.parallel.launch import world
 
 
@@ -38,39 +43,44 @@ def run(
     noise: float,
     all_sky: bool,
     series: Sequence[datetime] = (),
+    window: timedelta | None = None,
+    subwindow: timedelta | None = None,
 ) -> None:
     """Observe at random `stations` of each network or sensor, and at the places of the IODA files in `like`.
 
     A `series` of dates takes the place of `date`. Either fills in the `$Y $M $D $h $m $s` of the files' names.
+    With a `window` around each date, a state is read every `subwindow`, and each report sees one of them.
     """
     comm = world()
     monitor = RunMonitor(comm)
     names = [name for name, count in stations.items() if count]
     dates: Sequence[datetime | None] = list(series) or [date]
-    times = [_Time.at(when, state_file, folder, names, like) for when in dates]
+    times = [_Time.at(when, _slots(when, window, subwindow), state_file, folder, names, like) for when in dates]
     if len({time.folder for time in times}) < len(times):
         raise InputError(f"several dates would share the folder {folder}. Tell them apart with $Y $M $D $h $m $s.")
-    inputs = dict.fromkeys([*(time.state for time in times), mesh_file, *(p for time in times for p, _ in time.remade)])
+    state_files = [path for time in times for path in time.states.values()]
+    inputs = dict.fromkeys([*state_files, mesh_file, *(path for time in times for path, _ in time.remade)])
     Files([NamedFile(path) for path in inputs], [NamedFile(p) for time in times for p in time.outputs]).check(comm)
     clouds = HYDROMETEORS if all_sky else ()
     sensors = {name: Microwave(name, clouds) for name in names if name not in NETWORKS}
     geometry = read_geometry(mesh_file, precision="double")
     with monitor.progress("dates", len(times)) as advance:
         for done, time in enumerate(times, start=1):
-            state = read_state(time.state, geometry, date=time.date, variables=clouds)
-            if names and state.date is None:
+            states = [read_state(path, geometry, date=when, variables=clouds) for when, path in time.states.items()]
+            if names and states[0].date is None:
                 raise InputError(
-                    f"{time.state} has no usable xtime, and observations need a time. Give one with --date."
+                    f"{state_file} has no usable xtime, and observations need a time. Give one with --date."
                 )
             own_seed, series_seed = (int(f"{seed}{time.date:%Y%m%d%H%M%S}"), seed) if series else (seed, None)
             for name, output in time.made.items():
+                count = stations[name]
                 if name in sensors:
-                    space = observe_radiances(state, sensors[name], stations[name], own_seed, noise)
+                    spaces = [observe_radiances(state, sensors[name], count, own_seed, noise) for state in states]
                 else:
-                    space = observe(state, name, stations[name], own_seed, noise, series_seed=series_seed)
-                write_observations(output, space, {})
+                    spaces = [observe(state, name, count, own_seed, noise, series_seed=series_seed) for state in states]
+                write_observations(output, _spread(spaces, count, own_seed), {})
             for path, output in time.remade:
-                _observe_again(state, path, output, own_seed, noise)
+                _observe_again(states, path, output, own_seed, noise)
             advance(done, "")
     if series:
         monitor.tell(f"Wrote the observations of {len(times)} dates, the last in {times[-1].folder}")
@@ -83,26 +93,72 @@ class _Time:
     """The files of one date."""
 
     date: datetime | None
-    state: str
+    states: Mapping[datetime | None, str]  # by valid time
     folder: Path
     made: Mapping[str, Path]  # by network or sensor
     remade: Sequence[tuple[str, Path]]  # from which file, to which
 
     @classmethod
     def at(
-        cls, date: datetime | None, state: FileName, folder: FileName, names: Sequence[str], like: Sequence[FileName]
+        cls,
+        date: datetime | None,
+        slots: Sequence[datetime | None],
+        state: FileName,
+        folder: FileName,
+        names: Sequence[str],
+        like: Sequence[FileName],
     ) -> _Time:
-        state_file, output, *sources = (expand_date(str(path), date) for path in (state, folder, *like))
+        output, *sources = (expand_date(str(path), date) for path in (folder, *like))
+        states = {slot: expand_date(str(state), slot) for slot in slots}
         made = {name: Path(output, f"{name}.h5") for name in names}
-        return cls(date, state_file, Path(output), made, [(path, Path(output, Path(path).name)) for path in sources])
+        return cls(date, states, Path(output), made, [(path, Path(output, Path(path).name)) for path in sources])
 
     @property
     def outputs(self) -> list[Path]:
         return [*self.made.values(), *(output for _, output in self.remade)]
 
 
-def _observe_again(state: State, path: FileName, output: Path, seed: int, noise: float) -> None:
-    space = read_observations(path, state.geometry)
+def _slots(date: datetime | None, window: timedelta | None, subwindow: timedelta | None) -> Sequence[datetime | None]:
+    """The times of the states that one date's observations see."""
+    if window is None:
+        if subwindow is not None:
+            raise InputError("--subwindow needs --window.")
+        return [date]
+    if date is None:
+        raise InputError("--window needs --date, or --first and --last: the middle of the window.")
+    try:
+        around = TimeWindow(date - window / 2, date + window / 2)
+    except (InputError, OverflowError) as error:
+        raise InputError(f"--window: {error}") from error
+    try:
+        return slot_times(around, window / 2 if subwindow is None else subwindow)
+    except InputError as error:
+        raise InputError(f"--subwindow: {error}") from error
+
+
+def _spread(spaces: Sequence[ObsSpace], stations: int, seed: int) -> ObsSpace:
+    """From the same reports at each time of a window, each station's at one time.
+
+    The two ends get half a share, and move a second inwards, so that they count whichever bound is included.
+    """
+    first, last = spaces[0], len(spaces) - 1
+    if not last:
+        return first
+    drawn = np.random.default_rng([seed, *first.name.encode(), last]).uniform(0, last, stations)
+    slots = np.rint(drawn).astype(int)[first.rows * stations // first.source_count]
+    columns = {key: _each_from(slots, [space.columns[key] for space in spaces]) for key in first.columns}
+    columns[DATE_TIME] = columns[DATE_TIME] + (slots == 0) - (slots == last)
+    return replace(first, columns=columns)
+
+
+def _each_from(slots: np.ndarray, tables: Sequence[np.ndarray]) -> np.ndarray:
+    """Each location's row from the table of its slot."""
+    return np.stack(tables)[slots, np.arange(len(slots))]
+
+
+def _observe_again(states: Sequence[State], path: FileName, output: Path, seed: int, noise: float) -> None:
+    """Each report sees the state nearest to its own time, as in an analysis."""
+    space = read_observations(path, states[0].geometry)
     for variable in space.variables:
         if variable not in MODEL_VARIABLES:
             raise InputError(f"{path} holds {variable}, which jedipy cannot simulate.")
@@ -110,4 +166,11 @@ def _observe_again(state: State, path: FileName, output: Path, seed: int, noise:
     if "stationPressure" in space.variables:
         corrected = space.variables == ("stationPressure",) and "MetaData/stationElevation" in space
         operator = SfcPCorrected() if corrected else Identity()
-    write_observations(output, space, {"ObsValue": observe_like(state, space, operator, seed, noise)})
+    slots = np.zeros(len(space), int)
+    if len(states) > 1:
+        if DATE_TIME not in space:
+            raise InputError(f"{path} has no {DATE_TIME}, which --window needs.")
+        times = np.array([state.date.timestamp() for state in states if state.date])
+        slots = np.abs(np.nan_to_num(space[DATE_TIME], nan=times.mean())[:, None] - times).argmin(axis=1)
+    values = _each_from(slots, [observe_like(state, space, operator, seed, noise) for state in states])
+    write_observations(output, space, {"ObsValue": values})

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from jedipy.applications import mesh, simulate_obs, single_obs
 from jedipy.cli import convert_obs, convert_state, cycle, plot, verify
-from jedipy.cli.arguments import Parser, SilentParser, add_series, date, length, number, sensor_count, series, whole
+from jedipy.cli.arguments import Parser, SilentParser, add_series, date, duration, length, number, sensor_count, series, whole
 from jedipy.geometry.icosahedral import cells_for_spacing
 
 _DEFAULT_STATIONS = {"sondes": 600, "aircraft": 3000, "satwind": 4000, "sfc": 4000}
@@ -122,6 +122,8 @@ def _simulate_obs(parser: ArgumentParser) -> None:
     add("--all-sky", action="store_true", help="let the radiances see the five hydrometeors")
     add("--date", type=date, help="the time to take from the state's file")
     add_series(parser)
+    add("--window", type=duration, help="spread the observations over a window this long around the date")
+    add("--subwindow", type=duration, help="the time between the states in that window; default half of it")
     add("--seed", type=whole(0), default=1, help="default 1")
     add("--noise", type=number(0), default=1.0, help="noise, in observation errors; 0 for none; default 1")
 
@@ -140,6 +142,8 @@ def _simulate_obs(parser: ArgumentParser) -> None:
             noise=o.noise,
             all_sky=o.all_sky,
             series=series(o),
+            window=o.window,
+            subwindow=o.subwindow,
         )
 
     parser.set_defaults(run=run)
