@@ -125,6 +125,8 @@ class RetentionSettings(Section):
     """The same for these."""
     forecasts: int | None = Field(default=None, ge=1)
     """The same for extended forecasts."""
+    time_slots: int | None = Field(default=None, ge=0)
+    """The same for the background and the members at other times than the cycle's. By default they go with those."""
 
 
 class CycleRun(Section):

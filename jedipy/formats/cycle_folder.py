@@ -7,7 +7,7 @@ import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Literal
 
@@ -17,10 +17,27 @@ Phase = Literal["background", "analysis"]
 
 # The names that `formats.output` gives to files in the making.
 _TEMPORARY = re.compile(r"\.(.+)\.[0-9a-f]{8}\.(part|done)")
+_MEMBER = re.compile(r"(.*/)?\d{10}/ensemble/background/mem\d{3,}\.nc")
 
 
 def cycle_name(date: datetime) -> str:
     return f"{date:%Y%m%d%H}"
+
+
+def offset_name(offset: timedelta) -> str:
+    """Of whole minutes from the cycle's time, such as -03h00. Empty for none."""
+    hours, minutes = divmod(abs(offset) // timedelta(minutes=1), 60)
+    return f"{'-' if offset < timedelta(0) else '+'}{hours:02d}h{minutes:02d}" if offset else ""
+
+
+def at_offset(state: Path, offset: timedelta) -> Path:
+    """The same forecast as a background or a background member, at another time: mem001+03h00.nc."""
+    return state.with_stem(state.stem + offset_name(offset))
+
+
+def is_background_member(path: str) -> bool:
+    """Whether the name is that of a background member in some experiment's folder."""
+    return bool(_MEMBER.fullmatch(path))
 
 
 @dataclass(frozen=True)
@@ -47,6 +64,16 @@ class CycleFolder:
 
     def member(self, phase: Phase, number: int) -> Path:
         return self.path / "ensemble" / phase / f"mem{number:03d}.nc"
+
+    def backgrounds(self) -> list[Path]:
+        """The background, and what its forecast left on disk beside it."""
+        background = self.state("background")
+        others = (self.path.glob(f"background[+-]*h??{suffix}") for suffix in (".nc", ".mpas"))
+        return [background, model_folder(background), *(path for found in others for path in found)]
+
+    def other_times(self) -> list[Path]:
+        """The states on disk that `at_offset` names."""
+        return [*self.path.glob("background[+-]*h??.nc"), *self.path.glob("ensemble/background/mem*[+-]*h??.nc")]
 
     def summary(self, phase: Phase, statistic: Literal["mean", "spread"]) -> Path:
         return self.path / "ensemble" / f"{phase}_{statistic}.nc"

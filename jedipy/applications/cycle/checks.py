@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from jedipy.applications import builders, meshes
-from jedipy.applications.covariances import covariance_files
 from jedipy.applications.cycle.experiment import Experiment, Step
 from jedipy.applications.files import NamedFile
 from jedipy.errors import InputError
@@ -61,12 +60,12 @@ def _inputs(experiment: Experiment, step: Step) -> Iterator[NamedFile]:
     elif step.name in ("background", "members"):
         yield NamedFile(experiment.forecast(step)[0])
     elif step.name in ("analysis", "ensemble"):
-        cost = experiment.analysis_settings(step, experiment.biases(step.date)).cost_function
+        settings = experiment.analysis_settings(step, experiment.biases(step.date))
+        cost = settings.cost_function
         yield meshes.mesh_file(cost.geometry, step.date)
         yield from builders.observation_files(cost.required_observations(), step.date)[0]
         if step.name == "analysis":
-            yield from (builders.state_file(background, step.date) for background in cost.backgrounds())
-            yield from covariance_files(cost.background_error, step.date)
+            yield from builders.model_files(settings)
         else:
             yield from map(NamedFile, experiment.members(step.date, "background"))
 

@@ -8,14 +8,14 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from jedipy.applications.cycle.mpas import MpasSetup
-from jedipy.applications.cycle.template import AnalysisTemplate
+from jedipy.applications.cycle.template import AnalysisTemplate, at_offsets
 from jedipy.config.cycle import CycleRun, MpasModelSettings
 from jedipy.config.document import load_document
-from jedipy.config.model import StateSettings
+from jedipy.config.model import StateOrStates, StateSettings
 from jedipy.config.runs import VariationalRun
 from jedipy.config.values import expand_date
 from jedipy.errors import InputError
-from jedipy.formats.cycle_folder import ExperimentFolder, Phase, cycle_name
+from jedipy.formats.cycle_folder import ExperimentFolder, Phase, at_offset, cycle_name, is_background_member, offset_name
 from jedipy.formats.output import FileName
 
 
@@ -51,6 +51,7 @@ class Experiment:
         if ensemble and ensemble.analysis:
             self.ensemble_analysis = self._template(ensemble.analysis)
         self._check_ensemble()
+        self._offsets = {name: self._later_offsets(name) for name in ("background", "members")}
 
     def _template(self, path: str) -> AnalysisTemplate:
         return AnalysisTemplate(path, self.calendar, gets_members=self.settings.ensemble is not None)
@@ -64,6 +65,20 @@ class Experiment:
         with ensemble.blame("analysis"):
             if Path(self.ensemble_analysis.mesh_file).resolve() != Path(self.analysis.mesh_file).resolve():
                 raise InputError(f"its mesh file must be the experiment's, {self.analysis.mesh_file}.")
+
+    def _later_offsets(self, name: str) -> list[timedelta]:
+        second, ensemble = self.calendar.first + self.calendar.interval, self.settings.ensemble
+        if name == "background":
+            return self.analysis.background_offsets(second)
+        # Even without a variational analysis, so that other experiments can read the members at these times.
+        offsets = set(self.analysis.member_offsets(second, through_window=True))
+        if ensemble and ensemble.method and ensemble.method.name == "EDA":
+            offsets |= set(self.ensemble_analysis.member_offsets(second, through_window=False))
+        return sorted(offsets)
+
+    def offsets(self, step: Step) -> list[timedelta]:
+        """For a background or a member: how long after the cycle's time each of its states is, earliest first."""
+        return self._offsets[step.name] if self.before(step.date) else [timedelta(0)]
 
     def steps(self, date: datetime) -> list[Step]:
         """One cycle's, in an order that works."""
@@ -97,10 +112,16 @@ class Experiment:
         """What its record holds once it is finished. Lead times can be added to an experiment later."""
         if step.name == "forecast":
             return [f"f{hours:03d}" for hours in self.settings.forecast_hours(step.date)]
-        return ["finished"]
+        offsets = self.offsets(step) if step.name in self._offsets else []
+        return ["finished", *(offset_name(offset) for offset in offsets if offset)]
 
     def is_finished(self, step: Step) -> bool:
-        return set(self.words(step)) <= self.folder.at(step.date).finished(step.label)
+        found = self.folder.at(step.date).finished(step.label)
+        if set(self.words(step)) <= found:
+            return True
+        # A forecast that lacks some time slots, which were asked for later, is run again if an analysis waits for it.
+        readers = (other for other in self.steps(step.date) if step in self.needs(other))
+        return "finished" in found and all(map(self.is_finished, readers))
 
     def finish(self, step: Step) -> None:
         self.folder.at(step.date).finish(step.label, self.words(step))
@@ -118,7 +139,9 @@ class Experiment:
             hours = self.settings.forecast_hours(step.date)
             return here.state("analysis"), step.date, {step.date + timedelta(hours=h): here.forecast(h) for h in hours}
         before = step.date - self.calendar.interval
-        return self.state(before, "analysis", step.member), before, {step.date: self.outputs(step)[0]}
+        background = self.state(step.date, "background", step.member)
+        outputs = {step.date + offset: at_offset(background, offset) for offset in self.offsets(step)}
+        return self.state(before, "analysis", step.member), before, outputs
 
     def state(self, date: datetime, phase: Phase, member: int = 0) -> Path:
         here = self.folder.at(date)
@@ -131,8 +154,6 @@ class Experiment:
         """All that it may write, apart from its log and record."""
         here = self.folder.at(step.date)
         match step.name:
-            case "background" | "members":
-                return [self.state(step.date, "background", step.member)]
             case "analysis":
                 files = [*map(here.feedback, self.analysis.names), *map(here.bias, self.learners)]
                 return [here.state("analysis"), here.increment, *files]
@@ -165,7 +186,15 @@ class Experiment:
 
     def analysis_settings(self, step: Step, biases: Mapping[str, Path]) -> VariationalRun:
         """For the step `analysis` or `ensemble`."""
-        outside = self.settings.ensemble and self.settings.ensemble.outside_members
-        own = [StateSettings(filename=str(path)) for path in self.members(step.date, "background")]
-        members = outside.all_members() if outside else own
-        return self.template(step).at(step.date, self.folder.at(step.date), members, biases)
+        date, template, through_window = step.date, self.template(step), step.name == "analysis"
+        offsets = template.member_offsets(date, through_window)
+        members = [at_offsets(path, date, offsets) for path in self.members(date, "background")]
+        if outside := self.settings.ensemble and self.settings.ensemble.outside_members:
+            members = [_outside_member(member, date, offsets) for member in outside.all_members()]
+        return template.at(date, self.folder.at(date), members, biases, through_window)
+
+
+def _outside_member(member: StateSettings, date: datetime, offsets: list[timedelta]) -> StateOrStates:
+    """Another experiment keeps all times in the cycle's folder. Any other name is filled in with each valid time."""
+    path = member.path(date)
+    return at_offsets(Path(path), date, offsets) if len(offsets) > 1 and is_background_member(path) else member

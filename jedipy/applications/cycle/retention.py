@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from jedipy.applications.cycle.experiment import Experiment
-from jedipy.formats.cycle_folder import CycleFolder, model_folder, remove
+from jedipy.formats.cycle_folder import CycleFolder, remove
 
 
 class Retention:
@@ -39,8 +39,10 @@ class Retention:
 
 def _files(folder: CycleFolder, kind: str) -> Iterator[Path]:
     if kind == "states":
-        background = folder.state("background")
-        yield from (background, model_folder(background), folder.state("analysis"), folder.increment)
+        yield from folder.backgrounds()
+        yield from (folder.state("analysis"), folder.increment)
+    elif kind == "time_slots":
+        yield from folder.other_times()
     elif kind == "forecasts":
         yield folder.forecast(0).parent
     else:

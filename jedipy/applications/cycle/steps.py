@@ -81,7 +81,10 @@ class Worker:
         if isinstance(model, MpasRunner):
             forecasts = experiment.settings.forecasts
             leads = [timedelta(hours=hours) for hours in (forecasts.hours if forecasts else ())]
-            model.check_leads([experiment.calendar.interval, *leads])
+            interval, second = experiment.calendar.interval, experiment.calendar.first + experiment.calendar.interval
+            forecasts_to = [step for step in experiment.steps(second) if step.name in ("background", "members")]
+            leads += {interval + offset for step in forecasts_to for offset in experiment.offsets(step)}
+            model.check_leads(filter(None, leads))
         elif len(experiment.dates) > 1:
             self._refuse_hydrometeors()
         for state, date in initial:
@@ -146,6 +149,9 @@ class Worker:
                     log.warning(f"{start} was not kept, so no extended forecast starts from it.")
                 remark = "skipped"
             else:
+                with comm.together():  # a time slot may be at the last analysis
+                    if (at_start := outputs.pop(date, None)) and comm.is_root:
+                        _copy(start, at_start)
                 (self._model if comm is self._comm else self._own_model).forecast(start, date, outputs)
         with comm.together():
             if comm.is_root:

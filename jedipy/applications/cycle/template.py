@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,18 +11,19 @@ from jedipy.config.bias import PriorSettings
 from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, HybridSettings, ensembles_in
 from jedipy.config.cycle import CalendarSettings
 from jedipy.config.document import Block, load_document
-from jedipy.config.model import OutputSettings, StateSettings
+from jedipy.config.model import GeometrySettings, OutputSettings, StateOrStates, StateSettings, StatesSettings
 from jedipy.config.observations import EngineSettings, ObserverSettings, ObsFileSettings
-from jedipy.config.runs import VariationalRun
+from jedipy.config.runs import CostFunctionSettings, VariationalRun
 from jedipy.config.section import Section
 from jedipy.config.values import expand_date, parse_duration
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
-from jedipy.formats.cycle_folder import CycleFolder
+from jedipy.formats.cycle_folder import CycleFolder, at_offset
 
 S = TypeVar("S", bound=Section)
 
 _LATER = "<filled in by the driver>"
+_NOW = timedelta(0)
 _LONGEST_NAME = 200  # bytes, leaving room for a temporary file's prefix and suffix
 
 
@@ -39,6 +40,7 @@ class AnalysisTemplate:
         self.names = [observer.obs_space.name for observer in self.observers]
         self.mesh_file = expand_date(self.settings.cost_function.geometry.mesh_file, calendar.first)
         self._check_names()
+        self._check_times()
 
     @property
     def uses_members(self) -> bool:
@@ -49,27 +51,85 @@ class AnalysisTemplate:
         """The observers whose bias coefficients an analysis updates."""
         return [o.obs_space.name for o in self.observers if o.obs_bias and o.obs_bias.covariance]
 
+    def background_offsets(self, date: datetime) -> list[timedelta]:
+        """How long after the cycle's time each of its backgrounds is valid, earliest first."""
+        cost = self._cost(date, through_window=True)
+        return [state.date - cost.analysis_time() for state in cost.backgrounds() if state.date]
+
+    def member_offsets(self, date: datetime, through_window: bool) -> list[timedelta]:
+        """The same for the experiment's members in B."""
+        cost = self._cost(date, through_window)
+        lags = {lag for ensemble in ensembles_in(cost.background_error) for lag in ensemble.time_lags or [_NOW]}
+        return sorted({time + lag - cost.analysis_time() for time in cost.increment_times() for lag in lags} | {_NOW})
+
+    def _cost(self, date: datetime, through_window: bool) -> CostFunctionSettings:
+        """Its window is yet to be moved. The first cycle has no forecast behind it, so its states have one time."""
+        cost, first = self.settings.cost_function, date == self._calendar.first
+        if first and self._gets_members:
+            cost = _with(cost, background_error=_with_ensembles(cost.background_error, time_lags=None))
+        return cost if through_window and not first else cost.at_analysis_time()
+
     def at(
-        self, date: datetime, folder: CycleFolder, members: Sequence[StateSettings], biases: Mapping[str, Path]
+        self,
+        date: datetime,
+        folder: CycleFolder,
+        members: Sequence[StateOrStates],
+        biases: Mapping[str, Path],
+        through_window: bool,
     ) -> VariationalRun:
         """One cycle's analysis. `biases` are the files that the cycle before handed on, by observer."""
-        run, cost = self.settings, self.settings.cost_function
+        run, cost = self.settings, self._cost(date, through_window)
+        offsets = self.background_offsets(date) if through_window else [_NOW]
+        if self._gets_members and members:
+            cost = _with(cost, background_error=_with_ensembles(cost.background_error, members=tuple(members)))
         observers = tuple(_observer(entry, folder, biases.get(entry.obs_space.name)) for entry in self.observers)
         cost = _with(
             cost,
             time_window=_with(cost.time_window, begin=date - self._calendar.window_length / 2),
-            geometry=_with(cost.geometry, mesh_file=self.mesh_file),
-            background=StateSettings(filename=str(folder.state("background"))),
-            background_error=_with_members(cost.background_error, members if self._gets_members else ()),
+            geometry=self._first_mesh(cost.geometry),
+            background=at_offsets(folder.state("background"), date, offsets),
             observations=_with(cost.required_observations(), observers=observers),
         )
         final = run.final
         if increment := final.increment:
             output = _with(increment.output, state_component=OutputSettings(filename=str(folder.increment)))
-            final = _with(final, increment=_with(increment, output=output))
+            increment = _with(increment, output=output, geometry=self._first_mesh(increment.geometry))
+            final = _with(final, increment=increment)
+        loops = tuple(_with(loop, geometry=self._first_mesh(loop.geometry)) for loop in run.variational.iterations)
         return _with(
-            run, cost_function=cost, output=OutputSettings(filename=str(folder.state("analysis"))), final=final
+            run,
+            cost_function=cost,
+            variational=_with(run.variational, iterations=loops),
+            output=OutputSettings(filename=str(folder.state("analysis"))),
+            final=final,
         )
+
+    def _first_mesh(self, geometry: GeometrySettings | None) -> GeometrySettings | None:
+        return geometry and _with(geometry, mesh_file=expand_date(geometry.mesh_file, self._calendar.first))
+
+    def _check_times(self) -> None:
+        cost, calendar = self.settings.cost_function, self._calendar
+        with cost.blame("cost type"):
+            if cost.cost_type != "3D-Var" and cost.subwindow is None:
+                raise InputError(f"to cycle {cost.cost_type}, give 'subwindow', the time between its states.")
+        with cost.blame("subwindow"):
+            if cost.time_window.window().middle not in [state.date for state in cost.backgrounds()]:
+                raise InputError("the next forecast starts at the middle of the window, so a state must be there.")
+            self._check_offsets(self.background_offsets(calendar.first + calendar.interval))
+        for ensemble in ensembles_in(cost.background_error) if self._gets_members else ():
+            with ensemble.blame("time lags"):
+                times, lags = cost.increment_times(), ensemble.time_lags or ()
+                self._check_offsets([time - cost.analysis_time() + lag for time in times for lag in lags])
+
+    def _check_offsets(self, offsets: Sequence[timedelta]) -> None:
+        for offset in offsets:
+            if offset < -self._calendar.interval:
+                raise InputError(
+                    f"this needs a state {-offset / timedelta(hours=1):g} h before each analysis, "
+                    "which is before the forecast from the last one starts."
+                )
+            if offset % timedelta(minutes=1):
+                raise InputError("the states of a cycle must be whole minutes apart.")
 
     def _check_names(self) -> None:
         folded = [name.casefold() for name in self.names]
@@ -110,13 +170,21 @@ def _observer(observer: ObserverSettings, folder: CycleFolder, handed_on: Path |
     return _with(observer, obs_space=space, obs_bias=bias)
 
 
-def _with_members(covariance: CovarianceSettings, members: Sequence[StateSettings]) -> CovarianceSettings:
+def at_offsets(state: Path, date: datetime, offsets: Sequence[timedelta]) -> StateOrStates:
+    """A background or a member in a cycle's folder, at these offsets from the cycle's `date`."""
+    if len(offsets) == 1:
+        return StateSettings(filename=str(state))
+    one = StateSettings(filename=str(state))
+    return StatesSettings(
+        states=tuple(_with(one, filename=str(at_offset(state, offset)), date=date + offset) for offset in offsets)
+    )
+
+
+def _with_ensembles(covariance: CovarianceSettings, **changes: object) -> CovarianceSettings:
     if isinstance(covariance, HybridSettings):
-        parts = (_with(part, covariance=_with_members(part.covariance, members)) for part in covariance.components)
+        parts = (_with(part, covariance=_with_ensembles(part.covariance, **changes)) for part in covariance.components)
         return _with(covariance, components=tuple(parts))
-    if isinstance(covariance, EnsembleSettings) and members:
-        return _with(covariance, members=tuple(members))
-    return covariance
+    return _with(covariance, **changes) if isinstance(covariance, EnsembleSettings) else covariance
 
 
 def _blank_out(document: Block, calendar: CalendarSettings, gets_members: bool) -> None:
@@ -132,6 +200,9 @@ def _blank_out(document: Block, calendar: CalendarSettings, gets_members: bool) 
         for key, value in (("begin", iso(calendar.first)), ("length", length)):
             _put(cost["time window"], key, value)
         _put(cost, "background", {"filename": _LATER})
+        for model in list(_blocks(cost, "model")):
+            if model.get("name") == "PseudoModel" and "tstep" in model and "subwindow" not in cost:
+                _put(cost, "subwindow", cost.pop("model")["tstep"])
         for observer in (*_blocks(cost, "observations"), *_blocks(cost, "observations", "observers")):
             _blank_out_observer(observer)
         for covariance in _ensembles(cost, "background error") if gets_members else ():
