@@ -38,6 +38,7 @@ bench-case: install
 testdata: install
 	$(BIN)/python testdata/remake.py
 	$(BIN)/python testdata/remake_cycle.py
+	$(BIN)/python testdata/remake_formulations.py
 
 docs: install
 	$(BIN)/python docs/make_configuration.py
