@@ -201,7 +201,7 @@ def _blank_out(document: Block, calendar: CalendarSettings, gets_members: bool) 
             _put(cost["time window"], key, value)
         _put(cost, "background", {"filename": _LATER})
         for model in list(_blocks(cost, "model")):
-            if model.get("name") == "PseudoModel" and "tstep" in model and "subwindow" not in cost:
+            if model.get("name") == "PseudoModel" and "tstep" in model and cost.get("subwindow") is None:
                 _put(cost, "subwindow", cost.pop("model")["tstep"])
         for observer in (*_blocks(cost, "observations"), *_blocks(cost, "observations", "observers")):
             _blank_out_observer(observer)
