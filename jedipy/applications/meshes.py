@@ -99,7 +99,11 @@ class Meshes:
         with settings.blame():
             source = self.holding(path, target)
             with open_mpas(path, source, settings.date) as file:
-                found = {name: file.read(name).reshape(source.cell_count, -1) for name in names}
+                found = {name: file.read(name) for name in names}
+            for name, values in found.items():
+                if source.comm.any(values.shape not in ((source.cell_count,), (source.cell_count, source.level_count))):
+                    raise InputError(f"{name} in {path} must be on nCells, or on nCells and nVertLevels.")
+                found[name] = values.reshape(source.cell_count, -1)
             if source is not target:
                 found = {name: self.change(source, target).field(values) for name, values in found.items()}
         return {name: found[settings.variable or name] for name in variables}
