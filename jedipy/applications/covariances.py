@@ -22,6 +22,7 @@ from jedipy.config.covariance import (
     HybridSettings,
     StaticSettings,
     WeightSettings,
+    ensembles_in,
 )
 from jedipy.config.localization import EnsembleLocalizationSettings, LengthsSettings
 from jedipy.config.model import StateSettings
@@ -114,6 +115,8 @@ class CovarianceBuilder:
         if isinstance(settings, EnsembleSettings):
             return self._ensemble(settings, self._diagnose(settings, None) if settings.localization == "auto" else None)
         if (pair := settings.pair_to_weigh()) is None:
+            for ensemble in ensembles_in(settings):
+                self.meshes.named(ensemble.geometry)  # a file of weights may be on it
             return HybridCovariance(map(self._component, settings.used()))
         static = self._static(pair[0])
         found = self._diagnose(pair[1], static)
