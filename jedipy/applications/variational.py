@@ -86,6 +86,8 @@ def _describe(settings: CostFunctionSettings, cost: CostFunction, monitor: RunMo
         monitor.say(f"{settings.cost_type} with backgrounds at {times}.")
         if settings.cost_type == "4D-Ens-Var" and cost.covariance.slots == 1 and monitor.comm.is_root:
             log.warning("B has no ensemble, so the increment is the same at all times, as in 3D-FGAT.")
+    elif settings.cost_type != "3D-Var" and monitor.comm.is_root:
+        log.warning(f"{settings.cost_type} has one background here, and so is 3D-Var. For more, give 'subwindow'.")
     for number, geometry in enumerate((covariance.geometry for covariance in cost.covariances), start=1):
         if geometry is not cost.background.geometry:
             monitor.say(
