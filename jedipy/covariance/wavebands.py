@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from jedipy.covariance.horizontal import Smoother
+from jedipy.errors import InputError
 from jedipy.fields import variables as v
 from jedipy.fields.ensemble import Ensemble
+from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.sphere import east_north
 
 # A Gaspari-Cohn weighted mean out to some distance halves the waves that are this many times as long.
@@ -21,7 +23,7 @@ def in_wavebands(ensemble: Ensemble, limits: Sequence[float]) -> list[Ensemble]:
         return [ensemble]
     geometry, layout = ensemble.geometry, ensemble.layout
     bands = [Ensemble(geometry, layout, len(ensemble)) for _ in range(len(limits) + 1)]
-    smoothers = [Smoother(geometry, limit / _HALVED_WAVELENGTH) for limit in limits]
+    smoothers = [_smoother(geometry, limit) for limit in limits]
     winds = [v.WINDS] if set(v.WINDS) <= set(layout.variables) else []
     # The wind is smoothed as a vector in space: across a pole, east turns into west.
     axes = np.stack(east_north(geometry.latitude, geometry.longitude), axis=1).astype(geometry.dtype)
@@ -38,3 +40,13 @@ def in_wavebands(ensemble: Ensemble, limits: Sequence[float]) -> list[Ensemble]:
                     band[name][:, member] = longer[:, axis] - taken[:, axis]
                 taken = longer
     return bands
+
+
+def _smoother(geometry: Geometry, limit: float) -> Smoother:
+    try:
+        return Smoother(geometry, limit / _HALVED_WAVELENGTH)
+    except InputError as error:  # it would quote the smoother's length, which the user never gave
+        raise InputError(
+            f"the mesh in {geometry.name} cannot tell apart the waves longer than {limit:g} m.\n"
+            f"A bare number is in metres; for kilometres write '{limit:g} km'."
+        ) from error
