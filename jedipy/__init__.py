@@ -9,7 +9,7 @@ from jedipy import microwave
 from jedipy.assimilation.variational import Analysis, OuterLoop, analyse
 from jedipy.covariance.base import Covariance, HybridCovariance
 from jedipy.covariance.ensemble import EnsembleCovariance
-from jedipy.covariance.localization import Localization
+from jedipy.covariance.localization import Localization, Waveband
 from jedipy.covariance.static import StaticCovariance
 from jedipy.covariance.statistics import ErrorStatistics
 from jedipy.covariance.univariate import ScaleFactors
@@ -66,6 +66,7 @@ __all__ = [
     "StaticCovariance",
     "TimeWindow",
     "VertInterp",
+    "Waveband",
     "analyse",
     "microwave",
     "read_ensemble",

@@ -9,8 +9,10 @@ cost function:
     members from template:
       {template: {filename: "testdata/mem%m%.nc"}, pattern: "%m%", nmembers: 6, zero padding: 2}
     localization:
-      space: psi-chi                      # keeps the increment's wind closer to geostrophic
-      horizontal length: 5000 km
+      space: psi-chi                      # the localization's own slope then adds to the wind's variance,
+      wavebands:                          # most of all for long waves, so give those a long localization
+      - {longer than: 8000 km, horizontal length: 8000 km}
+      horizontal length: 4000 km
       vertical length: 12 km
   observations:
     observers:

@@ -10,7 +10,18 @@ from pathlib import Path
 
 from jedipy.applications import mesh, simulate_obs, single_obs
 from jedipy.cli import convert_obs, convert_state, cycle, plot, verify
-from jedipy.cli.arguments import Parser, SilentParser, add_series, date, duration, length, number, sensor_count, series, whole
+from jedipy.cli.arguments import (
+    Parser,
+    SilentParser,
+    add_series,
+    date,
+    duration,
+    length,
+    number,
+    sensor_count,
+    series,
+    whole,
+)
 from jedipy.geometry.icosahedral import cells_for_spacing
 
 _DEFAULT_STATIONS = {"sondes": 600, "aircraft": 3000, "satwind": 4000, "sfc": 4000}

@@ -7,7 +7,7 @@ import pytest
 
 from jedipy.applications.twin_case import DATE
 from jedipy.cli import main
-from tests.support import TESTDATA, read, save
+from tests.support import TESTDATA, example, read, save
 
 COMMAND = ["simulate-obs", "--mesh", str(TESTDATA / "mesh.nc"), "--sondes", "9", "--aircraft", "50", "--sfc", "400"]
 FIRST, LAST = ["--first", "2018-04-15T00:00:00Z"], ["--last", "2018-04-15T06:00:00Z"]
@@ -53,6 +53,10 @@ def test_stations_stay_aircraft_move_and_each_date_has_its_own_truth_and_noise(f
         ([*FIRST, "--last", "2019-04-15", "--interval", "PT1S"], "the limit is"),
         ([*FIRST, *LAST, "--output", "obs"], "several dates would share"),
         ([*FIRST, *LAST], "06.nc does not exist"),
+        (["--window", "PT6H"], "needs --date"),
+        (["--subwindow", "PT3H"], "needs --window"),
+        (["--date", FIRST[1], "--window", "PT6H", "--subwindow", "PT4H"], "a whole number of times"),
+        (["--date", FIRST[1], "--window", "PT6H"], "21.nc does not exist"),
     ],
 )
 def test_a_bad_range_is_refused_before_anything_is_written(flags, message, tmp_path, monkeypatch, capsys):
@@ -61,3 +65,25 @@ def test_a_bad_range_is_refused_before_anything_is_written(flags, message, tmp_p
     assert main([*COMMAND, "$h.nc", "--output", "obs/$h", *flags]) == 2
     assert message in capsys.readouterr().err
     assert not list(tmp_path.rglob("*.h5"))
+
+
+@pytest.mark.parallel
+def test_each_report_in_a_window_is_of_the_state_at_its_time(folder, comm, monkeypatch):
+    monkeypatch.chdir(folder)
+    forecast = example("forecast") | {"forecast length": "PT6H", "output": {"filename": "$h.nc", "interval": "PT3H"}}
+    forecast |= {"geometry": {"mesh file": str(TESTDATA / "mesh.nc")}}
+    forecast["initial state"]["filename"] = str(TESTDATA / "truth.nc")
+    assert main(["forecast", comm.broadcast(save(forecast) if comm.is_root else None)]) == 0
+    command, window = [*COMMAND, "$h.nc", "--noise", "0"], ["--date", "2018-04-15T03:00:00Z", "--window", "PT6H"]
+    assert main([*command, *window, "--output", "spread"]) == 0
+    like = [*COMMAND[:3], "$h.nc", "--noise", "0", "--like", "spread/sondes.h5"]
+    assert main([*like, *window, "--output", "again"]) == 0
+    for hour, seconds, share in ((0, 1, 0.25), (3, 10800, 0.5), (6, 21599, 0.25)):
+        assert main([*command, "--date", f"2018-04-15T0{hour}:00:00Z", "--output", "single"]) == 0
+        for name, key in {"sondes": "ObsValue/windEastward", "sfc": "ObsValue/stationPressure"}.items():
+            then = read(f"spread/{name}.h5", "MetaData/dateTime") == DATE.timestamp() + seconds
+            assert np.array_equal(*(read(f"{run}/{name}.h5", key)[then] for run in ("spread", "single")))
+        assert then.mean() == pytest.approx(share, abs=0.07)
+        comm.sum(0.0)  # all have read the files before they are replaced
+    assert not np.ptp(read("spread/sondes.h5", "MetaData/dateTime").reshape(9, -1), axis=1).any()
+    assert np.allclose(*(read(f"{run}/sondes.h5", "ObsValue/windEastward") for run in ("spread", "again")), atol=1e-4)

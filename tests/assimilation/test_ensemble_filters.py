@@ -282,6 +282,20 @@ def test_leaving_a_member_out_gives_the_localized_covariance_of_the_others(rng):
     assert adjoint_error(without.square_root, rng, case.geometry.comm.sum) < 1e-12
 
 
+def test_a_time_lagged_member_is_left_out_at_every_lag(rng):
+    case = case_of(19)
+
+    def lagged(*numbers):
+        ensemble = jedipy.Ensemble.from_stream(
+            (case.states[n] for n in numbers), len(numbers), case.layout.variables, times=2
+        )
+        return EnsembleCovariance(ensemble, None)
+
+    without, others = WithoutMember(lagged(*range(8)), 5, times=2), lagged(0, 2, 3, 4, 6, 7)
+    x = jedipy.Increment(case.geometry, case.layout, rng.standard_normal(case.ensemble.stacked(members=0).shape))
+    assert_close(*(whole(case.geometry, b.multiply(x).values)[..., None] for b in (without, others)), 1e-8)
+
+
 def test_inflation_follows_its_formulas_and_keeps_the_mean(rng):
     prior, posterior = (x - x.mean(axis=1, keepdims=True) for x in rng.standard_normal((2, 300, 5, 3)))
     posterior[0], prior[1], posterior[1] = prior[0], 0, 0  # a cell that saw nothing, and one without spread

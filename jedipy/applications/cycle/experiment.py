@@ -15,7 +15,14 @@ from jedipy.config.model import StateOrStates, StateSettings
 from jedipy.config.runs import VariationalRun
 from jedipy.config.values import expand_date
 from jedipy.errors import InputError
-from jedipy.formats.cycle_folder import ExperimentFolder, Phase, at_offset, cycle_name, is_background_member, offset_name
+from jedipy.formats.cycle_folder import (
+    ExperimentFolder,
+    Phase,
+    at_offset,
+    cycle_name,
+    is_background_member,
+    offset_name,
+)
 from jedipy.formats.output import FileName
 
 

@@ -182,3 +182,15 @@ def test_a_killed_driver_takes_its_model_along_and_an_orphan_keeps_the_lock(case
     settings["model"]["command"] = STAND_IN
     assert cycle(settings, "--accept-changes") == 0
     assert list(Path("exp").rglob(".*")) == []
+
+
+def test_it_runs_to_the_end_of_the_window_for_fgat(case, capsys):
+    settings = case()
+    edit("analysis.yaml", "cost function:\n", "cost function:\n  cost type: 3D-FGAT\n  subwindow: PT45M\n")
+    assert "does not divide" in refusal(capsys, settings)
+    edit("analysis.yaml", "PT45M", "PT3H")
+    assert cycle(settings) == 0
+    theta = read("exp/2018041500/analysis.nc", "theta")
+    for offset, hours in {"-03h00": 3, "": 6, "+03h00": 9}.items():
+        assert np.array_equal(read(f"exp/2018041506/background{offset}.nc", "theta"), theta + np.float32(0.25 * hours))
+    assert Path("exp/2018041506/background+03h00.mpas/log.launcher").exists()
