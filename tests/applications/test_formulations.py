@@ -63,7 +63,6 @@ def error_ratios(settings, truth, background):
     return np.array([rms(after[name]) / rms(before[name]) for name in VARIABLES])
 
 
-@pytest.mark.parallel
 def test_the_alpha_form_gives_the_analysis_of_the_summed_covariance(increment, record_property):
     alpha, summed = example("formulations/alpha"), example("formulations/alpha")
     hybrid = summed["cost function"]["background error"]

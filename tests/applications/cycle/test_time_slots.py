@@ -32,7 +32,7 @@ def names(folder, pattern="*.nc"):
 
 
 def test_a_4d_cycle_is_what_the_commands_give_by_hand_and_others_can_read_its_members(workdir):
-    settings = with_ensemble() | {"analysis": analysis("4denvar")}
+    settings = experiment("cycle_4d", last=6, analysis=analysis("4denvar"), ensemble=with_ensemble()["ensemble"])
     assert cycle(settings) == 0
     assert names("exp/2018041500") == ["analysis.nc", "background.nc"]
     for start, name in {
