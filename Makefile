@@ -42,6 +42,7 @@ testdata: install
 	$(BIN)/python testdata/remake.py
 	$(BIN)/python testdata/remake_cycle.py
 	$(BIN)/python testdata/remake_regional.py
+	$(BIN)/python testdata/remake_formulations.py
 
 docs: install
 	$(BIN)/python docs/make_configuration.py

@@ -14,6 +14,10 @@ from tests.support import ROOT, TESTDATA
 
 SHARED = ROOT.parent / "shared"
 
+# Tests start more ranks than there are cores, where one that spins while it waits holds up the others.
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "64")
+
 
 @pytest.fixture(scope="session")
 def comm():
