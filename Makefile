@@ -4,6 +4,9 @@ MEMBERS ?= 20
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
+# The tests start Python some hundred times.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install demo test lint check-install bench bench-case testdata docs clean
 
 install: $(INSTALLED)
@@ -12,6 +15,7 @@ $(INSTALLED): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jedipy needs Python 3.11 or later: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[bufr,grib,mpich,dev]"
+	@$(BIN)/python -m compileall -q jedipy
 	@touch $@
 
 demo: install
@@ -35,8 +39,8 @@ bench: install
 	$(BIN)/python -m benchmarks.analysis $(if $(DIR),"$(DIR)")
 
 bench-case: install
-	@test -n "$(DIR)" || { echo "Name a folder: make bench-case DIR=... [CELLS=163842] [MEMBERS=20]" >&2; exit 2; }
-	$(BIN)/python -m benchmarks.case "$(DIR)" --cells $(CELLS) --members $(MEMBERS)
+	@test -n "$(DIR)" || { echo "Name a folder: make bench-case DIR=... [CELLS=163842] [MEMBERS=20] [FINE=655362]" >&2; exit 2; }
+	$(BIN)/python -m benchmarks.case "$(DIR)" --cells $(CELLS) --members $(MEMBERS) $(if $(FINE),--fine $(FINE))
 
 testdata: install
 	$(BIN)/python testdata/remake.py

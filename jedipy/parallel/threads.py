@@ -30,9 +30,8 @@ _ranks_on_my_cores = 1
 
 def kernel(function: F) -> F:
     """Compile with Numba and cache on disk. Sums may be reordered; NaN keeps its meaning."""
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, fastmath={"reassoc", "contract"}, error_model="numpy")(
-        function
-    )
+    options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = numba.njit(nogil=True, **options)(function)
     compiled._cache = cache_for(function)  # type: ignore[attr-defined]
     return cast(F, compiled)
 
