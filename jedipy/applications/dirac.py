@@ -71,7 +71,7 @@ def run(yaml_file: FileName) -> None:
             with settings.blame("output localization"):
                 raise InputError("B has no localization.")
         parts[_ALONE] = alone
-    Files(inputs, [output(label) for label in parts]).check(comm)
+    Files(inputs, [output(label) for label in parts]).begin(comm, settings)
     rows = []
     with monitor.phase("apply B and write"):
         for label, part in parts.items():

@@ -31,7 +31,8 @@ def run(yaml_file: FileName) -> None:
     inputs = [NamedFile(yaml_file), *meshes.set_up_files(settings.geometry, date)]
     inputs += [meshes.mesh_file(settings.geometry, date), *(builders.state_file(each, date) for each in listed)]
     inputs += obs_inputs
-    Files(inputs, outputs).check(comm)
+    # Its own settings, run again, would write under the names of the analysis's files.
+    Files(inputs, outputs).begin(comm, settings if rename is str else VariationalRun.from_document(document))
 
     with monitor.phase("read the mesh"):
         geometry = meshes.build_geometry(settings.geometry, date, settings.precision)

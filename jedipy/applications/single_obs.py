@@ -61,7 +61,7 @@ def run(yaml_file: FileName, observation: SingleObservation, output: FileName, p
     if plot:
         picture_type(plot)
     outputs = [NamedFile(path) for path in (output, plot) if path]
-    Files([NamedFile(yaml_file), *builders.model_files(settings)], outputs).check(comm)
+    Files([NamedFile(yaml_file), *builders.model_files(settings)], outputs).begin(comm, settings)
 
     try:
         (background,) = builders.build_backgrounds(cost, settings.precision, monitor)

@@ -51,7 +51,7 @@ def analyse_and_write(
     outputs += [*analysis_files(settings).values(), *increment_files(settings).values()]
     outputs += [file for files in loop_increment_files(settings) for file in files.values()]
     outputs += [file for observer in observations.observers for file in bias_outputs(observer, date)]
-    Files([*other_inputs, *builders.model_files(settings), *obs_inputs], outputs).check(monitor.comm)
+    Files([*other_inputs, *builders.model_files(settings), *obs_inputs], outputs).begin(monitor.comm, settings)
 
     backgrounds = builders.build_backgrounds(cost, settings.precision, monitor, geometry)
     background = backgrounds[cost.analysis_slot()]
@@ -97,6 +97,8 @@ def _describe(settings: CostFunctionSettings, cost: CostFunction, monitor: RunMo
         monitor.say(f"{settings.cost_type} with backgrounds at {times}.")
         if settings.cost_type == "4D-Ens-Var" and cost.covariance.slots == 1 and monitor.comm.is_root:
             log.warning("B has no ensemble, so the increment is the same at all times, as in 3D-FGAT.")
+    elif settings.cost_type != "3D-Var" and monitor.comm.is_root:
+        log.warning(f"{settings.cost_type} has one background here, and so is 3D-Var. For more, give 'subwindow'.")
     for number, geometry in enumerate((covariance.geometry for covariance in cost.covariances), start=1):
         if geometry is not cost.background.geometry:
             monitor.say(

@@ -77,7 +77,7 @@ def ensemble(review: Review, settings: EnsembleRun) -> None:
         if problems.depth > Depth.SETTINGS:
             problems.can_read_all(method_files(settings.method, analysis, date))
         summaries = (output.background_mean, output.background_spread, output.analysis_mean, output.analysis_spread)
-        problems.check_outputs((NamedFile(each.path(date), each) for each in written), may_be_links=True)
+        problems.check_outputs(NamedFile(each.path(date), each) for each in written)
         problems.check_outputs(NamedFile(each.path(date), each) for each in summaries if each)
 
     if not isinstance(settings.analysis, str):

@@ -7,14 +7,13 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from enum import IntEnum
-from pathlib import Path
 
 from jedipy.applications.files import NamedFile
 from jedipy.config.section import Section
 from jedipy.errors import InputError
 from jedipy.fields.findings import Finding
 from jedipy.formats.input import check_input
-from jedipy.formats.output import FileName, check_could_write
+from jedipy.formats.output import FileName, check_could_write, destination, is_link_to
 
 _MOST_NAMED = 5
 
@@ -86,29 +85,25 @@ class Problems:
     def can_read_all(self, files: Iterable[NamedFile]) -> bool:
         return False not in [self.can_read(file) for file in files]
 
-    def check_outputs(self, files: Iterable[NamedFile], *, may_be_links: bool = False) -> None:
-        """Call it after the inputs. With `may_be_links`, a further name of an input is left for the run to judge."""
+    def check_outputs(self, files: Iterable[NamedFile]) -> None:
+        """Call it after the inputs. A link to the input that an output copies will give way to a file."""
         opens = self.depth > Depth.SETTINGS
         inputs = {NamedFile(path).identity for path in self._readable}
-        entries = {name for path in self._readable for name in (_entry(path), Path(os.path.realpath(path)))}
         for file in files:
             identity = file.identity if opens else os.path.abspath(file.path)
             with self.noting_file(file):
                 if opens:
-                    check_could_write(file.path)
-                is_input = opens and (_entry(file.path) in entries if may_be_links else identity in inputs)
-                if is_input or identity in self._written:
-                    role = "an input" if is_input else "another output"
+                    check_could_write(file.path, file.copy_of)
+                if opens and file.copy_of and is_link_to(file.path, file.copy_of):
+                    identity = destination(file.path, file.copy_of)
+                if identity in inputs or identity in self._written:
+                    role = "an input" if identity in inputs else "another output"
                     raise InputError(f"{file.path} is also {role} of this run. Choose another name.")
             self._written.add(identity)
 
     def messages(self) -> list[str]:
         """In the order of their lines."""
         return sorted((text + _also(others) for text, others in self._found.values()), key=_position)
-
-
-def _entry(path: FileName) -> Path:
-    return Path(os.path.realpath(Path(path).parent), Path(path).name)
 
 
 def _also(paths: list[str]) -> str:

@@ -83,7 +83,7 @@ class Review:
             problems.check_outputs([*builders.observer_outputs(observer, date), *bias_outputs(observer, date)])
         if times:
             with problems.noting():
-                problems.check_outputs(analysis_files(settings).values(), may_be_links=True)
+                problems.check_outputs(analysis_files(settings).values())
             with problems.noting():
                 problems.check_outputs(increment_files(settings).values())
             with problems.noting():

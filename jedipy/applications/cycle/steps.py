@@ -14,7 +14,7 @@ from jedipy.applications.cycle.experiment import Experiment, Step
 from jedipy.applications.cycle.monitor import step_monitor
 from jedipy.applications.cycle.mpas import MpasRunner
 from jedipy.applications.ensemble import EnsembleOutputs, update_ensemble
-from jedipy.applications.files import NamedFile
+from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.forecast import BuiltInRunner
 from jedipy.applications.report import RunMonitor
 from jedipy.applications.variational import analyse_and_write
@@ -81,7 +81,10 @@ class Worker:
         if isinstance(model, MpasRunner):
             forecasts = experiment.settings.forecasts
             leads = [timedelta(hours=hours) for hours in (forecasts.hours if forecasts else ())]
-            model.check_leads([experiment.calendar.interval, *leads])
+            interval, second = experiment.calendar.interval, experiment.calendar.first + experiment.calendar.interval
+            forecasts_to = [step for step in experiment.steps(second) if step.name in ("background", "members")]
+            leads += {interval + offset for step in forecasts_to for offset in experiment.offsets(step)}
+            model.check_leads(filter(None, leads))
         elif len(experiment.dates) > 1:
             self._refuse_hydrometeors()
         for state, date in initial:
@@ -146,6 +149,11 @@ class Worker:
                     log.warning(f"{start} was not kept, so no extended forecast starts from it.")
                 remark = "skipped"
             else:
+                inputs = (experiment.yaml_file, experiment.analysis.mesh_file, start)
+                Files([NamedFile(path) for path in inputs]).begin(comm, experiment.settings)
+                with comm.together():  # a time slot may be at the last analysis
+                    if (at_start := outputs.pop(date, None)) and comm.is_root:
+                        _copy(start, at_start)
                 (self._model if comm is self._comm else self._own_model).forecast(start, date, outputs)
         with comm.together():
             if comm.is_root:
@@ -184,7 +192,16 @@ class Worker:
         )
         members = experiment.members(step.date, "background")
         centre = here.state("analysis") if experiment.two_way else None
-        update_ensemble(ensemble.method, settings, members, outputs, monitor, centre=centre, geometry=self._geometry)
+        update_ensemble(
+            ensemble.method,
+            settings,
+            members,
+            outputs,
+            monitor,
+            centre=centre,
+            geometry=self._geometry,
+            recorded=experiment.settings,
+        )
         monitor.closing_table()
         with self._comm.together():
             if self._comm.is_root and not experiment.settings.is_variational:
