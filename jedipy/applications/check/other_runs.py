@@ -77,7 +77,8 @@ def ensemble(review: Review, settings: EnsembleRun) -> None:
         if problems.depth > Depth.SETTINGS:
             problems.can_read_all(method_files(settings.method, analysis, date))
         summaries = (output.background_mean, output.background_spread, output.analysis_mean, output.analysis_spread)
-        problems.check_outputs(NamedFile(each.path(date), each) for each in written)
+        pairs = zip(written, members, strict=False)
+        problems.check_outputs(NamedFile(new.path(date), new, copy_of=old.path(date)) for new, old in pairs)
         problems.check_outputs(NamedFile(each.path(date), each) for each in summaries if each)
 
     if not isinstance(settings.analysis, str):
