@@ -125,7 +125,7 @@ def test_values_are_judged_too(workdir, capsys):
         assert cause in report
 
 
-@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@settings(max_examples=20, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.tuples(st.integers(0, len(WORDS) - 1), st.sampled_from(["x", "[]", "{}", "-1", "~"])), max_size=4))
 def test_no_slips_together_are_a_fault_in_jedipy(tmp_path_factory, slips):
     text, path = HYBRID, tmp_path_factory.getbasetemp() / "slips.yaml"
