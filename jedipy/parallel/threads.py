@@ -32,7 +32,7 @@ def kernel(function: F) -> F:
     """Compile with Numba and cache on disk. Sums may be reordered; NaN keeps its meaning."""
     options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled = numba.njit(nogil=True, **options)(function)
-    compiled._cache = cache_for(function)  # type: ignore[attr-defined]
+    compiled._cache = cache_for(function)
     return cast(F, compiled)
 
 
