@@ -2,59 +2,75 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from jedipy.applications import builders, meshes
+from jedipy.applications.check.before_run import checked
+from jedipy.applications.check.review import Review
 from jedipy.applications.covariances import build_covariance, covariance_files
 from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor, render_table
+from jedipy.applications.saber.calibration import Calibration
+from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, HybridSettings
 from jedipy.config.dirac import DiracRun, ImpulseSettings
 from jedipy.config.document import load_document
+from jedipy.config.saber import SaberSettings
 from jedipy.covariance.base import Covariance, HybridCovariance
 from jedipy.covariance.ensemble import EnsembleCovariance
+from jedipy.covariance.saber import saber_covariance
 from jedipy.covariance.weighted import WeightedCovariance
 from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
-from jedipy.fields.variables import Layout, analysis_variables
+from jedipy.fields.variables import Layout
 from jedipy.formats.output import FileName
-from jedipy.formats.state_reader import read_state
 from jedipy.formats.state_writer import write_increment
 from jedipy.geometry.interpolation import locate, nearest_cell
 from jedipy.geometry.sphere import point_at
 from jedipy.parallel.launch import world
 
-_LABEL = "%id%"
+_LABEL, _ALONE = "%id%", "localization"
 
 
 def run(yaml_file: FileName) -> None:
     comm = world()
     monitor = RunMonitor(comm)
     with comm.together():
-        settings = DiracRun.from_document(load_document(yaml_file))
+        settings = checked(DiracRun, load_document(yaml_file), Review.dirac, comm.is_root)
     date = settings.background.date
     state = builders.state_file(settings.background, date)
     inputs = [NamedFile(yaml_file), meshes.mesh_file(settings.geometry, date), state]
     Files(inputs).check(comm)
-    with settings.dirac.blame("dirvar"):
-        variables = analysis_variables([*settings.analysis_variables, settings.dirac.variable])
+    variables = settings.variables()
     with monitor.phase("read the background"):
         geometry = meshes.build_geometry(settings.geometry, date, settings.precision)
-        with state.blame():
-            background = read_state(state.path, geometry, date=date, variables=variables)
+        background = meshes.build_state(settings.background, geometry, date, variables)
     with settings.dirac.blame():
         impulse = _impulse(settings.dirac, background, variables)
 
     def output(label: str) -> NamedFile:
-        return NamedFile(settings.output_dirac.path(background.date).replace(_LABEL, label), settings.output_dirac)
+        named = settings.output_localization if label == _ALONE else settings.output_dirac
+        assert named is not None
+        return NamedFile(named.path(background.date).replace(_LABEL, label), named)
 
-    whole = settings.background_error.covariance_model
+    whole: str = settings.background_error.covariance_model
     inputs += covariance_files(settings.background_error, background.date)
     Files(inputs, [output(whole)]).check(comm)
-    covariance = build_covariance(settings.background_error, background, variables, monitor)
-    parts = dict(_parts(covariance, whole)) if _LABEL in settings.output_dirac.filename else {whole: covariance}
+    covariance = _covariance(settings.background_error, background, variables, monitor)
+    each = (
+        dict(_parts(covariance, settings.background_error, whole))
+        if _LABEL in settings.output_dirac.filename or settings.output_localization
+        else {}
+    )
+    parts = each if _LABEL in settings.output_dirac.filename else {whole: covariance}
+    if settings.output_localization:
+        alone = next((part for label, part in each.items() if label.endswith(_ALONE)), None)
+        if alone is None:
+            with settings.blame("output localization"):
+                raise InputError("B has no localization.")
+        parts[_ALONE] = alone
     Files(inputs, [output(label) for label in parts]).begin(comm, settings)
     rows = []
     with monitor.phase("apply B and write"):
@@ -67,11 +83,20 @@ def run(yaml_file: FileName) -> None:
     monitor.say("Run: Finishing oops::ErrorCovarianceToolbox<jedipy> with status = 0")
 
 
+def _covariance(
+    settings: CovarianceSettings, background: State, variables: Sequence[str], monitor: RunMonitor
+) -> Covariance:
+    if not isinstance(settings, SaberSettings) or not any(block.calibration for block in settings.blocks()):
+        return build_covariance(settings, background, variables, monitor)
+    with settings.blame():
+        made = Calibration(settings, background, settings.control_variables(variables), monitor)
+        made.run()
+        return saber_covariance(background, variables, made.layout, made.correlations, made.blocks)
+
+
 def _impulse(settings: ImpulseSettings, background: State, variables: tuple[str, ...]) -> Increment:
     geometry = background.geometry
     layout = Layout.of(background.fields, variables, geometry.level_count)
-    if settings.level > geometry.level_count:
-        raise InputError(f"ildir {settings.level} is above the mesh's top level, {geometry.level_count}.")
     column = layout.columns(settings.variable).start + min(settings.level, layout.depth(settings.variable)) - 1
     impulse = Increment.zeros(geometry, variables, surface=layout.surface)
     for latitude, longitude in settings.places():
@@ -82,13 +107,20 @@ def _impulse(settings: ImpulseSettings, background: State, variables: tuple[str,
     return impulse
 
 
-def _parts(covariance: Covariance, label: str) -> Iterator[tuple[str, Covariance]]:
+def _parts(covariance: Covariance, settings: CovarianceSettings, label: str) -> Iterator[tuple[str, Covariance]]:
     """The covariance, then its components without their weights, and their localizations."""
     yield label, covariance
-    if isinstance(covariance, HybridCovariance):
-        for number, (_, part) in enumerate(covariance.parts, start=1):
-            part = part.covariance if isinstance(part, WeightedCovariance) else part
-            kind = {EnsembleCovariance: "ensemble", HybridCovariance: "hybrid"}.get(type(part), "static")
-            yield from _parts(part, f"{label}{number}_{kind}")
+    if isinstance(covariance, HybridCovariance) and isinstance(settings, HybridSettings):
+        used = settings.used()
+        if len(used) > len(covariance.parts):  # a diagnosed weight came out as 0
+            used = [
+                c
+                for c in used
+                if isinstance(c.covariance, EnsembleSettings) == isinstance(covariance.parts[0][1], EnsembleCovariance)
+            ]
+        for number, ((_, part), given) in enumerate(zip(covariance.parts, used, strict=True), start=1):
+            if isinstance(part, WeightedCovariance) and given.weight != "auto" and given.weight.constant() is None:
+                part = part.covariance
+            yield from _parts(part, given.covariance, f"{label}{number}_{given.covariance.covariance_model}")
     elif isinstance(covariance, EnsembleCovariance) and covariance.localization:
-        yield f"{label}_localization", covariance.localization_alone()
+        yield f"{label}_{_ALONE}", covariance.localization_alone()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from jedipy.cli.arguments import Parser, SilentParser
 from jedipy.cli.run import run_program
+from jedipy.config.calibration import is_calibration
 from jedipy.config.document import Block, load_document
 from jedipy.errors import InputError
 from jedipy.parallel.launch import world
@@ -84,6 +85,8 @@ class Launcher:
 
 def _validate(command: str, document: Block) -> None:
     module, name = _SETTINGS["variational" if command == "hofx" and "cost function" in document else command]
+    if command == "train" and is_calibration(document):
+        module, name = "calibration", "CalibrationRun"
     getattr(import_module(f"jedipy.config.{module}"), name).from_document(document)
 
 

@@ -48,6 +48,7 @@ class Block(dict[str, Any]):
     place: Place
     places: dict[str, Place]
     known: Sequence[str] = ()
+    also_known: Sequence[str] = ()
 
 
 class Items(list[Any]):
@@ -66,6 +67,10 @@ class _Composer(yaml.BaseLoader):
         if not self.check_event(yaml.AliasEvent):
             self.anchors.pop(self.peek_event().anchor, None)
         return super().compose_node(parent, index)
+
+    def check_plain(self) -> bool:
+        # JEDI's parser takes `pattern: %mem%` without quotes.
+        return (self.peek() == "%" and self.column > 0) or super().check_plain()
 
     def scan_to_next_token(self) -> None:
         # YAML allows a tab wherever it does not indent, and PyYAML nowhere.

@@ -90,6 +90,19 @@ def is_link_to(path: FileName, original: FileName) -> bool:
     return False
 
 
+def check_could_write(path: FileName, copy_of: FileName | None = None) -> None:
+    """As far as that can be told without making a file or a folder."""
+    with _faults_of(path):
+        target = destination(path, copy_of)
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise InputError(f"{path} cannot be written: it is {'a folder' if target.is_dir() else 'not a file'}.")
+    folder = next(parent for parent in target.parents if os.path.lexists(parent))
+    if not os.path.isdir(folder):
+        raise InputError(f"{path} cannot be written: {folder} is not a folder.")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"{path} cannot be written: Permission denied in {folder}.")
+
+
 @contextmanager
 def _scratch_beside(path: FileName, copy_of: FileName | None) -> Iterator[tuple[Path, Path]]:
     with _faults_of(path):

@@ -116,13 +116,14 @@ def test_on_three_ranks(name, spoilt):
     script = "import sys; from jedipy.cli import main; sys.stdout.write(f'<status {main()}>')"
     result = mpirun(3, sys.executable, "-c", script, "variational", "run.yaml", timeout=120)
     assert result.stdout.count("<status 2>") == 3
-    assert result.stderr.count(message) == 1
+    assert message in result.stderr
+    assert result.stderr.count("error: run.yaml") == 1
     assert "Traceback" not in result.stderr
 
 
 def test_a_crash_on_one_rank_ends_the_others(spoilt):
     script = (
-        "import sys, jedipy.applications.builders as b; from jedipy.cli import main\n"
+        "import sys, jedipy.applications.meshes as b; from jedipy.cli import main\n"
         "if main.__globals__['world']().rank == 1: b.read_state = None\n"
         "sys.exit(main())"
     )

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
 
+from jedipy.applications.meshes import mesh_file
 from jedipy.config.bias import PriorSettings
 from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, HybridSettings, ensembles_in
 from jedipy.config.cycle import CalendarSettings
@@ -15,7 +17,7 @@ from jedipy.config.model import GeometrySettings, OutputSettings, StateOrStates,
 from jedipy.config.observations import EngineSettings, ObserverSettings, ObsFileSettings
 from jedipy.config.runs import CostFunctionSettings, VariationalRun
 from jedipy.config.section import Section
-from jedipy.config.values import expand_date, parse_duration
+from jedipy.config.values import parse_duration
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.formats.cycle_folder import CycleFolder, at_offset
@@ -33,12 +35,15 @@ class AnalysisTemplate:
     def __init__(self, path: str, calendar: CalendarSettings, gets_members: bool) -> None:
         self.path, self._calendar, self._gets_members = path, calendar, gets_members
         self.document = load_document(path)
+        for cost in _blocks(self.document, "cost function"):
+            with suppress(ValueError):  # left for the settings to complain of
+                CostFunctionSettings.respell(cost)
         self.overruled_window = _other_length(self.document, calendar)
         _blank_out(self.document, calendar, gets_members)
         self.settings = VariationalRun.from_document(self.document)
         self.observers = self.settings.cost_function.required_observations().observers
         self.names = [observer.obs_space.name for observer in self.observers]
-        self.mesh_file = expand_date(self.settings.cost_function.geometry.mesh_file, calendar.first)
+        self.mesh_file = str(mesh_file(self.settings.cost_function.geometry, calendar.first).path)
         self._check_names()
         self._check_times()
 
@@ -105,7 +110,10 @@ class AnalysisTemplate:
         )
 
     def _first_mesh(self, geometry: GeometrySettings | None) -> GeometrySettings | None:
-        return geometry and _with(geometry, mesh_file=expand_date(geometry.mesh_file, self._calendar.first))
+        if geometry is None:
+            return None
+        path = str(mesh_file(geometry, self._calendar.first).path)
+        return _with(geometry, mesh_file=path, nml_file=None, streams_file=None)
 
     def _check_times(self) -> None:
         cost, calendar = self.settings.cost_function, self._calendar
