@@ -1,7 +1,10 @@
 """Write the key tables of docs/configuration.md from the settings classes: `make docs`."""
 
+import ast
+import inspect
 from collections.abc import Iterator
 from datetime import timedelta
+from functools import cache
 from math import isfinite
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
@@ -41,6 +44,20 @@ NAMES = {
 }
 #: Keys that many blocks share, and that are shown once.
 SHARED = {CommonFilterSettings: "most filters"}
+
+
+@cache
+def meanings(section: type[Section]) -> dict[str, str]:
+    """The text under each field. Pydantic could read it too, but then every run would spend time on that."""
+    found = {}
+    for base in (base for base in reversed(section.__mro__) if issubclass(base, Section)):
+        body = ast.parse(inspect.getsource(base)).body[0].body
+        for line, following in zip(body, [*body[1:], None], strict=True):
+            if isinstance(line, ast.AnnAssign):
+                found[line.target.id] = (
+                    " ".join(following.value.value.split()) if isinstance(following, ast.Expr) else ""
+                )
+    return found
 
 
 def sections_in(annotation: Any) -> list[type[Section]]:
@@ -95,7 +112,7 @@ def tables(section: type[Section], title: str, titles: dict[type[Section], str])
         kinds = " or ".join(links + [f"`{choice}`" for choice in choices_in(field.annotation)])
         if links and "tuple[" in str(field.annotation):
             kinds = f"A list of {kinds}"
-        meaning = " ".join(filter(None, [kinds and f"{kinds}.", " ".join((field.description or "").split())]))
+        meaning = " ".join(filter(None, [kinds and f"{kinds}.", meanings(section).get(name, "")]))
         rows.append(f"| `{key}` | {default_of(field)} | {meaning} |\n")
     if others := [f"`{other}` for `{key}`" for other, key in section.other_keys.items()]:
         rows.append(f"| | | Also JEDI's {', '.join(others)}. |\n")

@@ -24,7 +24,6 @@ class Section(BaseModel):
         extra="forbid",
         allow_inf_nan=False,
         alias_generator=lambda name: name.replace("_", " "),
-        use_attribute_docstrings=True,
         defer_build=True,
     )
     _block: Block | None = PrivateAttr(None)

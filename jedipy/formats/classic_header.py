@@ -4,7 +4,10 @@ The netCDF library reads zeros past the end of such a file and reports nothing, 
 full disk or a killed job would pass for valid.
 """
 
+import os
+import zlib
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import prod
 from typing import BinaryIO
 
@@ -66,6 +69,26 @@ class Header:
         """The offset at which the last variable's data end."""
         present = [each for each in self.variables.values() if self.records or not each.record_bytes]
         return max((each.span(max(self.records - 1, 0))[1] for each in present), default=0)
+
+
+def header_of(path: str | os.PathLike[str]) -> Header:
+    """`read_header`, once for each version of a file. That of a restart file takes tens of milliseconds."""
+    status = os.stat(path)
+    return _remembered(
+        os.fspath(path), (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns, _start_of(path))
+    )
+
+
+def _start_of(path: str | os.PathLike[str]) -> int:
+    """A checksum, for changes that come faster than the file system's clock ticks."""
+    with open(path, "rb") as file:
+        return zlib.crc32(file.read(1 << 18))
+
+
+@lru_cache(maxsize=256)
+def _remembered(path: str, version: tuple[int, ...]) -> Header:
+    with open(path, "rb") as file:
+        return read_header(file)
 
 
 def read_header(file: BinaryIO) -> Header:

@@ -6,7 +6,7 @@ from math import prod
 from pathlib import Path
 
 from jedipy.errors import InputError
-from jedipy.formats.classic_header import read_header
+from jedipy.formats.classic_header import header_of
 from jedipy.formats.output import FileName
 
 CLASSIC, HDF5 = b"CDF", b"\x89HDF"
@@ -19,7 +19,7 @@ def check_input(path: FileName) -> bytes:
     try:
         with open(path, "rb") as file:
             start = file.read(4)
-            needed = read_header(file).declared_size if start.startswith(CLASSIC) else 0
+            needed = header_of(path).declared_size if start.startswith(CLASSIC) else 0
             size = os.fstat(file.fileno()).st_size
     except FileNotFoundError:
         raise InputError(f"{path} does not exist.{_where_we_looked(Path(path))}") from None

@@ -13,7 +13,7 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.formats import classic_data
-from jedipy.formats.classic_header import Stored, read_header
+from jedipy.formats.classic_header import Stored, header_of
 from jedipy.formats.input import CLASSIC, HDF5, check_declared_size, check_input
 from jedipy.formats.output import FileName
 from jedipy.parallel.communicator import Communicator
@@ -36,8 +36,7 @@ class NetcdfFile:
         """The variables that can be read without the library."""
         if not self.dataset.data_model.startswith("NETCDF3"):
             return {}
-        with open(self.name, "rb") as file:
-            return {name: stored for name, stored in read_header(file).variables.items() if stored.is_plain}
+        return {name: stored for name, stored in header_of(self.name).variables.items() if stored.is_plain}
 
     def __contains__(self, variable: str) -> bool:
         return variable in self.dataset.variables
