@@ -38,6 +38,10 @@ def test_the_python_example_runs_on_three_ranks(workdir):
     assert len(set(re.findall(r"increment: (0\.[1-9]\d) K", result.stdout))) == 1
 
 
+def test_the_tutorial_shows_its_example_as_it_is():
+    assert (ROOT / "configs/tutorial.yaml").read_text().endswith(blocks(ROOT / "docs/tutorial.md", "yaml")[0])
+
+
 def test_every_exported_name_is_in_the_manual():
     page = (ROOT / "docs/python.md").read_text()
     assert [name for name in jedipy.__all__ if f"`{name}`" not in page] == []

@@ -54,7 +54,7 @@ class Monitor:
         self.seconds: dict[str, float] = {}
         self._latest: _Cost | None = None
         self._loop_since: int | None = None  # the outer loop that has run since `_latest`
-        self._has_stalled = False
+        self._has_stalled, self._is_comparable = False, True
 
     def say(self, line: str) -> None:
         if self._speaks:
@@ -95,13 +95,13 @@ class Monitor:
                 self.say(f"{line} --- No Observations")
         self.say(f"CostFunction: Nonlinear J = {jb + total:.9g}")
         cost = _Cost(evaluations, jb, jb + total)
-        if self._latest and self._loop_since:
+        if self._latest and self._loop_since and self._is_comparable:
             self._warn_of_rise(self._latest, cost, self._loop_since)
-        self._latest, self._loop_since = cost, None
+        self._latest, self._loop_since, self._is_comparable = cost, None, True
 
     def change_of_cost(self) -> None:
         """B changes, so the next J cannot be compared with the last."""
-        self._latest = None
+        self._is_comparable = False
 
     def _warn_of_rise(self, before: _Cost, after: _Cost, loop: int) -> None:
         changes = [

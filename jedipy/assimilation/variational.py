@@ -106,6 +106,7 @@ def minimize(
             if problem is None or covariance is not problem.background_error:
                 # A new B measures all of x - xb, so its loop finds all of it anew (Massart 2019, equation 11).
                 problem, states, undone, totals = kind(covariance, problem), cost.backgrounds, totals, []
+            if undone:
                 monitor.change_of_cost()
             term = cost.linearize(model, evaluations[-1], covariance, undone)
             del model, undone
