@@ -14,8 +14,8 @@ install: $(INSTALLED)
 $(INSTALLED): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jedipy needs Python 3.11 or later: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[bufr,grib,mpich,dev]"
-	@$(BIN)/python -m compileall -q jedipy
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[bufr,grib,mpich,dev]"
+	@$(BIN)/python -m compileall -qq -j 0 -x '/tests?/' jedipy .venv/lib || true
 	@touch $@
 
 demo: install

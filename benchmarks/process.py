@@ -49,6 +49,7 @@ def launch(folder: Path, ranks: int, *arguments: str) -> str:
 
 
 def run_case(folder: Path, settings: str, ranks: int) -> Run:
+    shutil.rmtree(folder / ("exact" if settings.startswith("exact") else "out"), ignore_errors=True)
     before, start = yardstick(), time.perf_counter()
     log = launch(folder, ranks, "-m", "jedipy", "variational", settings)
     seconds = time.perf_counter() - start

@@ -1,5 +1,6 @@
 """Fixtures. Tests marked `parallel` run here on one rank, and `test_three_ranks.py` runs them again on three."""
 
+import gc
 import gzip
 import os
 import shutil
@@ -8,15 +9,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from jedipy.parallel.launch import world
-from tests.support import ROOT, TESTDATA
+from tests.support import ROOT, TESTDATA, end_standing_ranks
 
 SHARED = ROOT.parent / "shared"
 
 # Tests start more ranks than there are cores, where one that spins while it waits holds up the others.
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "64")
+# The same goes for the threads of BLAS.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+threadpool_limits(1)
 
 
 @pytest.fixture(scope="session")
@@ -96,3 +101,12 @@ def record_property(record_property):
 def pytest_collection_modifyitems(items):
     """The three ranks go last, when the kernels that they would each compile are in the cache."""
     items.sort(key=lambda item: item.path.name == "test_three_ranks.py")
+
+
+def pytest_collection_finish():
+    """All that was imported stays, so the garbage collector need not look at it again."""
+    gc.freeze()
+
+
+def pytest_sessionfinish():
+    end_standing_ranks()

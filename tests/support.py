@@ -22,6 +22,7 @@ from jedipy.fields.variables import Layout
 from jedipy.formats.run_record import RECORD_NAMES
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
+from tests.standing_ranks import StandingRanks
 
 ROOT = Path(__file__).resolve().parents[1]
 TESTDATA = ROOT / "testdata"
@@ -133,8 +134,24 @@ def mpirun(ranks, *command, timeout=300, cwd=None):
     return subprocess.run(arguments, capture_output=True, text=True, timeout=timeout, cwd=cwd, stdin=subprocess.DEVNULL)
 
 
+_standing = {}
+
+
 def jedipy_on(ranks, *arguments, timeout=300):
-    return mpirun(ranks, sys.executable, "-m", "jedipy", *arguments, timeout=timeout)
+    """A command under mpirun, in this folder. The ranks keep the environment that they were first started in."""
+    standing = _standing.pop(ranks, None) or StandingRanks(mpirun_command(ranks, sys.executable), ranks)
+    try:
+        result = standing.run([str(word) for word in arguments], timeout)
+    except BaseException:
+        standing.close()
+        raise
+    _standing[ranks] = standing
+    return result
+
+
+def end_standing_ranks():
+    while _standing:
+        _standing.popitem()[1].close()
 
 
 def example(name):

@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 
 from threadpoolctl import threadpool_limits
 
-from jedipy.cli.commands import build_parser
 from jedipy.cli.logs import Logs, logging_to
 from jedipy.cli.signals import stopping_on_signals
 from jedipy.errors import InputError
@@ -17,7 +16,7 @@ from jedipy.formats.run_record import recording
 from jedipy.parallel import cache
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.launch import LaunchError, world
-from jedipy.parallel.memory import reuse_freed_memory
+from jedipy.parallel.memory import collect_rarely, reuse_freed_memory
 
 log = logging.getLogger("jedipy")
 
@@ -26,11 +25,18 @@ _PATIENCE_SECONDS = 5.0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    return run_program(build_parser, arguments)
+    return run_program(_parser, arguments)
+
+
+def _parser(speak: bool) -> ArgumentParser:
+    from jedipy.cli.commands import build_parser  # here, so that it loads under `collect_rarely`
+
+    return build_parser(speak)
 
 
 def run_program(parser_for: Callable[[bool], ArgumentParser], arguments: Sequence[str] | None) -> int:
     """`parser_for(speak)` makes a parser whose options have a `run`, and perhaps a `log`."""
+    collect_rarely()
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
         comm, launch_fault = world(), None

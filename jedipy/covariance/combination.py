@@ -14,7 +14,7 @@ from jedipy.parallel.simd import aligned_zeros
 from jedipy.parallel.threads import over_rows
 
 # Cells are taken in tiles that touch about this many nodes, whose alpha on the levels then fits the cache.
-_NODES_IN_TILE = 128
+_NODES_IN_TILE = 256
 
 
 class MemberCombination(LinearOperator):

@@ -11,11 +11,11 @@ from jedipy.covariance.correlation import Correlation
 from jedipy.covariance.subgrid import POTENTIAL_RESOLUTION, RESOLUTION
 from jedipy.covariance.vertical import leading_modes
 from jedipy.errors import InputError, suggest
-from jedipy.fields.variables import POTENTIALS
+from jedipy.fields.variables import POTENTIALS, STREAM_FUNCTION
 from jedipy.geometry.geometry import Geometry
 
 # ψ is differentiated in the vertical for the temperature, which shows up the ripples of too few modes.
-_POTENTIAL_TOLERANCE = 0.0005
+_SMOOTH_TOLERANCE = 0.0005
 
 Factor = float | Mapping[str, float]
 
@@ -73,7 +73,11 @@ class Univariate:
         if self.by_eof:
             modes, size = np.eye(self.vertical.shape[1]), np.ones(1)
         else:
-            modes = leading_modes(self.vertical, _POTENTIAL_TOLERANCE) if potential else leading_modes(self.vertical)
+            modes = (
+                leading_modes(self.vertical, _SMOOTH_TOLERANCE)
+                if self.name == STREAM_FUNCTION
+                else leading_modes(self.vertical)
+            )
             modes, size = geometry.comm.broadcast(modes), self.standard_deviation
         resolution = POTENTIAL_RESOLUTION if potential else RESOLUTION
         return [

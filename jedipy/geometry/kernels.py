@@ -11,6 +11,7 @@ from jedipy.parallel.simd import (
     pitch,
     prefetch,
     prefetch_half,
+    prefetch_span,
     store,
     zero_half,
     zero_strip,
@@ -62,6 +63,8 @@ def weighted_row_groups(
     offsets, columns, weights, first_coming, coming = matrix
     (rows, width), step, out = result.shape, pitch(source), pitch(result)
     for group in range(start, stop):
+        prefetch_span(weights, GROUP * offsets[group], GROUP * offsets[group + 1])
+        prefetch_span(columns, offsets[group], offsets[group + 1])
         for k in range(0, width, STRIP // 2):
             for entry in range(first_coming[group], first_coming[group + 1]):
                 prefetch_half(source, coming[entry] * step + k)

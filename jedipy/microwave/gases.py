@@ -105,6 +105,8 @@ def _look_up(
 ) -> None:
     profiles, layers, nodes = depth.shape
     row, block = table.shape[2], table.shape[1] * table.shape[2]
+    padded = -(-row // WIDTH) * WIDTH
+    powers = np.empty((layers, 2, padded))  # the cubic's coefficients, and their slopes by temperature
     for p in range(profiles):
         for k in range(layers):
             position = np.log((levels[p, k] + levels[p, k + 1]) / (2 * _LOWEST_PRESSURE)) / _LOG_STEP
@@ -113,15 +115,23 @@ def _look_up(
             thickness = levels[p, k] - levels[p, k + 1]
             high, low = thickness * (position - i), thickness * (1 + i - position)
             j, weights, slopes = spline_weights((temperature[p, k] - _COLDEST) / _TEMPERATURE_STEP, _TEMPERATURES)
+            for n in range(0, row, WIDTH):
+                value, by_step = zeros(depth), zeros(depth)
+                for step in range(3):
+                    at = i * block + (j + step) * row + n
+                    entry = low * in_double(load(table, at, row - n)) + high * in_double(
+                        load(table, at + block, row - n)
+                    )
+                    value, by_step = value + weights[step] * entry, by_step + slopes[step] * entry
+                store(powers, (k * 2) * padded + n, WIDTH, value)
+                store(powers, (k * 2 + 1) * padded + n, WIDTH, by_step)
+        for k in range(layers):
             x = mixing_ratio[p, k] / (MASS_RATIO + mixing_ratio[p, k])
             for n in range(0, nodes, WIDTH):
                 left, value, by_x, by_step = nodes - n, zeros(depth), zeros(depth), zeros(depth)
-                for power in range(3, -1, -1):  # Horner's rule, with the derivative
-                    by_x, value, by_step = value + x * by_x, x * value, x * by_step
-                    for step in range(3):
-                        at = i * block + (j + step) * row + power * nodes + n
-                        entry = low * in_double(load(table, at, left)) + high * in_double(load(table, at + block, left))
-                        value, by_step = value + weights[step] * entry, by_step + slopes[step] * entry
+                for at in range(2 * k * padded + 3 * nodes + n, 2 * k * padded - 1, -nodes):  # Horner's rule
+                    by_x, value = value + x * by_x, x * value + load(powers, at, left)
+                    by_step = x * by_step + load(powers, at + padded, left)
                 at = (p * layers + k) * nodes + n
                 store(depth, at, left, value)
                 store(by_mixing_ratio, at, left, (1 - x) ** 2 / MASS_RATIO * by_x)

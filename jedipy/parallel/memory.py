@@ -1,8 +1,11 @@
 """This process's memory."""
 
+import atexit
 import ctypes
+import gc
 import resource
 import sys
+from functools import cache
 
 # From glibc's malloc.h.
 _TRIM_THRESHOLD, _MMAP_MAX = -1, -4
@@ -16,6 +19,14 @@ def reuse_freed_memory() -> None:
     if library := _glibc():
         library.mallopt(_MMAP_MAX, 0)
         library.mallopt(_TRIM_THRESHOLD, 2**31 - 1)
+
+
+@cache
+def collect_rarely() -> None:
+    """Python's search for cycles finds little here, but would take a fifth of a small run."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
 
 
 def peak_bytes() -> int:

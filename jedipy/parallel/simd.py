@@ -30,6 +30,7 @@ LARGEST_PACKED = 32760.0
 _INT = ir.IntType(32)
 _FUSABLE = ("contract", "reassoc")
 _CACHE_LINE = 64
+_FAR_AHEAD = 1024
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
@@ -265,3 +266,10 @@ shifted_up: Any = _shifted_up
 total: Any = _total
 #: highest(lanes): the largest, if none is NaN.
 highest: Any = _highest
+
+
+@register_jitable(inline="always")
+def prefetch_span(array: np.ndarray, start: int, stop: int) -> None:
+    """For an array that is read in order: asks memory for as many numbers as from `start` to `stop`, further on."""
+    for at in range(start + _FAR_AHEAD, stop + _FAR_AHEAD, STRIP):
+        prefetch(array, at)

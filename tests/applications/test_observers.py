@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import sys
 import tomllib
 
 import h5py
@@ -16,7 +17,7 @@ from jedipy.cli import main
 from jedipy.config.document import load_document
 from jedipy.config.observations import ObserverSettings
 from jedipy.formats.ioda_writer import write_observations
-from tests.support import ROOT, example, jedipy_on, read, save
+from tests.support import ROOT, example, mpirun, read, save
 
 
 def observer(path, variables, operator, **more):
@@ -55,7 +56,7 @@ def test_the_manuals_operator_runs_on_one_and_three_ranks(installed):
     assert main(["variational", run]) == 0
     before, after = (read("out.h5", f"{group}/precipitableWater") for group in ("ombg", "oman"))
     assert np.abs(after).mean() < 0.2 * np.abs(before).mean()
-    result = jedipy_on(3, "variational", run)
+    result = mpirun(3, sys.executable, "-m", "jedipy", "variational", run)
     assert result.returncode == 0, result.stderr
     assert read("out.h5", "oman/precipitableWater") == pytest.approx(after, abs=1e-3)
 

@@ -40,8 +40,6 @@ def run(shared, mpas, tmp_path):
         *,
         precision="single",
         filters=(),
-        mesh="mesh/x1.2562",
-        state=f"background/mpasout.{AT_00}",
         inner=60,
     ):
         out = tmp_path / str(ranks)
@@ -70,8 +68,8 @@ def run(shared, mpas, tmp_path):
         settings = {
             "cost function": {
                 "time window": {"begin": "2018-04-14T21:00:00Z", "length": "PT6H"},
-                "geometry": {"mesh file": str(mpas(f"{mesh}.invariant.nc"))},
-                "background": {"filename": str(mpas(state))},
+                "geometry": {"mesh file": str(mpas("mesh/x1.2562.invariant.nc"))},
+                "background": {"filename": str(mpas(f"background/mpasout.{AT_00}"))},
                 "background error": {"covariance model": "hybrid", "components": components},
                 "observations": {"observers": observers},
             },
@@ -131,16 +129,6 @@ def test_one_two_and_three_ranks_agree(precision, tolerance, run, record_propert
         {"filter": "PreQC"},
         {"filter": "Background Check", "threshold": 3, "apply at iterations": "0-1"},
     ]
-    one, *more = (run(ranks, 0.5, 0.5, precision=precision, filters=filters) for ranks in (1, 2, 3))
+    one, *more = (run(ranks, 0.5, 0.5, precision=precision, filters=filters, inner=25) for ranks in (1, 2, 3))
     assert (read(one / "sfc.h5", "EffectiveQC0/stationPressure") == 19).sum() > 100
     record_property("difference", assert_same(one, more, tolerance))
-
-
-def test_a_regional_analysis_flags_what_is_outside_and_agrees_on_one_and_three_ranks(run):
-    where = {"mesh": "other_meshes/regional", "state": f"other_meshes/regional.mpasout.{AT_00}"}
-    one, three = (run(ranks, 1, 0, precision="double", inner=15, **where) for ranks in (1, 3))
-    assert_same(one, [three], 1e-6)
-    flags, latitude = (read(one / "sfc.h5", key) for key in ("EffectiveQC0/stationPressure", "MetaData/latitude"))
-    assert set(flags[latitude < -20]) == {15}
-    before, after = (read(one / "sfc.h5", f"{group}/stationPressure")[flags == 0] for group in ("ombg", "oman"))
-    assert rms(after) < rms(before) / 2

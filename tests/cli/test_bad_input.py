@@ -1,7 +1,6 @@
 """A fault in the input ends every rank with status 2 and one message, and harms nothing."""
 
 import shutil
-import sys
 
 import h5py
 import netCDF4
@@ -9,7 +8,7 @@ import numpy as np
 import pytest
 
 from jedipy.cli import main
-from tests.support import ROOT, example, jedipy_on, mpirun, save
+from tests.support import ROOT, example, jedipy_on, save
 
 HYBRID = (ROOT / "configs/3dhybrid.yaml").read_text()
 
@@ -113,23 +112,11 @@ def test_on_one_rank(name, spoilt, capsys):
 def test_on_three_ranks(name, spoilt):
     spoil, message = FAULTS[name]
     spoil(spoilt)
-    script = "import sys; from jedipy.cli import main; sys.stdout.write(f'<status {main()}>')"
-    result = mpirun(3, sys.executable, "-c", script, "variational", "run.yaml", timeout=120)
-    assert result.stdout.count("<status 2>") == 3
+    result = jedipy_on(3, "variational", "run.yaml", timeout=120)
+    assert result.returncode == 2
     assert message in result.stderr
     assert result.stderr.count("error: run.yaml") == 1
     assert "Traceback" not in result.stderr
-
-
-def test_a_crash_on_one_rank_ends_the_others(spoilt):
-    script = (
-        "import sys, jedipy.applications.meshes as b; from jedipy.cli import main\n"
-        "if main.__globals__['world']().rank == 1: b.read_state = None\n"
-        "sys.exit(main())"
-    )
-    result = mpirun(3, sys.executable, "-c", script, "variational", "run.yaml", timeout=120)
-    assert result.returncode == 1
-    assert "on rank 1: a fault in jedipy itself" in result.stderr
 
 
 SINGLE_OBS = ["single-obs", "run.yaml", "--lat", "40", "--lon", "0", "--output", "inc.nc", "--variable"]

@@ -208,7 +208,7 @@ def test_the_warning_names_the_filters_that_left_nothing(last, warning, caplog, 
             "[{name: ObsFunction/ObsErrorFactorLatRad, options: {latitude_parameter: 1}}]",
             "options > latitude_parameter:\n  unknown key. Did you mean 'latitude_parameters'",
         ),
-        ("ROobserror, errmodel: NBAM", "this must be 'NCEP'"),
+        ("ROobserror, errmodel: ECMWF", "this must be 'NCEP'"),
         ("Bounds Check, test variables: [MetaData/presure]", "Did you mean 'MetaData/pressure'"),
         ("Bounds Check, test variables: [GeoVaLs/water_fraction]", "Did you mean 'water_area_fraction'"),
         (
