@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.case import FULL_SIZE, write_case
+from benchmarks.case import FULL_SIZE, write_case, write_finer
 from benchmarks.ensemble_product import best_time
 from benchmarks.plain import PlainEnsembleCovariance
 from benchmarks.process import run_case, variant
@@ -57,7 +57,8 @@ def ensemble_products(folder: Path) -> tuple[float, float, float]:
 def measure(large: Path, small: Path) -> None:
     run_case(small, variant(small, iterations=1), 2)  # compiles the kernels
     quarter, two, one = (run_case(folder, "run.yaml", ranks) for folder, ranks in ((small, 2), (large, 2), (large, 1)))
-    for name, run in (("a quarter of the case on 2 ranks", quarter), ("2 ranks", two), ("1 rank", one)):
+    dual = run_case(large, "dual.yaml", 2)
+    for name, run in (("a quarter on 2 ranks", quarter), ("2 ranks", two), ("1 rank", one), ("30-60 km", dual)):
         print(f"{name}: {run}")
     os.environ["OMP_NUM_THREADS"] = "1"
     reuse_freed_memory()
@@ -72,19 +73,23 @@ def measure(large: Path, small: Path) -> None:
         ["2 ranks against 1 rank of one thread", f"{one.seconds / two.seconds:.2f}", "1.7", ""],
         ["four times the case: time", f"{two.seconds / quarter.seconds:.2f}", "4.4", ""],
         ["four times the case: memory", f"{two.gigabytes / quarter.gigabytes:.2f}", "4.4", ""],
+        ["a background on four times the cells: time", f"{dual.seconds / two.seconds:.2f}", "1.6", ""],
+        ["a background on four times the cells: GB", f"{dual.gigabytes:.2f}", "12", ""],
     ]
     print(render_table(["measure", "jedipy", "aim", "plain NumPy and SciPy"], rows, left=(0,)))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?", help="keeps the cases, 7 GB, for the next run")
+    parser.add_argument("folder", type=Path, nargs="?", help="keeps the cases, 10 GB, for the next run")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folders = {cells: (options.folder or Path(scratch)).resolve() / str(cells) for cells in (FULL_SIZE, 40962)}
         for cells, folder in folders.items():
             if not (folder / "run.yaml").exists():
                 write_case(folder, cells, 20)
+        if not (folders[FULL_SIZE] / "dual.yaml").exists():
+            write_finer(folders[FULL_SIZE], 4 * FULL_SIZE - 6)
         measure(*folders.values())
 
 

@@ -125,10 +125,15 @@ def minimize(
             coefficients = term.coefficients(values)
             biases = {observer: bias for observer, (_, bias) in term.biases.items()}
             del term, solution
+            if number == len(outer_loops):
+                problem = None  # its memory is wanted for the last states
             steps = cost.increments(covariance, values)
+            del values
             states = tuple(map(cost.rebalance or _unchanged, map(add, states, cycle(steps))))
-            totals = list(map(add, totals, steps)) if totals else steps
-            del values, steps
+            for step, earlier in zip(steps, totals, strict=False):
+                np.add(earlier.values, step.values, out=step.values)
+            totals = steps
+            del steps
             for state in states:
                 if fault := state.impossibility():
                     raise InputError(f"in the analysis, {fault}. {largest_departure(evaluations[-1])}")

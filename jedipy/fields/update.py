@@ -12,7 +12,8 @@ from jedipy.fields import thermodynamics
 from jedipy.fields import variables as v
 from jedipy.fields.increment import Increment
 from jedipy.fields.update_kernels import column_changes
-from jedipy.geometry.wind import cell_to_edge_wind
+from jedipy.geometry.stencil import Stencil
+from jedipy.geometry.wind import normal_components
 from jedipy.parallel.threads import over_rows
 
 _INPUTS = (v.TEMPERATURE, v.HUMIDITY, v.MIXING_RATIO, v.PRESSURE)
@@ -29,6 +30,10 @@ def updated_fields(fields: Mapping[str, np.ndarray], increment: Increment) -> di
     further = [name for name in increment.variables if name not in v.STANDARD_VARIABLES]
     amounts = [name for name in further if name in v.HYDROMETEORS or not geometry.comm.any(fields[name].min() < 0)]
     reached = {*increment.variables, *_FOLLOWERS, v.PRESSURE_PERTURBATION} & fields.keys()
+    # The edges come first, so that the other fields can reuse the memory that they work in.
+    on_edges = {}
+    if v.EDGE_WIND in fields and any(name in increment for name in v.WINDS):
+        on_edges[v.EDGE_WIND] = _edge_wind(fields[v.EDGE_WIND], increment)
     updated = {name: np.empty_like(fields[name]) for name in reached}
 
     @np.errstate(all="ignore")
@@ -42,16 +47,19 @@ def updated_fields(fields: Mapping[str, np.ndarray], increment: Increment) -> di
                 _add(fields[name][cells], changes[name], field[cells])
 
     over_rows(update, geometry.cell_count, increment.values.size)
-    if v.EDGE_WIND in fields and any(name in increment for name in v.WINDS):
-        wind = np.zeros((geometry.cell_count, 2, geometry.level_count), geometry.dtype)
-        for axis, name in enumerate(v.WINDS):
-            if name in increment:
-                wind[:, axis] = increment[name]
-        change = cell_to_edge_wind(geometry, geometry.dtype).apply(wind)
-        edge_wind = fields[v.EDGE_WIND]
-        updated[v.EDGE_WIND] = change if change.dtype == edge_wind.dtype else np.empty_like(edge_wind)
-        _add(edge_wind, change, updated[v.EDGE_WIND])
-    return dict(sorted(updated.items()))  # the same order on every rank
+    return dict(sorted((updated | on_edges).items()))  # the same order on every rank
+
+
+def _edge_wind(before: np.ndarray, increment: Increment) -> np.ndarray:
+    geometry = increment.geometry
+    wind = np.empty((len(geometry.cells.ids), 2, geometry.level_count), geometry.dtype)
+    for axis, name in enumerate(v.WINDS):
+        wind[: geometry.cell_count, axis] = increment[name] if name in increment else 0
+    geometry.halo.fill(wind)
+    change = Stencil(normal_components(geometry), geometry.dtype).apply(wind.reshape(-1, geometry.level_count))
+    after = change if change.dtype == before.dtype else np.empty_like(before)
+    _add(before, change, after)
+    return after
 
 
 def _add(field: np.ndarray, change: np.ndarray, out: np.ndarray) -> None:

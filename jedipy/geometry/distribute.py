@@ -13,12 +13,14 @@ from jedipy.geometry.source import MeshSource
 from jedipy.geometry.sphere import EARTH_RADIUS, inner, point_at, unit
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.exchange import Blocks, split_by_rank
+from jedipy.parallel.kernels import stable_order
 
 _REQUIRED = {
     "Cell": ("latCell", "lonCell", "areaCell", "nEdgesOnCell", "edgesOnCell"),
     "Edge": ("latEdge", "lonEdge", "cellsOnEdge", "verticesOnEdge", "dcEdge", "dvEdge"),
     "Vertex": ("latVertex", "lonVertex", "cellsOnVertex"),
 }
+_BATCH = 1024  # cells, so that temporaries stay in the processor's cache
 
 
 class _Rows:
@@ -106,11 +108,15 @@ def _assign_cells(source: MeshSource, blocks: Blocks, partition: np.ndarray | No
 
 def _renumber(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct ids in order of first use, and `ids` as positions among them. -1 stays."""
-    distinct, first, inverse = np.unique(ids[ids >= 0], return_index=True, return_inverse=True)
-    order = np.argsort(first)
+    named = ids[ids >= 0]
+    order = stable_order(named)
+    starts = np.flatnonzero(np.diff(named[order], prepend=-1))
+    first_use = np.empty_like(order)
+    first_use[order] = np.repeat(order[starts], np.diff(starts, append=len(order)))
+    is_first = first_use == np.arange(len(named))
     positions = np.full(ids.shape, -1)
-    positions[ids >= 0] = np.argsort(order)[inverse]
-    return distinct[order], positions
+    positions[ids >= 0] = (np.cumsum(is_first) - 1)[first_use]
+    return named[is_first], positions
 
 
 def _boundary_rings(own: _Rows, on_rim: bool) -> np.ndarray:
@@ -163,13 +169,12 @@ def distribute_mesh(
         normals = unit(normals - inner(normals, edge_points)[:, None] * edge_points)
     coefficients = own.read_if_filled("coeffs_reconstruct")
     if coefficients is None:
-        coefficients = reconstruction_coefficients(
-            latitude[: len(own_ids)],
-            longitude[: len(own_ids)],
-            edge_points[edges_on_cell],
-            normals[edges_on_cell],
-            used,
-        )
+        coefficients = np.empty((*used.shape, 3))
+        for batch in (slice(first, min(first + _BATCH, len(used))) for first in range(0, len(used), _BATCH)):
+            around = edges_on_cell[batch]
+            coefficients[batch] = reconstruction_coefficients(
+                latitude[batch], longitude[batch], edge_points[around], normals[around], used[batch]
+            )
 
     interfaces = own.read_if_filled("zgrid")
     if interfaces is not None:
