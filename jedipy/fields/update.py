@@ -52,9 +52,10 @@ def updated_fields(fields: Mapping[str, np.ndarray], increment: Increment) -> di
 
 def _edge_wind(before: np.ndarray, increment: Increment) -> np.ndarray:
     geometry = increment.geometry
-    wind = np.empty((len(geometry.cells.ids), 2, geometry.level_count), geometry.dtype)
+    wind = np.zeros((len(geometry.cells.ids), 2, geometry.level_count), geometry.dtype)
     for axis, name in enumerate(v.WINDS):
-        wind[: geometry.cell_count, axis] = increment[name] if name in increment else 0
+        if name in increment:
+            wind[: geometry.cell_count, axis] = increment[name]
     geometry.halo.fill(wind)
     change = Stencil(normal_components(geometry), geometry.dtype).apply(wind.reshape(-1, geometry.level_count))
     after = change if change.dtype == before.dtype else np.empty_like(before)
