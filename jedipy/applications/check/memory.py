@@ -8,7 +8,8 @@ from jedipy.formats.mpas_header import MeshSize
 COSTS = {
     "bytes of each rank": 0.34e9,
     "fields of each state": 12,
-    "increments at work": 7,
+    "further copies of a state in an analysis": 2,
+    "increments at work": 5,
     "bytes of the subgrids": 0.5e9,
     "most increments of the subgrids": 14,
     "bytes of an observed value": 700,
@@ -40,15 +41,18 @@ class Load:
         field = self.mesh.cells * self.mesh.levels * number
         increment = field * self.variables * self.increment_slots
         kept = 8 * self.observed_values if self.in_observation_space else increment
+        states = field * COSTS["fields of each state"] * self.states
+        vectors = self.inner_iterations * kept * COSTS["vectors kept by an inner iteration"]
+        analyses = states * COSTS["further copies of a state in an analysis"] if self.inner_iterations else 0
         minimizing = (
             increment * COSTS["increments at work"]
             + min(COSTS["bytes of the subgrids"], increment * COSTS["most increments of the subgrids"])
             + members * (COSTS["bytes of a packed number"] if is_packed else number)
             + self.observed_values * COSTS["bytes of an observed value"]
-            + self.inner_iterations * kept * COSTS["vectors kept by an inner iteration"]
+            + max(vectors, analyses)  # the vectors are let go before an increment is added
         )
         # The members are packed only once all have been read.
-        return field * COSTS["fields of each state"] * self.states + max(minimizing, members * number)
+        return states + max(minimizing, members * number)
 
     def estimate(self) -> str:
         own, shared = COSTS["bytes of each rank"] / 1e9, self.shared_bytes() / 1e9
