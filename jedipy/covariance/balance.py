@@ -80,27 +80,20 @@ class Balance(LinearOperator):
 
     def __init__(self, geometry: Geometry, layout: v.Layout, regressions: Sequence[Regression]) -> None:
         self.domain, self._layout, dtype = (geometry.cell_count, layout.width), layout, geometry.dtype
-        self._dtype, self.sources = dtype, {term.source for term in regressions}
+        self._dtype = dtype
         self._forward = [_Term(r.source, r.target, r.matrices, r.weights, dtype) for r in regressions]
         self._backward = [_Term(r.target, r.source, r.matrices.mT, r.weights, dtype) for r in regressions]
 
-    def add_balanced(self, fields: Mapping[str, np.ndarray]) -> None:
-        """`apply`, in place on arrays (cell, level). Going backwards, each source is read while still unbalanced."""
-        for term in reversed(self._forward):
-            term.add(fields)
-
-    def add_balanced_adjoint(self, fields: Mapping[str, np.ndarray]) -> None:
-        for term in self._backward:
-            term.add(fields)
-
     def apply(self, x: np.ndarray) -> np.ndarray:
         values, fields = self._copy(x)
-        self.add_balanced(fields)
+        for term in reversed(self._forward):  # so that each source is read while still unbalanced
+            term.add(fields)
         return values
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         values, fields = self._copy(y)
-        self.add_balanced_adjoint(fields)
+        for term in self._backward:
+            term.add(fields)
         return values
 
     def unbalance(self, full: np.ndarray) -> np.ndarray:

@@ -59,11 +59,3 @@ class Halo(LinearOperator):
     def give_back(self, borrowed: np.ndarray, own: np.ndarray) -> None:
         """Add the borrowed rows to their owners' rows, in place."""
         self._gather.add_back(borrowed, own)
-
-    def fill(self, values: np.ndarray) -> None:
-        """`apply` in place: fill the borrowed rows of (own + borrowed, ...)."""
-        values[self.owned :] = self._gather.fetch(values)
-
-    def add_back(self, values: np.ndarray) -> None:
-        """`adjoint` in place: the result is in the own rows."""
-        self._gather.add_back(values[self.owned :], values)
