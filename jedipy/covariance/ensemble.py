@@ -18,6 +18,7 @@ from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.sampling import Sampling
 from jedipy.fields.state import State
 from jedipy.fields.timed_sampling import TimedSampling
+from jedipy.fields.variables import POTENTIALS, WINDS
 from jedipy.linear.operator import BlockColumn, LinearOperator, Reshape, Sum
 
 
@@ -54,7 +55,10 @@ class EnsembleCovariance(Covariance):
         """L itself, that of the shortest waves: the covariance of two members whose variance is 1 everywhere."""
         shape = (self.geometry.cell_count, 2, self.layout.width)
         ones = Ensemble.from_array(self.geometry, self.layout, np.broadcast_to([[0.5**0.5], [-(0.5**0.5)]], shape))
-        plain = self.localization and replace(self.localization, space="wind", wavebands=())
+        if plain := self.localization:
+            winds = dict(zip(POTENTIALS, WINDS, strict=True)) if self._in_potentials else {}
+            groups = {tuple(winds.get(name, name) for name in names): own for names, own in plain.groups.items()}
+            plain = replace(plain, groups=groups, space="wind", wavebands=())
         return EnsembleCovariance(ones, plain, background=self._background)
 
     def _in_time(self, ensembles: Sequence[Ensemble]) -> Covariance:

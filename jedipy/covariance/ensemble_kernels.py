@@ -1,7 +1,6 @@
 """Compiled loops of the ensemble covariance.
 
-`ensemble` is its flat array and, if that is packed, the steps that it counts.
- `alpha` is (node, mode, member).
+`ensemble` is its flat array and, if that is packed, the steps that it counts. `alpha` is (node, mode, member).
 """
 
 from collections.abc import Callable

@@ -167,6 +167,14 @@ def test_in_psi_chi_space_rotational_members_give_a_rotational_increment():
     assert shares[1] < 0.03
 
 
+def test_the_localization_alone_shows_that_of_the_stream_function_in_the_eastward_wind():
+    groups = {("stream_function",): jedipy.Localization(9000e3, 20e3)}
+    found = response(localized(groups=groups, space="psi-chi").localization_alone(), WINDS[0], 100, 2)
+    points = whole(globe(CELLS), globe(CELLS).points)
+    assert found[WINDS[0]][:, 2] == pytest.approx(gaspari_cohn(great_circle(points, points[100]), 9000e3), abs=0.03)
+    assert not found[WINDS[1]].any()
+
+
 def test_the_taper_follows_the_humidity_tropopause():
     pressure = np.tile(np.geomspace(1000e2, 20e2, 30), (3, 1))
     humidity = np.full(pressure.shape, 2e-6)
