@@ -9,9 +9,11 @@ from functools import partial
 
 import numpy as np
 
+from jedipy.applications.builders import loop_length_files
 from jedipy.applications.cost import CostBuilder
 from jedipy.applications.covariances import build_covariance, covariance_files
 from jedipy.applications.files import NamedFile
+from jedipy.applications.meshes import mesh_file
 from jedipy.applications.report import RunMonitor
 from jedipy.assimilation.diagnosis import largest_departure
 from jedipy.assimilation.eda import PerturbedCost, WithoutMember, observation_noise
@@ -57,7 +59,10 @@ def method_files(method: EnsembleMethodSettings, analysis: VariationalRun, date:
     if method.name == "EDA" and cost.cost_type != "3D-Var":
         with cost.blame("cost type"):
             raise InputError("the EDA has each member at one time, so its cost type must be 3D-Var.")
-    files = covariance_files(cost.background_error, date) if method.name == "EDA" else []
+    files = []
+    if method.name == "EDA":
+        files += [mesh_file(loop.geometry, date) for loop in analysis.variational.iterations if loop.geometry]
+        files += covariance_files(cost.background_error, date) + loop_length_files(analysis, date)
     return files + (covariance_files(additive.covariance, date) if (additive := method.inflation.additive) else [])
 
 
