@@ -108,8 +108,9 @@ class Meshes:
         return geometry
 
     def change(self, source: Geometry, target: Geometry) -> MeshChange:
+        """For the inputs of B. A loop's mesh may reach beyond a regional background, where no increment is used."""
         if (source, target) not in self._changes:
-            self._changes[source, target] = MeshChange(source, target)
+            self._changes[source, target] = MeshChange(source, target, extend=source is self._known[0])
         return self._changes[source, target]
 
     def background_on(self, geometry: Geometry) -> State:

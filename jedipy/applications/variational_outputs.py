@@ -17,6 +17,7 @@ from jedipy.config.runs import CostFunctionSettings, IncrementOutputSettings, Va
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.fields.increment import Increment
+from jedipy.fields.mesh_change import MeshChange
 from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
 from jedipy.formats.background_copy import write_analysis_into
@@ -103,7 +104,7 @@ def write_outputs(settings: VariationalRun, backgrounds: Sequence[State], analys
         change = _difference(analysis._trajectory[slot], before, analysis.increment.layout)
         target = meshes.named(settings.final.increment.geometry if settings.final.increment else None)
         if target is not change.geometry:
-            values = meshes.change(change.geometry, target).increments(change.layout).apply(change.values)
+            values = MeshChange(change.geometry, target).increments(change.layout).apply(change.values)
             change = Increment(target, change.layout, values)
         write_increment(file.path, change, date=before.date)
     names = [iteration.diagnostics.departures for iteration in settings.variational.iterations]

@@ -24,17 +24,20 @@ _SAME_LEVELS = 0.02
 
 
 class MeshChange:
-    """Interpolation from the `source` mesh to the `target`. Collective."""
+    """Interpolation from the `source` mesh to the `target`. Collective.
 
-    def __init__(self, source: Geometry, target: Geometry) -> None:
+    The source must cover the target, unless it may `extend` its rim's values outwards.
+    """
+
+    def __init__(self, source: Geometry, target: Geometry, extend: bool = False) -> None:
         check_levels(source, target)
         self.source, self.target = source, target
         # With the target's halo, because H has terms there.
-        self._halo, self._matrix = interpolation_from(source, target.cells.points)
+        self._halo, self._matrix = interpolation_from(source, target.cells.points, extend)
         if outside := target.comm.sum(int((np.diff(self._matrix.indptr)[: target.cell_count] == 0).sum())):
             raise InputError(
                 f"{outside} of the {target.cells.total} cells of {target.name} lie outside the mesh in "
-                f"{source.name}. The two must cover the same region."
+                f"{source.name}. It must cover them."
             )
 
     def increments(self, layout: v.Layout) -> FieldMap:

@@ -16,14 +16,28 @@ _NEGLIGIBLE_WEIGHT = 1e-5
 _RIM_CELLS = 3.0
 
 
-def interpolation_from(source: Geometry, points: np.ndarray) -> tuple[Halo, csr_array]:
+def interpolation_from(source: Geometry, points: np.ndarray, extend: bool = False) -> tuple[Halo, csr_array]:
     """The source's cells that this rank's `points` (n, 3) need, and the matrix (point, row of that halo).
 
-    It is linear in the triangles of cell centres. Just beyond a rim it takes the nearest cell, and further out
-    the row is empty. Collective.
+    It is linear in the triangles of cell centres. Just beyond a rim it takes the nearest cell. Further out it does
+    so too if it may `extend` the mesh, or else the row is empty. Collective.
     """
     comm = source.comm
     reach = _RIM_CELLS * comm.max(float(source.edges.cell_distance.max())) / EARTH_RADIUS
+    ids, owners, weights = _ask(source, points, reach)
+    if extend and comm.any((far := ids[:, 0] < 0).any()):
+        ids[far], owners[far], weights[far] = _ask(source, points[far], np.inf)
+    ids[weights < _NEGLIGIBLE_WEIGHT] = -1
+    weights /= np.maximum((weights * (ids >= 0)).sum(axis=1, keepdims=True), _NEGLIGIBLE_WEIGHT)
+    foreign = (ids >= 0) & (owners != comm.rank)
+    borrowed, first = np.unique(ids[foreign], return_index=True)
+    halo = Halo(comm, source.cell_ids, borrowed, owners[foreign][first])
+    return halo, sparse_rows(halo.rows_of(ids), weights, len(halo.ids))
+
+
+def _ask(source: Geometry, points: np.ndarray, reach: float) -> tuple[np.ndarray, ...]:
+    """Three cells' ids, owners and weights for each point, from the ranks whose cells lie within `reach` of it."""
+    comm = source.comm
     boxes = comm.allgather((source.points.min(axis=0) - reach, source.points.max(axis=0) + reach))
     asked = [np.flatnonzero(((low <= points) & (points <= high)).all(axis=1)) for low, high in boxes]
     questions = comm.alltoall([points[at] for at in asked])
@@ -37,12 +51,7 @@ def interpolation_from(source: Geometry, points: np.ndarray) -> tuple[Halo, csr_
         better = distance < best[at]
         for table, values in zip((best, ids, owners, weights), (distance, *found), strict=True):
             table[at[better]] = values[better]
-    ids[weights < _NEGLIGIBLE_WEIGHT] = -1
-    weights /= np.maximum((weights * (ids >= 0)).sum(axis=1, keepdims=True), _NEGLIGIBLE_WEIGHT)
-    foreign = (ids >= 0) & (owners != comm.rank)
-    borrowed, first = np.unique(ids[foreign], return_index=True)
-    halo = Halo(comm, source.cell_ids, borrowed, owners[foreign][first])
-    return halo, sparse_rows(halo.rows_of(ids), weights, len(halo.ids))
+    return ids, owners, weights
 
 
 def _answer(source: Geometry, points: np.ndarray, reach: float) -> tuple[np.ndarray, ...]:

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 import jedipy
+from jedipy.applications.meshes import Meshes
 from jedipy.applications.twin_case import perturbed_states, write_full_state
 from jedipy.cli import main
+from jedipy.fields.mesh_change import MeshChange
 from jedipy.formats.mesh_reader import whole_mesh
 from jedipy.parallel.communicator import Communicator
-from tests.support import AT_00, ROOT, example, jedipy_on, read, save
+from tests.support import AT_00, ROOT, TESTDATA, example, jedipy_on, read, save, whole
 
 FIELDS = ("theta", "uReconstructZonal", "uReconstructMeridional", "surface_pressure")
 MEMBERS = 8
@@ -115,3 +117,16 @@ def test_a_single_observation_may_be_in_the_boundary_zone(workdir):
     increment = read("one.nc", "surface_pressure")[0]
     assert read("testdata/regional/mesh.nc", "bdyMaskCell")[increment.argmax()] > 0
     assert increment.max() == pytest.approx(100, rel=0.2)
+
+
+@pytest.mark.parallel
+def test_a_loops_mesh_may_reach_beyond_a_regional_background():
+    region, globe = (jedipy.read_geometry(TESTDATA / name) for name in ("regional/mesh.nc", "coarse_mesh.nc"))
+    background = jedipy.read_state(TESTDATA / "regional/background.nc", region)
+    found = Meshes(background).background_on(globe)["temperature"]
+    closeness = globe.points @ whole(region, region.points).T
+    far = closeness.max(axis=1) < np.cos(0.1)
+    assert globe.comm.sum(int(far.sum())) > 80
+    assert found[far] == pytest.approx(whole(region, background["temperature"])[closeness[far].argmax(axis=1)], 1e-6)
+    with pytest.raises(jedipy.InputError, match="lie outside the mesh"):
+        MeshChange(region, globe)
