@@ -193,8 +193,10 @@ class CovarianceBuilder:
                 localization = build_saber_localization(given, self.meshes, self.geometry, self.variables, self.monitor)
             return EnsembleCovariance(ensembles[len(ensembles) // 2], localization, background=background)
 
+        # Winds are differences of ψ and χ between cells, which would magnify the rounding.
+        in_potentials = isinstance(given, EnsembleLocalizationSettings) and given.space == "psi-chi"
         with self.monitor.phase("read the ensemble"):
-            for ensemble in ensembles:
+            for ensemble in () if in_potentials else ensembles:
                 size = self.geometry.cells.total * len(ensemble) * ensemble.layout.width
                 if self.geometry.dtype == np.float32 and size > _PACKED_ABOVE and not ensemble._is_packed:
                     ensemble._pack()

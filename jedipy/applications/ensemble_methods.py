@@ -27,6 +27,7 @@ from jedipy.assimilation.variational import minimize
 from jedipy.config.covariance import EnsembleSettings, ensembles_in
 from jedipy.config.ensemble import EnsembleMethodSettings, FilterLocalizationSettings
 from jedipy.config.runs import VariationalRun
+from jedipy.config.saber import SaberLocalizationSettings
 from jedipy.covariance.base import Covariance
 from jedipy.covariance.ensemble import EnsembleCovariance
 from jedipy.covariance.static import StaticCovariance
@@ -127,9 +128,14 @@ def _eda(
     ensemble, observed, layout = prior.ensemble, prior.observed, prior.ensemble.layout
     builder = CostBuilder(analysis, prior.mean.state, monitor)
     builder.cost([prior.mean.state], observed.observers)  # reads B, outside the members' phase
+    excluding = list(ensembles_in(settings.background_error)) if method.self_exclusion else []
+    for given in (each.localization for each in excluding):
+        if isinstance(given, SaberLocalizationSettings) and not given.groups(layout.variables):
+            with method.blame("self exclusion"):
+                raise InputError("it needs another localization than the identity. Or set 'self exclusion: false'.")
     listed = {
         id(each): [NamedFile(member.path(None)) for member in each.members_at([settings.analysis_time()])[0]]
-        for each in (ensembles_in(settings.background_error) if method.self_exclusion else ())
+        for each in excluding
     }
     # The root's view of the files, so that all ranks exclude the same member.
     own, *others = monitor.comm.broadcast(

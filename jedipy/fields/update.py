@@ -56,7 +56,7 @@ def _edge_wind(before: np.ndarray, increment: Increment) -> np.ndarray:
     for axis, name in enumerate(v.WINDS):
         if name in increment:
             wind[: geometry.cell_count, axis] = increment[name]
-    geometry.halo.fill(wind)
+    wind[geometry.cell_count :] = geometry.halo.borrowed(wind)
     change = Stencil(normal_components(geometry), geometry.dtype).apply(wind.reshape(-1, geometry.level_count))
     after = change if change.dtype == before.dtype else np.empty_like(before)
     _add(before, change, after)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+
 import numpy as np
 
 from jedipy.errors import InputError
@@ -14,6 +16,8 @@ from jedipy.geometry.sphere import EARTH_RADIUS, inner, point_at, unit
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.exchange import Blocks, split_by_rank
 from jedipy.parallel.kernels import stable_order
+
+log = logging.getLogger(__name__)
 
 _REQUIRED = {
     "Cell": ("latCell", "lonCell", "areaCell", "nEdgesOnCell", "edgesOnCell"),
@@ -120,12 +124,12 @@ def _renumber(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _boundary_rings(own: _Rows, on_rim: bool) -> np.ndarray:
-    """bdyMaskCell, or zeros without it. A global mesh has no use for it, and may leave it unwritten."""
+    """bdyMaskCell, or zeros where it is absent or unwritten."""
     count = _count(own.source, "Cell")
     rings = own.read("bdyMaskCell") if own.source.shape("bdyMaskCell") == (count,) else np.zeros(len(own.ids))
     valid = (rings >= 0) & (rings <= count)
-    if own.comm.any(on_rim):
-        own.require(valid, "bdyMaskCell is negative or unwritten")
+    if own.comm.any(on_rim) and own.comm.any(not valid.all()) and own.comm.is_root:
+        log.warning(f"{own.source.name}: bdyMaskCell is negative or unwritten. Such cells count as the interior.")
     return np.where(valid, rings, 0).astype(np.int32)
 
 

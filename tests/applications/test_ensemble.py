@@ -156,6 +156,15 @@ def test_the_eda_example_excludes_each_member_from_its_own_b(workdir):
     assert spreads[1] < 0.95 * spreads[0] < rms(stack(MEMBERS, "surface_pressure").std(axis=0, ddof=1))
 
 
+def test_self_exclusion_is_refused_with_the_identity_as_localization(workdir, capsys):
+    settings = example("ensemble_eda") | {"analysis": analysis_of("3denvar")}
+    settings["background"] = {"members": [{"filename": str(path)} for path in MEMBERS]}
+    identity = {"localization method": "SABER", "saber central block": {"saber block name": "ID"}}
+    settings["analysis"]["cost function"]["background error"]["localization"] = identity
+    assert main(["ensemble", save(settings)]) == 2
+    assert "another localization than the identity" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("place", "value", "message"),
     [

@@ -42,11 +42,14 @@ def test_impossible_regions_are_refused(flags, message, tmp_path, capsys):
     assert not list(tmp_path.iterdir())
 
 
-def test_an_unwritten_mask_matters_only_on_a_regional_mesh():
+def test_an_unwritten_mask_matters_only_on_a_regional_mesh(caplog):
     unwritten = -2147483647
     assert not jedipy.Geometry(MeshArrays(icosahedral_mesh(42) | {"bdyMaskCell": np.full(42, unwritten)})).closed.any()
-    with whole_mesh(TESTDATA / "regional/mesh.nc") as mesh, pytest.raises(jedipy.InputError, match="bdyMaskCell is"):
-        jedipy.Geometry(AmendedMesh(mesh, {"bdyMaskCell": np.full(mesh.shape("latCell"), unwritten)}))
+    assert "bdyMaskCell" not in caplog.text
+    with whole_mesh(TESTDATA / "regional/mesh.nc") as mesh:
+        region = jedipy.Geometry(AmendedMesh(mesh, {"bdyMaskCell": np.full(mesh.shape("latCell"), unwritten)}))
+    assert "bdyMaskCell is negative or unwritten" in caplog.text
+    assert not region.closed.any()
 
 
 @pytest.mark.parallel
