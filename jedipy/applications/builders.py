@@ -10,7 +10,7 @@ from functools import partial
 from jedipy.applications.bias import bias_inputs, build_bias
 from jedipy.applications.covariances import covariance_files
 from jedipy.applications.files import NamedFile
-from jedipy.applications.meshes import build_geometry, build_state, mesh_file, set_up_files
+from jedipy.applications.meshes import build_geometry, build_state, geometry_files
 from jedipy.assimilation.monitor import Monitor
 from jedipy.config.filters import FilterSettings, SaverSettings
 from jedipy.config.model import StateSettings
@@ -46,7 +46,7 @@ def model_files(settings: VariationalRun) -> list[NamedFile]:
     cost = settings.cost_function
     date, geometries = cost.analysis_time(), settings.geometries()
     return [
-        *(file for geometry in geometries for file in (*set_up_files(geometry, date), mesh_file(geometry, date))),
+        *(file for geometry in geometries for file in geometry_files(geometry, date)),
         *(state_file(background, date) for background in cost.backgrounds()),
         *covariance_files(cost.background_error, date, cost.increment_times()),
         *loop_length_files(settings, date),

@@ -14,7 +14,7 @@ import numpy as np
 
 from jedipy.applications.files import NamedFile
 from jedipy.applications.localization import build_localization
-from jedipy.applications.meshes import Meshes, mesh_file
+from jedipy.applications.meshes import Meshes, geometry_files
 from jedipy.applications.saber.build import build_jedi_static, build_saber_localization
 from jedipy.applications.saber.files import saber_files
 from jedipy.assimilation.monitor import Monitor
@@ -73,7 +73,7 @@ def covariance_files(
         lengths = (
             settings.localization.files() if isinstance(settings.localization, EnsembleLocalizationSettings) else []
         )
-        meshes = [mesh_file(settings.geometry, date)] if settings.geometry else []
+        meshes = geometry_files(settings.geometry, date) if settings.geometry else []
         if isinstance(settings.localization, SaberLocalizationSettings):
             files += saber_files(settings.localization, date)
         return files + meshes + field_files(settings.inflation_field, *lengths)

@@ -41,7 +41,7 @@ def run(yaml_file: FileName) -> None:
         settings = checked(DiracRun, load_document(yaml_file), Review.dirac, comm.is_root)
     date = settings.background.date
     state = builders.state_file(settings.background, date)
-    inputs = [NamedFile(yaml_file), meshes.mesh_file(settings.geometry, date), state]
+    inputs = [NamedFile(yaml_file), *meshes.geometry_files(settings.geometry, date), state]
     Files(inputs).check(comm)
     variables = settings.variables()
     with monitor.phase("read the background"):

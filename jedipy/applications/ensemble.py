@@ -138,7 +138,7 @@ class _Update:
 
     def input_files(self) -> list[NamedFile]:
         return [
-            meshes.mesh_file(self.analysis.cost_function.geometry, self.date),
+            *meshes.geometry_files(self.analysis.cost_function.geometry, self.date),
             *self.members,
             *filter(None, [self.centre]),
             *builders.observation_files(self.observations, self.date)[0],

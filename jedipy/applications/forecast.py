@@ -81,7 +81,7 @@ def run(yaml_file: FileName) -> None:
     with comm.together():
         settings = ForecastRun.from_document(load_document(yaml_file))
     initial, ensemble = settings.initial_state, settings.perturbations
-    inputs = [NamedFile(yaml_file), meshes.mesh_file(settings.geometry, initial.date)]
+    inputs = [NamedFile(yaml_file), *meshes.geometry_files(settings.geometry, initial.date)]
     if initial.filename:
         inputs.append(NamedFile(expand_date(initial.filename, initial.date), initial))
     Files(inputs).check(comm)

@@ -28,9 +28,8 @@ def run(yaml_file: FileName) -> None:
     obs_inputs, outputs = builders.observation_files(settings.observations, date)
     rename = _beside if "cost function" in document else str  # the files that it names belong to the analysis
     outputs = [replace(file, path=rename(str(file.path))) for file in outputs]
-    inputs = [NamedFile(yaml_file), *meshes.set_up_files(settings.geometry, date)]
-    inputs += [meshes.mesh_file(settings.geometry, date), *(builders.state_file(each, date) for each in listed)]
-    inputs += obs_inputs
+    inputs = [NamedFile(yaml_file), *meshes.geometry_files(settings.geometry, date)]
+    inputs += [*(builders.state_file(each, date) for each in listed), *obs_inputs]
     # Its own settings, run again, would write under the names of the analysis's files.
     Files(inputs, outputs).begin(comm, settings if rename is str else VariationalRun.from_document(document))
 

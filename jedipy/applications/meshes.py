@@ -42,6 +42,12 @@ def set_up_files(settings: GeometrySettings, date: datetime | None) -> list[Name
     return [NamedFile(expand_date(name, date), settings) for name in (settings.nml_file, settings.streams_file) if name]
 
 
+def geometry_files(settings: GeometrySettings, date: datetime | None) -> list[NamedFile]:
+    """All that a geometry reads."""
+    partition = [NamedFile(settings.partition_file, settings)] if settings.partition_file else []
+    return [*set_up_files(settings, date), mesh_file(settings, date), *partition]
+
+
 def _mesh_of_streams(settings: GeometrySettings, date: datetime | None) -> str:
     """The first of the files that MPAS would start from that holds the mesh. It does not communicate."""
     namelist_file, streams_file = (Path(file.path) for file in set_up_files(settings, date))

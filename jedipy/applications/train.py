@@ -50,7 +50,7 @@ def run(yaml_file: FileName) -> None:
         settings = TrainRun.from_document(document)
     plan, binning, groups = settings.training_plan(), settings.binning or BinningSettings(), settings.samples.groups()
     samples = [builders.state_file(member, date) for members, date in groups for member in members]
-    inputs = [NamedFile(yaml_file), meshes.mesh_file(settings.geometry, None), *samples]
+    inputs = [NamedFile(yaml_file), *meshes.geometry_files(settings.geometry, None), *samples]
     inputs += [NamedFile(binning.mask_file, binning)] if binning.mask_file else []
     Files(inputs, [NamedFile(settings.output.filename, settings.output)]).begin(comm, settings)
 

@@ -68,7 +68,7 @@ def _inputs(experiment: Experiment, step: Step) -> Iterator[NamedFile]:
     elif step.name in ("analysis", "ensemble"):
         settings = experiment.analysis_settings(step, experiment.biases(step.date))
         cost = settings.cost_function
-        yield meshes.mesh_file(cost.geometry, step.date)
+        yield from meshes.geometry_files(cost.geometry, step.date)
         yield from builders.observation_files(cost.required_observations(), step.date)[0]
         if step.name == "analysis":
             yield from builders.model_files(settings)
