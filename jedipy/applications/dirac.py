@@ -12,7 +12,7 @@ from jedipy.applications.check.review import Review
 from jedipy.applications.covariances import build_covariance, covariance_files
 from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor, render_table
-from jedipy.applications.saber.calibration import Calibration
+from jedipy.applications.saber.calibration import Calibration, calibration_outputs
 from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, HybridSettings
 from jedipy.config.dirac import DiracRun, ImpulseSettings
 from jedipy.config.document import load_document
@@ -57,7 +57,10 @@ def run(yaml_file: FileName) -> None:
 
     whole: str = settings.background_error.covariance_model
     inputs += covariance_files(settings.background_error, background.date)
-    Files(inputs, [output(whole)]).check(comm)
+    given = settings.background_error
+    calibrated = calibration_outputs(given, background.date) if isinstance(given, SaberSettings) else []
+    recorded = settings.model_copy(update={"analysis_variables": variables})
+    Files(inputs, [output(whole), *calibrated]).begin(comm, recorded)
     covariance = _covariance(settings.background_error, background, variables, monitor)
     each = (
         dict(_parts(covariance, settings.background_error, whole))
@@ -71,7 +74,7 @@ def run(yaml_file: FileName) -> None:
             with settings.blame("output localization"):
                 raise InputError("B has no localization.")
         parts[_ALONE] = alone
-    Files(inputs, [output(label) for label in parts]).begin(comm, settings)
+    Files(inputs, [output(label) for label in parts]).check(comm)
     rows = []
     with monitor.phase("apply B and write"):
         for label, part in parts.items():

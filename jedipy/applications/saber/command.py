@@ -5,8 +5,10 @@ from __future__ import annotations
 from jedipy.applications import meshes
 from jedipy.applications.check.before_run import checked
 from jedipy.applications.check.review import Review
+from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor
-from jedipy.applications.saber.calibration import Calibration
+from jedipy.applications.saber.calibration import Calibration, calibration_outputs
+from jedipy.applications.saber.files import saber_files
 from jedipy.config.calibration import CalibrationRun
 from jedipy.config.document import Block
 from jedipy.fields.state import State
@@ -20,14 +22,19 @@ def calibrate(document: Block) -> None:
     monitor = RunMonitor(comm)
     with comm.together():
         settings = checked(CalibrationRun, document, Review.calibration, comm.is_root)
-    given = settings.background
+    given, covariance = settings.background, settings.background_error
+    inputs = [NamedFile(document.place.file), *meshes.geometry_files(settings.geometry, given.date)]
+    inputs += [NamedFile(given.path(None), given)] if settings.needs_background() else []
+    with comm.together():
+        inputs += saber_files(covariance, given.date)
+    Files(inputs, calibration_outputs(covariance, given.date)).begin(comm, settings)
     with monitor.phase("read the mesh"):
         geometry = meshes.build_geometry(settings.geometry, given.date, settings.precision)
     background = State(geometry, {}, given.date)
     if settings.needs_background():
         with monitor.phase("read the background"), given.blame():
             background = read_member(given.path(None), geometry, given.date, [PRESSURE])
-    with settings.background_error.blame():
-        Calibration(settings.background_error, background, settings.control_variables(), monitor).run()
+    with covariance.blame():
+        Calibration(covariance, background, settings.control_variables(), monitor).run()
     monitor.closing_table()
     monitor.say("Run: Finishing oops::ErrorCovarianceToolbox<jedipy> with status = 0")
