@@ -346,6 +346,7 @@ else:
 
 
 class GridSettings(SaberSection):
+    inherits = True
     idle_keys = ("general", "optimality test", "local profiles", "msvalr", "nearest 3d level")
     refused_keys: ClassVar = dict.fromkeys(
         ("input atlas files", "output atlas files", "atlas file", "write to atlas file"), _NO_ATLAS
@@ -373,6 +374,8 @@ class GridSettings(SaberSection):
 
 
 class BumpSettings(GridSettings):
+    inherits = False
+
     grids: tuple[GridSettings, ...] = ()
     """Separate operators, each for its `model > variables`. Their keys replace those above."""
     vertical_balance: BalanceSettings = BalanceSettings()

@@ -17,7 +17,7 @@ def resolved_yaml(settings: Section) -> str:
 def _plain(value: Any) -> Any:
     match value:
         case Section():
-            return _block(value)
+            return _as_given(value) if value.inherits else _block(value)
         case Mapping():
             return {_plain(key): _plain(item) for key, item in value.items()}
         case list() | tuple():
@@ -34,6 +34,12 @@ def _plain(value: Any) -> Any:
         case None | bool() | int() | float():
             return value
     return str(value)
+
+
+def _as_given(section: Section) -> dict[str, Any]:
+    fields = type(section).model_fields.items()
+    values = {field.alias or name: getattr(section, name) for name, field in fields if name in section.model_fields_set}
+    return {key: _as_given(value) if isinstance(value, Section) else _plain(value) for key, value in values.items()}
 
 
 def _block(section: Section) -> dict[str, Any]:

@@ -33,6 +33,8 @@ class Section(BaseModel):
     other_keys: ClassVar[dict[str, str]] = {}
     #: Those that a class's own `respell` takes, for suggestions.
     respelt_keys: ClassVar[tuple[str, ...]] = ()
+    #: A key that is left out takes its value from the enclosing block, and not its default.
+    inherits: ClassVar[bool] = False
 
     @classmethod
     def respell(cls, block: Block) -> None:
