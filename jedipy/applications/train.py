@@ -85,6 +85,7 @@ def run(yaml_file: FileName) -> None:
     monitor.tell(_summary(statistics))
     monitor.closing_table()
     monitor.tell(f"Wrote {settings.output.filename}. To see it: jedipy plot {settings.output.filename}")
+    monitor.say("Run: Finishing oops::ErrorCovarianceToolbox<jedipy> with status = 0")
 
 
 def _sources(members: Sequence[StateSettings], date: datetime | None, geometry: Geometry, plan: Plan) -> list[Source]:

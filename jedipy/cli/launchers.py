@@ -9,24 +9,14 @@ from pathlib import Path
 
 from jedipy.cli.arguments import Parser, SilentParser
 from jedipy.cli.run import run_program
-from jedipy.config.calibration import is_calibration
-from jedipy.config.document import Block, load_document
+from jedipy.config.document import load_document
 from jedipy.errors import InputError
 from jedipy.parallel.launch import world
 
 log = logging.getLogger("jedipy")
 
-# The module and class of each command's settings.
-_SETTINGS = {
-    "variational": ("runs", "VariationalRun"),
-    "hofx": ("runs", "HofxRun"),
-    "dirac": ("dirac", "DiracRun"),
-    "train": ("training", "TrainRun"),
-    "ensemble": ("ensemble", "EnsembleRun"),
-    "forecast": ("forecast", "ForecastRun"),
-}
 # JEDI's names for the commands that do not end their logs with its closing line by themselves.
-_CLOSING_NAMES = {"train": "ErrorCovarianceToolbox", "ensemble": "LocalEnsembleDA", "forecast": "Forecast"}
+_CLOSING_NAMES = {"ensemble": "LocalEnsembleDA", "forecast": "Forecast"}
 
 
 @dataclass(frozen=True)
@@ -62,7 +52,10 @@ class Launcher:
         with comm.together():
             command = self._choose(options.yaml)
             if options.validate_only:
-                _validate(command, load_document(options.yaml))
+                from jedipy.applications.check.command import validate  # brings the settings of every command
+
+                if comm.is_root:
+                    validate(command, load_document(options.yaml))
         if options.validate_only:
             closing = f"{options.yaml} is valid for 'jedipy {command}'. Its files were not opened."
         else:
@@ -81,13 +74,6 @@ class Launcher:
                 "To run JEDI's own program, give its full path."
             )
         return self.command
-
-
-def _validate(command: str, document: Block) -> None:
-    module, name = _SETTINGS["variational" if command == "hofx" and "cost function" in document else command]
-    if command == "train" and is_calibration(document):
-        module, name = "calibration", "CalibrationRun"
-    getattr(import_module(f"jedipy.config.{module}"), name).from_document(document)
 
 
 def _refuse_schema(path: str) -> None:

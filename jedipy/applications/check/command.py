@@ -10,7 +10,7 @@ from jedipy.applications.check.before_run import conclude
 from jedipy.applications.check.problems import Depth
 from jedipy.applications.check.review import Review
 from jedipy.applications.report import RunMonitor
-from jedipy.config.calibration import CalibrationRun
+from jedipy.config.calibration import CalibrationRun, is_calibration
 from jedipy.config.cycle import CycleRun
 from jedipy.config.dirac import DiracRun
 from jedipy.config.document import Block, load_document
@@ -50,6 +50,20 @@ def run(yaml_file: FileName, open_files: bool) -> None:
                 monitor.tell(review.load.estimate())
             conclude(review)
             monitor.tell(f"{yaml_file} is ready for 'jedipy {command}'.{'' if open_files else ' No file was opened.'}")
+
+
+def validate(command: str, document: Block) -> None:
+    """As `check --no-files`, for what this command would make of the document. It does not communicate."""
+    calibrates = command == "train" and is_calibration(document)
+    if calibrates and "dirac" in document:
+        command, calibrates = "dirac", False
+    elif command == "hofx" and "cost function" in document:
+        command = "variational"
+    review = Review(Depth.SETTINGS)
+    for name, kind, check, _ in _RUNS:
+        if name == command and (kind is CalibrationRun) == calibrates:
+            review.read(kind, document, check)
+    conclude(review)
 
 
 def _recognize(document: Block) -> tuple[str, type[Section], Callable[[Review, Any], None]]:
