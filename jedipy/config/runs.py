@@ -21,7 +21,7 @@ from jedipy.config.model import (
 from jedipy.config.names import ModelVariable
 from jedipy.config.observations import ObservationsSettings, Unperturbed
 from jedipy.config.section import Section
-from jedipy.config.spellings import WINDOW_KEYS, drop_if_empty, gather_window, lift_states
+from jedipy.config.spellings import WINDOW_KEYS, drop_if_empty, gather_window, lift_analysis, lift_states
 from jedipy.config.values import Duration, NotNegative
 from jedipy.config.window import PseudoModelSettings, own_times, slot_times
 from jedipy.covariance.normal_modes import ITERATIONS, VERTICAL_MODES
@@ -253,11 +253,12 @@ class VariationalRun(RunSettings):
     cost_function: CostFunctionSettings
     variational: MinimizationSettings = MinimizationSettings()
     output: OutputSettings | None = None
-    """The analysis. With a date in its name, 4D-Ens-Var writes one for each time slot."""
+    """The analysis, here or under `analysis`. With a date in its name, 4D-Ens-Var writes one for each time slot."""
     final: FinalSettings = FinalSettings()
 
     @classmethod
     def respell(cls, block: Block) -> None:
+        lift_analysis(block)
         drop_if_empty(block, "output")
 
     @model_validator(mode="after")

@@ -42,6 +42,15 @@ def lift_states(block: Block) -> None:
         states[:] = [new_block(at, {"state component": each}) for each, at in zip(states, states.places, strict=True)]
 
 
+def lift_analysis(block: Block) -> None:
+    """Recent versions of MPAS-Workflow name the analysis under `output > analysis`."""
+    output = block.get("output")
+    if isinstance(output, Block) and isinstance(analysis := output.get("analysis"), Block):
+        del output["analysis"]
+        for key in list(analysis):
+            move(analysis, key, output, key)
+
+
 def drop_if_empty(block: Block, key: str) -> None:
     if block.get(key) == {}:
         del block[key]
