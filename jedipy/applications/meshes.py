@@ -146,7 +146,10 @@ class Meshes:
         path, names = settings.path(self.background.date), [settings.variable] if settings.variable else variables
         with settings.blame():
             source = self.holding(path, target)
-            with open_mpas(path, source, settings.date) as file:
+            # A workflow gives one fixed file the date of each cycle.
+            with open_netcdf(path, source.comm) as whole:
+                date = settings.date if (whole.dimension("Time") or 1) > 1 else None
+            with open_mpas(path, source, date) as file:
                 found = {name: file.read(name) for name in names}
             for name, values in found.items():
                 if source.comm.any(values.shape not in ((source.cell_count,), (source.cell_count, source.level_count))):

@@ -33,7 +33,7 @@ class FieldFileSettings(Section):
     variable: str | None = None
     """The one field of the file that serves all variables."""
     date: Date | None = None
-    """The time that the file must hold. By default it must hold just one."""
+    """Fills in `$Y $M $D $h $m $s`, and chooses among several times. A file's only time does not matter."""
     stream_name: str | None = None
     """JEDI's; no effect."""
     state_variables: tuple[str, ...] | None = None
