@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pydantic_core import ErrorDetails
@@ -66,7 +66,7 @@ def _fault(document: Block, error: ErrorDetails) -> Fault:
         tag, choices = context["tag"], [tag.strip("'") for tag in context["expected_tags"].split(", ")]
         advice, block = instead_of_value(key, tag), trail[-1][0][trail[-1][1]] if trail else document
         if isinstance(block, Block) and key in block:
-            trail = [*trail, (block, key)]
+            place, trail = replace(place, line=block.places[key].line), [*trail, (block, key)]
         cause = f"{key} '{tag}' is not supported. {advice or suggest(tag, choices)}"
         return Fault(place, trail, cause, meant=None if advice else nearest(tag, choices))
     if kind == "literal_error" and isinstance(given, str) and trail:
