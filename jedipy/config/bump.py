@@ -6,10 +6,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from jedipy.config.bump_spellings import is_on, nest_file, sort_into_sections
 from jedipy.config.document import Block
+from jedipy.config.faults import faults_at
 from jedipy.config.localization import check_metres
 from jedipy.config.model import OutputSettings
 from jedipy.config.names import ModelVariable, model_name
@@ -39,18 +40,8 @@ class SaberSection(Section):
     def _refuse(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        faults: list[Any] = [
-            {
-                "type": "value_error",
-                "loc": (key,),
-                "input": given[key],
-                "ctx": {"error": ValueError(f"'{key}' is not supported. {advice}")},
-            }
-            for key, advice in cls.refused_keys.items()
-            if is_on(given.get(key))
-        ]
-        if faults:
-            raise ValidationError.from_exception_data(cls.__name__, faults)
+        if refused := [key for key in cls.refused_keys if is_on(given.get(key))]:
+            raise faults_at({(key,): f"'{key}' is not supported. {cls.refused_keys[key]}" for key in refused})
         return {key: value for key, value in given.items() if key not in cls.refused_keys}
 
 

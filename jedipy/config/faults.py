@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, ValidationError
 
 from jedipy.config.document import Block, Items, Place
 from jedipy.config.unsupported import instead_of_key, instead_of_value
@@ -38,8 +39,22 @@ class Fault:
     #: That key, or else the value, as it was probably meant.
     meant: str | None = None
 
+    @property
+    def has_own_place(self) -> bool:
+        """The cause begins with a more exact one."""
+        return self.cause.startswith(f"{self.place.file}, line ")
+
     def __str__(self) -> str:
-        return str(self.place.error(self.cause))
+        return self.cause if self.has_own_place else str(self.place.error(self.cause))
+
+
+def faults_at(causes: Mapping[tuple[str, ...], object]) -> ValidationError:
+    """For a validator to raise, if the faults are under these keys of its block and not in the block as a whole."""
+    errors: list[Any] = [
+        {"type": "value_error", "loc": keys, "input": None, "ctx": {"error": ValueError(str(cause))}}
+        for keys, cause in causes.items()
+    ]
+    return ValidationError.from_exception_data("settings", errors)
 
 
 def describe(document: Block, errors: list[ErrorDetails]) -> list[Fault]:

@@ -9,6 +9,7 @@ from jedipy.assimilation.minimizer import Algorithm, SpaceName, chosen_space
 from jedipy.assimilation.variational import OuterLoop
 from jedipy.config.covariance import CovarianceSettings, bind_covariance, ensembles_in
 from jedipy.config.document import Block
+from jedipy.config.faults import faults_at
 from jedipy.config.localization import EnsembleLocalizationSettings, LengthsSettings, vertical_lengths
 from jedipy.config.model import (
     GeometrySettings,
@@ -265,7 +266,10 @@ class VariationalRun(RunSettings):
     def _binds_the_covariance(self) -> Self:
         cost, loops = self.cost_function, self.variational.iterations
         own = [loop.geometry for loop in loops if loop.geometry and loop.geometry.bump_vunit]
-        bind_covariance(cost.background_error, own or [cost.geometry], cost.analysis_variables)
+        try:
+            bind_covariance(cost.background_error, own or [cost.geometry], cost.analysis_variables)
+        except ValueError as error:
+            raise faults_at({("cost function", "background error"): error}) from error
         return self
 
     @model_validator(mode="after")

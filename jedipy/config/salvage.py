@@ -43,7 +43,8 @@ def salvage(kind: type[S], document: Block) -> tuple[S | None, list[Fault]]:
             return kind.model_validate(document), first
         except ValidationError as error:
             faults = describe(document, error.errors())
-        first = first or faults
+        # Later faults may be of our own mending, but for those that only whole blocks can show between them.
+        first = first + [fault for fault in faults if fault.has_own_place] if first else faults
         if not all(map(_mend, faults)):
             break
     return None, first
