@@ -88,11 +88,13 @@ class ModelFiles:
                 raise InputError(f"the {len(members)} members are identical, so the ensemble has no spread.")
         return mesh
 
-    def check_fields(self, file: NamedFile) -> None:
+    def check_fields(self, file: NamedFile, names: Sequence[str] = ()) -> None:
         """A file of weights, lengths or the like, on any mesh of the run."""
         if self._problems.can_read(file):
             with self._problems.noting_file(file), open_netcdf(file.path, Communicator()) as opened:
                 self._mesh_of(opened, self.meshes, OTHER_MESH)
+                if lacking := [name for name in names if name not in opened]:
+                    raise InputError(f"{file.path} has no {', '.join(lacking)}.")
 
     def _mesh_of(self, file: NetcdfFile, meshes: Sequence[MeshSize | None], advice: str = "") -> MeshSize | None:
         cells = file.dimension("nCells")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import TypeVar
@@ -19,7 +20,7 @@ from jedipy.applications.saber.calibration import calibration_outputs
 from jedipy.applications.variational_outputs import analysis_files, increment_files, loop_increment_files
 from jedipy.assimilation.minimizer import chosen_space
 from jedipy.config.calibration import CalibrationRun
-from jedipy.config.covariance import CovarianceSettings, ensembles_in
+from jedipy.config.covariance import CovarianceSettings, InflationFieldSettings, WeightSettings, ensembles_in
 from jedipy.config.dirac import DiracRun
 from jedipy.config.document import Block
 from jedipy.config.observations import ObservationsSettings
@@ -142,6 +143,8 @@ class Review:
         self.model.add_mesh(settings.geometry, background.date)
         if settings.needs_background():
             self.model.check_members([background], [v.PRESSURE], self.model.meshes)
+        elif os.path.exists(background.path(None)):  # it is not read, but no output may replace it
+            self.problems.can_read(NamedFile(background.path(None), background))
         self.covariance(settings.background_error, background.date, (), control)
         self._calibration(settings.background_error, background.date, control)
 
@@ -169,8 +172,9 @@ class Review:
                     self.load.member_columns += len(members) * (mesh.cells if mesh else 0)
         with problems.noting(settings):
             for file in covariance_files(settings, date, times) if problems.depth > Depth.SETTINGS else ():
-                if problems.can_read(file) and isinstance(file.section, FieldFileSettings):
-                    model.check_fields(file)
+                if problems.can_read(file) and isinstance(section := file.section, FieldFileSettings):
+                    each = variables if isinstance(section, WeightSettings | InflationFieldSettings) else ()
+                    model.check_fields(file, [section.variable] if section.variable else each)
         if problems.depth > Depth.SETTINGS:
             check_saber(problems, settings, date, variables)
 
