@@ -1,12 +1,14 @@
 """JEDI's covariances through the commands, on testdata/."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from jedipy.cli import main
+from jedipy.cli import launchers, main
 from tests.applications.saber import cases
 from tests.applications.saber.cases import PS, T
-from tests.support import example, read, save
+from tests.support import example, read, record, save, without_record
 
 MEMBERS = [{"filename": f"testdata/mem0{number}.nc"} for number in range(1, 7)]
 LENGTHS = {"horizontal length": "4000 km", "vertical length": "15 km"}
@@ -75,3 +77,47 @@ def test_check_lists_the_faults_of_every_block(workdir, capsys):
     for fault in ("static/mpas_nicas*", "local/mpas_nicas*", "deviation of stream_function", "mpas_vbal.nc does not"):
         assert fault in said
     assert "There are 4 problems" in said
+
+
+def test_a_calibration_records_a_run_whose_grids_still_share_their_keys(workdir):
+    lengths = {"explicit length-scales": True, "horizontal length-scale": [{"value": 4e6}]}
+    calibration = {
+        "io": {"data directory": "b", "files prefix": "mpas"},
+        "drivers": {"multivariate strategy": "univariate", "compute nicas": True},
+        "nicas": lengths,
+        "grids": [{"model": {"variables": [name]}} for name in (T, PS)],
+    }
+    settings = {
+        "geometry": {"mesh file": "testdata/mesh.nc", "partition file": "part.1"},
+        "background": {"filename": "testdata/background.nc", "state variables": [T, PS]},
+        "background error": cases.saber({"saber block name": "BUMP_NICAS", "calibration": calibration}),
+    }
+    Path("part.1").write_text("0\n" * len(read("testdata/mesh.nc", "latCell")))
+    assert launchers.error_covariance_toolbox([save(settings), "jedi.log"]) == 0
+    assert Path("jedi.log").read_text().count("Run: Finishing") == 1
+    written = Path("b/mpas_nicas_lengths.nc")
+    made, first = record(written), without_record(written)
+    assert "path: part.1" in made["jedipy_inputs"]
+    written.unlink()
+    Path("again.yaml").write_text(made["jedipy_settings"])
+    assert main(["train", "again.yaml"]) == 0
+    assert without_record(written) == first
+
+
+def test_a_control_variable_too_few_hides_no_other_fault(workdir, capsys):
+    change = cases.TO_ANALYSIS | {"input variables": [T]}
+    settings = with_covariance({"covariance model": "MPASstatic", "linear variable change": change})
+    settings["cost function"]["background"]["date"] = "2000-01-01T00:00:00Z"
+    settings |= {"output": {"analysis": {"filename": "analysis.nc"}}, "precision": "half"}
+    assert launchers.variational([save(settings), "--validate-only"]) == 2
+    said = capsys.readouterr().err
+    assert "line 1:" not in said
+    for fault in ("input variables:", "middle of the time window", "not 'half'", "There are 3 problems"):
+        assert fault in said
+
+
+def test_check_asks_a_file_of_weights_for_each_variable(workdir, capsys):
+    weight = {"filename": "testdata/mesh.nc"}
+    components = [{"weight": weight, "covariance": {"covariance model": "MPASstatic"}}]
+    assert main(["check", save(with_covariance({"covariance model": "hybrid", "components": components}))]) == 2
+    assert "testdata/mesh.nc has no temperature, spechum" in capsys.readouterr().err
