@@ -94,7 +94,7 @@ class ModelFiles:
             with self._problems.noting_file(file), open_netcdf(file.path, Communicator()) as opened:
                 self._mesh_of(opened, self.meshes, OTHER_MESH)
                 if lacking := [name for name in names if name not in opened]:
-                    raise InputError(f"{file.path} has no {', '.join(lacking)}.")
+                    raise InputError(f"{file.path} has no variable {', '.join(map(repr, lacking))}.")
 
     def _mesh_of(self, file: NetcdfFile, meshes: Sequence[MeshSize | None], advice: str = "") -> MeshSize | None:
         cells = file.dimension("nCells")

@@ -120,4 +120,4 @@ def test_check_asks_a_file_of_weights_for_each_variable(workdir, capsys):
     weight = {"filename": "testdata/mesh.nc"}
     components = [{"weight": weight, "covariance": {"covariance model": "MPASstatic"}}]
     assert main(["check", save(with_covariance({"covariance model": "hybrid", "components": components}))]) == 2
-    assert "testdata/mesh.nc has no temperature, spechum" in capsys.readouterr().err
+    assert "testdata/mesh.nc has no variable 'temperature', 'spechum'" in capsys.readouterr().err
