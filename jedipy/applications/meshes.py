@@ -42,6 +42,12 @@ def set_up_files(settings: GeometrySettings, date: datetime | None) -> list[Name
     return [NamedFile(expand_date(name, date), settings) for name in (settings.nml_file, settings.streams_file) if name]
 
 
+def geometry_files(settings: GeometrySettings, date: datetime | None) -> list[NamedFile]:
+    """All that a geometry reads."""
+    partition = [NamedFile(settings.partition_file, settings)] if settings.partition_file else []
+    return [*set_up_files(settings, date), mesh_file(settings, date), *partition]
+
+
 def _mesh_of_streams(settings: GeometrySettings, date: datetime | None) -> str:
     """The first of the files that MPAS would start from that holds the mesh. It does not communicate."""
     namelist_file, streams_file = (Path(file.path) for file in set_up_files(settings, date))
@@ -141,7 +147,10 @@ class Meshes:
         path, names = settings.path(self.background.date), [settings.variable] if settings.variable else variables
         with settings.blame():
             source = self.holding(path, target)
-            with open_mpas(path, source, settings.date) as file:
+            # A workflow gives one fixed file the date of each cycle.
+            with open_netcdf(path, source.comm) as whole:
+                date = settings.date if (whole.dimension("Time") or 1) > 1 else None
+            with open_mpas(path, source, date) as file:
                 found = {name: file.read(name) for name in names}
             for name, values in found.items():
                 if source.comm.any(values.shape not in ((source.cell_count,), (source.cell_count, source.level_count))):

@@ -50,7 +50,7 @@ def run(yaml_file: FileName) -> None:
         settings = TrainRun.from_document(document)
     plan, binning, groups = settings.training_plan(), settings.binning or BinningSettings(), settings.samples.groups()
     samples = [builders.state_file(member, date) for members, date in groups for member in members]
-    inputs = [NamedFile(yaml_file), meshes.mesh_file(settings.geometry, None), *samples]
+    inputs = [NamedFile(yaml_file), *meshes.geometry_files(settings.geometry, None), *samples]
     inputs += [NamedFile(binning.mask_file, binning)] if binning.mask_file else []
     Files(inputs, [NamedFile(settings.output.filename, settings.output)]).begin(comm, settings)
 
@@ -85,6 +85,7 @@ def run(yaml_file: FileName) -> None:
     monitor.tell(_summary(statistics))
     monitor.closing_table()
     monitor.tell(f"Wrote {settings.output.filename}. To see it: jedipy plot {settings.output.filename}")
+    monitor.say("Run: Finishing oops::ErrorCovarianceToolbox<jedipy> with status = 0")
 
 
 def _sources(members: Sequence[StateSettings], date: datetime | None, geometry: Geometry, plan: Plan) -> list[Source]:

@@ -9,6 +9,7 @@ from jedipy.assimilation.minimizer import Algorithm, SpaceName, chosen_space
 from jedipy.assimilation.variational import OuterLoop
 from jedipy.config.covariance import CovarianceSettings, bind_covariance, ensembles_in
 from jedipy.config.document import Block
+from jedipy.config.faults import faults_at
 from jedipy.config.localization import EnsembleLocalizationSettings, LengthsSettings, vertical_lengths
 from jedipy.config.model import (
     GeometrySettings,
@@ -21,7 +22,7 @@ from jedipy.config.model import (
 from jedipy.config.names import ModelVariable
 from jedipy.config.observations import ObservationsSettings, Unperturbed
 from jedipy.config.section import Section
-from jedipy.config.spellings import WINDOW_KEYS, drop_if_empty, gather_window, lift_states
+from jedipy.config.spellings import WINDOW_KEYS, drop_if_empty, gather_window, lift_analysis, lift_states
 from jedipy.config.values import Duration, NotNegative
 from jedipy.config.window import PseudoModelSettings, own_times, slot_times
 from jedipy.covariance.normal_modes import ITERATIONS, VERTICAL_MODES
@@ -253,18 +254,22 @@ class VariationalRun(RunSettings):
     cost_function: CostFunctionSettings
     variational: MinimizationSettings = MinimizationSettings()
     output: OutputSettings | None = None
-    """The analysis. With a date in its name, 4D-Ens-Var writes one for each time slot."""
+    """The analysis, here or under `analysis`. With a date in its name, 4D-Ens-Var writes one for each time slot."""
     final: FinalSettings = FinalSettings()
 
     @classmethod
     def respell(cls, block: Block) -> None:
+        lift_analysis(block)
         drop_if_empty(block, "output")
 
     @model_validator(mode="after")
     def _binds_the_covariance(self) -> Self:
         cost, loops = self.cost_function, self.variational.iterations
         own = [loop.geometry for loop in loops if loop.geometry and loop.geometry.bump_vunit]
-        bind_covariance(cost.background_error, own or [cost.geometry], cost.analysis_variables)
+        try:
+            bind_covariance(cost.background_error, own or [cost.geometry], cost.analysis_variables)
+        except ValueError as error:
+            raise faults_at({("cost function", "background error"): error}) from error
         return self
 
     @model_validator(mode="after")
