@@ -28,7 +28,7 @@ def commands(page):
 def test_the_commands_run(page, workdir):
     shutil.copytree(ROOT / "configs", "configs")
     for words in commands(page):
-        status = jedipy_on(words[2], *words[4:]).returncode if words[0] == "mpirun" else main(words[1:])
+        status = jedipy_on(int(words[2]), *words[4:]).returncode if words[0] == "mpirun" else main(words[1:])
         assert status == 0, words
 
 
