@@ -46,4 +46,5 @@ def plain_h(observe: Sampling) -> csr_array:
         for name, (cells, levels, rows, weights) in observe.entries.items()
     ]
     weights, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return csr_array((weights, (rows, columns)), shape=(observe.count, prod(observe.domain)))
+    value_of_sum = observe.shared_sums.apply(np.arange(observe.count, dtype=float)).astype(np.int64)
+    return csr_array((weights, (value_of_sum[rows], columns)), shape=(observe.count, prod(observe.domain)))

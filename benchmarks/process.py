@@ -50,6 +50,10 @@ def launch(folder: Path, ranks: int, *arguments: str) -> str:
 
 def run_case(folder: Path, settings: str, ranks: int) -> Run:
     shutil.rmtree(folder / ("exact" if settings.startswith("exact") else "out"), ignore_errors=True)
+    is_fine = "fine/" in (folder / settings).read_text()
+    for path in [*folder.glob("*.nc"), *(folder.glob("fine/*.nc") if is_fine else ())]:
+        with open(path, "rb") as file, open(os.devnull, "wb") as nowhere:
+            shutil.copyfileobj(file, nowhere, 1 << 22)  # into the system's cache: the disk is not what is measured
     before, start = yardstick(), time.perf_counter()
     log = launch(folder, ranks, "-m", "jedipy", "variational", settings)
     seconds = time.perf_counter() - start

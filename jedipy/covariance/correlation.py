@@ -146,9 +146,10 @@ class Correlation:
             smoothing.write(noise, out)
 
     def smooth_adjoint(self, values: Sequence[np.ndarray]) -> np.ndarray:
-        return self._halo.adjoint(
-            reduce(iadd, (each.adjoint(y) for each, y in zip(self._smoothings, values, strict=True)))
-        )
+        noise = reduce(iadd, (each.adjoint(y) for each, y in zip(self._smoothings, values, strict=True)))
+        own, borrowed = np.split(noise, [self._halo.owned])
+        self._halo.give_back(borrowed, own)
+        return own
 
 
 def with_halo(geometry: Geometry, field: np.ndarray, levels: int) -> np.ndarray:
