@@ -213,6 +213,9 @@ SPEED = Measure(
 MASS_RATIO = Measure(
     "specific humidity or mixing ratio", {f"kg kg-1, g/g, {_PURE_NUMBER}": 1, "g/kg, 1e-3": 1e-3, "mg/kg, 1e-6": 1e-6}
 )
+VOLUME_RATIO = Measure(
+    "mixing ratio by volume", {f"mol mol-1, m3 m-3, ppv, {_PURE_NUMBER}": 1, "ppmv, ppm, 1e-6": 1e-6, "ppbv, ppb": 1e-9}
+)
 #: Relative humidity, cloud cover and the like: 1 for the whole.
 FRACTION = Measure("a fraction", {_PURE_NUMBER: 1, "percent, per cent, % rh": 0.01})
 #: For what IODA keeps in per cent, such as the confidence in a satellite wind.
