@@ -7,7 +7,7 @@ INSTALLED := .venv/.installed
 # The tests start Python some hundred times.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test lint check-install bench bench-case testdata docs clean
+.PHONY: install demo test validate lint check-install bench bench-case testdata docs clean
 
 install: $(INSTALLED)
 
@@ -23,6 +23,9 @@ demo: install
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+validate: install
+	$(BIN)/python -m tests.validation $(CASE)
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,0 +1,86 @@
+"""Every case of ../shared/data/jedi, and how close to JEDI it must come. A feature adds its cases here.
+
+A run without bounds must agree to rounding. `python -m tests.validation NAME --all` prints the labels to match.
+"""
+
+from tests.validation import edits
+from tests.validation.case import Calibration, Case, Refused
+
+LATTICE = "NICAS on another subgrid"
+
+CASES = [
+    Case("hofx_twin"),
+    Case("hofx_qc"),
+    Case("hofx_qc", ranks=3),
+    Case("hofx_operators"),
+    Case("hofx_filters"),
+    Case("hofx_filters", ranks=3),
+    Case("hofx_variable_mesh"),
+    Case("hofx_regional"),
+    Case("envar_raw"),
+    Case("envar_clouds"),
+    Case("var_static"),
+    Case("hybrid_exact"),
+    Case("hybrid_exact", ranks=3),
+    Case("var_gnssro"),
+    Case("var_dual"),
+    Case("var_fgat"),
+    Case("var_fgat2"),
+    Case("letkf", variant="translated", edit=edits.letkf_in_our_words, finish=edits.letkf_in_jedis_files),
+    # SABER's blocks without NICAS
+    Case("dirac_wind", {"field *": 1e-3}),
+    Case("dirac_balance_bands", {"field *": 1e-3}),
+    Case("dirac_balance_points", {"field *": 1e-3}),
+    Case("var_balance_only", {"field *": 1e-3}),
+    Case("var_balance_only", {"field *": 1e-3}, ranks=3),
+    # BUMP's own NICAS
+    Case("dirac_localization_small", {"field *": 1e-3}, variant="stored operator", edit=edits.stored_operator),
+    Case("dirac_localization_small", {"field *": 1e-3}, variant="stored operator", edit=edits.stored_operator, ranks=3),
+    Case(
+        "dirac_localization_small",
+        {"field *": 1e-3},
+        variant="stored operator, global file",
+        edit=edits.stored_global_operator,
+    ),
+    # jedipy's NICAS
+    Case("dirac_localization_small", {"field *": 0.5}, LATTICE),
+    Case("dirac_localization", {"field *": 0.5}, LATTICE),
+    Case("dirac_ensemble", {"field *": 0.5}, LATTICE),
+    Case("envar_twin", {"field *": 0.06, "cost *": 0.02, "hofx *[12n]/*": 0.1}, LATTICE),
+    Case("envar_qc", {"cost *": 0.05, "gaps log * nobs": 10}, LATTICE),
+    Case("dirac_bump", {"field *": 0.5}, LATTICE, only_their_levels=True),
+    Case("dirac_bump_wind", {"field *": 0.5}, LATTICE, only_their_levels=True),
+    Case("dirac_bump_humidity", {"field *": 0.5}, LATTICE, only_their_levels=True),
+    Case("var_bump", {"field *": 0.2, "cost *": 0.1}, LATTICE, only_their_levels=True),
+    Case("hybrid_bump", {"field *": 0.2, "cost *": 0.1}, LATTICE, only_their_levels=True),
+    Calibration("bump_loc"),
+    Calibration("bump_loc_small"),
+    Calibration("bump_train", has_samples=False),
+    Calibration("bump_balance_points", has_samples=False),
+    # Radiances
+    Case("hofx_amsua_clear", variant="first observer", edit=edits.only_observer("plain"), left_out=("chain.h5",)),
+    Case("hofx_amsua_overcast"),
+    Case("envar_amsua_allsky"),
+    Refused("hofx_amsua_clear", "HydrometeorCheckAMSUA"),
+    Refused("hofx_amsua_allsky", "HydrometeorCheckAMSUA"),
+    Refused("var_amsua_varbc", "HydrometeorCheckAMSUA"),
+    Refused("hofx_ahi", "ahi_himawari8"),
+    Refused("hofx_bending", "GnssroBndNBAM"),
+    Refused("var_bending", "GnssroBndNBAM"),
+    Refused("envar_bending", "GnssroBndNBAM"),
+    Refused("hofx_bending_metoffice", "GnssroBendMetOffice"),
+    Refused("var_bending_metoffice", "GnssroBendMetOffice"),
+    Refused("hofx_ground_gnss", "GroundgnssMetOffice"),
+    Refused("hofx_radar_wind", "RadarDopplerWind"),
+    Refused("hofx_radar_reflectivity", "DirectZDA"),
+    Refused("hofx_rrfs", "ObsErrorFactorPressureCheck"),
+    Refused("hofx_rrfs_features", "Variable Assignment"),
+    Refused("var_rrfs", "ObsErrorFactorPressureCheck"),
+    Refused("var_eda", "obs perturbations"),
+    Refused("letkf", "local ensemble DA"),
+    Refused("letkf_vertical", "local ensemble DA"),
+    Refused("getkf_observer", "local ensemble DA"),
+    Refused("getkf_solver", "local ensemble DA"),
+    Refused("getkf_linear", "local ensemble DA"),
+    Refused("getkf_rtpp", "local ensemble DA"),
+]
