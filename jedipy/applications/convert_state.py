@@ -18,7 +18,7 @@ from jedipy.fields.columns import Columns, model_fields
 from jedipy.fields.dates import iso
 from jedipy.formats.gridded_source import GriddedSource
 from jedipy.formats.init_writer import write_init
-from jedipy.formats.mesh_reader import MeshFile, whole_mesh
+from jedipy.formats.mesh_reader import GEOPOTENTIAL_LEVELS, MeshFile, whole_mesh
 from jedipy.formats.mpas_source import MpasSource, is_mpas
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.icosahedral import interface_heights
@@ -70,13 +70,18 @@ def _convert(job: Conversion) -> None:
         level_density = mesh.rows("zz", slice(None))[geometry.cell_ids] if has_zz else 1.0
         fields |= {name: values.astype(np.float32) for name, values in model_fields(columns, geometry, level_density)}
         fields |= _surface(columns, mesh, geometry)
-        origin = " + ".join(path.name for path in job.sources).encode(errors="replace").decode()
-        write_init(job.output, mesh, geometry, fields, date, origin + (f", {iso(source.date)}" if source.date else ""))
+        write_init(job.output, mesh, geometry, fields, date, _notes(job, source))
     hectopascals, ground = fields[v.SURFACE_PRESSURE] / 100, geometry.interface_height[:, 0]
     summary.info(
         f"Wrote {job.output}: {geometry.cell_count} cells and {geometry.level_count} levels at {iso(date)}; terrain up "
         f"to {ground.max():.0f} m, surface pressure {hectopascals.min():.0f} to {hectopascals.max():.0f} hPa."
     )
+
+
+def _notes(job: Conversion, source: GriddedSource | MpasSource) -> dict[str, str]:
+    origin = " + ".join(path.name for path in job.sources).encode(errors="replace").decode()
+    notes = {"converted_from": f"{origin}, {iso(source.date)}" if source.date else origin}
+    return notes | GEOPOTENTIAL_LEVELS if source.has_geopotential_levels else notes
 
 
 def _open_source(job: Conversion) -> GriddedSource | MpasSource:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -23,11 +24,11 @@ from jedipy.fields.state import State
 from jedipy.forecast.air import STARTING_FIELDS, as_state
 from jedipy.forecast.baroclinic_wave import baroclinic_wave
 from jedipy.forecast.model import HOUR, BlowUp, Model
+from jedipy.formats.mesh_reader import GEOPOTENTIAL_LEVELS
 from jedipy.formats.mpas_file import open_mpas
 from jedipy.formats.output import FileName, provenance
-from jedipy.formats.state_reader import FileFields
+from jedipy.formats.state_reader import FileFields, whole_state
 from jedipy.formats.state_writer import write_new_file
-from jedipy.formats.surface_reader import read_surface
 from jedipy.geometry.geometry import Geometry
 from jedipy.parallel.launch import world
 
@@ -61,7 +62,7 @@ class BuiltInRunner:
             if all(name in file for name in v.WINDS):
                 stored[v.EASTWARD_WIND]  # reading them checks that the file belongs to this mesh
             fields = {name: stored[name] for name in STARTING_FIELDS}
-            return State(self.geometry, read_surface(path, self.geometry, file.record) | fields, file.date)
+            return whole_state(file, fields)
 
     def advance(
         self, start: State, outputs: Mapping[datetime, FileName], on_step: Callable[[float], None] | None = None
@@ -70,8 +71,10 @@ class BuiltInRunner:
         assert start.date is not None
         dates = {(as_utc(date) - start.date).total_seconds(): date for date in outputs}
         unchanged = {name: start[name] for name in _HANDED_ON if name in start}
+        attributes = provenance("forecast", FORECAST_FORMAT_VERSION)
+        if start._has_geopotential_levels:
+            attributes |= GEOPOTENTIAL_LEVELS
         for lead, fields in self.model.forecast(start.fields, dates, on_step):
-            attributes = provenance("forecast", FORECAST_FORMAT_VERSION)
             write_new_file(outputs[dates[lead]], self.geometry, fields | unchanged, dates[lead], attributes)
 
 
@@ -147,7 +150,8 @@ def output_files(settings: ForecastRun, start: datetime) -> list[dict[datetime, 
 
 def _perturbed(start: State, settings: PerturbationSettings, monitor: RunMonitor) -> Iterator[State]:
     assert start.date is not None
-    centre, stamp = as_state(start.fields, start.geometry, start.date), int(f"{start.date:%Y%m%d%H%M%S}")
+    centre = replace(start, fields=as_state(start.fields, start.geometry, start.date).fields)
+    stamp = int(f"{start.date:%Y%m%d%H%M%S}")
     with monitor.phase("build B"):
         covariance = (
             build_covariance(settings.covariance, centre, v.STANDARD_VARIABLES, monitor)

@@ -32,6 +32,8 @@ class GeometrySettings(Section):
     """An MPAS `graph.info.part.N` for this number of ranks. By default, cells are shared along a curve."""
     closed_rings: int | None = Field(default=None, ge=0)
     """On a [regional mesh](meshes.md), how many of the outer boundary rings take no observations. By default, all."""
+    geopotential_levels: bool = False
+    """True takes `zgrid` for [geopotential height](observations.md#heights). JEDI takes it for geometric."""
     bump_vunit: VerticalUnit | None = None
     """The unit of [SABER's vertical lengths](saber.md#vertical-units). By default, `modellevel`."""
 

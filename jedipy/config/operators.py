@@ -151,9 +151,11 @@ class RefractivityOptions(Section):
 class RefractivitySettings(BaseOperatorSettings):
     name: Literal["GnssroRefNCEP", "GnssroRef"]
     obs_options: RefractivityOptions = RefractivityOptions()
+    full_derivative: bool = False
+    """True adds to the linear operator a [term that JEDI's leaves out](observations.md#gnssrorefncep)."""
 
     def operator(self) -> GnssroRefNCEP:
-        return GnssroRefNCEP(self.obs_options.use_compress)
+        return GnssroRefNCEP(self.obs_options.use_compress, full_derivative=self.full_derivative)
 
 
 _CLOUDS = {"Water": "qc", "Ice": "qi", "Rain": "qr", "Snow": "qs", "Graupel": "qg"}

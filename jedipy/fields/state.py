@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -28,6 +28,13 @@ class State:
     geometry: Geometry
     fields: Mapping[str, np.ndarray]
     date: datetime | None = None
+    _: KW_ONLY
+    _geopotential_levels: bool = False  # as its file says
+
+    @property
+    def _has_geopotential_levels(self) -> bool:
+        """Whether the geometry's heights are known to be geopotential, for this state or for all."""
+        return self._geopotential_levels or self.geometry._geopotential_levels
 
     def __contains__(self, variable: str) -> bool:
         return variable in self.fields

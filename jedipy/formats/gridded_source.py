@@ -55,6 +55,8 @@ _SNOW_COVER = 10.0  # kg/m² of snow that make a cell white
 
 
 class GriddedSource:
+    has_geopotential_levels = True
+
     def __init__(self, paths: Sequence[FileName], time: datetime | None = None, member: int | None = None) -> None:
         self.name, self._paths = " + ".join(map(str, paths)), paths
         labels = [label for path in paths for label in list_fields(path)]

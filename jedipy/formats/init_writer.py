@@ -40,18 +40,31 @@ _LENGTHS = {
 
 
 def write_init(
-    path: FileName, mesh: MeshFile, geometry: Geometry, fields: Mapping[str, np.ndarray], date: datetime, origin: str
+    path: FileName,
+    mesh: MeshFile,
+    geometry: Geometry,
+    fields: Mapping[str, np.ndarray],
+    date: datetime,
+    notes: Mapping[str, str],
 ) -> None:
-    """CDF-5: all that does not depend on time in `mesh`, on the Earth's sphere, then `fields` in geometry order."""
+    """CDF-5: all that does not depend on time in `mesh`, on the Earth's sphere, then `fields` in geometry order.
+
+    The `notes` become global attributes.
+    """
     with replacing(path) as temporary:
         try:
-            _write(temporary, mesh, geometry, fields, date, origin)
+            _write(temporary, mesh, geometry, fields, date, notes)
         except RuntimeError as error:  # how netCDF4 reports a full disk
             raise OSError(str(error)) from error
 
 
 def _write(
-    path: Path, mesh: MeshFile, geometry: Geometry, fields: Mapping[str, np.ndarray], date: datetime, origin: str
+    path: Path,
+    mesh: MeshFile,
+    geometry: Geometry,
+    fields: Mapping[str, np.ndarray],
+    date: datetime,
+    notes: Mapping[str, str],
 ) -> None:
     sizes = {"Time": None, "StrLen": mesh.dimension("StrLen") or _TEXT_LENGTH}
     sizes |= {"nVertLevels": geometry.level_count, "nVertLevelsP1": geometry.level_count + 1}
@@ -71,15 +84,15 @@ def _write(
 
     with netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_DATA") as file:
         file.set_fill_off()
-        file.setncatts(_attributes(mesh) | {"converted_from": origin})
+        file.setncatts(_attributes(mesh) | dict(notes))
         for dimension, size in sizes.items():
             file.createDimension(dimension, size)
         # The library shifts all the data whenever the header outgrows its space, so claim
         # enough until the first variable has fixed where the data begin.
         file.setncattr("padding", " " * _HEADER_BYTES)
         for variable in copied:
-            notes = {name: variable.getncattr(name) for name in variable.ncattrs() if name in ("units", "long_name")}
-            file.createVariable(variable.name, variable.dtype, variable.dimensions).setncatts(notes)
+            kept = {name: variable.getncattr(name) for name in variable.ncattrs() if name in ("units", "long_name")}
+            file.createVariable(variable.name, variable.dtype, variable.dimensions).setncatts(kept)
             if variable is copied[0]:
                 file.delncattr("padding")
         for name in sorted(fields, key=lambda name: name not in _FIXED):

@@ -16,6 +16,13 @@ from jedipy.geometry.geometry import Geometry, Precision
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.launch import world
 
+#: The global attribute of a file whose fields were put on `zgrid` by their geopotential height.
+GEOPOTENTIAL_LEVELS = {"jedipy_zgrid": "geopotential height"}
+
+
+def has_geopotential_levels(file: NetcdfFile) -> bool:
+    return all(str(file.attribute(name)) == text for name, text in GEOPOTENTIAL_LEVELS.items())
+
 
 class MeshFile(NetcdfFile):
     """A `MeshSource`."""
@@ -54,7 +61,9 @@ def read_geometry(
         if partition_file is not None:
             with comm.together():
                 partition = _read_partition(partition_file, source, comm)
-        return Geometry(source, precision=precision, partition=partition, comm=comm, closed_rings=closed_rings)
+        geometry = Geometry(source, precision=precision, partition=partition, comm=comm, closed_rings=closed_rings)
+        geometry._geopotential_levels = has_geopotential_levels(source)
+        return geometry
 
 
 @contextmanager

@@ -12,6 +12,7 @@ import numpy as np
 from jedipy.errors import InputError, suggest
 from jedipy.fields.dates import as_utc, iso
 from jedipy.fields.variables import EDGE_WIND, NOT_ANALYSED, STANDARD_VARIABLES, SURFACE_VARIABLES, UNITS
+from jedipy.formats.mesh_reader import has_geopotential_levels
 from jedipy.formats.mpas_header import MeshSize
 from jedipy.formats.netcdf import NetcdfFile, open_netcdf
 from jedipy.formats.output import FileName
@@ -50,6 +51,7 @@ class MpasFile:
         self._order = FileOrder(geometry)
         self._check_mesh()
         self.record, self.date = find_record(file, date and as_utc(date))
+        self.has_geopotential_levels = has_geopotential_levels(file)
 
     def __contains__(self, variable: str) -> bool:
         return variable in self._file

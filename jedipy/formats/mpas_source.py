@@ -12,7 +12,7 @@ from jedipy.fields.columns import Columns, remapped_surface_pressure
 from jedipy.fields.dates import iso
 from jedipy.formats.gridded import is_netcdf
 from jedipy.formats.gridded_source import choose, require_cover
-from jedipy.formats.mesh_reader import whole_mesh
+from jedipy.formats.mesh_reader import has_geopotential_levels, whole_mesh
 from jedipy.formats.mpas_file import dates_in, open_mpas
 from jedipy.formats.netcdf import NetcdfFile, open_netcdf
 from jedipy.formats.output import FileName
@@ -47,6 +47,8 @@ class MpasSource:
                 )
             self.date = choose(self.name, "time", dates_in(file), time, iso)
             self._hydrometeors = [name for name in v.HYDROMETEORS if name in file]
+            with open_netcdf(self._mesh_file, Communicator()) as mesh:
+                self.has_geopotential_levels = has_geopotential_levels(file) or has_geopotential_levels(mesh)
 
     def terrain(self, geometry: Geometry) -> Terrain | None:
         return mpas_terrain(self._mesh_file, geometry)

@@ -41,7 +41,13 @@ def read_state(
         fields = FileFields(file, _as_stored)
         names = [*wanted, v.PRESSURE, v.MIXING_RATIO, *(name for name in v.MODEL_FIELDS if name in file)]
         held = {name: fields[name] for name in names}
-        return State(geometry, read_surface(path, geometry, file.record) | held, file.date)
+        return whole_state(file, held)
+
+
+def whole_state(file: MpasFile, fields: dict[str, np.ndarray]) -> State:
+    """The `fields` of a file, with its surface, its date and what it says of its levels."""
+    surface = read_surface(file.name, file.geometry, file.record)
+    return State(file.geometry, surface | fields, file.date, _geopotential_levels=file.has_geopotential_levels)
 
 
 def read_member(

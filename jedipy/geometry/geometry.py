@@ -58,6 +58,8 @@ class Geometry:
         #: How many rings the boundary zone has, and how many of the outer ones are closed to observations.
         self.boundary_rings = self.comm.max(int(self.cells.boundary_ring.max()))
         self.closed_rings = self.boundary_rings if closed_rings is None else min(closed_rings, self.boundary_rings)
+        #: Whether `zgrid` is known to be geopotential height for every state on this mesh.
+        self._geopotential_levels = False
 
     @property
     def cell_count(self) -> int:

@@ -11,7 +11,7 @@ from jedipy.fields import constants as model_constants
 from jedipy.fields import surface, thermodynamics
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
-from jedipy.observations.constants import GRAVITY
+from jedipy.observations import heights
 
 INTERFACE_PRESSURE = "interface_pressure"
 GEOPOTENTIAL_HEIGHT, SURFACE_GEOPOTENTIAL_HEIGHT = "geopotential_height", "surface_geopotential_height"
@@ -102,10 +102,10 @@ def derive(state: State, field: str) -> np.ndarray:
     recipes: dict[str, Callable[[], np.ndarray]] = {
         v.VIRTUAL_TEMPERATURE: lambda: thermodynamics.virtual_temperature(state[v.TEMPERATURE], state[v.HUMIDITY]),
         _GRAMS_OF_VAPOUR: lambda: 1000 * state[v.MIXING_RATIO],
-        v.HEIGHT: lambda: geometry.height,
+        v.HEIGHT: lambda: heights.geometric_levels(state),
         v.SURFACE_HEIGHT: lambda: geometry.interface_height[:, 0],
-        GEOPOTENTIAL_HEIGHT: lambda: geopotential_height(geometry.height, geometry.latitude[:, None]),
-        SURFACE_GEOPOTENTIAL_HEIGHT: lambda: geopotential_height(geometry.interface_height[:, 0], geometry.latitude),
+        GEOPOTENTIAL_HEIGHT: lambda: heights.geopotential_levels(state),
+        SURFACE_GEOPOTENTIAL_HEIGHT: lambda: heights.geopotential_ground(state),
         INTERFACE_PRESSURE: lambda: _interface_pressure(state),
         WIND_REDUCTION: lambda: _wind_reduction(state),
     }
@@ -130,19 +130,6 @@ def slopes(state: State, field: str, at: Callable[[str, int], np.ndarray]) -> di
     if field in _LOWEST_LEVEL and field not in state:
         return {_LOWEST_LEVEL[field]: 1.0}
     return {field: 1.0}
-
-
-def geopotential_height(height: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-    """From metres above sea level and radians, with the normal gravity of the WGS 84 ellipsoid."""
-    equator, pole = 6378137.0, 6356752.3142
-    gravity_at_equator, gravity_at_pole = 9.7803253359, 9.8321849378
-    flattening, eccentricity_squared = 1 - pole / equator, 1 - (pole / equator) ** 2
-    spin = 7.292115e-5**2 * equator**2 * pole / 3.986004418e14
-    sine_squared = np.sin(latitude, dtype=float) ** 2
-    excess = pole * gravity_at_pole / (equator * gravity_at_equator) - 1
-    gravity = gravity_at_equator * (1 + excess * sine_squared) / np.sqrt(1 - eccentricity_squared * sine_squared)
-    radius = equator / (1 + flattening + spin - 2 * flattening * sine_squared)
-    return gravity / GRAVITY * radius * height / (radius + height)
 
 
 def _interface_pressure(state: State) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import logging
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -11,27 +12,35 @@ from jedipy.fields import variables as v
 from jedipy.fields.sampling import Terms
 from jedipy.observations.constants import GRAVITY, R_DRY, R_VAPOUR
 from jedipy.observations.geovals import GeoVaLs, LevelWeights
-from jedipy.observations.model_fields import GEOPOTENTIAL_HEIGHT, geopotential_height
+from jedipy.observations.heights import geopotential_height
+from jedipy.observations.model_fields import GEOPOTENTIAL_HEIGHT
 from jedipy.observations.operator import ObsOperator
 from jedipy.observations.space import HEIGHT, LATITUDE, ObsSpace
+
+log = logging.getLogger(__name__)
 
 REFRACTIVITY = "atmosphericRefractivity"
 # k1 (K/Pa), k2 (K²/Pa) and k3 (K/Pa), for air that is compressible or not.
 _COEFFICIENTS = {True: (0.77689, 3754.63, 0.712952), False: (0.776, 3739.0, 0.704)}
 _RATIO, _EXCESS = R_DRY / R_VAPOUR, R_VAPOUR / R_DRY - 1
+# Metres beyond the end levels. There a temperature that is held constant costs about as much as a value's error.
+_FAR_OUTSIDE = 2000.0
 
 
 @dataclass(frozen=True)
 class GnssroRefNCEP(ObsOperator):
     """N = k1 p/T + k2 e/T² + (k3 - k1) e/T at "MetaData/height", with e the vapour pressure.
 
-    T and q are linear in geopotential height, and p follows hydrostatically from the level above. Above the
-    highest level there is no H(x).
-    `compressible` is JEDI's `use_compress`, which chooses the coefficients. The linear operator is the
-    derivative by T and q with the model's pressures fixed; JEDI's leaves out their effect on p.
+    T and q are linear in geopotential height, and p follows hydrostatically from the level above. Beyond the
+    column, T and q are those of the end level. `compressible` is JEDI's `use_compress`, which chooses the coefficients.
+
+    The linear operator holds the pressures of the model's levels fixed. With `full_derivative` it includes the
+    effect of T and q on p between the level above and the observation. Without, it is JEDI's, and the YAML's default.
     """
 
     compressible: bool = True
+    _: KW_ONLY
+    full_derivative: bool = True
 
     def check(self, space: ObsSpace) -> None:
         if space.variables != (REFRACTIVITY,):
@@ -40,6 +49,24 @@ class GnssroRefNCEP(ObsOperator):
             )
         if HEIGHT not in space:
             raise InputError(f"{space.source} has no {HEIGHT}, which GnssroRefNCEP needs to place observations.")
+
+    def _warn_of_use(self, model: GeoVaLs, space: ObsSpace, used: np.ndarray) -> None:
+        comm, locations, height = space.geometry.comm, space.locations, space.optional(HEIGHT)
+        lowest = LevelWeights.lowest(locations)
+        highest = LevelWeights(lowest.levels + space.geometry.level_count - 1, lowest.weights)
+        distances = {
+            "above the model's highest level": height - model.at(locations, v.HEIGHT, highest),
+            "below the model's lowest level": model.at(locations, v.HEIGHT, lowest) - height,
+        }
+        for where, distance in distances.items():
+            far = distance[used[:, 0] & (distance > _FAR_OUTSIDE)]
+            count, farthest = comm.sum(len(far)), comm.max(float(far.max(initial=0)))
+            if count and comm.is_root:
+                log.warning(
+                    f"'{space.name}': {count} refractivities in use lie {_FAR_OUTSIDE / 1000:g} to "
+                    f"{farthest / 1000:.1f} km {where}, where H(x) is extrapolated. "
+                    f"Reject them with a Domain Check on {HEIGHT}."
+                )
 
     def _simulate(self, model: GeoVaLs, space: ObsSpace) -> np.ndarray:
         return self._with_slopes(model, space)[0][:, None]
@@ -62,13 +89,12 @@ class GnssroRefNCEP(ObsOperator):
         )
         virtual_sum = t * _moistening(q) + t_up * _moistening(q_up)
         exponent = 2 * GRAVITY * (height - height_up) / (R_DRY * virtual_sum)
-        too_high = (upper.levels[:, 0] == space.geometry.level_count - 1) & (height > height_up)
-        p = np.where(too_high, np.nan, p_up * np.exp(-exponent))
+        p = p_up * np.exp(-exponent)
         moles = _RATIO + (1 - _RATIO) * q
         vapour, wet = p * q / moles, k2 / t**2 + (k3 - k1) / t
         refractivity = k1 * p / t + vapour * wet
 
-        by_virtual = refractivity * exponent / virtual_sum  # through p
+        by_virtual = refractivity * exponent / virtual_sum if self.full_derivative else 0.0  # through p
         by_t = -(refractivity + vapour * k2 / t**2) / t + by_virtual * _moistening(q)
         by_q = p * wet * _RATIO / moles**2 + by_virtual * _EXCESS * t / (1 - q) ** 2
         by_t, by_q = by_t[:, None] * pair.weights, by_q[:, None] * pair.weights

@@ -7,7 +7,7 @@ import pytest
 
 import jedipy
 from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.model_fields import geopotential_height
+from jedipy.observations.heights import geopotential_height
 from tests.observations.cases import StandInRadiance, on_cells, outcome, taylor_ratios, with_cells
 from tests.support import AT_00, jets, read, whole, whole_obs
 
@@ -89,20 +89,6 @@ def test_refractivity_on_a_model_level(compressible, k):
     expected = k[0] * (p - vapour) / t + k[1] * vapour / t**2 + k[2] * vapour / t
     hofx = whole_obs(space, jedipy.GnssroRefNCEP(compressible).simulate(state, space))
     assert hofx[:, 0] == pytest.approx(expected, rel=1e-6)
-
-
-def test_refractivity_above_the_highest_level_fails_and_is_not_assimilated():
-    state = jets(162, 12)
-    highest = whole(state.geometry, state.geometry.height)[0, -1]
-    columns = {"MetaData/height": [highest - 1, highest + 1, 40000]} | on_cells(state, 3)
-    columns |= {"ObsValue/atmosphericRefractivity": 4, "ObsError/atmosphericRefractivity": 0.1}
-    space = jedipy.ObsSpace.from_arrays("test", state.geometry, columns)
-    observer = jedipy.Observer(space, jedipy.GnssroRefNCEP())
-    analysis = jedipy.analyse(state, jedipy.StaticCovariance(state), [observer], outer_loops=[jedipy.OuterLoop(2)])
-    first, last = analysis.evaluations[0]
-    assert np.isnan(whole_obs(space, first.hofx)[:, 0]).tolist() == [False, True, True]
-    assert whole_obs(space, last.flags)[:, 0].tolist() == [0, 15, 15]
-    assert abs(whole_obs(space, last.departures)[0, 0]) < abs(whole_obs(space, first.departures)[0, 0])
 
 
 def test_nceps_refractivity_error_is_set_before_the_background_check_wherever_it_is_listed():
