@@ -216,7 +216,7 @@ class NicasSettings(SaberSection):
 class SamplingSettings(SaberSection):
     idle_keys = keys(
         """computation grid size, diagnostic grid size, distance classes, distance class width, reduced levels,
-        averaging length-scale, grid type, max number of draws, interpolation type, angular sectors"""
+        averaging length-scale, grid type, max number of draws, angular sectors"""
     )
     refused_keys: ClassVar = dict.fromkeys(("masks", "contiguous levels threshold"), _WHOLE_MESH)
 
@@ -224,6 +224,8 @@ class SamplingSettings(SaberSection):
     """Correlation lengths vary with latitude, as well as from level to level."""
     averaging_latitude_width: Annotated[float, Field(ge=0, le=180)] = 0.0
     """Degrees between the bands of latitude. By default, 10."""
+    interpolation_type: str = "c0"
+    """Between the points of a balance. Any other type than `c0`, which is linear, gets a warning."""
 
 
 class DiagnosticSettings(SaberSection):

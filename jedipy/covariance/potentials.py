@@ -17,7 +17,7 @@ from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.field_map import FieldMap
 from jedipy.fields.sampling import Sampling
 from jedipy.geometry.helmholtz import WindToPsiChi
-from jedipy.geometry.wind import psi_chi_matrix
+from jedipy.geometry.wind import VertexWeights, psi_chi_matrix
 from jedipy.linear.operator import LinearOperator
 
 _IN_PLACE_OF = dict(zip(v.WINDS, v.POTENTIALS, strict=True))
@@ -45,9 +45,9 @@ def as_potentials(ensemble: Ensemble) -> Ensemble:
 class WindFromPotentials(Covariance):
     """K B Kᵀ in `layout`, where B is for ψ and χ and K takes them to the wind."""
 
-    def __init__(self, covariance: Covariance, layout: v.Layout) -> None:
+    def __init__(self, covariance: Covariance, layout: v.Layout, vertex_weights: VertexWeights = "barycentric") -> None:
         self.geometry, self.layout, self._covariance = covariance.geometry, layout, covariance
-        geometry, wind = self.geometry, psi_chi_matrix(self.geometry)
+        geometry, wind = self.geometry, psi_chi_matrix(self.geometry, vertex_weights)
         same = eye_array(geometry.cell_count, len(geometry.cells.ids), format="csr")
         matrices = {name: {name: same} for name in layout.variables}
         for row, name in enumerate(v.WINDS):

@@ -97,7 +97,7 @@ def saber_covariance(
         winds = set(v.POTENTIALS) & set(control.variables) and set(v.WINDS) & set(variables)
         inner = potentials_layout(layout) if winds else layout
         covariance = FromRoot(geometry, inner, _Selection(geometry.cell_count, control, inner) @ root)
-        covariance = WindFromPotentials(covariance, layout) if winds else covariance
+        covariance = WindFromPotentials(covariance, layout, "kite areas") if winds else covariance
     if RELATIVE_HUMIDITY not in control.variables:
         return covariance
     saturation = saturation_humidity(background[v.TEMPERATURE], background[v.PRESSURE])
@@ -136,7 +136,7 @@ def _as_static(
         if isinstance(block, VerticalBalance)
         for term in block.regressions
     ]
-    return StaticCovariance._from_parts(background, layout.variables, parts, regressions)
+    return StaticCovariance._from_parts(background, layout.variables, parts, regressions, "kite areas")
 
 
 class _Selection(LinearOperator):

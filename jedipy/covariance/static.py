@@ -23,6 +23,7 @@ from jedipy.fields import variables as v
 from jedipy.fields.increment import Increment
 from jedipy.fields.sampling import Sampling
 from jedipy.fields.state import State
+from jedipy.geometry.wind import VertexWeights
 from jedipy.linear.operator import LinearOperator
 
 log = logging.getLogger(__name__)
@@ -61,20 +62,27 @@ class StaticCovariance(Covariance):
         else:
             parts, regressions = place_statistics(trained, background, factors)
         factors.check_names(part.name for part in parts)
-        self._set_up(background, parts, regressions)
+        self._set_up(background, parts, regressions, "barycentric")
 
     @classmethod
     def _from_parts(
-        cls, background: State, variables: Iterable[str], parts: list[Univariate], regressions: list[Regression]
+        cls,
+        background: State,
+        variables: Iterable[str],
+        parts: list[Univariate],
+        regressions: list[Regression],
+        vertex_weights: VertexWeights,
     ) -> StaticCovariance:
         """With statistics from elsewhere, already on the background's cells and levels."""
         self = cls.__new__(cls)
         self.geometry = geometry = background.geometry
         self.layout = v.Layout.of(background.fields, v.analysis_variables(variables), geometry.level_count)
-        self._set_up(background, parts, regressions)
+        self._set_up(background, parts, regressions, vertex_weights)
         return self
 
-    def _set_up(self, background: State, parts: list[Univariate], regressions: list[Regression]) -> None:
+    def _set_up(
+        self, background: State, parts: list[Univariate], regressions: list[Regression], vertex_weights: VertexWeights
+    ) -> None:
         geometry = self.geometry
         parts, regressions = self._needed(parts, regressions)
         surface = frozenset(part.name for part in parts if len(part.vertical) == 1)
@@ -83,7 +91,7 @@ class StaticCovariance(Covariance):
             if control.depth(name) != self.layout.depth(name):
                 raise InputError(f"{name} has levels in the background or in the statistics, but not in both.")
         saturation = humidity_scale(background) if v.PSEUDO_RELATIVE_HUMIDITY in control.variables else None
-        self._root = StaticRoot(geometry, parts, regressions, self.layout, saturation)
+        self._root = StaticRoot(geometry, parts, regressions, self.layout, saturation, vertex_weights)
 
     @property
     def square_root(self) -> LinearOperator:

@@ -22,7 +22,7 @@ from jedipy.covariance.univariate import Univariate
 from jedipy.fields import variables as v
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.stencil import sparse_rows
-from jedipy.geometry.wind import psi_chi_matrix
+from jedipy.geometry.wind import VertexWeights, psi_chi_matrix
 from jedipy.linear.operator import LinearOperator
 from jedipy.parallel.simd import aligned_zeros
 from jedipy.parallel.threads import in_shares
@@ -55,6 +55,7 @@ class StaticRoot(LinearOperator):
         regressions: Sequence[Regression],
         analysis: v.Layout,
         saturation: np.ndarray | None = None,
+        vertex_weights: VertexWeights = "barycentric",
     ) -> None:
         self._geometry, self.layout = geometry, analysis
         potentials = {part.name for part in parts} & set(v.POTENTIALS)
@@ -63,7 +64,7 @@ class StaticRoot(LinearOperator):
         self._depths |= dict.fromkeys((*v.WINDS, *v.POTENTIALS) if has_wind else (), analysis.levels)
         self._depths |= {_home(part.name): len(part.vertical) for part in parts}
         self._filled_by_wind = set(v.POTENTIALS if has_wind else ())
-        self.tiles, winds = _tiles(geometry, has_wind)
+        self.tiles, winds = _tiles(geometry, psi_chi_matrix(geometry, vertex_weights) if has_wind else None)
         # The wind needs ψ and χ on the ring too, and so whatever their balanced parts come from.
         self._ringed = potentials | {term.source for term in regressions if term.target in potentials}
         self._node_arrays = 0
@@ -177,9 +178,9 @@ def _home(control_variable: str) -> str:
     return control_variable if control_variable in v.POTENTIALS else analysed_through(control_variable)[0]
 
 
-def _tiles(geometry: Geometry, has_wind: bool) -> tuple[list[Tile], list[list[Wind]]]:
+def _tiles(geometry: Geometry, to_wind: csr_array | None) -> tuple[list[Tile], list[list[Wind]]]:
     """With no steps yet, and for each the step to the wind, if any."""
-    stencil = psi_chi_matrix(geometry).tobsr((2, 2)) if has_wind else None
+    stencil = None if to_wind is None else to_wind.tobsr((2, 2))
     tiles, winds = [], []
     for start in range(0, geometry.cell_count, _CELLS_IN_TILE):
         stop = min(start + _CELLS_IN_TILE, geometry.cell_count)

@@ -5,7 +5,6 @@ Each is one global file, or one for each of the ranks that made it. Nothing here
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,14 +14,15 @@ import netCDF4
 import numpy as np
 
 from jedipy.errors import InputError
+from jedipy.formats.bump_files import MISSING_ABOVE, file_of_rank, rank_counts
 from jedipy.formats.netcdf import NetcdfFile, open_netcdf
 from jedipy.formats.output import provenance
 from jedipy.formats.root_writer import written_by_root
-from jedipy.geometry.sphere import latitude_longitude, point_at
+from jedipy.geometry.sphere import point_at
 from jedipy.parallel.communicator import Communicator
 
-BALANCE_FORMAT_VERSION = 1
-_MISSING = 1e30  # BUMP's missing value is -3.3e38
+#: Version 1 has scattered points and lacks what only SABER reads. Version 2 has bands of latitude.
+BALANCE_FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,14 @@ class BalanceFiles:
         return f"{self.regressions[0]}{f' and {more} more' if more else ''}"
 
 
-def _of_rank(stem: Path, ranks: int, rank: int) -> Path:
-    return Path(f"{stem}_local_{ranks:06d}-{rank:06d}.nc")
+@dataclass(frozen=True)
+class StoredBalance:
+    """Regressions at some points, or in bands of latitude that have one point each."""
+
+    points: np.ndarray  # (point, 3) unit vectors; bands go from south to north
+    in_bands: bool
+    #: For each pair (point, target level, source level), ground first.
+    matrices: list[np.ndarray]
 
 
 def _whole(vbal: Path, sampling: Path) -> BalanceFiles:
@@ -44,14 +50,13 @@ def _whole(vbal: Path, sampling: Path) -> BalanceFiles:
 
 
 def _by_rank(vbal: Path, sampling: Path, ranks: int) -> BalanceFiles:
-    return BalanceFiles(*([_of_rank(stem, ranks, rank + 1) for rank in range(ranks)] for stem in (vbal, sampling)))
+    return BalanceFiles(*([file_of_rank(stem, ranks, rank + 1) for rank in range(ranks)] for stem in (vbal, sampling)))
 
 
 def find_balance_files(vbal: Path, sampling: Path, prefer_global: bool) -> BalanceFiles:
     """From the names without their endings. Any complete set will do: all hold the same balance."""
-    pattern = re.compile(re.escape(vbal.name) + r"_local_(\d{6})-\d{6}\.nc")
-    counts = sorted({int(found[1]) for path in vbal.parent.glob("*.nc") if (found := pattern.fullmatch(path.name))})
-    local, whole = [_by_rank(vbal, sampling, count) for count in counts if count], _whole(vbal, sampling)
+    local = [_by_rank(vbal, sampling, count) for count in rank_counts(vbal)]
+    whole = _whole(vbal, sampling)
     sets = [whole, *local] if prefer_global else [*local, whole]
     missing = [[path for path in (*files.regressions, *files.points) if not path.exists()] for files in sets]
     if [] in missing:
@@ -60,21 +65,17 @@ def find_balance_files(vbal: Path, sampling: Path, prefer_global: bool) -> Balan
     raise InputError(
         f"{lacking[0]} does not exist{f', nor do {len(lacking) - 1} more' if len(lacking) > 1 else ''}.\n"
         f"A vertical balance needs {vbal.name}.nc and {sampling.name}.nc, or both as files for each rank "
-        f"({_of_rank(vbal, 36, 1).name} and so on)."
+        f"({file_of_rank(vbal, 36, 1).name} and so on)."
     )
 
 
-def read_balance(
-    files: BalanceFiles, pairs: Sequence[str], same_name: Callable[[str], str]
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The points (point, 3), and for each pair its matrices (point, target level, source level), ground first.
-
-    A pair is `unbalanced-balanced`. Failing that very name, it is a group that `same_name` spells alike.
-    """
-    points, matrices = [], []
+def read_balance(files: BalanceFiles, pairs: Sequence[str], same_name: Callable[[str], str]) -> StoredBalance:
+    """A pair is `unbalanced-balanced`. Failing that very name, it is a group that `same_name` spells alike."""
+    points, matrices, in_bands = [], [], False
     for regression_path, point_path in zip(files.regressions, files.points, strict=True):
         with open_netcdf(point_path, Communicator()) as file:
             own = _points(file)
+            in_bands |= bool(file.attribute("lat_bands", 0))
         if len(own):  # a rank may have had none
             with open_netcdf(regression_path, Communicator()) as file:
                 matrices.append([_matrices(file, _group(file, pair, same_name), len(own)) for pair in pairs])
@@ -83,7 +84,12 @@ def read_balance(
         raise InputError(f"{files.points[0]} is not the sampling of a balance: it has no lat_c2 or lat_c2a.")
     if len({each.shape[1:] for of_file in matrices for each in of_file}) > 1:
         raise InputError(f"the regressions in {files} differ in their number of levels.")
-    return np.concatenate(points), [np.concatenate(of_pair) for of_pair in zip(*matrices, strict=True)]
+    all_points = np.concatenate(points)
+    # Files from before BUMP wrote `lat_bands` show their bands by having every point on the zero meridian.
+    in_bands |= not all_points[:, 1].any() and all_points[:, 0].min() >= 0
+    order = np.argsort(all_points[:, 2], kind="stable") if in_bands else slice(None)
+    by_pair = [np.concatenate(of_pair)[order] for of_pair in zip(*matrices, strict=True)]
+    return StoredBalance(all_points[order], in_bands, by_pair)
 
 
 def _values(file: NetcdfFile, group: netCDF4.Dataset, name: str) -> np.ndarray | None:
@@ -131,41 +137,67 @@ def _matrices(file: NetcdfFile, group: netCDF4.Dataset, points: int) -> np.ndarr
         )
     if np.isnan(stored).any():
         raise InputError(f"{file.name}: the regression '{group.name}' holds NaN.")
-    return np.where(np.abs(stored) < _MISSING, stored, 0).T[:, ::-1, ::-1]
+    return np.where(np.abs(stored) < MISSING_ABOVE, stored, 0).T[:, ::-1, ::-1]
 
 
-def written_balance_files(vbal: Path, sampling: Path) -> list[Path]:
-    """The global pair, then the same as the files of a single rank."""
-    return [
-        path
-        for files in (_whole(vbal, sampling), _by_rank(vbal, sampling, 1))
-        for path in (*files.regressions, *files.points)
-    ]
+def _written_sets(vbal: Path, sampling: Path, ranks: int) -> list[BalanceFiles]:
+    return [_whole(vbal, sampling), *(_by_rank(vbal, sampling, count) for count in sorted({1, ranks}))]
+
+
+def written_balance_files(vbal: Path, sampling: Path, ranks: int) -> list[Path]:
+    """The global pair, then the same as SABER keeps it for one rank and for this many `ranks`."""
+    return [path for files in _written_sets(vbal, sampling, ranks) for path in (*files.regressions, *files.points)]
 
 
 def write_balance(
-    vbal: Path, sampling: Path, points: np.ndarray, matrices: Mapping[str, np.ndarray], comm: Communicator
+    vbal: Path,
+    sampling: Path,
+    latitudes: np.ndarray,
+    levels: np.ndarray,
+    matrices: Mapping[str, np.ndarray],
+    comm: Communicator,
 ) -> None:
-    """The reverse of `read_balance`, with the matrices by pair. Collective."""
+    """The reverse of `read_balance`, for bands at rising `latitudes` (radians), with the matrices by pair.
 
-    def store_regressions(dataset: netCDF4.Dataset, ending: str) -> None:
-        for name in ("nl0_1", "nl0_2"):
-            dataset.createDimension(name, next(iter(matrices.values())).shape[1])
-        for pair, values in matrices.items():
-            axes = ("nl0_2", "nl0_1", f"n{ending}")
-            variable = dataset.createGroup(pair).createVariable(f"reg_{ending}", "f8", axes, zlib=True, complevel=1)
+    `levels` (level,) is the vertical coordinate, ground first. Collective.
+    """
+    for number, files in enumerate(_written_sets(vbal, sampling, comm.size)):
+        ending = "c2a" if number else "c2"
+        for rank, paths in enumerate(zip(files.regressions, files.points, strict=True)):
+            bands = slice(None) if rank == 0 else slice(0)  # as in SABER, the first rank has them all
+            contents = (
+                partial(_store_regressions, ending, {pair: values[bands] for pair, values in matrices.items()}),
+                partial(_store_bands, ending, latitudes[bands], levels),
+            )
+            for path, store in zip(paths, contents, strict=True):
+                with written_by_root(path, comm, partial(netCDF4.Dataset, mode="w")) as on_root:
+                    on_root(lambda dataset: dataset.setncatts(provenance("vertical balance", BALANCE_FORMAT_VERSION)))
+                    on_root(store)
+
+
+def _store_regressions(ending: str, matrices: Mapping[str, np.ndarray], dataset: netCDF4.Dataset) -> None:
+    bands, levels, _ = next(iter(matrices.values())).shape
+    axes = {"nl0_2": levels, "nl0_1": levels, f"n{ending}": bands}
+    for name, size in axes.items():
+        dataset.createDimension(name, size)
+    for pair, values in matrices.items():
+        variable = dataset.createGroup(pair).createVariable(f"reg_{ending}", "f8", tuple(axes))
+        if bands:
             variable[...] = values[:, ::-1, ::-1].T
 
-    def store_points(dataset: netCDF4.Dataset, ending: str) -> None:
-        for name, values in zip(("lat", "lon"), latitude_longitude(points), strict=True):
-            dataset.createVariable(f"{name}_{ending}", "f8", (f"n{ending}",))[:] = values
 
-    def start(dataset: netCDF4.Dataset, ending: str) -> None:
-        dataset.setncatts(provenance("vertical balance", BALANCE_FORMAT_VERSION))
-        dataset.createDimension(f"n{ending}", len(points))
-
-    contents = [(store, ending) for ending in ("c2", "c2a") for store in (store_regressions, store_points)]
-    for path, (store, ending) in zip(written_balance_files(vbal, sampling), contents, strict=True):
-        with written_by_root(path, comm, partial(netCDF4.Dataset, mode="w")) as on_root:
-            on_root(partial(start, ending=ending))
-            on_root(partial(store, ending=ending))
+def _store_bands(ending: str, latitudes: np.ndarray, levels: np.ndarray, dataset: netCDF4.Dataset) -> None:
+    """All that SABER asks of a sampling that it only applies. It has no need of the points that were averaged."""
+    dataset.setncattr("lat_bands", np.int32(1))
+    dataset.createDimension("nl0", len(levels))
+    dataset.createDimension(bands := f"n{ending}", len(latitudes))
+    contents = {
+        "lon": ("f8", (bands,), 0.0),
+        "lat": ("f8", (bands,), latitudes),
+        "vert_coord": ("f8", ("nl0", bands), levels[::-1, None]),
+        "smask": ("i4", ("nl0", bands), 1),
+    }
+    for name, (kind, axes, values) in contents.items():
+        variable = dataset.createVariable(f"{name}_{ending}", kind, axes)
+        if len(latitudes):
+            variable[...] = np.broadcast_to(values, variable.shape)

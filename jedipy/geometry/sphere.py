@@ -53,3 +53,18 @@ def barycentric(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
     spokes = corners - points[..., None, :]
     volumes = inner(points[..., None, :], np.cross(np.roll(spokes, -1, axis=-2), np.roll(spokes, -2, axis=-2)))
     return volumes / volumes.sum(axis=-1, keepdims=True)
+
+
+def kite_angles(corners: np.ndarray, midpoints: np.ndarray, vertices: np.ndarray) -> np.ndarray:
+    """Solid angles (vertex, 3) that each triangle shares with the cells at its `corners` (vertex, 3, 3).
+
+    `midpoints` are those of the sides from each corner to the next. A clockwise triangle gives negative angles.
+    """
+    centres = vertices[:, None, :]
+    ahead = _signed_area(corners, midpoints, centres)
+    return ahead + _signed_area(corners, centres, np.roll(midpoints, 1, axis=1))
+
+
+def _signed_area(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
+    # The sign keeps the sums exact where an obtuse triangle has its vertex outside it.
+    return 2 * np.arctan2(inner(a, np.cross(b - a, c - a)), 1 + inner(a, b) + inner(b, c) + inner(c, a))

@@ -10,7 +10,7 @@ that triangle on its left. Each edge is crossed by two opposite spokes.
 
 import numpy as np
 
-from jedipy.geometry.sphere import EARTH_RADIUS, arc, east_north, inner, latitude_longitude, unit
+from jedipy.geometry.sphere import EARTH_RADIUS, arc, east_north, inner, kite_angles, latitude_longitude, unit
 from jedipy.geometry.trisk import tangential_weights
 
 _EARTH_ROTATION = 7.29212e-5  # 1/s, as in MPAS
@@ -42,7 +42,7 @@ def voronoi_mesh(points: np.ndarray, triangles: np.ndarray, radius: float = EART
     right, left = vertices[vertices_on_edge.T]
     midpoints = unit(first + second)
     _check_delaunay(second - first, left - right, midpoints)
-    kites = radius**2 * _kites(points[triangles], midpoints[edge_of_spoke.reshape(-1, 3)], vertices)
+    kites = radius**2 * kite_angles(points[triangles], midpoints[edge_of_spoke.reshape(-1, 3)], vertices)
 
     mesh = {
         **_positions("Cell", points, radius),
@@ -109,18 +109,6 @@ def _check_delaunay(across: np.ndarray, along: np.ndarray, midpoints: np.ndarray
     backwards = inner(np.cross(across, along), midpoints) < -1e-13
     if backwards.any():
         raise ValueError(f"The triangles are not Delaunay at {backwards.sum()} edges.")
-
-
-def _kites(corners: np.ndarray, midpoints: np.ndarray, vertices: np.ndarray) -> np.ndarray:
-    """Solid angles (vertices, 3) that each triangle shares with the cells at its corners."""
-    centres = vertices[:, None, :]
-    ahead = _signed_area(corners, midpoints, centres)
-    return ahead + _signed_area(corners, centres, np.roll(midpoints, 1, axis=1))
-
-
-def _signed_area(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
-    # The sign keeps the sums exact where an obtuse triangle has its vertex outside it.
-    return 2 * np.arctan2(inner(a, np.cross(b - a, c - a)), 1 + inner(a, b) + inner(b, c) + inner(c, a))
 
 
 def _positions(place: str, points: np.ndarray, radius: float) -> dict[str, np.ndarray]:

@@ -3,14 +3,20 @@
 A wind at the cells is an array (cell, 2, level): eastward, then northward, in m/s.
 """
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy.sparse import csr_array, diags_array, hstack
 
 from jedipy.geometry.geometry import Geometry
-from jedipy.geometry.sphere import EARTH_RADIUS, barycentric, east_north
+from jedipy.geometry.sphere import EARTH_RADIUS, barycentric, east_north, kite_angles, unit
 from jedipy.geometry.stencil import Stencil, sparse_rows
 from jedipy.linear.operator import Identity, LinearOperator, Reshape
+
+#: How ψ goes from three cells to the vertex between them. JEDI weights by kite areas. Those are first order where
+#: triangles are not equilateral, which leaves an error in the wind around pentagons that refinement never removes.
+VertexWeights = Literal["barycentric", "kite areas"]
 
 
 def edge_to_cell_wind(geometry: Geometry, dtype: DTypeLike) -> LinearOperator:
@@ -49,23 +55,24 @@ def from_cell_winds(geometry: Geometry, matrix: csr_array, levels: int, dtype: D
     )
 
 
-def psi_chi_to_wind(geometry: Geometry, levels: int) -> LinearOperator:
+def psi_chi_to_wind(geometry: Geometry, levels: int, vertex_weights: VertexWeights = "barycentric") -> LinearOperator:
     """(cell, 2, level) ψ and χ in m²/s to the wind V = k x ∇ψ - ∇χ (Jung et al. 2024, appendix A).
 
     The three steps, cells to vertices to edges to cells, are multiplied out into one stencil on a cell and
     its neighbours. Note the sign of χ, which is JEDI's.
     """
-    cells, components = geometry.cell_count, from_cell_winds(geometry, psi_chi_matrix(geometry), levels, geometry.dtype)
+    cells = geometry.cell_count
+    components = from_cell_winds(geometry, psi_chi_matrix(geometry, vertex_weights), levels, geometry.dtype)
     return Reshape((2 * cells, levels), (cells, 2, levels)) @ components
 
 
-def psi_chi_matrix(geometry: Geometry) -> csr_array:
+def psi_chi_matrix(geometry: Geometry, vertex_weights: VertexWeights = "barycentric") -> csr_array:
     """(2 cells, 2 local cells): rows alternate between eastward and northward wind, columns between ψ and χ."""
     edges, local = geometry.edges, len(geometry.cells.ids)
     difference = np.array([-1.0, 1.0])
     along = sparse_rows(edges.vertices, difference / edges.length[:, None], len(geometry.vertices.cells))
     across = sparse_rows(edges.cells, difference / edges.cell_distance[:, None], local)
-    edge_wind = hstack([-along @ _cells_to_vertices(geometry), -across])
+    edge_wind = hstack([-along @ _cells_to_vertices(geometry, vertex_weights), -across])
     rim = geometry.rim
     matrix = diags_array(np.repeat(~rim, 2).astype(float)) @ _reconstruction(geometry) @ edge_wind
     matrix = csr_array(matrix + _one_sided_wind(geometry, np.flatnonzero(rim)))
@@ -81,14 +88,18 @@ def _reconstruction(geometry: Geometry) -> csr_array:
     return sparse_rows(columns, weights.reshape(columns.shape), len(geometry.edges.ids))
 
 
-def _cells_to_vertices(geometry: Geometry) -> csr_array:
-    # Barycentric weights, not JEDI's kite areas: those are first order where triangles are not
-    # equilateral, which leaves an error in the wind around pentagons that refinement never removes.
-    corners = geometry.vertices.cells
-    whole = (corners >= 0).all(axis=1)
-    weights = np.zeros(corners.shape)
-    weights[whole] = barycentric(geometry.vertices.points[whole], geometry.cells.points[corners[whole]])
-    return sparse_rows(corners, weights, len(geometry.cells.ids))
+def _cells_to_vertices(geometry: Geometry, vertex_weights: VertexWeights) -> csr_array:
+    cells = geometry.vertices.cells
+    whole = (cells >= 0).all(axis=1)
+    vertices = geometry.vertices.points[whole]
+    corners = geometry.cells.points[cells[whole]]
+    weights = np.zeros(cells.shape)
+    if vertex_weights == "barycentric":
+        weights[whole] = barycentric(vertices, corners)
+    else:
+        kites = kite_angles(corners, unit(corners + np.roll(corners, -1, axis=1)), vertices)
+        weights[whole] = kites / kites.sum(axis=1, keepdims=True)
+    return sparse_rows(cells, weights, len(geometry.cells.ids))
 
 
 def _one_sided_wind(geometry: Geometry, rim: np.ndarray) -> csr_array:

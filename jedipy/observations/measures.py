@@ -26,8 +26,7 @@ _NAMES = {
     "potentialTemperature brightnessTemperature skinTemperature seaSurfaceTemperature waterTemperature "
     f"{v.TEMPERATURE} sst skintemp",
     units.MASS_RATIO: f"specificHumidity waterVaporMixingRatio {v.HUMIDITY} {' '.join(v.HYDROMETEORS)}",
-    units.SPEED: "windEastward windNorthward windUpward windSpeed radialVelocity "
-    f"{v.EASTWARD_WIND} {v.NORTHWARD_WIND}",
+    units.SPEED: f"windEastward windNorthward windUpward windSpeed radialVelocity {v.EASTWARD_WIND} {v.NORTHWARD_WIND}",
     units.ANGLE: "windDirection sensorZenithAngle satelliteZenithAngle sensorViewAngle sensorScanAngle "
     "sensorAzimuthAngle solarZenithAngle solarAzimuthAngle beamAzimuthAngle beamTiltAngle",
     units.RADIANS: "bendingAngle",

@@ -12,7 +12,6 @@ from jedipy.covariance.saber import Correlation
 from jedipy.errors import InputError
 from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
-from jedipy.geometry.sphere import point_at
 from jedipy.training.moments import ColumnProducts
 from jedipy.training.plan import ControlVariable, Plan
 from jedipy.training.regression import check_couplings, regress
@@ -21,8 +20,6 @@ from jedipy.training.trainer import train
 
 #: Starts the samples anew each time it is called.
 Samples = Callable[[], Iterator[Sample]]
-
-_POINTS_ON_THE_EQUATOR = 36
 
 
 def stacked(sample: Sample, layout: Layout) -> np.ndarray:
@@ -44,26 +41,17 @@ def estimate_deviations(geometry: Geometry, layout: Layout, samples: Samples, sm
 
 
 def estimate_balance(
-    geometry: Geometry, layout: Layout, samples: Samples, plan: Plan, width: float
-) -> tuple[np.ndarray, dict[tuple[str, str], np.ndarray]]:
-    """Points (point, 3) on circles of latitude `width` degrees apart, and by (source, target) the regressions
-    there, (point, target level, source level). Collective.
-    """
+    geometry: Geometry, layout: Layout, samples: Samples, plan: Plan, bins: Bins
+) -> dict[tuple[str, str], np.ndarray]:
+    """By (source, target), the regressions (bin, target level, source level). Collective."""
     check_couplings(layout, plan)
-    bins = Bins("latitude", np.linspace(-90, 90, max(round(180 / width), 2) + 1))
     products, weights = ColumnProducts(geometry, len(bins), layout.width), bins.weights(geometry, None)
     for sample in samples():
         products.add(stacked(sample, layout), weights)
     if not (covariances := products.result()[0]).any():
         raise InputError("the samples are all the same, so there is no error to learn from.")
     found = geometry.comm.broadcast(regress(covariances, layout, plan)[0])
-    latitudes = np.radians(bins.labels)
-    counts = np.maximum(np.rint(_POINTS_ON_THE_EQUATOR * np.cos(latitudes)), 1).astype(int)
-    bands = np.repeat(np.arange(len(bins)), counts)
-    # Each circle starts elsewhere, so that no four points lie in a plane.
-    longitudes = np.concatenate([2 * np.pi * np.arange(count) / count + band for band, count in enumerate(counts)])
-    matrices = {(source, target): m[bands] for target, sources in found.items() for source, m in sources.items()}
-    return point_at(latitudes[bands], longitudes), matrices
+    return {(source, target): matrices for target, sources in found.items() for source, matrices in sources.items()}
 
 
 def estimate_correlations(

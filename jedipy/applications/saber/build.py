@@ -15,6 +15,7 @@ from jedipy.config.profile import by_level
 from jedipy.config.saber import MpasStaticSettings, OuterBlockSettings, SaberLocalizationSettings, SaberSettings
 from jedipy.covariance.balance import Regression
 from jedipy.covariance.base import Covariance
+from jedipy.covariance.bins import Bins
 from jedipy.covariance.blocks import Deviations, OuterBlock, VerticalBalance
 from jedipy.covariance.localization import Localization
 from jedipy.covariance.saber import Correlation, as_localization, saber_covariance
@@ -22,6 +23,7 @@ from jedipy.errors import InputError, suggest
 from jedipy.fields.variables import Layout
 from jedipy.formats.bump_balance import read_balance
 from jedipy.geometry.geometry import Geometry
+from jedipy.geometry.sphere import latitude_longitude
 from jedipy.geometry.triangulated import interpolation_between
 
 
@@ -107,20 +109,26 @@ def _balance(block: OuterBlockSettings, reader: BlockReader) -> VerticalBalance:
         files = balance_files(bump, reader.meshes.background.date)
         if comm.is_root:
             stored = read_balance(files, [bump.io.pair_in_file(*pair) for pair in pairs], in_model_names)
-    shared = comm.broadcast(stored)
-    assert shared is not None
-    points, by_pair = shared
-    if (levels := by_pair[0].shape[1]) != geometry.level_count:
+    balance = comm.broadcast(stored)
+    assert balance is not None
+    if (levels := balance.matrices[0].shape[1]) != geometry.level_count:
         raise InputError(f"{files} has {levels} levels, but the mesh in {geometry.name} has {geometry.level_count}.")
-    weights, regressions = interpolation_between(points, geometry.points), []
-    for (source, target), matrices in zip(pairs, by_pair, strict=True):
+    if balance.in_bands:
+        weights = Bins("latitude", np.degrees(latitude_longitude(balance.points)[0])).weights(geometry, None)
+    else:
+        weights = interpolation_between(balance.points, geometry.points)
+        if (kind := bump.sampling.interpolation_type) != "c0":
+            reader.warn(f"the balance is interpolated linearly between its points, not as '{kind}' would.")
+    regressions = []
+    for (source, target), matrices in zip(pairs, balance.matrices, strict=True):
         for axis, name in ((1, target), (2, source)):
             if layout.depth(name) == 1:
                 matrices = matrices.take([_surface_row(matrices, axis, bump)], axis)
         if not matrices.any():
             reader.warn(f"{files}: the regression of {target} on {source} is 0 everywhere.")
         regressions.append(Regression(source, target, np.ascontiguousarray(matrices), weights))
-    reader.monitor.say(f"Vertical balance at {len(points)} points: from {files}")
+    places = f"in {len(balance.points)} bands of latitude" if balance.in_bands else f"at {len(balance.points)} points"
+    reader.monitor.say(f"Vertical balance {places}: from {files}")
     return VerticalBalance(geometry, layout, regressions)
 
 

@@ -20,6 +20,7 @@ from jedipy.config.bump import BumpSettings
 from jedipy.config.model import OutputSettings
 from jedipy.config.saber import BlockSettings, Group, OuterBlockSettings, SaberSettings
 from jedipy.covariance.balance import Regression
+from jedipy.covariance.bins import Bins
 from jedipy.covariance.blocks import Deviations, OuterBlock, VerticalBalance
 from jedipy.covariance.saber import Correlation, correlation_root
 from jedipy.errors import InputError, suggest
@@ -28,9 +29,10 @@ from jedipy.fields.variables import Layout
 from jedipy.formats.bump_balance import write_balance, written_balance_files
 from jedipy.formats.output import all_or_none, provenance
 from jedipy.formats.state_writer import write_new_file
+from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.interpolation import nearest_cell
 from jedipy.geometry.sphere import point_at
-from jedipy.geometry.triangulated import interpolation_between
+from jedipy.parallel.launch import world
 from jedipy.training.calibration import Samples, estimate_balance, estimate_correlations, estimate_deviations
 from jedipy.training.localization import diagnose
 from jedipy.training.plan import ControlVariable, Coupling, Plan
@@ -49,7 +51,7 @@ def calibration_outputs(settings: SaberSettings, date: datetime | None) -> list[
         files += [NamedFile(output.path(date), output) for _, output in _outputs(block)]
         if isinstance(block, OuterBlockSettings):
             stems = bump.io.stem("vbal", date), bump.io.stem("sampling", date)
-            paths = written_balance_files(*stems) if block.is_balance and block.needs_members() else []
+            paths = written_balance_files(*stems, world().size) if block.is_balance and block.needs_members() else []
             files += [NamedFile(path, bump.io) for path in paths]
         else:
             records = dict.fromkeys(record_path(grid, date) for grid in bump.each_grid() if grid.drivers.compute_nicas)
@@ -66,6 +68,14 @@ def _member_paths(settings: SaberSettings, date: datetime | None) -> list[str]:
 def _outputs(block: BlockSettings) -> list[tuple[str, OutputSettings]]:
     outputs: list[tuple[str, OutputSettings]] = [(each.parameter, each.file) for each in block.bump.output_model_files]
     return outputs + ([("stddev", own)] if (own := block.bump.write_to_model_file) else [])
+
+
+def _edge_to_edge(bands: Bins, geometry: Geometry) -> np.ndarray:
+    """The bands' latitudes in radians. SABER stops at a cell beyond the outermost, as a rounded pole may be."""
+    latitudes = np.radians(bands.labels)
+    latitudes[0] = min(latitudes[0], geometry.comm.min(float(geometry.latitude.min())))
+    latitudes[-1] = max(latitudes[-1], geometry.comm.max(float(geometry.latitude.max())))
+    return latitudes
 
 
 class Calibration:
@@ -163,16 +173,16 @@ class Calibration:
             regression_modes=given.dominant_mode or None,
         )
         width = max(bump.sampling.averaging_latitude_width or _LATITUDE_WIDTH, 1.0)
-        points, matrices = estimate_balance(geometry, self._part(order), self._samples(bump), plan, width)
+        bands = Bins("latitude", np.linspace(-90, 90, max(round(180 / width), 2) + 1))
+        matrices = estimate_balance(geometry, self._part(order), self._samples(bump), plan, bands)
         levels, stored = geometry.level_count, {}
         surface = slice(0, 1) if bump.model.surface_at_top is False else slice(levels - 1, levels)
         for (source, target), values in matrices.items():
-            square = stored[bump.io.pair_in_file(source, target)] = np.zeros((len(points), levels, levels))
+            square = stored[bump.io.pair_in_file(source, target)] = np.zeros((len(bands), levels, levels))
             square[:, *(surface if depth == 1 else slice(None) for depth in values.shape[1:])] = values
-        write_balance(
-            bump.io.stem("vbal", self._date), bump.io.stem("sampling", self._date), points, stored, geometry.comm
-        )
-        weights = interpolation_between(points, geometry.points)
+        stems = bump.io.stem("vbal", self._date), bump.io.stem("sampling", self._date)
+        write_balance(*stems, _edge_to_edge(bands, geometry), geometry.mean_height, stored, geometry.comm)
+        weights = bands.weights(geometry, None)
         return VerticalBalance(
             geometry, self.layout, [Regression(*pair, matrices[pair], weights) for pair in block.pairs()]
         )

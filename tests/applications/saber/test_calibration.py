@@ -126,7 +126,7 @@ def test_explicit_lengths_in_the_oldest_layout_reach_a_later_run_in_their_own_un
 def test_the_released_files_are_read(folder):
     released = ROOT / "tests/formats/released/calibration_1"
     both = find_balance_files(released / "mpas_vbal", released / "mpas_sampling", prefer_global=False)
-    (matrices,) = read_balance(both, [f"{PSI}-{T}"], str)[1]
+    (matrices,) = read_balance(both, [f"{PSI}-{T}"], str).matrices
     np.testing.assert_allclose(matrices.mean(axis=0), REGRESSIONS[T], atol=0.03 * REGRESSIONS[T].max())
     found = localization_of(folder, released)
     np.testing.assert_allclose(found.horizontal_length, [[2500e3] * LEVELS])

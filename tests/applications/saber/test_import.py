@@ -77,7 +77,7 @@ def regress_adjoint(fields):
 def through_the_wind(fields, middle):
     """K `middle` Kᵀ. The wind operator has JEDI's sign of χ, and tests of its own."""
     geometry = cases.background().geometry
-    to_wind, mine = psi_chi_to_wind(geometry, LEVELS), geometry.cell_ids
+    to_wind, mine = psi_chi_to_wind(geometry, LEVELS, "kite areas"), geometry.cell_ids
     potentials = whole(geometry, to_wind.adjoint(np.stack([fields[U], fields[V]], axis=1)[mine]))
     result = middle({PSI: potentials[:, 0], CHI: potentials[:, 1], **{name: fields[name] for name in (T, Q, PS)}})
     wind = whole(geometry, to_wind.apply(np.stack([result[PSI], result[CHI]], axis=1)[mine]))
