@@ -114,7 +114,7 @@ def _observation_rows(series: Sequence[Evaluation], fits: int) -> Iterator[list[
     off_domain = {flag: comm.sum(where.sum(axis=0)) for flag, where in last.flagged_off_domain().items()}
     counts = {flag: count - off_domain.get(flag, 0) for flag, count in counts.items()}
     for index, variable in enumerate(space.variables):
-        reasons = {"outside the window": space.source_count - len(space.kept)}
+        reasons = space.left_out
         reasons |= {domain_reason(flag): count[index] for flag, count in off_domain.items()}
         reasons |= {flag.reason: count[index] for flag, count in counts.items() if flag != Flag.PASS}
         reasons |= {"monitored only": used[index] * last.monitoring_only}

@@ -16,6 +16,11 @@ from jedipy.errors import InputError
 from jedipy.fields.units import Conversion, Measure, UnknownUnit
 
 Attributes = Mapping[str, Any]
+#: The attributes that bear on what a variable's numbers mean.
+DECLARING = (
+    *("units", "calendar", "scale_factor", "add_offset", "_Unsigned"),
+    *("_FillValue", "missing_value", "valid_range", "valid_min", "valid_max"),
+)
 
 #: JEDI's own marks for a missing number, by the type that is stored.
 JEDI_MISSING: dict[str, np.number] = {
@@ -49,6 +54,11 @@ def decode(
 
 def is_missing(raw: np.ndarray, attributes: Attributes, where: str) -> np.ndarray:
     """Which stored numbers are marked as missing, outside the valid range, or not finite."""
+    return is_marked_missing(raw, attributes, where) | is_outside_valid_range(raw, attributes, where)
+
+
+def is_marked_missing(raw: np.ndarray, attributes: Attributes, where: str) -> np.ndarray:
+    """Which stored numbers are a declared mark, one of netCDF's or JEDI's own, or not finite."""
     stored_type = raw.dtype.str[1:]
     marks = [*_numbers(attributes, "_FillValue", where), *_numbers(attributes, "missing_value", where)]
     missing = np.zeros(raw.shape, bool)
@@ -61,7 +71,7 @@ def is_missing(raw: np.ndarray, attributes: Attributes, where: str) -> np.ndarra
         marks += [_NETCDF_FILL[stored_type], JEDI_MISSING.get(stored_type, _NETCDF_FILL[stored_type])]
     for mark in set(marks):
         missing |= raw == mark
-    return missing | is_outside_valid_range(raw, attributes, where)
+    return missing
 
 
 def is_outside_valid_range(raw: np.ndarray, attributes: Attributes, where: str) -> np.ndarray:

@@ -9,16 +9,16 @@ import h5py
 import numpy as np
 
 from jedipy.errors import InputError
-from jedipy.formats.ioda_file import CHANNEL, LOCATION, IodaFile, open_ioda
+from jedipy.formats.ioda_file import CHANNEL, CHANNEL_NUMBERS, LOCATION, IodaFile, open_ioda
+from jedipy.formats.ioda_times import read_times
 from jedipy.formats.output import FileName
 from jedipy.observations.flags import Flag
 from jedipy.observations.names import current_key
-from jedipy.observations.space import HEIGHT, LATITUDE, PRESSURE
+from jedipy.observations.space import DERIVED, HEIGHT, LATITUDE, PRESSURE
 from jedipy.parallel.communicator import Communicator
 from jedipy.verification.departures import Departures
 
 _PLACE = (LATITUDE, PRESSURE, HEIGHT)
-_CHANNEL_NUMBERS = "MetaData/sensorChannelNumber"
 
 
 def is_feedback(path: FileName) -> bool:
@@ -55,7 +55,7 @@ def read_departures(path: FileName) -> list[Departures]:
 def time_span(path: FileName) -> list[datetime]:
     """The times of the first and the last observation, if there are any."""
     with open_ioda(path, Communicator()) as file:
-        seconds = file.seconds() if file.count else np.empty(0)
+        seconds = read_times(file) if file.count else np.empty(0)
     seconds = seconds[np.isfinite(seconds)]
     try:
         return [datetime.fromtimestamp(pick(seconds), UTC) for pick in (np.min, np.max) if seconds.size]
@@ -78,7 +78,10 @@ def _needed(file: h5py.File) -> list[str]:
         return [f"{group}/{name}" for name in item] if isinstance(item, h5py.Group) else []
 
     paths = [name for name in (LOCATION, CHANNEL, "nlocs", "nchans") if name in file]
-    paths += [path for path in members("MetaData") if current_key(path) in (*_PLACE, _CHANNEL_NUMBERS)]
+    wanted = (*_PLACE, CHANNEL_NUMBERS, "ObsValue/pressure")
+    for group in ("MetaData", "ObsValue"):
+        found = members(group) + members(DERIVED + group)
+        paths += [path for path in found if current_key(path).removeprefix(DERIVED) in wanted]
     return paths + [path for group in ("ombg", "oman", "BackgroundSpread", *_groups(file)) for path in members(group)]
 
 

@@ -3,61 +3,50 @@
 from __future__ import annotations
 
 import os
-import re
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import Any
 
 import h5py
 import numpy as np
 
 from jedipy.errors import InputError
-from jedipy.fields.dates import as_utc
+from jedipy.fields import units
+from jedipy.formats import declared
+from jedipy.formats.declared import attribute_text
 from jedipy.formats.input import CLASSIC, check_declared_size, check_input
 from jedipy.formats.output import FileName
+from jedipy.formats.time_units import has_epoch, time_conversion
+from jedipy.observations.measures import is_difference, measure_of
 from jedipy.observations.names import current_key, split_channel
-from jedipy.observations.space import DATE_TIME, LATITUDE
+from jedipy.observations.space import DATE_TIME, DERIVED, LATITUDE, LONGITUDE, PRESSURE
 from jedipy.parallel.communicator import Communicator
 
 LOCATION, CHANNEL = "Location", "Channel"
-#: JEDI's own marks for a missing number.
-MISSING: dict[str, np.number] = {
-    "f4": np.float32(-3.3687953e38),
-    "i4": np.int32(-2147483643),
-    "i8": np.int64(-9223372036854775801),
-}
+CHANNEL_NUMBERS = "MetaData/sensorChannelNumber"
+MISSING = declared.JEDI_MISSING
 MISSING_TEXT = "MISSING*"
-_BEYOND_ANY_VALUE = 1e36  # both JEDI's and netCDF's fill values for floats
 _OLD_DIMENSIONS = {"nlocs": LOCATION, "nchans": CHANNEL}
 #: Names the part of a file to look at, by its paths there. Indexing a whole feedback file takes longer than reading it.
 Selection = Callable[[h5py.File], list[str]]
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
-_HOURS = "MetaData/time"
 # What h5py makes of the errors of HDF5, depending on where in a file the damage lies.
 _DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
-#: Units other than IODA's that a file may declare, with the factor and offset that convert them.
-_OTHER_UNITS: dict[str, dict[str, tuple[float, float]]] = {
-    name: dict.fromkeys(units, conversion)
-    for names, units, conversion in (
-        (("pressure", "stationPressure"), ("hpa", "mb", "mbar", "millibar"), (100.0, 0.0)),
-        (("airTemperature", "virtualTemperature", "dewPointTemperature"), ("c", "degc", "celsius"), (1.0, 273.15)),
-        (("specificHumidity",), ("g/kg", "g kg-1"), (0.001, 0.0)),
-        (("windEastward", "windNorthward", "windSpeed"), ("kt", "knot", "knots"), (1852 / 3600, 0.0)),
-        (("height", "stationElevation"), ("km",), (1000.0, 0.0)),
-    )
-    for name in names
-}
 
 
 @dataclass(frozen=True)
 class Stored:
-    """A variable. A dimension without a name is None; the one along the letters of a text is left out."""
+    """A variable, and its own "Group/name" in v3's spelling.
 
+    A dimension without a name is None. Left out are the one along the letters of a text, and any of length 1 that
+    is not that of the locations or channels.
+    """
+
+    key: str
     dataset: h5py.Dataset
     dimensions: tuple[str | None, ...]
+    #: The dataset's axes that `dimensions` leaves out for their length of 1.
+    idle_axes: tuple[int, ...] = ()
     #: The channel, in v1, which has a variable for each.
     channel: int | None = None
 
@@ -67,14 +56,33 @@ class Stored:
 
     @property
     def is_letters(self) -> bool:
-        return len(self.dimensions) < self.dataset.ndim
+        return _is_letters(self.dataset)
+
+    @property
+    def layout(self) -> str:
+        """For a message."""
+        names = f", on ({', '.join(map(str, self.dimensions))})" if self.dimensions and all(self.dimensions) else ""
+        return f"it has the shape {self.dataset.shape}{names}"
+
+    def raw(self, rows: slice = slice(None)) -> np.ndarray:
+        """What the file holds, on `dimensions`. `rows` selects along the first of them."""
+        index: list[int | slice] = [0 if axis in self.idle_axes else slice(None) for axis in range(self.dataset.ndim)]
+        if self.dimensions:
+            index[index.index(slice(None))] = rows
+        return self.dataset[tuple(index)]
 
 
 class IodaFile:
-    """`variables` by "Group/name", `count` locations and the numbers of the `channels`. Nothing here communicates."""
+    """`variables` by "Group/name", `count` locations and the numbers of the `channels`. Nothing here communicates.
+
+    As in JEDI, "Group/name" stands for "DerivedGroup/name" if the file has that. `stored` has each variable under
+    its own name alone. `doubts` are warnings about the header.
+    """
 
     def __init__(self, name: str, file: h5py.File, select: Selection | None = None) -> None:
         self.name, self.file = name, file
+        self.doubts: list[str] = []
+        self._attributes: dict[str, dict[str, Any]] = {}
         paths: list[str] = []
         with _undamaged(name):
             if LOCATION not in file and "nlocs" not in file:
@@ -102,123 +110,152 @@ class IodaFile:
                 taken = key != path and (key in datasets or key in named)
                 named["/".join(reversed(path.split("@"))) if taken else key] = dataset
         along = named.get(LATITUDE, self.scales.get(LOCATION))
-        self.count = len(along) if along is not None and along.shape else 0
-        self.variables: dict[str, Stored] = {}
+        self.count = _length(along) if along is not None else 0
+        self.stored: dict[str, Stored] = {}
         flat = [split_channel(key) for key, old in named.items() if key.startswith("ObsValue/") and "@" in old.name]
         stems = {stem.partition("/")[2] for stem, channel in flat if channel is not None}
         for key, dataset in named.items():
-            dimensions = self._dimensions(dataset)
+            dimensions, idle_axes = self._dimensions(key, dataset)
             if dimensions == (CHANNEL,) and key.startswith("VarMetaData/"):
                 key = key.removeprefix("Var")
             stem, channel = split_channel(key.partition("/")[2])
-            self.variables[key] = Stored(dataset, dimensions, channel if stem in stems else None)
+            self.stored[key] = Stored(key, dataset, dimensions, idle_axes, channel if stem in stems else None)
+        derived = {key.removeprefix(DERIVED): item for key, item in self.stored.items() if key.startswith(DERIVED)}
+        self.variables = self.stored | derived
+        if "ObsValue/pressure" in self.variables:  # where converters of sondes put it
+            self.variables.setdefault(PRESSURE, self.variables["ObsValue/pressure"])
         self.channels = sorted({channel for _, channel in flat if channel is not None}) or self._channel_numbers()
 
-    def _dimensions(self, dataset: h5py.Dataset) -> tuple[str | None, ...]:
-        expected = [(LOCATION, self.count), (CHANNEL, len(self.scales.get(CHANNEL, ())))]
+    def _dimensions(self, key: str, dataset: h5py.Dataset) -> tuple[tuple[str | None, ...], tuple[int, ...]]:
+        """`dimensions` and `idle_axes` of `Stored`."""
+        lengths = {LOCATION: self.count, CHANNEL: len(self.scales.get(CHANNEL, ()))}
+        shape = dataset.shape or ()
         names: list[str | None] = []
-        for axis, size in enumerate(dataset.shape or ()):
+        idle_axes = []
+        for axis, size in enumerate(shape[:-1] if _is_letters(dataset) else shape):
             if scales := dataset.dims[axis]:
                 path = scales[0].name.removeprefix("/")
                 name = _OLD_DIMENSIONS.get(path, path)
             else:
-                name = expected[axis][0] if axis < 2 else None
-            names.append(name if dict(expected).get(name, size) == size else None)
-        return tuple(names[:-1] if dataset.dtype == "S1" and dataset.ndim == 2 else names)
+                name = (LOCATION, CHANNEL, None)[min(len(names), 2)]
+            if lengths.get(name or "", size) != size:
+                name = None
+            is_channel = name == CHANNEL and not (LOCATION in names and key.removeprefix(DERIVED).startswith("Meta"))
+            if size == 1 and len(shape) > 1 and name != LOCATION and not is_channel:
+                idle_axes.append(axis)
+            else:
+                names.append(name)
+        return tuple(names), tuple(idle_axes)
 
     def _channel_numbers(self) -> list[int]:
-        """Some files leave the dimension's own variable unwritten."""
+        """Some files leave the dimension's own variable unwritten, or only count the channels in it."""
         if CHANNEL not in self.scales:
             return []
-        count, listed = len(self.scales[CHANNEL]), self.variables.get("MetaData/sensorChannelNumber")
-        for dataset in (self.scales[CHANNEL], *([listed.dataset] if listed else [])):
-            numbers = dataset[()]
-            usable = numbers.shape == (count,) and numbers.dtype.kind in "fiu" and len(set(numbers)) == count
-            if usable and ((numbers > 0) & (numbers < 1e9)).all():
-                return [int(number) for number in numbers]
-        return list(range(1, count + 1))
+        counted = list(range(1, len(self.scales[CHANNEL]) + 1))
+        own = _as_channel_numbers(self.scales[CHANNEL][()], len(counted))
+        listed = None
+        if (stored := self.variables.get(CHANNEL_NUMBERS)) and stored.dataset.size == len(counted):
+            listed = _as_channel_numbers(np.ravel(stored.dataset[()]), len(counted))
+        if own and listed and own != listed:
+            conflict = f"{self.name}: {CHANNEL} is {listing(own)}, but {CHANNEL_NUMBERS} is {listing(listed)}."
+            if own != counted:
+                raise InputError(f"{conflict} Correct the one that is wrong.")
+            self.doubts.append(f"{conflict} jedipy goes by the second, JEDI by the first.")
+        if counted and not (own or listed):
+            self.doubts.append(
+                f"{self.name}: neither {CHANNEL} nor {CHANNEL_NUMBERS} gives each channel a number of its own, so "
+                f"they are taken to be {listing(counted)}."
+            )
+        return listed or own or counted
 
     def read(self, key: str, rows: slice = slice(None)) -> np.ndarray:
-        """Numbers as floating point with NaN for what is missing, or text with "" for it."""
-        stored = self.variables[key]
+        """Numbers in jedipy's unit with NaN for what is missing, or text with "" for it."""
+        stored, attributes = self.variables[key], self.attributes(key)
         with _undamaged(self.name, key):
-            raw = stored.dataset[rows]
-        fill = self._attribute(key, "_FillValue", None)
-        if not stored.is_text and raw.dtype.kind not in "fiub":
-            raise InputError(f"{self.name}: {key} holds neither numbers nor text.")
+            raw = stored.raw(rows)
         if stored.is_text:
             text = _as_text(np.ascontiguousarray(raw).view(f"S{raw.shape[1]}")[:, 0] if stored.is_letters else raw)
-            marks = [MISSING_TEXT, "*** MISSING ***", *([] if fill is None else [_attribute_text(fill)])]
-            return np.where(np.isin(text, marks), "", text)
-        values = raw.astype(np.float32 if raw.dtype.str[1:] == "f4" else np.float64)
-        values[~(np.abs(values) < _BEYOND_ANY_VALUE)] = np.nan
-        for mark in (fill, MISSING.get(raw.dtype.str[1:])):
-            if mark is not None and np.asarray(mark).dtype.kind in "fiu" and np.size(mark):
-                values[raw == np.ravel(mark)[0]] = np.nan
-        factor, offset = self._to_si(key)
-        return values if (factor, offset) == (1, 0) else factor * values.astype(float) + offset
+            marks = [attribute_text(attributes.get(name, "")) for name in ("_FillValue", "missing_value")]
+            return np.where(np.isin(text, [MISSING_TEXT, "*** MISSING ***", *marks]), "", text)
+        if raw.dtype.kind not in "fiub":
+            raise InputError(f"{self.name}: {key} holds neither numbers nor text.")
+        values = self.conversion(key)(declared.decode(raw, attributes, self._where(key)))
+        return np.rint(values.astype(float)) if self._is_time(key) else values
 
-    def _attribute(self, key: str, name: str, default: object) -> Any:
-        with _undamaged(self.name, key):
-            return self.variables[key].dataset.attrs.get(name, default)
+    def attributes(self, key: str) -> dict[str, Any]:
+        """Those that say what the variable's numbers mean."""
+        if key not in self._attributes:
+            dataset = self.variables[key].dataset
+            with _undamaged(self.name, key):
+                found = {name: dataset.attrs[name] for name in dataset.attrs if name in declared.DECLARING}
+                if "_FillValue" not in found and dataset.dtype.kind in "fiu" and dataset.fillvalue:
+                    found["_FillValue"] = dataset.fillvalue  # HDF5's own, which JEDI goes by
+            if key == LONGITUDE:
+                # Converters declare -180 to 180 whatever they write, and 350 degrees east is a place all the same.
+                found = {name: value for name, value in found.items() if not name.startswith("valid_")}
+            self._attributes[key] = found
+        return self._attributes[key]
 
-    def unmarked_nan(self, key: str, rows: slice) -> int:
-        """How many values are NaN or infinite, unless the file declares NaN as its mark for missing."""
-        dataset, fill = self.variables[key].dataset, np.asarray(self._attribute(key, "_FillValue", 0))
-        if dataset.dtype.kind != "f" or not dataset.shape or (fill.dtype.kind == "f" and np.isnan(fill).any()):
-            return 0
-        with _undamaged(self.name, key):
-            return int((~np.isfinite(dataset[rows])).sum())
+    def global_text(self, name: str) -> str:
+        """An attribute of the file itself, or ""."""
+        with _undamaged(self.name, name):
+            return attribute_text(self.file.attrs.get(name, ""))
 
-    def _to_si(self, key: str) -> tuple[float, float]:
-        """The factor and offset that unpack a variable, and bring a unit that it declares to IODA's."""
-        try:
-            scale, shift = (
-                float(np.ravel(self._attribute(key, *pair))[0]) for pair in (("scale_factor", 1), ("add_offset", 0))
-            )
-        except (ValueError, TypeError, IndexError) as error:
-            raise InputError(f"{self.name}: the scale_factor or add_offset of {key} is not a number.") from error
-        group, _, name = key.partition("/")
-        conversions = _OTHER_UNITS.get(name, {}) if group in ("MetaData", "ObsValue", "ObsError") else {}
-        factor, offset = conversions.get(_attribute_text(self._attribute(key, "units", "")).lower(), (1, 0))
-        return factor * scale, factor * shift + (0 if group == "ObsError" else offset)
+    def unit(self, key: str) -> str:
+        """The declared one, or "". An error that declares none has the unit of its value."""
+        unit = attribute_text(self.attributes(key).get("units", ""))
+        if units.is_declared(unit):
+            return unit
+        group, _, name = self.variables[key].key.partition("/")
+        value = f"{group.removesuffix('Error')}Value/{name}"
+        if group.removeprefix(DERIVED) == "ObsError" and value in self.stored:
+            with _undamaged(self.name, value):
+                unit = attribute_text(self.stored[value].dataset.attrs.get("units", ""))
+        return unit if units.is_declared(unit) else ""
+
+    def conversion(self, key: str) -> units.Conversion:
+        """From the unpacked numbers to jedipy's unit, if it has one for this variable."""
+        if self._is_time(key):
+            return time_conversion(self.attributes(key), self._where(key))
+        measure = measure_of(key)
+        if measure is None:
+            return units.UNCHANGED
+        conversion = declared.unit_conversion({"units": self.unit(key)}, self._where(key), measure)
+        return conversion.of_difference if is_difference(key) else conversion
 
     def is_converted(self, key: str) -> bool:
-        """Whether `read` gives other numbers than the file holds."""
-        return not self.variables[key].is_text and self._to_si(key) != (1, 0)
+        """Whether `read` unpacks the variable or changes its unit. Times, which keep their epoch, do not count."""
+        if self.variables[key].is_text or self._is_time(key):
+            return False
+        steps = (declared.packing(self.attributes(key), self._where(key)), self.conversion(key))
+        return any(step != units.UNCHANGED for step in steps)
 
-    @property
-    def has_v3_time(self) -> bool:
-        return DATE_TIME in self.variables and not self.variables[DATE_TIME].is_text
+    def count_doubtful(self, key: str, rows: slice) -> np.ndarray:
+        """How many values are missing without a mark: as NaN or infinity, and outside the declared valid range."""
+        stored, attributes, where = self.variables[key], self.attributes(key), self._where(key)
+        if stored.dataset.dtype.kind not in "fiu" or not stored.dimensions:
+            return np.zeros(2, int)
+        with _undamaged(self.name, key):
+            raw = stored.raw(rows)
+        marks = (attribute_text(attributes.get(name, "")).lower() for name in ("_FillValue", "missing_value"))
+        not_finite = 0 if "nan" in marks else np.count_nonzero(~np.isfinite(raw))
+        outside = declared.is_outside_valid_range(raw, attributes, where)
+        if outside.any():
+            outside &= ~declared.is_marked_missing(raw, attributes, where)
+        return np.array([not_finite, np.count_nonzero(outside)])
 
-    def seconds(self) -> np.ndarray:
-        """(location,) times since 1970, however the file gives them."""
-        key = DATE_TIME if DATE_TIME in self.variables else _HOURS
-        usable = key in self.variables and self.variables[key].dimensions == (LOCATION,)
-        if usable and self.variables[key].is_text:
-            return self._parse_dates(self.read(key))
-        units = _attribute_text(self._attribute(key, "units", "")) if usable else ""
-        try:
-            if usable and key == _HOURS and "since" not in units:
-                with _undamaged(self.name, "date_time"):
-                    stamp = self.file.attrs.get("date_time", "")
-                start = datetime.strptime(_attribute_text(stamp), "%Y%m%d%H")
-                return start.replace(tzinfo=UTC).timestamp() + np.rint(3600 * self.read(key).astype(float))
-            unit, epoch = re.findall(r"^(second|minute|hour|day)s? since (.+?)(?: UTC)?$", units)[0]
-            return as_utc(datetime.fromisoformat(epoch)).timestamp() + _SECONDS[unit] * self.read(key).astype(float)
-        except (ValueError, IndexError, OverflowError):
-            raise InputError(
-                f"{self.name} needs {DATE_TIME} with units such as 'seconds since 1970-01-01T00:00:00Z'"
-                + (f", but they are '{units}'." if units and key == DATE_TIME else ".")
-            ) from None
+    def _is_time(self, key: str) -> bool:
+        plain = key.removeprefix(DERIVED)
+        return plain == DATE_TIME or (plain.startswith("MetaData/") and has_epoch(self.unit(key)))
 
-    def _parse_dates(self, texts: np.ndarray) -> np.ndarray:
-        try:
-            with warnings.catch_warnings(action="ignore"):  # NumPy converts a time zone to UTC, and says so
-                dates = np.strings.rstrip(texts, "Z").astype("datetime64[s]")
-        except ValueError as error:
-            raise InputError(f"{self.name}: the times must be as in 2018-04-15T00:00:00Z. {error}.") from None
-        return np.where(np.isnat(dates), np.nan, dates.astype(np.int64))
+    def _where(self, key: str) -> str:
+        """The variable as the file spells it, for a message."""
+        return f"{self.name}: {self.variables[key].dataset.name.removeprefix('/')}"
+
+
+def listing(numbers: list[int]) -> str:
+    """The first of them, for a message."""
+    return ", ".join(map(str, numbers[:30])) + (", ..." if len(numbers) > 30 else "")
 
 
 @contextmanager
@@ -257,7 +294,7 @@ def new_variable(file: h5py.File, key: str, **options: object) -> h5py.Dataset:
 
 def _is_scale(dataset: h5py.Dataset) -> bool:
     """HDF5's own test aborts the process if this attribute is damaged."""
-    return _attribute_text(dataset.attrs.get("CLASS", "")) == "DIMENSION_SCALE"
+    return attribute_text(dataset.attrs.get("CLASS", "")) == "DIMENSION_SCALE"
 
 
 def _as_text(raw: np.ndarray) -> np.ndarray:
@@ -268,6 +305,20 @@ def _as_text(raw: np.ndarray) -> np.ndarray:
         return np.strings.strip(np.strings.decode(raw, "utf-8", "replace"))
 
 
-def _attribute_text(attribute: object) -> str:
-    first = next(iter(np.ravel(attribute)), "")  # type: ignore[call-overload]
-    return (first.decode(errors="replace") if isinstance(first, bytes) else str(first)).strip()
+def _is_letters(dataset: h5py.Dataset) -> bool:
+    """Whether it is text with a dimension along its letters."""
+    return dataset.dtype == "S1" and dataset.ndim == 2
+
+
+def _length(dataset: h5py.Dataset) -> int:
+    """Of the first axis that is not of length 1."""
+    shape = dataset.shape or (0,)
+    return next((size for size in shape if size != 1), 1)
+
+
+def _as_channel_numbers(numbers: np.ndarray, count: int) -> list[int] | None:
+    """None unless they are `count` different positive whole numbers."""
+    if numbers.shape != (count,) or numbers.dtype.kind not in "fiu" or len(set(numbers)) != count:
+        return None
+    usable = (numbers > 0) & (numbers < 1e9) & (numbers == np.rint(numbers))
+    return [int(number) for number in numbers] if usable.all() else None

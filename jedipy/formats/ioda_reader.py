@@ -13,12 +13,14 @@ import numpy as np
 
 from jedipy.errors import InputError, suggest
 from jedipy.fields.dates import iso
-from jedipy.formats.ioda_file import CHANNEL, LOCATION, IodaFile, open_ioda
+from jedipy.formats.ioda_file import CHANNEL, LOCATION, IodaFile, listing, open_ioda
+from jedipy.formats.ioda_times import has_v3_times, read_times
 from jedipy.formats.output import FileName
 from jedipy.geometry.geometry import Geometry
-from jedipy.observations.derived import is_derivable, with_derived_values
+from jedipy.observations.derived import DERIVABLE, is_derivable, source_names, with_derived_values
+from jedipy.observations.measures import measure_of
 from jedipy.observations.names import current_name, split_channel, with_channels
-from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE, ObsSpace, locate_degrees
+from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE, ObsSpace, has_position, locate_degrees
 from jedipy.observations.window import TimeWindow
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.exchange import Blocks, Gather
@@ -38,12 +40,14 @@ def read_observations(
     name: str | None = None,
     channels: Iterable[int] | None = None,
     missing_ok: bool = False,
+    fill_gaps: bool = True,
 ) -> ObsSpace:
     """The observations in an IODA file of version 1, 2 or 3, shared among the ranks by where they are.
 
-    `variables` are those to simulate, by default all in ObsValue; wind and humidity are derived from other forms
-    if need be. `channels` are numbers, by default all. Locations outside `window` are dropped. An empty file
-    gives a warning and no observations, and with `missing_ok` so does one that does not exist.
+    `variables` are those to simulate, by default all in ObsValue. Wind and humidity are derived from other forms
+    if the file lacks them, and with `fill_gaps` also where some of their values are missing. `channels` are numbers,
+    by default all. With a `window`, the locations outside it and those without a position are dropped, as in JEDI.
+    An empty file gives a warning and no observations, and with `missing_ok` so does one that does not exist.
     """
     comm, name = geometry.comm, name or Path(path).stem
     wanted = list(dict.fromkeys(map(current_name, variables or ())))
@@ -52,7 +56,7 @@ def read_observations(
     if not why:
         with open_ioda(path, comm) as file:
             if file.count:
-                return with_derived_values(_read(file, geometry, name, wanted, numbers, window))
+                return with_derived_values(_read(file, geometry, name, wanted, numbers, window), fill_gaps)
             wanted = wanted or _observed(file)
             numbers, why = numbers or file.channels, "holds no locations"
     if comm.is_root:
@@ -74,13 +78,17 @@ def read_layout(
     with open_ioda(path, geometry.comm) as file:
         chosen, numbers = _chosen(file, list(dict.fromkeys(variables)), None if channels is None else sorted(channels))
         columns = {DATE_TIME: np.empty(0)}
+        unreadable = _unreadable(file)
         for key in _columns(file, numbers):
             stored = file.variables[key]
             names = with_channels(key, numbers if CHANNEL in stored.dimensions else ())
-            columns |= dict.fromkeys(names, np.empty(0, str if stored.is_text else float))
+            if key not in unreadable:
+                columns |= dict.fromkeys(names, np.empty(0, str if stored.is_text else float))
         empty = no_observations(name, geometry, (), None)
         layout = replace(empty, variables=chosen, columns=columns, source=file.name, source_count=file.count)
-        return with_derived_values(layout)
+        layout = replace(layout, unreadable=unreadable)
+        _require_readable(layout)
+        return with_derived_values(layout, fill_gaps=False)
 
 
 def why_absent(path: FileName, missing_ok: bool) -> str | None:
@@ -99,30 +107,98 @@ def _read(
     window: TimeWindow | None,
 ) -> ObsSpace:
     comm = geometry.comm
+    for doubt in file.doubts if comm.is_root else ():
+        log.warning(doubt)
     with comm.together():
         variables, channels = _chosen(file, wanted, numbers)
+        unreadable = _unreadable(file)
         seconds = _times(file, required=window is not None)
-        kept = np.arange(file.count) if window is None or seconds is None else _inside(file, seconds, window, comm)
-        latitude, longitude = (file.read(key)[kept] for key in (LATITUDE, LONGITUDE))
-    locations = locate_degrees(geometry, latitude, longitude, file.name)
+        timely = np.arange(file.count) if window is None or seconds is None else _inside(file, seconds, window, comm)
+        latitude, longitude = (file.read(key)[timely] for key in (LATITUDE, LONGITUDE))
+        placed = _placed(file, latitude, longitude, comm) | (window is None)
+    kept = timely[placed]
+    locations = locate_degrees(geometry, latitude[placed], longitude[placed], file.name)
     blocks, rows = Blocks(comm, file.count), kept[locations.ids]
+    keys = [key for key in _columns(file, channels) if key not in unreadable]
+    columns = _read_columns(file, keys, channels, blocks, rows)
+    converted = {key for key in keys if _is_rewritten(file, key)}
+    if seconds is not None:
+        columns[DATE_TIME] = seconds[rows]
+        converted |= set() if has_v3_times(file) else {DATE_TIME}
+    space = ObsSpace(
+        name,
+        variables,
+        locations,
+        columns,
+        source=file.name,
+        source_count=file.count,
+        kept=kept,
+        from_file=True,
+        converted=frozenset(converted),
+        unplaced=len(timely) - len(kept),
+        units={key: file.unit(key) for key in keys if measure_of(key) is None and file.unit(key)},
+        unreadable=unreadable,
+    )
+    _require_readable(space)
+    _warn_of_unmarked(file, space, blocks)
+    return space
+
+
+def _read_columns(
+    file: IodaFile, keys: Sequence[str], channels: Sequence[int], blocks: Blocks, rows: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Each rank reads its block of each variable, and fetches its `rows` from the others. Collective."""
     gather, places = blocks.gather(rows), [file.channels.index(channel) for channel in channels]
-    columns, converted = {}, set()
-    for key in _columns(file, channels):
-        stored = file.variables[key]
-        with comm.together():
+    columns = {}
+    for key in keys:
+        with blocks.comm.together():
             block = file.read(key, blocks.mine)
         if block.ndim == 1:
             columns[key] = _fetch(gather, block)
         else:
             columns.update(zip(with_channels(key, channels), gather.fetch(block[:, places]).T.copy(), strict=True))
-        if stored.is_letters or stored.channel is not None or file.is_converted(key):
-            converted.add(key)
-    if seconds is not None:
-        columns[DATE_TIME] = seconds[rows]
-        converted |= set() if file.has_v3_time else {DATE_TIME}
-    _warn_of_nan(file, variables, blocks)
-    return ObsSpace(name, variables, locations, columns, file.name, file.count, kept, True, frozenset(converted))
+    return columns
+
+
+def _is_rewritten(file: IodaFile, key: str) -> bool:
+    """Whether a feedback file needs the column as it was read, and not a copy of what is stored."""
+    stored = file.variables[key]
+    return stored.key == key and (stored.is_letters or stored.channel is not None or file.is_converted(key))
+
+
+def _unreadable(file: IodaFile) -> dict[str, str]:
+    """The variables that are no column, or declare what cannot be honoured, each with its message."""
+    faults = {}
+    for key, stored in file.variables.items():
+        if "/" not in key or key == DATE_TIME:
+            continue
+        if stored.dimensions not in ((LOCATION,), (LOCATION, CHANNEL)):
+            faults[key] = f"{file.name}: {key} must hold one value for each location, but {stored.layout}."
+        elif not stored.is_text:
+            try:
+                file.read(key, slice(0))
+            except InputError as error:
+                faults[key] = str(error)
+    return faults
+
+
+def _require_readable(space: ObsSpace) -> None:
+    for variable in space.variables:
+        for group in ("ObsValue", "ObsError"):
+            space.refuse_if_unreadable(f"{group}/{variable}")
+
+
+def _placed(file: IodaFile, latitude: np.ndarray, longitude: np.ndarray, comm: Communicator) -> np.ndarray:
+    """Which locations have a position. An impossible one, which no mark declares as missing, earns a warning."""
+    placed = has_position(latitude, longitude, file.name)
+    impossible = np.flatnonzero(~placed & ~np.isnan(latitude) & ~np.isnan(longitude))
+    if len(impossible) and comm.is_root:
+        first = impossible[0]
+        log.warning(
+            f"{file.name}: {len(impossible)} of the {file.count} locations have an impossible position, such as "
+            f"latitude {latitude[first]:g}, longitude {longitude[first]:g}, and are not used."
+        )
+    return placed
 
 
 def _columns(file: IodaFile, channels: Sequence[int]) -> list[str]:
@@ -163,8 +239,12 @@ def _chosen(file: IodaFile, wanted: list[str], numbers: list[int] | None) -> tup
             model = (
                 " It seems to hold model columns (GeoVaLs)." if any(n.endswith("_nval") for n in file.scales) else ""
             )
-            raise InputError(f"{file.name} has no {key} with one number for each location.{model}")
+            layout = f": {file.variables[key].layout}" if key in file.variables else ""
+            raise InputError(f"{file.name} has no {key} with one number for each location{layout}.{model}")
     observed = _observed(file)
+    for variable in wanted:
+        if variable not in observed and (fault := _unreadable(file).get(f"ObsValue/{variable}")):
+            raise InputError(fault)
     if not observed:
         raise InputError(f"{file.name} has nothing in ObsValue with one number for each location.")
     keys = {f"ObsValue/{variable}" for variable in observed}
@@ -172,7 +252,7 @@ def _chosen(file: IodaFile, wanted: list[str], numbers: list[int] | None) -> tup
     variables, by_channel = [], False
     for variable in wanted or observed:
         if variable not in observed and not is_derivable(variable, keys):
-            raise InputError(f"{file.name} has no ObsValue/{variable}. {suggest(variable, observed)}")
+            raise InputError(f"{file.name} has no ObsValue/{variable}. {_advice(variable, observed)}")
         stored = file.variables.get(f"ObsValue/{variable}")
         has_channels = variable in observed and (stored is None or CHANNEL in stored.dimensions)
         variables += with_channels(variable, channels if has_channels else ())
@@ -180,14 +260,22 @@ def _chosen(file: IodaFile, wanted: list[str], numbers: list[int] | None) -> tup
     if numbers and not by_channel:
         raise InputError(f"channels are given, but {' and '.join(variables)} in {file.name} has none.")
     if lacking := [channel for channel in channels if channel not in file.channels]:
-        shown = ", ".join(map(str, file.channels[:30])) + (", ..." if len(file.channels) > 30 else "")
-        raise InputError(f"{file.name} has no channel {lacking[0]}. Its channels are {shown}.")
+        raise InputError(f"{file.name} has no channel {lacking[0]}. Its channels are {listing(file.channels)}.")
     return tuple(variables), channels if by_channel else []
+
+
+def _advice(variable: str, observed: list[str]) -> str:
+    """For a variable that the file lacks. One of JEDI's own names is no misspelling of another."""
+    derivable = [name for name in DERIVABLE if is_derivable(name, {f"ObsValue/{each}" for each in observed})]
+    choices = list(dict.fromkeys(observed + derivable))
+    if measure_of(f"ObsValue/{variable}") is None:
+        return suggest(variable, choices)
+    return f"The choices are: {', '.join(choices)}."
 
 
 def _times(file: IodaFile, required: bool) -> np.ndarray | None:
     try:
-        return file.seconds()
+        return read_times(file)
     except InputError:
         if required:
             raise
@@ -214,11 +302,15 @@ def _inside(file: IodaFile, seconds: np.ndarray, window: TimeWindow, comm: Commu
     return kept
 
 
-def _warn_of_nan(file: IodaFile, variables: Sequence[str], blocks: Blocks) -> None:
-    keys = {f"ObsValue/{name}" for variable in variables for name in (variable, split_channel(variable)[0])}
-    for key in sorted(keys & file.variables.keys()):
+def _warn_of_unmarked(file: IodaFile, space: ObsSpace, blocks: Blocks) -> None:
+    """Count the observed values that are missing although they hold no mark for that. Collective."""
+    names = {name for variable in space.variables for name in (variable, split_channel(variable)[0])}
+    absent = [variable for variable in space.variables if f"ObsValue/{variable}" not in file.variables]
+    names |= {name for variable in absent for name in source_names(variable)}
+    causes = ("NaN or infinite", "outside its declared valid range")
+    for key in sorted({f"ObsValue/{name}" for name in names} & file.variables.keys() - space.unreadable.keys()):
         with blocks.comm.together():
-            count = file.unmarked_nan(key, blocks.mine)
-        count = blocks.comm.sum(count)
-        if count and blocks.comm.is_root:
-            log.warning(f"{file.name}: {count} values of {key} are NaN or infinite, and count as missing.")
+            counts = file.count_doubtful(key, blocks.mine)
+        for count, cause in zip(blocks.comm.sum(counts), causes, strict=True):
+            if count and blocks.comm.is_root:
+                log.warning(f"{file.name}: {count} values of {key} are {cause}, and count as missing.")

@@ -11,31 +11,17 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.formats.hdf5_output import BufferedHdf5
-from jedipy.formats.ioda_file import CHANNEL, LOCATION, MISSING, MISSING_TEXT, IodaFile, new_variable
+from jedipy.formats.ioda_file import CHANNEL, LOCATION, MISSING, MISSING_TEXT, IodaFile, Stored, new_variable
 from jedipy.formats.output import FileName, provenance
 from jedipy.formats.root_writer import written_by_root
 from jedipy.formats.run_record import RECORD_NAMES
+from jedipy.observations.measures import unit_of
 from jedipy.observations.names import split_channel, with_channels
 from jedipy.observations.observer import Evaluation
-from jedipy.observations.space import DATE_TIME, ObsSpace
+from jedipy.observations.space import DATE_TIME, DERIVED, ObsSpace
 
 FEEDBACK_FORMAT_VERSION = 1
 
-_UNITS = {
-    "latitude": "degrees_north",
-    "longitude": "degrees_east",
-    "dateTime": "seconds since 1970-01-01T00:00:00Z",
-    "pressure": "Pa",
-    "height": "m",
-    "stationElevation": "m",
-    "airTemperature": "K",
-    "virtualTemperature": "K",
-    "specificHumidity": "kg kg-1",
-    "windEastward": "m s-1",
-    "windNorthward": "m s-1",
-    "stationPressure": "Pa",
-    "brightnessTemperature": "K",
-}
 # The bookkeeping of HDF5 dimension scales and of netCDF, which holds only in the file it was made for.
 _PRIVATE_ATTRIBUTES = ("DIMENSION_LIST", "REFERENCE_LIST", "CLASS", "NAME", "_Netcdf4", "_NCProperties")
 _BARE_DIMENSION = "not a netCDF variable"  # in netCDF's name for a dimension without values
@@ -79,17 +65,27 @@ def write_observations(
     Locations where `dropped` (location,) is true are left out.
     """
     comm, wanted = space.geometry.comm, slice(None) if dropped is None else ~dropped
-    columns = {key: values for key, values in space.columns.items() if key in space.converted or not space.from_file}
-    for group, table in groups.items():
-        columns |= {f"{group}/{variable}": table[:, index] for index, variable in enumerate(space.variables)}
+    added = {
+        f"{group}/{variable}": table[:, index]
+        for group, table in groups.items()
+        for index, variable in enumerate(space.variables)
+    }
+    # Left in, the derived form of a variable would hide the one that replaces it.
+    hiding = {DERIVED + name for key in added for name in (key, split_channel(key)[0])}
+    columns = {
+        key: values
+        for key, values in space.columns.items()
+        if key not in hiding and (not space.from_file or space.converted & {key, split_channel(key)[0]})
+    } | added
     rows = np.concatenate(comm.gather(space.rows[wanted]) or [np.empty(0, int)])
     order, variables = np.argsort(rows), dict(_by_variable(columns, space.channels))
     with written_by_root(path, comm, partial(_create, count=len(rows), channels=space.channels)) as on_root:
         if space.from_file:
-            on_root(partial(_copy_input, space=space, rows=rows[order], replaced=set(variables)))
+            on_root(partial(_copy_input, space=space, rows=rows[order], replaced=hiding | set(variables)))
         for key, values in variables.items():
             if parts := comm.gather(_as_stored(key, values[wanted])):
-                on_root(partial(_add_variable, key=key, values=np.concatenate(parts)[order]))
+                unit = unit_of(key) or space.units.get(key)
+                on_root(partial(_add_variable, key=key, values=np.concatenate(parts)[order], unit=unit))
 
 
 def _by_variable(columns: Mapping[str, np.ndarray], channels: Sequence[int]) -> Iterator[tuple[str, np.ndarray]]:
@@ -128,7 +124,7 @@ def _as_stored(key: str, values: np.ndarray) -> np.ndarray:
     return stored
 
 
-def _add_variable(file: h5py.File, key: str, values: np.ndarray) -> None:
+def _add_variable(file: h5py.File, key: str, values: np.ndarray, unit: str | None) -> None:
     if values.dtype == object:
         dataset = new_variable(file, key, data=values, dtype=h5py.string_dtype())
     else:
@@ -137,9 +133,8 @@ def _add_variable(file: h5py.File, key: str, values: np.ndarray) -> None:
         dataset.attrs["_FillValue"] = np.array([fill])
     for axis, dimension in zip(dataset.dims, (LOCATION, CHANNEL), strict=False):
         axis.attach_scale(file[dimension])
-    units = _UNITS.get(key.rpartition("/")[2])
-    if units and values.dtype != np.int32:
-        dataset.attrs["units"] = np.bytes_(units)
+    if unit and values.dtype != np.int32:
+        dataset.attrs["units"] = np.bytes_(unit.encode())
 
 
 def _copy_input(file: h5py.File, space: ObsSpace, rows: np.ndarray, replaced: set[str]) -> None:
@@ -153,19 +148,24 @@ def _copy_input(file: h5py.File, space: ObsSpace, rows: np.ndarray, replaced: se
         cuts = {LOCATION: rows}
         if space.channels:
             cuts[CHANNEL] = np.array([source.channels.index(channel) for channel in space.channels])
-        for key, stored in source.variables.items():
+        for key, stored in source.stored.items():
             is_old = stored.is_letters or stored.channel is not None or key.startswith("VarMetaData/")
             if key in replaced or _is_earlier_result(key, opened) or (is_old and LOCATION not in opened):
                 continue
-            values = stored.dataset[()]
+            values = stored.raw()
             for axis, dimension in enumerate(stored.dimensions):
                 if dimension in cuts:
                     values = values.take(cuts[dimension], axis)
-            new = new_variable(file, key, data=values, dtype=stored.dataset.dtype)
+            new = new_variable(file, key, data=values, dtype=stored.dataset.dtype, fillvalue=_fill_of(stored))
             _copy_attributes(stored.dataset, new)
             for axis, dimension in enumerate(stored.dimensions):
                 if dimension in source.scales:
                     new.dims[axis].attach_scale(_dimension(file, dimension, source))
+
+
+def _fill_of(stored: Stored) -> np.number | None:
+    """HDF5's own mark for missing numbers, which a file may have in place of the attribute."""
+    return (stored.dataset.fillvalue or None) if stored.dataset.dtype.kind in "fiu" else None
 
 
 def _copy_locations(source: IodaFile, file: h5py.File, rows: np.ndarray) -> None:

@@ -2,13 +2,26 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jedipy.fields import conversions, thermodynamics
-from jedipy.observations.space import HEIGHT, PRESSURE, ObsSpace
+from jedipy.errors import InputError
+from jedipy.fields import conversions, thermodynamics, units
+from jedipy.observations.space import DERIVED, HEIGHT, PRESSURE, ObsSpace
+
+log = logging.getLogger(__name__)
+
+_ELEVATION = "MetaData/stationElevation"
+_HEIGHTS = (HEIGHT, "MetaData/geopotentialHeight", "ObsValue/height", "ObsValue/geopotentialHeight")
+#: m. A report further above its station than this is not at the station's pressure, to 1 %.
+_NEAR_THE_GROUND = 100.0
+#: No fraction of saturation is larger than this, and few per cents are smaller.
+_LARGEST_FRACTION = 1.5
+#: The shares of values above that, up to which they are faulty fractions and from which all are per cents.
+_FEW, _MANY = 0.05, 0.25
 
 
 @dataclass(frozen=True)
@@ -19,33 +32,52 @@ class _Recipe:
     convert: Callable[..., np.ndarray]
     keeps_error: bool = False
 
+    def __str__(self) -> str:
+        return " and ".join(self.sources)
 
-def _pressure(space: ObsSpace) -> np.ndarray:
-    """Where there is no better one, the standard atmosphere's at the observation's height."""
-    pressure = space.optional(PRESSURE)
-    heights = (HEIGHT, "ObsValue/height", "MetaData/stationElevation")
-    standard = (conversions.standard_pressure(space.optional(key)) for key in heights)
-    for next_best in (space.optional("ObsValue/stationPressure"), *standard):
+
+def _pressure(space: ObsSpace, at_screen: bool) -> np.ndarray:
+    """(location,) the report's own, else the station's near the ground, else the standard atmosphere's. Collective."""
+    pressure = _first_known(space, PRESSURE, "ObsValue/pressure")
+    if not space.geometry.comm.any(np.isnan(pressure).any()):
+        return pressure
+    elevation = space.optional(_ELEVATION)
+    # In a surface report, ObsValue/height is that of a standard level.
+    height = _first_known(space, _ELEVATION, HEIGHT) if at_screen else _first_known(space, *_HEIGHTS, _ELEVATION)
+    is_aloft = height - elevation > _NEAR_THE_GROUND
+    at_station = np.where(is_aloft, np.nan, space.optional("ObsValue/stationPressure"))
+    for next_best in (at_station, conversions.standard_pressure(height)):
         pressure = np.where(np.isnan(pressure), next_best, pressure)
     return pressure
 
 
-def _from_dew_point(space: ObsSpace, dew_point: np.ndarray) -> np.ndarray:
-    return conversions.humidity_from_dew_point(dew_point, _pressure(space))
+def _first_known(space: ObsSpace, *keys: str) -> np.ndarray:
+    """(location,) from the first of these columns that is not missing there."""
+    values = np.full(len(space), np.nan)
+    for key in keys:
+        values = np.where(np.isnan(values), space.optional(key), values)
+    return values
+
+
+def _dew_point(name: str) -> _Recipe:
+    def convert(space: ObsSpace, dew_point: np.ndarray) -> np.ndarray:
+        return conversions.humidity_from_dew_point(dew_point, _pressure(space, name.endswith("At2M")))
+
+    return _Recipe((name,), convert)
 
 
 def _relative(name: str, temperature_name: str) -> _Recipe:
-    def convert(space: ObsSpace, relative: np.ndarray, temperature: np.ndarray) -> np.ndarray:
-        # Files hold it as a fraction or in per cent, and often do not say which.
-        per_cent = space.geometry.comm.any((space[f"ObsValue/{name}"] > 2).any())
-        return conversions.humidity_from_relative(relative / (100 if per_cent else 1), temperature, _pressure(space))
+    def convert(space: ObsSpace, fraction: np.ndarray, temperature: np.ndarray) -> np.ndarray:
+        return conversions.humidity_from_relative(fraction, temperature, _pressure(space, name.endswith("At2M")))
 
     return _Recipe((name, temperature_name), convert)
 
 
 def _wind(axis: int) -> list[_Recipe]:
     def convert(space: ObsSpace, speed: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        return conversions.wind_components(speed, direction)[axis]
+        # Reports have directions such as 990 or 999 for a variable wind, and a negative speed is a mark too.
+        direction = np.where(np.abs(direction) <= 360, direction, np.nan)
+        return conversions.wind_components(np.where(speed >= 0, speed, np.nan), direction)[axis]
 
     return [_Recipe((f"windSpeed{at}", f"windDirection{at}"), convert, keeps_error=True) for at in ("", "At10M")]
 
@@ -60,40 +92,77 @@ _RECIPES = {
     "windNorthward": [_same_as("windNorthwardAt10M"), *_wind(1)],
     "airTemperature": [_same_as("airTemperatureAt2M")],
     "specificHumidity": [
+        _same_as("specificHumidityAt2M"),
         _Recipe(("waterVaporMixingRatio",), lambda space, ratio: thermodynamics.specific_humidity(ratio)),
-        *(
-            _Recipe((name,), _from_dew_point)
-            for name in ("dewPointTemperature", "dewpointTemperature", "dewpointTemperatureAt2M")
-        ),
+        *(_dew_point(f"{name}Temperature{at}") for at in ("", "At2M") for name in ("dewPoint", "dewpoint")),
         _relative("relativeHumidity", "airTemperature"),
         _relative("relativeHumidityAt2M", "airTemperatureAt2M"),
     ],
 }
+DERIVABLE = tuple(_RECIPES)
 
 
 def is_derivable(variable: str, keys: Container[str]) -> bool:
     return any(_possible(variable, keys))
 
 
-def with_derived_values(space: ObsSpace) -> ObsSpace:
-    """Fill the gaps in each variable from its other forms. Collective.
+def source_names(variable: str) -> list[str]:
+    """All the variables that this one can be derived from."""
+    return list(dict.fromkeys(name for recipe in _RECIPES.get(variable, ()) for name in recipe.sources))
 
-    A filled value that has no error or quality mark of its own gets the converted error of its source,
+
+def with_derived_values(space: ObsSpace, fill_gaps: bool = True) -> ObsSpace:
+    """Derive each variable that the space lacks from its other forms; with `fill_gaps`, each missing value. Collective.
+
+    A derived value that has no error or quality mark of its own gets the converted error of its source,
     and the worst of its sources' marks.
     """
     made: dict[str, np.ndarray] = {}
+    is_root = space.geometry.comm.is_root
     for variable in space.variables:
-        for recipe in _possible(variable, space.columns):
-            key = f"ObsValue/{variable}"
-            parts = _convert(space, recipe)
-            gaps = np.isnan(made.get(key, space.optional(key))) & np.isfinite(parts["ObsValue"])
-            if key in space and not space.geometry.comm.any(gaps.any()):
-                continue
-            for group, new in parts.items():
-                old = made.get(f"{group}/{variable}", space.optional(f"{group}/{variable}"))
-                made[f"{group}/{variable}"] = np.where(gaps & np.isnan(old), new, old)
-    stored = {key: values.astype(np.float32) for key, values in made.items()}
-    return replace(space, columns={**space.columns, **stored}, converted=space.converted.union(made))
+        if fill_gaps or f"ObsValue/{variable}" not in space.columns:
+            columns, counts = _derive(space, variable)
+            made |= columns
+            if counts and is_root:
+                log.info(f"'{space.name}': {variable} is derived for {counts}.")
+        elif (counts := _could_derive(space, variable)) and is_root:
+            log.warning(
+                f"'{space.name}': where ObsValue/{variable} is missing it stays so, as in JEDI. With "
+                f"'fill gaps: true' under 'obs space' it is derived for {counts}."
+            )
+    columns = {key: values.astype(np.float32) for key, values in made.items()}
+    # A feedback file keeps the original beside the derived form, which is the one that was read.
+    written = {DERIVED + key if DERIVED + key in space.columns else key: values for key, values in columns.items()}
+    return replace(space, columns={**space.columns, **columns, **written}, converted=space.converted.union(written))
+
+
+def _could_derive(space: ObsSpace, variable: str) -> str:
+    try:
+        return _derive(space, variable)[1]
+    except InputError:  # in a variable that this run does not use
+        return ""
+
+
+def _derive(space: ObsSpace, variable: str) -> tuple[dict[str, np.ndarray], str]:
+    """The variable's columns with their gaps filled, and in words how many were filled from what."""
+    comm, key = space.geometry.comm, f"ObsValue/{variable}"
+    made: dict[str, np.ndarray] = {}
+    counts = []
+    for recipe in _possible(variable, {*space.columns, *space.unreadable}):
+        gaps = np.isnan(made.get(key, space.optional(key)))
+        exists = key in space.columns or key in made
+        if exists and not comm.any(gaps.any()):
+            break
+        parts = _convert(space, recipe)
+        gaps &= np.isfinite(parts["ObsValue"])
+        if count := comm.sum(np.count_nonzero(gaps)):
+            counts.append(f"{count} locations from {recipe}")
+        elif key in space.columns:
+            continue
+        for group, new in parts.items():
+            old = made.get(f"{group}/{variable}", space.optional(f"{group}/{variable}"))
+            made[f"{group}/{variable}"] = np.where(gaps & np.isnan(old), new, old)
+    return made, ", and ".join(counts)
 
 
 def _possible(variable: str, keys: Container[str]) -> Iterator[_Recipe]:
@@ -103,11 +172,46 @@ def _possible(variable: str, keys: Container[str]) -> Iterator[_Recipe]:
 @np.errstate(all="ignore")  # an absurd report converts to a missing one
 def _convert(space: ObsSpace, recipe: _Recipe) -> dict[str, np.ndarray]:
     first, *others = (space.optional(f"ObsValue/{name}") for name in recipe.sources)
+    error_key = f"ObsError/{recipe.sources[0]}"
+    error = space.optional(error_key)
+    if recipe.sources[0].startswith("relativeHumidity"):
+        unit = _relative_humidity_unit(space, f"ObsValue/{recipe.sources[0]}")
+        first = _as_fraction(space, f"ObsValue/{recipe.sources[0]}", unit)
+        error = _as_fraction(space, error_key, unit)
     values = recipe.convert(space, first, *others)
     parts = {"ObsValue": values}
-    if (key := f"ObsError/{recipe.sources[0]}") in space:
-        error = space.optional(key)
+    if error_key in space:
         parts["ObsError"] = error if recipe.keeps_error else recipe.convert(space, first + error, *others) - values
     if marks := [space.optional(f"PreQC/{name}") for name in recipe.sources if f"PreQC/{name}" in space]:
         parts["PreQC"] = np.max(marks, axis=0)
     return parts
+
+
+def _as_fraction(space: ObsSpace, key: str, default_unit: str) -> np.ndarray:
+    try:
+        return units.FRACTION.conversion(space.units.get(key, ""), default_unit)(space.optional(key))
+    except units.UnknownUnit as error:
+        raise InputError(f"{space.source}: {key} {error}.") from None
+
+
+def _relative_humidity_unit(space: ObsSpace, key: str) -> str:
+    """The declared unit, unless the values belie it. Without one, that which the values suggest. Collective."""
+    declared = space.units.get(key, "")
+    values = _as_fraction(space, key, "1")
+    counts = [np.count_nonzero(values > _LARGEST_FRACTION), np.count_nonzero(values > 0)]
+    large, total = space.geometry.comm.sum(np.array(counts))
+    evidence = f"{large} of its {total} values are more than {_LARGEST_FRACTION:g} times saturation"
+    if declared and large > total / 2:
+        raise InputError(
+            f"{space.source}: {key} has the unit {declared!r:.80}, but then {evidence}. "
+            "If they are in per cent, give it the unit 'percent'."
+        )
+    if declared:
+        return declared
+    is_per_cent = large >= _MANY * total
+    if _FEW * total < large < total / 2 and space.geometry.comm.is_root:
+        log.warning(
+            f"{space.source}: {key} declares no unit, and as fractions {evidence}. They are taken to be "
+            f"{'per cents' if is_per_cent else 'fractions'}. To be sure, give it the unit 'percent' or '1'."
+        )
+    return "percent" if is_per_cent else "1"

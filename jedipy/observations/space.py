@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,12 @@ from jedipy.observations.names import split_channel, with_channels
 
 LATITUDE, LONGITUDE, DATE_TIME = "MetaData/latitude", "MetaData/longitude", "MetaData/dateTime"
 PRESSURE, HEIGHT = "MetaData/pressure", "MetaData/height"
+#: Before a group's name, for what a filter of JEDI's made of it.
+DERIVED = "Derived"
+
+# Degrees. Some files count on past 360, but no track goes twice around; numbers beyond are marks such as -999.
+_WIDEST_LONGITUDE = 720.0
+_POLE = 90.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +39,12 @@ class ObsSpace:
     columns: Mapping[str, np.ndarray]
     source: str  # the file, for messages and feedback
     source_count: int  # how many locations the source has
-    kept: np.ndarray  # the source's rows that are inside the time window, on every rank
+    kept: np.ndarray  # the source's rows that were not dropped for their time or position, on every rank
     from_file: bool
     converted: frozenset[str] = frozenset()  # the columns that the file does not hold as IODA v3 would
+    unplaced: int = 0  # how many of the source's rows in the time window were dropped for having no position
+    units: Mapping[str, str] = field(default_factory=dict)  # as declared, of columns that jedipy has no unit for
+    unreadable: Mapping[str, str] = field(default_factory=dict)  # why each is refused, should anything need it
 
     @classmethod
     def from_arrays(
@@ -66,13 +75,20 @@ class ObsSpace:
 
     def __contains__(self, key: str) -> bool:
         """A source without locations lacks nothing."""
-        return key in self.columns or not self.source_count
+        return key in self.columns or key in self.unreadable or not self.source_count
 
     def __getitem__(self, key: str) -> np.ndarray:
         self.require(key)
         return self.columns.get(key, np.empty(0))
 
+    def refuse_if_unreadable(self, key: str) -> None:
+        """A variable in an unknown unit, or of a shape that is no column, is a fault only for those who use it."""
+        for name in (key, split_channel(key)[0]):
+            if name in self.unreadable:
+                raise InputError(self.unreadable[name])
+
     def require(self, key: str) -> None:
+        self.refuse_if_unreadable(key)
         if key not in self:
             channel = split_channel(key)[1]
             if self.channels and channel not in (None, *self.channels):
@@ -92,6 +108,12 @@ class ObsSpace:
         return self.locations.geometry
 
     @property
+    def left_out(self) -> dict[str, int]:
+        """How many of the source's rows were not kept, for each reason."""
+        outside = self.source_count - len(self.kept) - self.unplaced
+        return {"outside the window": outside, "without a position": self.unplaced}
+
+    @property
     def rows(self) -> np.ndarray:
         """(location,) each one's row in the source."""
         return self.kept[self.locations.ids]
@@ -108,6 +130,7 @@ class ObsSpace:
     def optional(self, key: str) -> np.ndarray:
         """A column in double precision, all missing if the source lacks it."""
         if key not in self.columns:
+            self.refuse_if_unreadable(key)
             return np.full(len(self), np.nan)
         if self.columns[key].dtype.kind == "U":
             raise InputError(f"{self.source}: {key} is text, where numbers are needed.")
@@ -183,8 +206,22 @@ def _as_columns(key: str, values: ArrayLike, channels: Sequence[int]) -> list[tu
     return list(zip(with_channels(key, channels), array.T, strict=True))
 
 
-def locate_degrees(geometry: Geometry, latitude: np.ndarray, longitude: np.ndarray, source: str) -> Locations:
-    beyond = np.abs(latitude) > 90.001
+def has_position(latitude: np.ndarray, longitude: np.ndarray, source: str) -> np.ndarray:
+    """(location,) false where either, in degrees, is missing or impossible.
+
+    A latitude that could be a longitude is refused: the two may be swapped, and then no position is right.
+    """
+    beyond = (np.abs(latitude) > _POLE) & (np.abs(latitude) <= 360)
     if beyond.any():
-        raise InputError(f"{source} has a latitude of {latitude[beyond][0]:g} degrees, beyond the pole.")
+        raise InputError(
+            f"{source} has a latitude of {latitude[beyond][0]:g} degrees, beyond the pole ({beyond.sum()} of "
+            f"{len(beyond)} locations). Are latitude and longitude swapped? If that number stands for a missing "
+            "one, declare it as missing_value."
+        )
+    return (np.abs(latitude) <= _POLE) & (np.abs(longitude) <= _WIDEST_LONGITUDE)
+
+
+def locate_degrees(geometry: Geometry, latitude: np.ndarray, longitude: np.ndarray, source: str) -> Locations:
+    """Points without a possible position lie outside the mesh."""
+    longitude = np.where(has_position(latitude, longitude, source), longitude, np.nan)
     return locate(geometry, point_at(np.radians(latitude, dtype=float), np.radians(longitude, dtype=float)))

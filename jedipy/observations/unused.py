@@ -24,8 +24,7 @@ def warn_of_unused(evaluation: Evaluation) -> None:
     causes = {
         label: comm.sum(where[:, unused].sum(axis=0)) for label, where in _causes(evaluation) if comm.any(where.any())
     }
-    outside = np.full(len(unused), space.source_count - len(space.kept))
-    causes = {"outside the window": outside} | causes
+    causes = {reason: np.full(len(unused), count) for reason, count in space.left_out.items()} | causes
     subjects = {_described(space.variables[index]): [place] for place, index in enumerate(unused)}
     if len(unused) > 1 and not counts[0].any():
         subjects = {"value": list(range(len(unused)))}
