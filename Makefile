@@ -7,7 +7,7 @@ INSTALLED := .venv/.installed
 # The tests start Python some hundred times.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test validate lint check-install bench bench-case testdata docs clean
+.PHONY: install demo test validate lint check-install check-oldest bench bench-case testdata docs clean
 
 install: $(INSTALLED)
 
@@ -35,6 +35,9 @@ lint: install
 
 check-install:
 	PYTHON="$(PYTHON)" .ci/install-check
+
+check-oldest:
+	PYTHON="$(PYTHON)" .ci/oldest-check $(TESTS)
 
 bench: install
 	$(BIN)/python -m benchmarks.ensemble_product
