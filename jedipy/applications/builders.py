@@ -21,6 +21,7 @@ from jedipy.config.runs import CostFunctionSettings, VariationalRun
 from jedipy.config.values import expand_date
 from jedipy.fields.state import State
 from jedipy.formats.geovals_writer import write_geovals
+from jedipy.formats.ioda_names import numbered
 from jedipy.formats.ioda_reader import read_observations, why_absent
 from jedipy.geometry.geometry import Geometry, Precision
 from jedipy.observations.filters.base import Filter
@@ -29,6 +30,7 @@ from jedipy.observations.observer import Observer
 from jedipy.observations.plausibility import check_observer
 from jedipy.observations.space import ObsSpace
 from jedipy.observations.window import TimeWindow
+from jedipy.parallel.launch import world
 
 log = logging.getLogger(__name__)
 
@@ -60,11 +62,26 @@ def loop_length_files(settings: VariationalRun, date: datetime) -> list[NamedFil
     return [NamedFile(each.path(date), each) for each in fields]
 
 
+def feedback_file(settings: ObserverSettings, date: datetime) -> NamedFile | None:
+    space = settings.obs_space
+    if not space.obsdataout:
+        return None
+    name = expand_date(space.obsdataout.template, date)
+    if space.io_pool.numbers_feedback(world().size):
+        name = numbered(name)
+    return NamedFile(name, space.obsdataout)
+
+
+def _saver_name(settings: ObserverSettings, name: str) -> str:
+    """JEDI numbers a saver's files even on one rank."""
+    return numbered(name) if settings.obs_space.io_pool.write_multiple_files else name
+
+
 def observer_outputs(settings: ObserverSettings, date: datetime) -> list[NamedFile]:
     """The feedback file, and those of its savers."""
-    feedback = [obs_file(output, date)] if (output := settings.obs_space.obsdataout) else []
+    feedback = [file] if (file := feedback_file(settings, date)) else []
     savers = (entry for entry, _ in settings.all_filters() if isinstance(entry, SaverSettings))
-    return feedback + [NamedFile(expand_date(entry.filename, date), entry) for entry in savers]
+    return feedback + [NamedFile(_saver_name(settings, expand_date(entry.filename, date)), entry) for entry in savers]
 
 
 def observation_files(settings: ObservationsSettings, date: datetime) -> tuple[list[NamedFile], list[NamedFile]]:
@@ -125,11 +142,12 @@ def build_space(settings: ObserverSettings, geometry: Geometry, window: TimeWind
         return read_observations(
             obs_file(source.obsdatain, date).path,
             geometry,
-            source.simulated_variables + source.observed_variables,
+            source.variables,
             window=window,
             name=source.name,
             channels=source.channels,
             missing_ok=source.obsdatain.missing_ok,
+            fill_gaps=source.fill_gaps,
         )
 
 
@@ -147,7 +165,7 @@ def build_observer(
     filters = []
     for entry, stage in settings.all_filters():
         with entry.blame():
-            filters.append(build_filter(entry, stage, date, rename))
+            filters.append(build_filter(entry, stage, date, lambda name: rename(_saver_name(settings, name))))
             filters[-1].check(space)
     with geometry.comm.together():
         bias = build_bias(settings, date, quiet=not geometry.comm.is_root)
@@ -157,7 +175,7 @@ def build_observer(
         operator.check_aliases(source.simulated_variables)
         if isinstance(operator, InstalledOperatorSettings) and geometry.comm.is_root:
             log.info(f"'{source.name}' is simulated by the installed operator '{operator.name}'.")
-        all_simulated = set(source.observed_variables) <= set(source.simulated_variables)
+        all_simulated = set(source.variables) <= set(source.simulated_variables)
         observer = Observer(
             space,
             operator.built,

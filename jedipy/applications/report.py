@@ -21,6 +21,7 @@ from jedipy.assimilation.minimizer import Solver
 from jedipy.assimilation.monitor import Monitor, flag_counts
 from jedipy.observations.domain import domain_reason
 from jedipy.observations.flags import Flag
+from jedipy.observations.huge_errors import report_huge_errors
 from jedipy.observations.observer import Evaluation
 from jedipy.observations.unused import warn_of_unused
 from jedipy.parallel.communicator import Communicator
@@ -88,6 +89,7 @@ class RunMonitor(Monitor):
         headings += [f"{fit} {statistic}" for fit in fits for statistic in ("mean", "rms")] + ["rejected"]
         for series in evaluations:
             warn_of_unused(series[-1])
+            report_huge_errors(series[-1])
         self.tell(render_table(headings, rows, left=(0, 1, len(headings) - 1)))
 
     def closing_table(self) -> None:

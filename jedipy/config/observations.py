@@ -1,8 +1,8 @@
 """Settings under `observations`."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from jedipy.config.bias import BiasSettings
 from jedipy.config.filters import FilterSettings
@@ -30,7 +30,7 @@ class EngineSettings(Section):
     missing_file_action: Literal["error", "warn"] = "error"
     """With `warn`, an input that does not exist counts as empty."""
     allow_overwrite: bool = True
-    """JEDI's; no effect."""
+    """If false, a run whose feedback file already exists is refused."""
 
 
 class GroupingSettings(Section):
@@ -68,8 +68,28 @@ class ObsFileSettings(Section):
     def missing_ok(self) -> bool:
         return self.engine is not None and self.engine.missing_file_action == "warn"
 
+    @property
+    def may_overwrite(self) -> bool:
+        return self.engine is None or self.engine.allow_overwrite
+
+
+class IoPoolSettings(Section):
+    # JEDI's other keys say which of its ranks read and write, and how.
+    model_config = ConfigDict(extra="ignore")
+
+    write_multiple_files: bool = False
+    """Give the observer's files [JEDI's numbered names](files.md#numbered-names)."""
+    max_pool_size: int = -1
+    """With 1, the feedback file gets no number."""
+
+    def numbers_feedback(self, ranks: int) -> bool:
+        """JEDI does if more than one of its ranks writes."""
+        return self.write_multiple_files and ranks > 1 and self.max_pool_size != 1
+
 
 class ObsSpaceSettings(Section):
+    other_keys: ClassVar = {"derived simulated variables": "derived variables"}
+
     name: str = Field(min_length=1)
     """What the log and the closing table call these observations."""
     obsdatain: ObsFileSettings
@@ -80,14 +100,22 @@ class ObsSpaceSettings(Section):
     """IODA's names of the variables to assimilate."""
     observed_variables: tuple[VariableName, ...] = ()
     """Further variables to filter, but not to assimilate."""
+    derived_variables: tuple[VariableName, ...] = ()
+    """Like `observed variables`. The file must have them, usually in `DerivedObsValue`, or another form of them."""
+    fill_gaps: bool = False
+    """Derive missing values of wind, temperature and humidity [from their other forms](files.md#other-forms)."""
     channels: Integers | None = None
     """The numbers of the channels to read; by default all."""
     distribution: Any = None
     """JEDI's; no effect."""
-    io_pool: Any = None
-    """JEDI's; no effect. The feedback is always one file."""
+    io_pool: IoPoolSettings = IoPoolSettings()
     obs_perturbations_seed: int | None = None
     """JEDI's; no effect."""
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """All that are read, with the simulated ones first."""
+        return tuple(dict.fromkeys(self.simulated_variables + self.observed_variables + self.derived_variables))
 
 
 class ObsErrorSettings(Section):

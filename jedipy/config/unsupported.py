@@ -21,7 +21,6 @@ _KEYS = {
     "forecast length": _NO_MODEL,
     "initial condition": _NO_MODEL,
     "frequency": "With $h and $m in the file's name, 4D-Ens-Var writes every time slot.",
-    "derived*variables": _DERIVED,
     "* without bc": "Give those channels an observer of their own, without 'obs bias'.",
     "output variance": "An impulse's response at its own place is B's variance there.",
     "gsl parameters": "The schemes are UKMO and WRFDA.",

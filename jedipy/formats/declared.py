@@ -74,6 +74,11 @@ def is_marked_missing(raw: np.ndarray, attributes: Attributes, where: str) -> np
     return missing
 
 
+def marks_missing_with_nan(attributes: Attributes) -> bool:
+    """Whether NaN is the declared mark. Elsewhere it is more likely the trace of a fault."""
+    return any(attribute_text(attributes.get(name, "")).lower() == "nan" for name in ("_FillValue", "missing_value"))
+
+
 def is_outside_valid_range(raw: np.ndarray, attributes: Attributes, where: str) -> np.ndarray:
     """Which stored numbers lie beyond `valid_range`, `valid_min` or `valid_max`."""
     both = _limits(raw, attributes, "valid_range", where)

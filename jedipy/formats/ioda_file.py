@@ -237,8 +237,7 @@ class IodaFile:
             return np.zeros(2, int)
         with _undamaged(self.name, key):
             raw = stored.raw(rows)
-        marks = (attribute_text(attributes.get(name, "")).lower() for name in ("_FillValue", "missing_value"))
-        not_finite = 0 if "nan" in marks else np.count_nonzero(~np.isfinite(raw))
+        not_finite = 0 if declared.marks_missing_with_nan(attributes) else np.count_nonzero(~np.isfinite(raw))
         outside = declared.is_outside_valid_range(raw, attributes, where)
         if outside.any():
             outside &= ~declared.is_marked_missing(raw, attributes, where)

@@ -11,6 +11,7 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.formats import satbias_text
+from jedipy.formats.declared import decode, marks_missing_with_nan
 from jedipy.formats.input import CLASSIC, HDF5, check_input
 from jedipy.formats.netcdf import open_netcdf
 from jedipy.formats.output import FileName, provenance, replacing
@@ -33,7 +34,7 @@ def read_bias(path: FileName, sensor: str, warn: satbias_text.Warn = log.warning
         return satbias_text.read_table(path, sensor, warn)
     with open_netcdf(path, Communicator()) as file:
         dataset = file.dataset
-        dataset.set_auto_mask(True)
+        dataset.set_auto_scale(False)
         try:
             if int(file.attribute("jedipy_format_version", 0)) > FORMAT_VERSION:
                 raise InputError(f"{path} is from a later jedipy. Upgrade to read it.")
@@ -54,10 +55,17 @@ def read_bias(path: FileName, sensor: str, warn: satbias_text.Warn = log.warning
 def _numbers(variable: netCDF4.Variable | None, shape: tuple[int, ...]) -> np.ndarray:
     if variable is None:
         return np.full(shape, np.nan)
-    values: np.ndarray = np.ma.filled(np.ma.asarray(variable[:], float), 1e37)
-    if not np.isfinite(values).all():
-        raise ValueError(f"{variable.name} holds NaN")
-    return np.where(np.abs(values) < 1e36, values, np.nan).reshape(shape)
+    raw = np.asarray(variable[:])
+    if raw.dtype.kind == "f" and not np.isfinite(raw).all() and not marks_missing_with_nan(vars(variable)):
+        raise ValueError(f"{variable.name} holds NaN")  # from a run that went wrong, and no mark for missing
+    return decode(raw, vars(variable), f"{variable.group().filepath()}: {variable.name}").astype(float).reshape(shape)
+
+
+def _channels(variable: netCDF4.Variable) -> tuple[int, ...]:
+    numbers = _numbers(variable, variable.shape)
+    if (numbers != np.rint(numbers)).any():
+        raise ValueError(f"{variable.name} lacks the number of a channel")
+    return tuple(int(number) for number in numbers)
 
 
 def _read_current(dataset: netCDF4.Dataset) -> BiasTable:
@@ -65,7 +73,7 @@ def _read_current(dataset: netCDF4.Dataset) -> BiasTable:
     names = list(groups[0] | groups[1])
     if not set(_GROUPS) & dataset.groups.keys():
         raise KeyError(f"it has neither {_GROUPS[0]} nor {_OLD_ARRAYS[0]}")
-    channels = tuple(dataset["Channel"][:].tolist())
+    channels = _channels(dataset["Channel"])
     coefficients, variances = (
         np.array([_numbers(group.get(name), (len(channels),)) for name in names]).reshape(len(names), len(channels)).T
         for group in groups
@@ -77,7 +85,7 @@ def _read_current(dataset: netCDF4.Dataset) -> BiasTable:
 def _read_old(dataset: netCDF4.Dataset) -> BiasTable:
     labels = dataset["predictors"][:]
     names = netCDF4.chartostring(labels) if labels.ndim == 2 else labels
-    channels = tuple(dataset["channels"][:].tolist())
+    channels = _channels(dataset["channels"])
     coefficients, variances = (
         _numbers(dataset.variables.get(key), (len(names), len(channels))).T for key in _OLD_ARRAYS
     )

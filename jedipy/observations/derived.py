@@ -133,7 +133,12 @@ def with_derived_values(space: ObsSpace, fill_gaps: bool = True) -> ObsSpace:
     columns = {key: values.astype(np.float32) for key, values in made.items()}
     # A feedback file keeps the original beside the derived form, which is the one that was read.
     written = {DERIVED + key if DERIVED + key in space.columns else key: values for key, values in columns.items()}
-    return replace(space, columns={**space.columns, **columns, **written}, converted=space.converted.union(written))
+    return replace(
+        space,
+        columns={**space.columns, **columns, **written},
+        converted=space.converted.union(written),
+        derived=frozenset(variable for variable in space.variables if f"ObsValue/{variable}" in made),
+    )
 
 
 def _could_derive(space: ObsSpace, variable: str) -> str:

@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jedipy.fields import units
 from jedipy.fields.findings import Finding, report, some_rows
 from jedipy.observations.composite import Composite
+from jedipy.observations.derived import source_names
 from jedipy.observations.filters.actions import AssignError
 from jedipy.observations.in_situ import VertInterp
 from jedipy.observations.names import split_channel
@@ -41,12 +43,10 @@ class _WrongUnit(NamedTuple):
 _CELSIUS = _WrongUnit(-110, 65, "degrees Celsius", "K")
 _GRAMS = _WrongUnit(0.05, 50, "g/kg", "kg/kg")
 _HECTOPASCALS = _WrongUnit(300, _HIGHEST_HECTOPASCALS, "hPa", "Pa")
-_HUMIDITY_SOURCES = {
-    "waterVaporMixingRatio": _GRAMS,
-    **dict.fromkeys(("dewPointTemperature", "dewpointTemperature", "dewpointTemperatureAt2M"), _CELSIUS),
-}
 _WRONG_UNITS = {
-    **_HUMIDITY_SOURCES,
+    "waterVaporMixingRatio": _GRAMS,
+    **dict.fromkeys(("dewPointTemperature", "dewPointTemperatureAt2M"), _CELSIUS),
+    **dict.fromkeys(("dewpointTemperature", "dewpointTemperatureAt2M"), _CELSIUS),
     **dict.fromkeys(("airTemperature", "airTemperatureAt2M", "virtualTemperature", "virtualTemperatureAt2M"), _CELSIUS),
     **dict.fromkeys(("specificHumidity", "specificHumidityAt2M"), _GRAMS),
     "stationPressure": _HECTOPASCALS,
@@ -69,6 +69,7 @@ def check_observer(observer: Observer) -> None:
 
 def _sample(space: ObsSpace, *keys: str) -> np.ndarray:
     """(key, location) for some of the locations that have all these numbers: the same on every rank."""
+    space.refuse_if_unreadable(keys[0])
     if any(key not in space.columns or space.columns[key].dtype.kind == "U" for key in keys):
         return np.empty((len(keys), 0))
     comm, columns = space.geometry.comm, [space.columns[key] for key in keys]
@@ -95,20 +96,33 @@ def _evidence(key: str, values: np.ndarray, odd: np.ndarray) -> str:
 
 
 def _advice(wrong: str, right: str) -> str:
-    return f"That looks like {wrong}, but it must be in {right}."
+    return (
+        f"That looks like {wrong}, but it must be in {right}. Convert it, or declare its unit in the attribute 'units'."
+    )
 
 
 def _values(space: ObsSpace) -> Iterator[Finding]:
-    names = [name for name in space.variables if name in _WRONG_UNITS]
-    if "specificHumidity" in names and "ObsValue/specificHumidity" in space.converted:
-        names += _HUMIDITY_SOURCES
-    for name in names:
+    sources = [name for variable in space.variables if variable in space.derived for name in source_names(variable)]
+    # What is merely a source's copy is judged under the name that the file gives it.
+    copies = [name for name in space.variables if _is_copy(space, name)]
+    for name in (name for name in (*space.variables, *sources) if name in _WRONG_UNITS and name not in copies):
+        if f"ObsValue/{name}" in space.unreadable:
+            continue
         unit, (values,) = _WRONG_UNITS[name], _sample(space, key := f"ObsValue/{name}")
         odd = (values > unit.low) & (values < unit.high)
         most, several = _share(odd) > _MOST, _are_several(values[odd])
         if most or (several and _share(odd) >= _SOME):
-            certain = most and several and name in space.variables
+            certain = most and several and (name in space.variables or name.removesuffix("At2M") in copies)
             yield Finding(f"{_evidence(key, values, odd)}. {_advice(unit.wrong, unit.right)}", certain)
+
+
+def _is_copy(space: ObsSpace, variable: str) -> bool:
+    """Whether all its values are those of the same variable at 2 m. Collective."""
+    at_screen = f"ObsValue/{variable}At2M"
+    if variable not in space.derived or at_screen not in space.columns:
+        return False
+    same = np.array_equal(space[f"ObsValue/{variable}"], space[at_screen].astype(np.float32), equal_nan=True)
+    return not space.geometry.comm.any(not same)
 
 
 def _coordinates(operator: ObsOperator, space: ObsSpace) -> Iterator[Finding]:
@@ -116,6 +130,8 @@ def _coordinates(operator: ObsOperator, space: ObsSpace) -> Iterator[Finding]:
         for component, names in operator.components:
             yield from _coordinates(component, space.only(names))
     elif isinstance(operator, VertInterp):
+        measure = units.PRESSURE if operator.coordinate == "pressure" else units.LENGTH
+        yield from _unconverted(space, operator._column, measure)
         yield from (_pressure if operator.coordinate == "pressure" else _height)(space, operator._column)
         if operator.backup:  # it may place none of them
             yield from (Finding(text, False) for text, _ in _coordinates(operator.backup, space))
@@ -123,6 +139,13 @@ def _coordinates(operator: ObsOperator, space: ObsSpace) -> Iterator[Finding]:
         yield from _height(space, HEIGHT)
     elif isinstance(operator, SfcPCorrected):
         yield from _elevation(space)
+
+
+def _unconverted(space: ObsSpace, key: str, measure: units.Measure) -> Iterator[Finding]:
+    """A coordinate under a name of the user's own was read as it stands, whatever unit it declares."""
+    unit = space.units.get(key, measure.unit)
+    if not measure.knows(unit) or measure.conversion(unit) != units.UNCHANGED:
+        yield Finding(f"{key} has the unit {unit!r:.80}, but under that name it must be in {measure.unit}.", True)
 
 
 def _pressure(space: ObsSpace, key: str) -> Iterator[Finding]:

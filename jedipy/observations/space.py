@@ -42,6 +42,7 @@ class ObsSpace:
     kept: np.ndarray  # the source's rows that were not dropped for their time or position, on every rank
     from_file: bool
     converted: frozenset[str] = frozenset()  # the columns that the file does not hold as IODA v3 would
+    derived: frozenset[str] = frozenset()  # the variables with values that jedipy derived from other forms
     unplaced: int = 0  # how many of the source's rows in the time window were dropped for having no position
     units: Mapping[str, str] = field(default_factory=dict)  # as declared, of columns that jedipy has no unit for
     unreadable: Mapping[str, str] = field(default_factory=dict)  # why each is refused, should anything need it

@@ -83,7 +83,7 @@ class ObserverCheck:
         space = self._from_file()
         is_read = space is not None
         if space is None:
-            space = no_observations(source.name, _any_globe(), self._variables, sorted(source.channels or ()))
+            space = no_observations(source.name, _any_globe(), source.variables, sorted(source.channels or ()))
         with _without_warnings():
             faults = self._faults(space, has_bias_files)
         for fault in faults:
@@ -93,16 +93,12 @@ class ObserverCheck:
                 builders.build_observer(self.settings, space, self.date)
         return space.source_count * len(space.variables)
 
-    @property
-    def _variables(self) -> tuple[str, ...]:
-        return self.settings.obs_space.simulated_variables + self.settings.obs_space.observed_variables
-
     def _from_header(self) -> ObsSpace | None:
         source = self.settings.obs_space
         file = builders.obs_file(source.obsdatain, self.date)
         if not why_absent(file.path, source.obsdatain.missing_ok) and self.problems.can_read(file):
             with suppress(InputError):
-                return read_layout(file.path, _any_globe(), self._variables, source.name, source.channels)
+                return read_layout(file.path, _any_globe(), source.variables, source.name, source.channels)
         return None
 
     def _from_file(self) -> ObsSpace | None:

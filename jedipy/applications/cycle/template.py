@@ -14,7 +14,7 @@ from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, Hybri
 from jedipy.config.cycle import CalendarSettings
 from jedipy.config.document import Block, load_document
 from jedipy.config.model import GeometrySettings, OutputSettings, StateOrStates, StateSettings, StatesSettings
-from jedipy.config.observations import EngineSettings, ObserverSettings, ObsFileSettings
+from jedipy.config.observations import EngineSettings, IoPoolSettings, ObserverSettings, ObsFileSettings
 from jedipy.config.runs import CostFunctionSettings, VariationalRun
 from jedipy.config.section import Section
 from jedipy.config.values import parse_duration
@@ -162,7 +162,9 @@ def _observer(observer: ObserverSettings, folder: CycleFolder, handed_on: Path |
     engine = source.engine or EngineSettings(obsfile=source.template)
     if "missing_file_action" not in engine.model_fields_set:
         source = _with(source, engine=_with(engine, missing_file_action="warn"), obsfile=None)
-    space = _with(space, obsdatain=source, obsdataout=ObsFileSettings(obsfile=str(folder.feedback(space.name))))
+    # A cycle's folder has its own names, without JEDI's numbers.
+    feedback = ObsFileSettings(obsfile=str(folder.feedback(space.name)))
+    space = _with(space, obsdatain=source, obsdataout=feedback, io_pool=IoPoolSettings())
     if bias and (covariance := bias.covariance):
         prior = covariance.prior
         if handed_on:
