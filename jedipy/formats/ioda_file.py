@@ -30,6 +30,7 @@ MISSING_TEXT = "MISSING*"
 _OLD_DIMENSIONS = {"nlocs": LOCATION, "nchans": CHANNEL}
 #: Names the part of a file to look at, by its paths there. Indexing a whole feedback file takes longer than reading it.
 Selection = Callable[[h5py.File], list[str]]
+_CONVERT = " `jedipy convert-obs` makes IODA files from BUFR, PREPBUFR, CSV, GSI's diagnostics and CDAAC's profiles."
 # What h5py makes of the errors of HDF5, depending on where in a file the damage lies.
 _DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
 
@@ -86,7 +87,10 @@ class IodaFile:
         paths: list[str] = []
         with _undamaged(name):
             if LOCATION not in file and "nlocs" not in file:
-                raise InputError(f"{name} is not an IODA file: it has neither the dimension {LOCATION} nor nlocs.")
+                advice = _CONVERT if "nobs" in file else ""  # GSI's diagnostics
+                raise InputError(
+                    f"{name} is not an IODA file: it has neither the dimension {LOCATION} nor nlocs.{advice}"
+                )
             if select:
                 paths = select(file)
             else:
@@ -140,7 +144,7 @@ class IodaFile:
                 name = (LOCATION, CHANNEL, None)[min(len(names), 2)]
             if lengths.get(name or "", size) != size:
                 name = None
-            is_channel = name == CHANNEL and not (LOCATION in names and key.removeprefix(DERIVED).startswith("Meta"))
+            is_channel = name == CHANNEL and not (LOCATION in names and _never_has_channels(key))
             if size == 1 and len(shape) > 1 and name != LOCATION and not is_channel:
                 idle_axes.append(axis)
             else:
@@ -223,6 +227,12 @@ class IodaFile:
         conversion = declared.unit_conversion({"units": self.unit(key)}, self._where(key), measure)
         return conversion.of_difference if is_difference(key) else conversion
 
+    def check_declarations(self, key: str) -> None:
+        """Raise `InputError` if the variable's attributes cannot be honoured."""
+        dtype = self.variables[key].dataset.dtype
+        if dtype.kind in "fiub":
+            self.conversion(key)(declared.decode(np.empty(0, dtype), self.attributes(key), self._where(key)))
+
     def is_converted(self, key: str) -> bool:
         """Whether `read` unpacks the variable or changes its unit. Times, which keep their epoch, do not count."""
         if self.variables[key].is_text or self._is_time(key):
@@ -272,14 +282,24 @@ def open_ioda(path: FileName, comm: Communicator, select: Selection | None = Non
         with comm.together():
             start = check_input(path)
             if not h5py.is_hdf5(path):
-                advice = " If it is IODA v1, convert it with nccopy -k nc4." if start.startswith(CLASSIC) else ""
-                raise InputError(f"{path} is not an IODA file: it is not HDF5 or netCDF-4.{advice}")
+                raise InputError(f"{path} is not an IODA file: it is not HDF5 or netCDF-4.{_advice(path, start)}")
             try:
                 file = stack.enter_context(h5py.File(path, "r", locking=False))
             except _DAMAGE as error:
                 raise InputError(f"{path} is truncated or damaged: {error}.") from error
             source = IodaFile(os.fspath(path), file, select)
         yield source
+
+
+def _advice(path: FileName, start: bytes) -> str:
+    """For a file that is not HDF5, and begins with `start`."""
+    with open(path, "rb") as file:
+        head = file.read(4096)  # classic netCDF names its dimensions first
+    if start.startswith(CLASSIC) and b"nlocs" in head:
+        return " It looks like IODA v1: convert it with nccopy -k nc4."
+    if start == b"GRIB" or b"nCells" in head:
+        return " It holds a model's fields, not observations."
+    return _CONVERT
 
 
 def new_variable(file: h5py.File, key: str, **options: object) -> h5py.Dataset:
@@ -307,6 +327,11 @@ def _as_text(raw: np.ndarray) -> np.ndarray:
 def _is_letters(dataset: h5py.Dataset) -> bool:
     """Whether it is text with a dimension along its letters."""
     return dataset.dtype == "S1" and dataset.ndim == 2
+
+
+def _never_has_channels(key: str) -> bool:
+    name = key.rpartition("/")[2]
+    return name == "dateTime" or (name != "brightnessTemperature" and measure_of(f"ObsValue/{name}") is not None)
 
 
 def _length(dataset: h5py.Dataset) -> int:

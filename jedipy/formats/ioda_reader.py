@@ -174,11 +174,11 @@ def _unreadable(file: IodaFile) -> dict[str, str]:
             continue
         if stored.dimensions not in ((LOCATION,), (LOCATION, CHANNEL)):
             faults[key] = f"{file.name}: {key} must hold one value for each location, but {stored.layout}."
-        elif not stored.is_text:
-            try:
-                file.read(key, slice(0))
-            except InputError as error:
-                faults[key] = str(error)
+            continue
+        try:
+            file.check_declarations(key)
+        except InputError as error:
+            faults[key] = str(error)
     return faults
 
 

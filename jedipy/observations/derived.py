@@ -38,14 +38,14 @@ class _Recipe:
 
 def _pressure(space: ObsSpace, at_screen: bool) -> np.ndarray:
     """(location,) the report's own, else the station's near the ground, else the standard atmosphere's. Collective."""
-    pressure = _first_known(space, PRESSURE, "ObsValue/pressure")
+    pressure = _unless_negative(_first_known(space, PRESSURE, "ObsValue/pressure"))
     if not space.geometry.comm.any(np.isnan(pressure).any()):
         return pressure
     elevation = space.optional(_ELEVATION)
     # In a surface report, ObsValue/height is that of a standard level.
     height = _first_known(space, _ELEVATION, HEIGHT) if at_screen else _first_known(space, *_HEIGHTS, _ELEVATION)
     is_aloft = height - elevation > _NEAR_THE_GROUND
-    at_station = np.where(is_aloft, np.nan, space.optional("ObsValue/stationPressure"))
+    at_station = np.where(is_aloft, np.nan, _unless_negative(space.optional("ObsValue/stationPressure")))
     for next_best in (at_station, conversions.standard_pressure(height)):
         pressure = np.where(np.isnan(pressure), next_best, pressure)
     return pressure
@@ -59,25 +59,31 @@ def _first_known(space: ObsSpace, *keys: str) -> np.ndarray:
     return values
 
 
+def _unless_negative(values: np.ndarray) -> np.ndarray:
+    """A mark such as -999 that the file does not declare would turn into a value that looks possible."""
+    return np.where(values >= 0, values, np.nan)
+
+
 def _dew_point(name: str) -> _Recipe:
     def convert(space: ObsSpace, dew_point: np.ndarray) -> np.ndarray:
-        return conversions.humidity_from_dew_point(dew_point, _pressure(space, name.endswith("At2M")))
+        return conversions.humidity_from_dew_point(_unless_negative(dew_point), _pressure(space, name.endswith("At2M")))
 
     return _Recipe((name,), convert)
 
 
 def _relative(name: str, temperature_name: str) -> _Recipe:
     def convert(space: ObsSpace, fraction: np.ndarray, temperature: np.ndarray) -> np.ndarray:
-        return conversions.humidity_from_relative(fraction, temperature, _pressure(space, name.endswith("At2M")))
+        pressure = _pressure(space, name.endswith("At2M"))
+        return conversions.humidity_from_relative(_unless_negative(fraction), _unless_negative(temperature), pressure)
 
     return _Recipe((name, temperature_name), convert)
 
 
 def _wind(axis: int) -> list[_Recipe]:
     def convert(space: ObsSpace, speed: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        # Reports have directions such as 990 or 999 for a variable wind, and a negative speed is a mark too.
+        # Reports have directions such as 990 or 999 for a variable wind.
         direction = np.where(np.abs(direction) <= 360, direction, np.nan)
-        return conversions.wind_components(np.where(speed >= 0, speed, np.nan), direction)[axis]
+        return conversions.wind_components(_unless_negative(speed), direction)[axis]
 
     return [_Recipe((f"windSpeed{at}", f"windDirection{at}"), convert, keeps_error=True) for at in ("", "At10M")]
 
