@@ -1,6 +1,7 @@
 """`jedipy demo`: forecast a small case, analyse it, score it against the truth and draw it."""
 
-from contextlib import chdir
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,12 @@ from jedipy.config.document import load_document
 from jedipy.config.runs import VariationalRun
 from jedipy.errors import InputError
 from jedipy.fields.variables import UNITS
-from jedipy.formats.output import replacing
+from jedipy.formats import scratch
+from jedipy.formats.naming import faults_of
+from jedipy.formats.output import batch, move_in, publish, replacing
+from jedipy.formats.run_record import record_directory
 from jedipy.formats.state_reader import read_state
+from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.launch import world
 from jedipy.plots.convergence import convergence_figure
 from jedipy.plots.increment import increment_figure
@@ -34,13 +39,43 @@ def run(folder: Path) -> None:
     with comm.together():
         if comm.is_root:
             _claim(folder, [*case.file_names(), *_PICTURES, "out"])
-            case.write(folder)
-    monitor.tell("Running the hybrid analysis in run.yaml ...")
-    with chdir(folder):
-        settings = VariationalRun.from_document(load_document("run.yaml"))
-        background, analysis = analyse_and_write(settings, RunMonitor(comm, quiet=True), [])
+    with _workshop(folder, comm):
+        with batch(comm), comm.together():
+            if comm.is_root:
+                case.write(Path())
+        monitor.tell("Running the hybrid analysis in run.yaml ...")
+        with batch(comm):
+            _analyse_and_draw(monitor)
+    publish(comm)
+    monitor.tell(f"\nPictures: {', '.join(str(folder / name) for name in _PICTURES)}")
+    monitor.tell(f"To try other settings, edit {folder / 'run.yaml'} and run 'jedipy variational run.yaml' there.")
+
+
+@contextmanager
+def _workshop(folder: Path, comm: Communicator) -> Iterator[None]:
+    """Work in a hidden folder, where the analysis can read the case. Its files then become outputs in `folder`."""
+    hidden = comm.broadcast(scratch.scratch_name(folder / _MARK).absolute())
+    record_directory(folder)
+    try:
+        with comm.together(), faults_of(folder):
+            if comm.is_root:
+                hidden.mkdir()
+        with chdir(hidden):
+            yield
+        with comm.together():
+            for path in sorted(hidden.rglob("*")) if comm.is_root else ():
+                if path.is_file():
+                    move_in(path, folder / path.relative_to(hidden))
+    finally:
+        scratch.discard([hidden] if comm.is_root else [])
+
+
+def _analyse_and_draw(monitor: RunMonitor) -> None:
+    comm = monitor.comm
+    settings = VariationalRun.from_document(load_document("run.yaml"))
+    background, analysis = analyse_and_write(settings, RunMonitor(comm, quiet=True), [])
     geometry = background.geometry
-    truth = read_state(folder / "truth.nc", geometry)
+    truth = read_state("truth.nc", geometry)
     before, after = truth - background, truth - analysis.state
     rows = [
         [
@@ -58,9 +93,7 @@ def run(folder: Path) -> None:
     maps = increment_figure(analysis.state - background, level=level, title="Hybrid 3DEnVar", background_error=before)
     chart = weather_figure(analysis.state, title="The analysed weather, with surface pressure in hPa")
     for name, figure in zip(_PICTURES, (chart, maps, convergence_figure(analysis.history)), strict=True):
-        save_figure(folder / name, figure, comm)
-    monitor.tell(f"\nPictures: {', '.join(str(folder / name) for name in _PICTURES)}")
-    monitor.tell(f"To try other settings, edit {folder / 'run.yaml'} and run 'jedipy variational run.yaml' there.")
+        save_figure(name, figure, comm)
 
 
 def _claim(folder: Path, names: list[str]) -> None:

@@ -25,7 +25,7 @@ from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
-from jedipy.formats.output import FileName
+from jedipy.formats.output import FileName, publish
 from jedipy.formats.state_writer import write_increment
 from jedipy.geometry.interpolation import locate, nearest_cell
 from jedipy.geometry.sphere import point_at
@@ -83,6 +83,7 @@ def run(yaml_file: FileName) -> None:
             rows.append([label, f"{response.dot(impulse) / impulse.dot(impulse):.5g}", str(output(label).path)])
     monitor.tell(render_table(["covariance", "mean at the impulses", "file"], rows, left=(0, 2)))
     monitor.closing_table()
+    publish(comm)
     monitor.say("Run: Finishing oops::ErrorCovarianceToolbox<jedipy> with status = 0")
 
 

@@ -33,7 +33,7 @@ from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
 from jedipy.formats.ioda_writer import feedback_groups, write_observations
-from jedipy.formats.output import FileName, all_or_none
+from jedipy.formats.output import FileName, publish
 from jedipy.formats.state_reader import read_state
 from jedipy.formats.state_writer import write_analysis, write_increment
 from jedipy.geometry.geometry import Geometry
@@ -92,6 +92,7 @@ def run(yaml_file: FileName) -> None:
         log.warning(f"the members have no {' or '.join(lacking)}, so MPAS cannot start from their analyses.")
     outcome.tell(monitor)
     monitor.closing_table()
+    publish(comm)
     for file in written:
         monitor.say(f"Wrote {file.path}")
 
@@ -176,14 +177,13 @@ class _Update:
             centre = reader(self.centre) if self.centre else None
         prior = self._prior(reader, [_without_savers(observer) for observer in observers])
         increments = member_increments(self.method, self.analysis, prior, monitor)
-        with all_or_none():
-            with monitor.phase("add the increments and write"):
-                mean, spread = self._write_members(prior, increments, centre)
-            with monitor.phase("H(x) and quality control"):
-                series = list(zip(prior.observed.evaluations, prior.observed.evaluate(mean), strict=True))
-            outcome = Outcome(prior.mean.state, prior.ensemble.spread(), mean, spread, series, prior.observed.spreads())
-            with monitor.phase("write the summaries"):
-                self._write_summaries(outcome)
+        with monitor.phase("add the increments and write"):
+            mean, spread = self._write_members(prior, increments, centre)
+        with monitor.phase("H(x) and quality control"):
+            series = list(zip(prior.observed.evaluations, prior.observed.evaluate(mean), strict=True))
+        outcome = Outcome(prior.mean.state, prior.ensemble.spread(), mean, spread, series, prior.observed.spreads())
+        with monitor.phase("write the summaries"):
+            self._write_summaries(outcome)
         return outcome
 
     def _prior(self, reader: _Reader, observers: list[Observer]) -> Prior:

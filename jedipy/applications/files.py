@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
-from collections import Counter, defaultdict
+from collections import Counter
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +14,17 @@ from jedipy.config.resolved import resolved_yaml
 from jedipy.config.section import Section
 from jedipy.errors import InputError
 from jedipy.formats.input import check_input
-from jedipy.formats.output import FileName, check_writable, destination, is_link_to, replacing
+from jedipy.formats.output import (
+    FileName,
+    check_writable,
+    clash,
+    destination,
+    inputs_are_known,
+    is_link_to,
+    refuse_clash,
+    replacing,
+)
+from jedipy.formats.run_files import watching
 from jedipy.formats.run_record import describe_run, run_attributes
 from jedipy.formats.scratch import sweep_abandoned
 from jedipy.parallel.communicator import Communicator
@@ -45,6 +55,13 @@ class NamedFile:
             return status.st_dev, status.st_ino
         return os.path.realpath(path)
 
+    @property
+    def written_identity(self) -> object:
+        """That of an output. A link to the input that it copies will give way to a file of its own."""
+        if self.copy_of and is_link_to(self.path, self.copy_of):
+            return destination(self.path, self.copy_of)
+        return self.identity
+
 
 @dataclass
 class Files:
@@ -55,7 +72,7 @@ class Files:
 
     def check(self, comm: Communicator) -> None:
         """Every input is there and whole; every output can be written, and over no other file of the run."""
-        with comm.together():
+        with comm.together(), watching():
             if comm.is_root:
                 self._check()
 
@@ -63,27 +80,23 @@ class Files:
         """`check`, and have all that is written from now on record these settings and inputs."""
         self.check(comm)
         with comm.together():
+            inputs_are_known()
             if comm.is_root:
                 describe_run(resolved_yaml(settings), [file.path for file in self.inputs])
 
     def _check(self) -> None:
-        readers, written = defaultdict(list), set()
         for file in self.inputs:
             with file.blame():
                 check_input(file.path)
-            readers[file.identity].append(file.path)
         sweep_abandoned(destination(file.path, file.copy_of) for file in self.outputs)
+        written = set()
         for file in self.outputs:
             with file.blame():
                 check_writable(file.path, file.copy_of)
-                identity = file.identity
-                names = [file.copy_of, *readers[identity]] if file.copy_of else []
-                if names and all(is_link_to(file.path, name) for name in names):
-                    identity = destination(file.path, file.copy_of)  # the link will give way to a file
-                if readers[identity] or identity in written:
-                    role = "an input" if readers[identity] else "another output"
-                    raise InputError(f"{file.path} is also {role} of this run. Choose another name.")
-            written.add(identity)
+                refuse_clash(file.path, file.copy_of)
+                if file.written_identity in written:
+                    raise clash(file.path, "another output")
+            written.add(file.written_identity)
         self._check_space()
 
     def _check_space(self) -> None:

@@ -13,7 +13,7 @@ from jedipy.applications.report import RunMonitor
 from jedipy.config.document import Block, load_document
 from jedipy.config.runs import HofxRun, VariationalRun
 from jedipy.formats.ioda_writer import evaluation_groups, write_observations
-from jedipy.formats.output import FileName, all_or_none
+from jedipy.formats.output import FileName, publish
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.parallel.launch import world
 
@@ -44,7 +44,7 @@ def run(yaml_file: FileName) -> None:
         model = GeoVaLs(states[len(states) // 2], states)
         evaluations = [observer._evaluate(model, 0, None) for observer in observers]
         monitor.evaluated(evaluations, jb=0.0)
-    with monitor.phase("write"), all_or_none():
+    with monitor.phase("write"):
         for observer, evaluation in zip(settings.observations.observers, evaluations, strict=True):
             if not (output := observer.obs_space.obsdataout):
                 continue
@@ -53,6 +53,7 @@ def run(yaml_file: FileName) -> None:
             write_observations(path, evaluation.space, evaluation_groups(evaluation) | extra, evaluation.dropped)
     monitor.observation_table([[evaluation] for evaluation in evaluations])
     monitor.closing_table()
+    publish(comm)
     for file in outputs:
         monitor.tell(f"Wrote {file.path}")
     monitor.say("Run: Finishing oops::HofX3D<jedipy> with status = 0")

@@ -13,6 +13,7 @@ from jedipy.applications.report import RunMonitor
 from jedipy.errors import InputError
 from jedipy.formats.mesh_reader import read_geometry
 from jedipy.formats.netcdf import open_netcdf
+from jedipy.formats.output import publish
 from jedipy.formats.state_reader import read_increment
 from jedipy.formats.statistics_reader import read_diagnostics
 from jedipy.parallel.launch import world
@@ -41,6 +42,8 @@ def run(path: Path, folder: Path, kind: str, level: int | None, mesh_file: Path 
     Files([NamedFile(path)], [NamedFile(output) for output in outputs]).check(comm)
     for output, figure in outputs.items():
         save_figure(output, figure, comm)
+    publish(comm)
+    for output in outputs:
         RunMonitor(comm).tell(f"Wrote {output}")
 
 

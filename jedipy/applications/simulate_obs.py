@@ -19,7 +19,7 @@ from jedipy.fields.variables import HYDROMETEORS
 from jedipy.formats.ioda_reader import read_observations
 from jedipy.formats.ioda_writer import write_observations
 from jedipy.formats.mesh_reader import read_geometry
-from jedipy.formats.output import FileName
+from jedipy.formats.output import FileName, publish
 from jedipy.formats.state_reader import read_state
 from jedipy.observations.in_situ import Identity, VertInterp
 from jedipy.observations.network import NETWORKS, observe, observe_like, observe_radiances
@@ -82,6 +82,7 @@ def run(
             for path, output in time.remade:
                 _observe_again(states, path, output, own_seed, noise)
             advance(done, "")
+    publish(comm)
     if series:
         monitor.tell(f"Wrote the observations of {len(times)} dates, the last in {times[-1].folder}")
     for output in () if series else times[0].outputs:

@@ -26,7 +26,7 @@ from jedipy.fields.dates import iso
 from jedipy.fields.state import State
 from jedipy.fields.variables import UNITS
 from jedipy.formats.mpas_file import open_mpas
-from jedipy.formats.output import FileName
+from jedipy.formats.output import FileName, publish
 from jedipy.formats.state_reader import read_member
 from jedipy.formats.statistics_writer import write_statistics
 from jedipy.geometry.geometry import Geometry
@@ -84,6 +84,7 @@ def run(yaml_file: FileName) -> None:
         write_statistics(settings.output.filename, statistics, _settings_text(settings, plan))
     monitor.tell(_summary(statistics))
     monitor.closing_table()
+    publish(comm)
     monitor.tell(f"Wrote {settings.output.filename}. To see it: jedipy plot {settings.output.filename}")
     monitor.say("Run: Finishing oops::ErrorCovarianceToolbox<jedipy> with status = 0")
 

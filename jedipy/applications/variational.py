@@ -26,7 +26,7 @@ from jedipy.config.runs import CostFunctionSettings, VariationalRun
 from jedipy.fields import variables as v
 from jedipy.fields.dates import iso
 from jedipy.fields.state import State
-from jedipy.formats.output import FileName, all_or_none
+from jedipy.formats.output import FileName, publish
 from jedipy.geometry.geometry import Geometry
 from jedipy.observations.observer import Observer
 from jedipy.parallel.launch import world
@@ -76,7 +76,7 @@ def analyse_and_write(
     loops = [iteration.outer_loop() for iteration in settings.variational.iterations]
     steps = LoopIncrements(settings, backgrounds, problem.covariance.layout)
     analysis = minimize(problem, loops, minimizer.algorithm, minimizer.space, monitor, steps.note)
-    with monitor.phase("write"), all_or_none():
+    with monitor.phase("write"):
         write_outputs(settings, backgrounds, analysis, builder.meshes)
         steps.write()
         with monitor.comm.together():
@@ -85,6 +85,7 @@ def analyse_and_write(
                     write_bias_files(entry, analysis._bias_tables.get(number, observer._bias.table), date)
     monitor.observation_table(analysis.evaluations)
     monitor.closing_table()
+    publish(monitor.comm)
     for output in outputs:
         monitor.say(f"Wrote {output.path}")
     monitor.say("Run: Finishing oops::Variational<jedipy> with status = 0")

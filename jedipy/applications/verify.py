@@ -13,7 +13,7 @@ from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.formats.feedback_reader import read_departures
 from jedipy.formats.mesh_reader import read_geometry
-from jedipy.formats.output import all_or_none, provenance
+from jedipy.formats.output import provenance, publish
 from jedipy.formats.report_page import Picture, report_page
 from jedipy.formats.score_tables import VERIFICATION_FORMAT_VERSION, write_bytes, write_table
 from jedipy.parallel.launch import world
@@ -43,6 +43,8 @@ def run(request: Request) -> None:
     with comm.together():
         if result:
             _write(request, inputs, *result, monitor)
+    publish(comm)
+    monitor.tell(f"Wrote {request.output / _REPORT}, with the scorecard's picture and the tables beside it.")
 
 
 def score(request: Request, inputs: Inputs, monitor: RunMonitor) -> tuple[Scores, list[str]] | None:
@@ -142,17 +144,15 @@ def _write(request: Request, inputs: Inputs, scores: Scores, notes: list[str], m
         "notes": notes,
     }
     # Empty tables are written too, so that none is left over from an earlier run.
-    with all_or_none():
-        for table, columns in COLUMNS.items():
-            write_table(folder / f"{table}.csv", columns, scores.tables[table])
-        write_table(folder / _SCORECARD, SCORECARD_COLUMNS, rows)
-        write_bytes(folder / _PICTURE, png(scorecard_figure(by_region[0])))
-        write_bytes(folder / _REPORT, report_page(facts, by_region, notes, pictures).encode())
-        write_bytes(folder / _RECORD, json.dumps(record, indent=2).encode())
+    for table, columns in COLUMNS.items():
+        write_table(folder / f"{table}.csv", columns, scores.tables[table])
+    write_table(folder / _SCORECARD, SCORECARD_COLUMNS, rows)
+    write_bytes(folder / _PICTURE, png(scorecard_figure(by_region[0])))
+    write_bytes(folder / _REPORT, report_page(facts, by_region, notes, pictures).encode())
+    write_bytes(folder / _RECORD, json.dumps(record, indent=2).encode())
     monitor.tell(_as_text(by_region[0]) + "\n")
     for note in notes:
         monitor.tell(f"note: {note}")
-    monitor.tell(f"Wrote {folder / _REPORT}, with the scorecard's picture and the tables beside it.")
 
 
 def _as_text(card: Card) -> str:

@@ -40,6 +40,6 @@ def _run(options: Namespace) -> None:
     choice = driver.Choice(options.date, options.step, options.member)
     if not options.list:
         driver.run(options.yaml, choice, options.accept_changes)
-    elif (lines := driver.unfinished(options.yaml, choice)) and world().is_root:
+    elif (lines := driver.unfinished(options.yaml, choice, options.accept_changes)) and world().is_root:
         with suppress(BrokenPipeError):
             print("\n".join(lines), flush=True)

@@ -11,6 +11,7 @@ from jedipy.cli.arguments import Parser, SilentParser
 from jedipy.cli.run import run_program
 from jedipy.config.document import load_document
 from jedipy.errors import InputError
+from jedipy.formats.output import publish
 from jedipy.parallel.launch import world
 
 log = logging.getLogger("jedipy")
@@ -60,6 +61,7 @@ class Launcher:
             closing = f"{options.yaml} is valid for 'jedipy {command}'. Its files were not opened."
         else:
             import_module(f"jedipy.applications.{command}").run(options.yaml)
+            publish(comm)
             name = _CLOSING_NAMES.get(command)
             closing = f"Run: Finishing oops::{name}<jedipy> with status = 0" if name else ""
         if closing and comm.is_root:

@@ -12,8 +12,9 @@ from threadpoolctl import threadpool_limits
 from jedipy.cli.logs import Logs, logging_to
 from jedipy.cli.signals import stopping_on_signals
 from jedipy.errors import InputError
+from jedipy.formats.output import batch
 from jedipy.formats.run_record import recording
-from jedipy.parallel import cache
+from jedipy.parallel import cache, stopping
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.launch import LaunchError, world
 from jedipy.parallel.memory import collect_rarely, reuse_freed_memory
@@ -50,7 +51,7 @@ def run_program(parser_for: Callable[[bool], ArgumentParser], arguments: Sequenc
         finally:
             os._exit(1)
 
-    with logging_to(comm) as logs, stopping_on_signals(end_now):
+    def attempt() -> None:
         try:
             parser = parser_for(comm.is_root)
             options = parser.parse_args(words)
@@ -59,20 +60,34 @@ def run_program(parser_for: Callable[[bool], ArgumentParser], arguments: Sequenc
                 logs.open_file(options.log, options.yaml, getattr(options, "append_to_log", False))
             if launch_fault:
                 raise InputError(str(launch_fault))
-            with recording([parser.prog, *words]):
+            with recording([parser.prog, *words]), batch(comm, ends_the_run=True):
                 _work(options, comm)
             logs.require_whole()
-        except InputError as error:
-            return _fail(comm, logs, 2, str(error))
-        except KeyboardInterrupt as stop:
-            if launch_fault:  # the launcher ends the slower copies, which share the log
-                return _fail(comm, logs, 2, str(launch_fault))
-            return _fail(comm, logs, 1, f"stopped by {stop.args[0] if stop.args else 'the keyboard'}.")
-        except MemoryError as error:
-            return _fail(comm, logs, 1, f"out of memory ({error}). Use more nodes, or fewer members.")
-        except Exception:
-            return _fail(comm, logs, 1, f"a fault in jedipy itself; please report it.\n{traceback.format_exc()}")
+        finally:
+            stopping.outcome_is_settled()
+
+    with logging_to(comm) as logs, stopping_on_signals(end_now):
+        try:
+            attempt()
+        except (Exception, KeyboardInterrupt) as error:
+            # The launcher ends the slower copies, which share the log.
+            stopped = isinstance(error, KeyboardInterrupt) or stopping.requested()
+            status, message = (2, str(launch_fault)) if launch_fault and stopped else _verdict(error)
+            return _fail(comm, logs, status, message)
     return 0
+
+
+def _verdict(error: BaseException) -> tuple[int, str]:
+    """The exit status and the message."""
+    if signal_name := stopping.requested():  # a library may have made another error of it
+        return 1, f"stopped by {signal_name}."
+    if isinstance(error, KeyboardInterrupt):
+        return 1, f"stopped by {error.args[0] if error.args else 'the keyboard'}."
+    if isinstance(error, InputError):
+        return 2, str(error)
+    if isinstance(error, MemoryError):
+        return 1, f"out of memory ({error}). Use more nodes, or fewer members."
+    return 1, f"a fault in jedipy itself; please report it.\n{traceback.format_exc()}"
 
 
 def _work(options: Namespace, comm: Communicator) -> None:
@@ -88,6 +103,10 @@ def _work(options: Namespace, comm: Communicator) -> None:
 
 
 def _fail(comm: Communicator, logs: Logs, status: int, message: str) -> int:
+    try:
+        logs.settle()
+    except InputError as clash:  # which may well have caused the failure
+        message = str(clash)
     if comm.all_arrive(_PATIENCE_SECONDS):
         if comm.is_root:
             log.error(message)

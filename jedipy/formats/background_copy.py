@@ -13,6 +13,7 @@ from jedipy.formats.field_writer import write_copy
 from jedipy.formats.mpas_file import MpasFile, open_mpas
 from jedipy.formats.netcdf import open_netcdf
 from jedipy.formats.output import FileName
+from jedipy.formats.run_files import updating
 from jedipy.formats.run_record import RECORD_NAMES, add_input
 from jedipy.formats.state_writer import changed_fields, write_analysis
 from jedipy.parallel.communicator import Communicator
@@ -25,6 +26,11 @@ _WITNESSES = (v.POTENTIAL_TEMPERATURE, v.DRY_DENSITY, v.EDGE_WIND, v.MIXING_RATI
 
 def write_analysis_into(path: FileName, analysis: State, background: State, background_file: FileName) -> None:
     """`write_analysis`, but if `path` holds a copy of the background, what the user has changed in it is kept."""
+    with updating(path):
+        _write_into(path, analysis, background, background_file)
+
+
+def _write_into(path: FileName, analysis: State, background: State, background_file: FileName) -> None:
     comm = analysis.geometry.comm
     with comm.together():
         is_there = os.path.isfile(path) and not os.path.samefile(path, background_file)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import shutil
 from collections.abc import Iterable, Iterator
@@ -12,11 +13,15 @@ from pathlib import Path
 from typing import Literal
 
 from jedipy.errors import InputError
+from jedipy.formats.naming import sync
 from jedipy.formats.scratch import SCRATCH_NAME
 
 Phase = Literal["background", "analysis"]
 
 _MEMBER = re.compile(r"(.*/)?\d{10}/ensemble/background/mem\d{3,}\.nc")
+_RESULT = re.compile(
+    r"\d{10}/((background([+-]\d+h\d\d)?|analysis|increment)\.nc|feedback/[^/]+\.h5|bias/[^/]+\.nc|(forecast|ensemble)/.+)"
+)
 
 
 def cycle_name(date: datetime) -> str:
@@ -66,9 +71,7 @@ class CycleFolder:
 
     def backgrounds(self) -> list[Path]:
         """The background, and what its forecast left on disk beside it."""
-        background = self.state("background")
-        others = (self.path.glob(f"background[+-]*h??{suffix}") for suffix in (".nc", ".mpas"))
-        return [background, model_folder(background), *(path for found in others for path in found)]
+        return _with_other_times(self.state("background"))
 
     def other_times(self) -> list[Path]:
         """The states on disk that `at_offset` names."""
@@ -101,6 +104,27 @@ class CycleFolder:
             path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("a") as file:  # in place: a new file would not be the one that is locked
                 file.write("".join(f"{word}\n" for word in new))
+            sync(path)
+
+    def reopen(self, step: str) -> None:
+        """Make the step count as not begun."""
+        if self.finished(step):
+            with file_faults(path := self.record(step)):
+                os.truncate(path, 0)
+                sync(path)
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether a run has been at work here, and not only the user."""
+        return any(path.exists() for path in (self.record("background").parent, self.state("background")))
+
+    def recorded_members(self) -> list[int]:
+        names = (path.name.removeprefix("mem") for path in self.path.glob("steps/mem*"))
+        return sorted(int(name) for name in names if name.isdecimal())
+
+    def background_members(self, number: int) -> list[Path]:
+        """As `backgrounds`, for one member."""
+        return _with_other_times(self.member("background", number))
 
 
 @dataclass(frozen=True)
@@ -122,6 +146,12 @@ class ExperimentFolder:
         """Those on disk, oldest first."""
         return [CycleFolder(path) for path in sorted(self.path.glob("[0-9]" * 10)) if path.is_dir()]
 
+    def may_replace(self, path: Path) -> bool:
+        """Whether a step writes under this absolute name, or a step that is redone or `keep` deletes it."""
+        real = path.parent.resolve() / path.name
+        inside = os.path.relpath(real, self.path.resolve())
+        return bool(_RESULT.fullmatch(inside))
+
     def sweep(self) -> None:
         """Remove all that killed runs left half made. No other run may be alive."""
         sweep_beside([self.manifest])
@@ -132,6 +162,11 @@ class ExperimentFolder:
 def model_folder(state: Path) -> Path:
     """Holds the logs and further output of the MPAS run whose last state this is."""
     return state.with_suffix(".mpas")
+
+
+def _with_other_times(state: Path) -> list[Path]:
+    others = (state.parent.glob(f"{state.stem}[+-]*h??{suffix}") for suffix in (".nc", ".mpas"))
+    return [state, model_folder(state), *(path for found in others for path in found)]
 
 
 def sweep_beside(outputs: Iterable[Path]) -> None:

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from jedipy.errors import InputError
 from jedipy.fields.dates import as_utc, iso
-from jedipy.formats.output import replacing
+from jedipy.formats.output import batch, replacing
+from jedipy.formats.run_files import updating
+from jedipy.parallel.communicator import Communicator
 
 FORMAT, FORMAT_VERSION = "cycle", 1
 
@@ -33,7 +35,7 @@ def write_manifest(path: Path, manifest: Manifest) -> None:
         "settings": manifest.settings,
         "changes": manifest.changes,
     }
-    with replacing(path) as temporary:
+    with updating(path), batch(Communicator()), replacing(path) as temporary:
         temporary.write_text(json.dumps(content, indent=1) + "\n")
 
 

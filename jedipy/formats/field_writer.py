@@ -18,6 +18,7 @@ from jedipy.formats.classic_attributes import header_with
 from jedipy.formats.classic_header import Stored, read_header
 from jedipy.formats.input import CLASSIC
 from jedipy.formats.mpas_file import FileOrder
+from jedipy.formats.naming import sync
 from jedipy.formats.output import FileName
 from jedipy.formats.root_writer import kept_by_root, replacing_together, writing
 from jedipy.formats.run_record import RECORD_NAMES, run_attributes
@@ -96,6 +97,8 @@ def _fill_together(
     for name, blocks, block in _blocks(geometry, fields):
         with writing(path, geometry.comm), classic_data.opened(temporary, os.O_WRONLY) as file:
             classic_data.write_rows(file, header[name], record, blocks.mine.start, block)
+    with writing(path, geometry.comm):
+        sync(temporary)  # the root's own call does not reach what other machines hold in their caches
 
 
 def _fill_on_root(path: FileName, temporary: Path, geometry: Geometry, fields: Fields, record: int) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import glob
 import io
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -52,6 +53,15 @@ class Namelist:
                 text = Path(str(self._get("io", "config_restart_timestamp_name") or "restart_timestamp")).read_text()
             return datetime.strptime(text.strip(), XTIME_FORMAT).replace(tzinfo=UTC)
         return None
+
+    def partition_files(self, run_directory: Path) -> list[Path]:
+        """Those that exist, for any number of ranks."""
+        prefix = self._get("decomposition", "config_block_decomp_file_prefix")
+        return (
+            [Path(name) for name in glob.glob(glob.escape(str(run_directory / str(prefix))) + "[0-9]*")]
+            if prefix
+            else []
+        )
 
     def values(self) -> dict[str, str]:
         """All but the times, which each forecast replaces."""

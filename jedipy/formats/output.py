@@ -1,17 +1,22 @@
-"""Writing a file without ever leaving a partial one under its name."""
+"""Writing files so that none is ever partial or takes an input's place, and all of a run's appear together."""
 
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 
 from jedipy.errors import InputError
 from jedipy.formats import scratch
+from jedipy.formats.naming import Finished, Naming, check_is_no_folder, faults_of, sync
+from jedipy.formats.run_files import FileName as FileName
+from jedipy.formats.run_files import run_files
 from jedipy.formats.run_record import run_attributes
-
-FileName = str | os.PathLike[str]
+from jedipy.parallel import stopping
+from jedipy.parallel.communicator import Communicator
 
 
 def provenance(kind: str, format_version: int) -> dict[str, str | int]:
@@ -24,45 +29,145 @@ def provenance(kind: str, format_version: int) -> dict[str, str | int]:
     }
 
 
-# Inside `all_or_none`: the finished temporary files, and the names that they wait for.
-_waiting: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("waiting", default=None)
+@dataclass
+class _Batch:
+    """The files that wait for their names, by those names."""
+
+    ends_the_run: bool
+    waiting: dict[Path, Finished] = field(default_factory=dict)
+
+
+_batch: ContextVar[_Batch | None] = ContextVar("batch", default=None)
 
 
 @contextmanager
 def replacing(path: FileName, copy_of: FileName | None = None) -> Iterator[Path]:
-    """Yield a temporary name beside `path`. It becomes `path` if the block succeeds, and is removed if not."""
-    with _scratch_beside(path, copy_of) as (temporary, target):
+    """Yield a temporary name beside `path`. It becomes `path` if the block succeeds, and is removed if not.
+
+    During a command, or inside `all_or_none`, that happens only when all files are published.
+    """
+    refuse_clash(path, copy_of)
+    with all_or_none(), _scratch_beside(path, copy_of) as (temporary, target):
+        waiting = _waiting()
+        earlier = waiting.get(target)  # a filter that saves its inputs may do so in every outer loop
+        if earlier and Path(earlier.name) != Path(path):
+            raise clash(path, "another output")
         yield temporary
-        if (waiting := _waiting.get()) is None:
-            temporary.replace(target)
-        else:
-            scratch.unfinished.add(finished := temporary.with_suffix(".done"))
-            waiting.append((finished, target))
-            temporary.replace(finished)
+        sync(temporary)
+        file = Finished(path, copy_of, temporary.with_suffix(".done"), target)
+        scratch.unfinished.add(file.hidden)
+        waiting[target] = file
+        temporary.replace(file.hidden)
+        scratch.discard([earlier.hidden] if earlier else [])
+
+
+def move_in(source: Path, path: FileName) -> None:
+    """Make an output of a whole file that was written elsewhere."""
+    with replacing(path) as temporary:
+        shutil.move(source, temporary)
 
 
 @contextmanager
 def all_or_none() -> Iterator[None]:
-    """Files written in the block get their names only at its end, so a failure leaves no mix of old and new."""
-    waiting: list[tuple[Path, Path]] = []
-    token = _waiting.set(waiting)
+    """Files written in the block get their names at its end, or with those of an outer block, or not at all."""
+    if _batch.get():
+        yield
+    else:
+        with batch(Communicator()):
+            yield
+
+
+@contextmanager
+def batch(comm: Communicator, ends_the_run: bool = False) -> Iterator[None]:
+    """Files written in the block are published at its end, whatever becomes of an outer block. Collective."""
+    token = _batch.set(mine := _Batch(ends_the_run))
     try:
         yield
-        scratch.unfinished.difference_update(finished for finished, _ in waiting)
-        try:
-            _rename(waiting)
-        except KeyboardInterrupt:  # too late to go back
-            _rename([(finished, target) for finished, target in waiting if finished.exists()])
-            raise
+        publish(comm)
     finally:
-        _waiting.reset(token)
-        scratch.discard(finished for finished, _ in waiting)
+        _batch.reset(token)
+        scratch.discard(file.hidden for file in mine.waiting.values())
 
 
-def _rename(waiting: list[tuple[Path, Path]]) -> None:
-    for finished, target in waiting:
-        with _faults_of(target):
-            finished.replace(target)
+def publish(comm: Communicator) -> None:
+    """Give the batch's files their names now, before the run reports success. Collective.
+
+    After a fault or a signal on any rank, every name holds what it held before.
+    """
+    if (current := _batch.get()) is None:
+        return
+    files = list(current.waiting.values())
+    naming = Naming(files)
+    # Each rank knows only what it has read itself.
+    named = [pair for part in comm.allgather([(file.name, file.copy_of) for file in files]) for pair in part]
+    with comm.together():
+        refuse_log_as_input()
+        for name, copy_of in named:
+            refuse_clash(name, copy_of)
+    with stopping.postponed():
+        # From here on, the thread that clears up after a signal must leave them alone.
+        scratch.unfinished.difference_update(file.hidden for file in files)
+        try:
+            _stop_if_any_is_asked_to(comm)
+            with comm.together():
+                naming.carry_out()
+            _stop_if_any_is_asked_to(comm)
+        except BaseException:
+            naming.undo()
+            raise
+        naming.confirm()
+        current.waiting.clear()
+        if current.ends_the_run:
+            stopping.outcome_is_settled()
+            _batch.set(None)
+
+
+def _stop_if_any_is_asked_to(comm: Communicator) -> None:
+    if signal_name := next(filter(None, comm.allgather(stopping.requested())), None):
+        raise stopping.Stopped(signal_name)
+
+
+def _waiting() -> dict[Path, Finished]:
+    current = _batch.get()
+    return current.waiting if current else {}
+
+
+def as_written(path: FileName) -> Path:
+    """Where to read a file that this process has written, even if it still waits for its name."""
+    file = _waiting().get(destination(path))
+    return file.hidden if file else Path(path)
+
+
+def refuse_clash(path: FileName, copy_of: FileName | None = None) -> None:
+    """An output is neither the log nor an input, but for a link to the input that it copies, which gives way to it."""
+    files = run_files()
+    if files.log and files.is_log(path):
+        files.log.give_back()
+        raise clash(path, "the log")
+    if (names := files.names_read(path)) and not (
+        copy_of and all(is_link_to(path, each) for each in (copy_of, *names))
+    ):
+        raise clash(path, "an input")
+
+
+def clash(path: FileName, role: str) -> InputError:
+    return InputError(f"{path} is also {role} of this run. Choose another name.")
+
+
+def inputs_are_known() -> None:
+    """Call it on all ranks once the command has opened each of its inputs: the log may then replace an older file."""
+    files = run_files()
+    refuse_log_as_input()
+    files.inputs_are_known = True
+    if files.log:
+        files.log.start()
+
+
+def refuse_log_as_input() -> None:
+    files = run_files()
+    if files.log and files.names_read(files.log.path):
+        files.log.give_back()
+        raise clash(f"the log {files.log.path}", "an input")
 
 
 def check_writable(path: FileName, copy_of: FileName | None = None) -> None:
@@ -92,10 +197,9 @@ def is_link_to(path: FileName, original: FileName) -> bool:
 
 def check_could_write(path: FileName, copy_of: FileName | None = None) -> None:
     """As far as that can be told without making a file or a folder."""
-    with _faults_of(path):
+    with faults_of(path):
         target = destination(path, copy_of)
-    if os.path.exists(target) and not os.path.isfile(target):
-        raise InputError(f"{path} cannot be written: it is {'a folder' if target.is_dir() else 'not a file'}.")
+    check_is_no_folder(path, target)
     folder = next(parent for parent in target.parents if os.path.lexists(parent))
     if not os.path.isdir(folder):
         raise InputError(f"{path} cannot be written: {folder} is not a folder.")
@@ -105,10 +209,9 @@ def check_could_write(path: FileName, copy_of: FileName | None = None) -> None:
 
 @contextmanager
 def _scratch_beside(path: FileName, copy_of: FileName | None) -> Iterator[tuple[Path, Path]]:
-    with _faults_of(path):
+    with faults_of(path):
         target = destination(path, copy_of)
-        if target.exists() and not target.is_file():
-            raise InputError(f"{path} cannot be written: it is {'a folder' if target.is_dir() else 'not a file'}.")
+        check_is_no_folder(path, target)
         target.parent.mkdir(parents=True, exist_ok=True)
         scratch.unfinished.add(temporary := scratch.scratch_name(target))
         try:
@@ -116,11 +219,3 @@ def _scratch_beside(path: FileName, copy_of: FileName | None) -> Iterator[tuple[
             yield temporary, target
         finally:
             scratch.discard([temporary])
-
-
-@contextmanager
-def _faults_of(path: FileName) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror or error}.") from error

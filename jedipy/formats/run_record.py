@@ -23,6 +23,7 @@ RECORD_NAMES = ("jedipy_record_version", "jedipy_command", "jedipy_directory", "
 @dataclass
 class _Record:
     command: str
+    directory: str | None = None
     attributes: dict[str, str] = field(default_factory=dict)
 
 
@@ -41,10 +42,17 @@ def recording(command: Sequence[str]) -> Iterator[None]:
 def describe_run(settings: str, inputs: Iterable[str | os.PathLike[str]]) -> None:
     """Files written from now on were made with this YAML, from these inputs. It replaces any earlier description."""
     if record := _record.get():
-        texts = RECORD_VERSION, record.command, os.getcwd(), settings, "".join(dict.fromkeys(map(_entry, inputs)))
+        directory = record.directory or os.getcwd()
+        texts = RECORD_VERSION, record.command, directory, settings, "".join(dict.fromkeys(map(_entry, inputs)))
         # netCDF-4 would store any other text in a type that Fortran readers and the classic flavours lack.
         in_ascii = (text.encode("ascii", "backslashreplace").decode() for text in texts)
         record.attributes = {"jedipy_version": version("jedipy"), **dict(zip(RECORD_NAMES, in_ascii, strict=True))}
+
+
+def record_directory(path: str | os.PathLike[str]) -> None:
+    """For a run that works in a temporary folder: where its files will be in the end."""
+    if record := _record.get():
+        record.directory = os.path.realpath(path)
 
 
 def add_input(path: str | os.PathLike[str]) -> None:

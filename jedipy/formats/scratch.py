@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import socket
 import time
 import uuid
@@ -11,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 #: The output's name; chance; the machine and process that write it.
-SCRATCH_NAME = re.compile(r"\.(.+)\.[0-9a-f]{8}(?:-(?P<machine>[0-9a-f]{8})-(?P<process>\d{1,9}))?\.(?:part|done)")
+SCRATCH_NAME = re.compile(r"\.(.+)\.[0-9a-f]{8}(?:-(?P<machine>[0-9a-f]{8})-(?P<process>\d{1,9}))?\.(?:part|done|old)")
 # A file from another machine is taken to be abandoned after this long without a change.
 _ABANDONED_SECONDS = 6 * 3600
 
@@ -27,7 +28,10 @@ def discard(paths: Iterable[Path]) -> None:
     """Safe from any thread."""
     for path in list(paths):
         with suppress(OSError):
-            path.unlink()
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
         unfinished.discard(path)
 
 

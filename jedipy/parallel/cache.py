@@ -6,6 +6,7 @@ holds, so there is no index. A cache that cannot be read or written only costs t
 """
 
 import hashlib
+import os
 import pickle
 import uuid
 from collections.abc import Callable
@@ -61,7 +62,10 @@ class _Files:
                 path.unlink(missing_ok=True)
         temporary = self._folder / f"{uuid.uuid4().hex}.part"
         try:
-            temporary.write_bytes(dumps(code))
+            with temporary.open("wb") as file:
+                file.write(dumps(code))
+                file.flush()
+                os.fsync(file.fileno())  # a crash may lose the rename, which only costs time, but must leave no holes
             temporary.replace(self._path(key))
         finally:
             temporary.unlink(missing_ok=True)

@@ -261,11 +261,12 @@ def test_a_signal_between_two_renames_leaves_no_mix_of_old_and_new(tmp_path, mon
         return target
 
     monkeypatch.setattr(Path, "replace", rename_and_stop)
+    (tmp_path / "b").write_text("old")
     with pytest.raises(KeyboardInterrupt), all_or_none():
         for name in "ab":
             with replacing(tmp_path / name) as temporary:
                 temporary.write_text("new")
-    assert sorted(os.listdir(tmp_path)) == ["a", "b"]
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"b": "old"}
 
 
 def test_only_abandoned_scratch_files_of_the_same_output_are_swept(tmp_path):

@@ -9,7 +9,9 @@ from jedipy.applications.check.model_files import WHOLE_STATE
 from jedipy.applications.check.problems import Depth
 from jedipy.applications.check.review import Review
 from jedipy.applications.cycle.checks import check_inputs, outside_inputs
+from jedipy.applications.cycle.driver import Choice
 from jedipy.applications.cycle.experiment import Experiment
+from jedipy.applications.cycle.resuming import lineage_of
 from jedipy.applications.ensemble_methods import method_files
 from jedipy.applications.files import NamedFile
 from jedipy.applications.forecast import output_files
@@ -93,7 +95,8 @@ def cycle(review: Review, settings: CycleRun) -> None:
     if not problems.can_read(NamedFile(settings.analysis, settings)):
         return
     experiment = Experiment(review.document.place.file, review.document)
-    steps = [step for date in experiment.dates for step in experiment.steps(date) if not experiment.is_finished(step)]
+    lineage = lineage_of(experiment)
+    steps = Choice().unfinished(experiment, lineage)
     if step := next((step for step in steps if step.name in ("analysis", "ensemble")), None):
         analysis = experiment.analysis_settings(step, {})
         review.analysis_without_states(analysis, step.date)
@@ -104,4 +107,6 @@ def cycle(review: Review, settings: CycleRun) -> None:
             review.model.check_background(initial.over([step.date])[0], step.date, ())
     if problems.can_read_all(outside_inputs(experiment, steps)):
         check_inputs(experiment, steps, whole=True)
+    with problems.noting():
+        lineage.refuse_to_start_over(steps, first_was_meant=False)
     problems.check_outputs([NamedFile(experiment.folder.manifest, settings.cycle)])

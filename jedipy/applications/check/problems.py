@@ -13,7 +13,7 @@ from jedipy.config.section import Section
 from jedipy.errors import InputError
 from jedipy.fields.findings import Finding
 from jedipy.formats.input import check_input
-from jedipy.formats.output import FileName, check_could_write, destination, is_link_to
+from jedipy.formats.output import FileName, check_could_write, clash, refuse_clash
 
 _MOST_NAMED = 5
 
@@ -86,19 +86,18 @@ class Problems:
         return False not in [self.can_read(file) for file in files]
 
     def check_outputs(self, files: Iterable[NamedFile]) -> None:
-        """Call it after the inputs. A link to the input that an output copies will give way to a file."""
+        """Call it after the inputs."""
         opens = self.depth > Depth.SETTINGS
+        # An input that is missing is not among the files that were opened.
         inputs = {NamedFile(path).identity for path in self._readable}
         for file in files:
-            identity = file.identity if opens else os.path.abspath(file.path)
+            identity = file.written_identity if opens else os.path.abspath(file.path)
             with self.noting_file(file):
                 if opens:
                     check_could_write(file.path, file.copy_of)
-                if opens and file.copy_of and is_link_to(file.path, file.copy_of):
-                    identity = destination(file.path, file.copy_of)
+                    refuse_clash(file.path, file.copy_of)
                 if identity in inputs or identity in self._written:
-                    role = "an input" if identity in inputs else "another output"
-                    raise InputError(f"{file.path} is also {role} of this run. Choose another name.")
+                    raise clash(file.path, "an input" if identity in inputs else "another output")
             self._written.add(identity)
 
     def messages(self) -> list[str]:

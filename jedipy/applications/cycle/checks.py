@@ -5,9 +5,12 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Iterator, Sequence
+from datetime import datetime
+from itertools import product
 from pathlib import Path
 
 from jedipy.applications import builders, meshes
+from jedipy.applications.bias import bias_inputs
 from jedipy.applications.cycle.experiment import Experiment, Step
 from jedipy.applications.files import NamedFile
 from jedipy.errors import InputError
@@ -30,6 +33,7 @@ def check_inputs(experiment: Experiment, steps: Sequence[Step], whole: bool) -> 
     """With `whole`, the steps are all that is left of the experiment."""
     for step in steps:
         _check_initial_is_outside(experiment, step)
+    _check_nothing_is_at_risk(experiment, steps)
     for file in outside_inputs(experiment, steps):
         with file.blame():
             _check_file(experiment, Path(file.path))
@@ -74,6 +78,8 @@ def _inputs(experiment: Experiment, step: Step) -> Iterator[NamedFile]:
             yield from builders.model_files(settings)
         else:
             yield from map(NamedFile, experiment.members(step.date, "background"))
+            if experiment.two_way:
+                yield NamedFile(experiment.state(step.date, "analysis"))
 
 
 def _check_initial_is_outside(experiment: Experiment, step: Step) -> None:
@@ -86,6 +92,26 @@ def _check_initial_is_outside(experiment: Experiment, step: Step) -> None:
                     f"{path} lies in one of this experiment's own cycles, where a run may replace or delete it.\n"
                     "Move it out, or choose another directory."
                 )
+
+
+def _check_nothing_is_at_risk(experiment: Experiment, steps: Sequence[Step]) -> None:
+    """None of the user's own files has a name under which a cycle writes or deletes."""
+    for file in _users_files(experiment, {step.date for step in steps}):
+        if any(map(experiment.folder.may_replace, {Path(file.path).absolute(), Path(file.path).resolve()})):
+            with file.blame():
+                raise InputError(
+                    f"{file.path} is an input, but has a name under which this experiment keeps its own results.\n"
+                    "Move it out, or choose another directory."
+                )
+
+
+def _users_files(experiment: Experiment, dates: set[datetime]) -> Iterator[NamedFile]:
+    """The inputs of these cycles that the driver does not fill in."""
+    for template in {experiment.analysis, experiment.ensemble_analysis}:
+        yield from meshes.geometry_files(template.settings.cost_function.geometry, experiment.calendar.first)
+        for date, observer in product(sorted(dates), template.observers):
+            yield builders.obs_file(observer.obs_space.obsdatain, date)
+            yield from bias_inputs(observer, date)
 
 
 def _check_file(experiment: Experiment, path: Path) -> None:

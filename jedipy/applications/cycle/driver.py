@@ -12,7 +12,8 @@ from itertools import groupby
 
 from jedipy.applications.cycle.checks import check_inputs, check_order, warn_of_idle_settings
 from jedipy.applications.cycle.experiment import Experiment, Step
-from jedipy.applications.cycle.resuming import Resumption
+from jedipy.applications.cycle.redoing import Lineage
+from jedipy.applications.cycle.resuming import Resumption, lineage_of
 from jedipy.applications.cycle.retention import Retention
 from jedipy.applications.cycle.steps import Worker
 from jedipy.applications.report import RunMonitor
@@ -20,7 +21,8 @@ from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.formats.cycle_folder import cycle_name, sweep_beside
 from jedipy.formats.locks import Locks
-from jedipy.formats.output import FileName
+from jedipy.formats.output import FileName, inputs_are_known
+from jedipy.formats.run_files import run_files
 from jedipy.parallel.launch import world
 
 
@@ -51,12 +53,18 @@ class Choice:
             if self.step in (None, step.name) and self.member in (None, step.member)
         ]
 
+    def unfinished(self, experiment: Experiment, lineage: Lineage) -> list[Step]:
+        left = lineage.unfinished(self.dates(experiment))
+        return [step for step in self.steps(experiment) if step in left]
 
-def unfinished(yaml_file: FileName, choice: Choice) -> list[str]:
+
+def unfinished(yaml_file: FileName, choice: Choice, accept_changes: bool = False) -> list[str]:
     """A line for each step still to run: its date, its name and, for the members, their numbers as in 1,2,3."""
     with world().together():
         experiment = Experiment(yaml_file)
-        steps = [step for step in choice.steps(experiment) if not experiment.is_finished(step)]
+        lineage = lineage_of(experiment)
+        steps = choice.unfinished(experiment, lineage)
+        lineage.refuse_to_start_over(steps, first_was_meant=accept_changes or choice.date is not None)
     return [
         f"{cycle_name(date)} {name} {','.join(str(step.member) for step in group if step.member)}".rstrip()
         for (date, name), group in groupby(steps, lambda step: (step.date, step.name))
@@ -100,19 +108,26 @@ class _Driver:
         steps, resumption = self._choice.steps(experiment), None
         with comm.together():
             if comm.is_root:
+                for path in experiment.mpas.inputs() if experiment.mpas else ():
+                    run_files().note_input(path)  # which the model opens, and not this process
                 self._lock(steps)
                 resumption = Resumption(experiment, accept_changes, alone=self._whole)
-                steps = [step for step in steps if resumption.afresh or not experiment.is_finished(step)]
+                lineage = lineage_of(experiment)
+                steps = steps if resumption.afresh else self._choice.unfinished(experiment, lineage)
                 check_order(experiment, steps)
                 check_inputs(experiment, steps, self._whole)
+                if not resumption.afresh:
+                    lineage.refuse_to_start_over(steps, first_was_meant=accept_changes or not self._whole)
                 if any(step.name in ("analysis", "ensemble") for step in steps):
                     warn_of_idle_settings(experiment)
         steps = comm.broadcast(steps)
         self._worker.check(steps)
         with comm.together():
+            inputs_are_known()
             if resumption:
                 if self._whole:
                     experiment.folder.sweep()
+                lineage.discard_outdated(steps)
                 resumption.record(steps[0] if steps else None)
         return steps
 

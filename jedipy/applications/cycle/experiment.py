@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -122,13 +122,14 @@ class Experiment:
         offsets = self.offsets(step) if step.name in self._offsets else []
         return ["finished", *(offset_name(offset) for offset in offsets if offset)]
 
-    def is_finished(self, step: Step) -> bool:
+    def is_finished(self, step: Step, redone: Container[Step] = ()) -> bool:
+        """By its record. The steps that are to be `redone` wait for it, whatever their own records say."""
         found = self.folder.at(step.date).finished(step.label)
         if set(self.words(step)) <= found:
             return True
         # A forecast that lacks some time slots, which were asked for later, is run again if an analysis waits for it.
         readers = (other for other in self.steps(step.date) if step in self.needs(other))
-        return "finished" in found and all(map(self.is_finished, readers))
+        return "finished" in found and all(other not in redone and self.is_finished(other) for other in readers)
 
     def finish(self, step: Step) -> None:
         self.folder.at(step.date).finish(step.label, self.words(step))
@@ -174,6 +175,24 @@ class Experiment:
                     files += [*map(here.state, phases), *map(here.feedback, names)]
                 return self.members(step.date, "analysis") + files
         return list(self.forecast(step)[2].values())
+
+    def results(self, step: Step) -> list[Path]:
+        """The files and folders that it may have left, with these settings or with earlier ones."""
+        here = self.folder.at(step.date)
+        feedback = list(here.feedback("*").parent.glob("*.h5"))
+        match step.name:
+            case "background":
+                return here.backgrounds()
+            case "members":
+                return here.background_members(step.member)
+            case "analysis":
+                biases = here.bias("*").parent.glob("*.nc")
+                return [here.state("analysis"), here.increment, here.log(step.name), *feedback, *biases]
+            case "ensemble":
+                members = here.member("analysis", 1).parent.glob("mem*.nc")
+                files = [*self.outputs(step), here.log(step.name), *members, *here.ensemble_feedback.glob("*.h5")]
+                return files if self.settings.is_variational else files + feedback
+        return [path for suffix in ("nc", "mpas") for path in here.forecast(0).parent.glob(f"f[0-9]*.{suffix}")]
 
     @property
     def learners(self) -> list[str]:

@@ -21,7 +21,8 @@ from jedipy.formats.input import check_input
 from jedipy.formats.mpas_namelist import Namelist
 from jedipy.formats.mpas_start import check_invariant_file, check_start_file
 from jedipy.formats.mpas_streams import ANALYSIS, DA_STATE, RESTART, Streams
-from jedipy.formats.output import FileName
+from jedipy.formats.naming import sync
+from jedipy.formats.output import FileName, move_in
 from jedipy.parallel.communicator import Communicator
 
 _NAMELIST, _STREAMS, _PRINTED = "namelist.atmosphere", "streams.atmosphere", "log.launcher"
@@ -41,6 +42,13 @@ class MpasSetup:
         with settings.blame("streams"):
             self.streams = Streams(Path(settings.streams or Path(settings.run_directory, _STREAMS)), self.directory)
         self.restart = settings.route == "restart" if settings.route else self.namelist.restarts
+
+    def inputs(self) -> list[Path]:
+        """What the model reads, as far as that can be told from its set-up."""
+        words = [folder / word for word in self.settings.command for folder in (Path(), self.directory)]
+        tables = [path for path in self.directory.iterdir() if path.suffix in (".TBL", ".DBL")]
+        partitions = self.namelist.partition_files(self.directory)
+        return [*words, *tables, *partitions, *self.streams.variable_lists()]
 
     def values(self) -> dict[str, str]:
         """What shapes the forecasts, apart from the YAML."""
@@ -117,6 +125,7 @@ class MpasRunner:
         template = RESTART if self._setup.restart else DA_STATE
         remove([kept])
         work.rename(kept)
+        sync(kept.parent)
         states = {time: kept / expand_date(template, time) for time in outputs}
         try:
             self._judge(states, status)
@@ -126,7 +135,7 @@ class MpasRunner:
                 f"To try it by hand: cd {shlex.quote(str(kept))} && {shlex.join(self._command)}"
             ) from error
         for time, state in states.items():
-            state.replace(outputs[time])
+            move_in(state, outputs[time])
         remove(path for path in kept.iterdir() if path.is_symlink())
         remove(kept.glob(template.partition("$")[0] + "????-??-??_??.??.??.nc"))
 

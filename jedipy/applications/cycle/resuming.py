@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from jedipy.applications.cycle.experiment import Experiment, Step
+from jedipy.applications.cycle.redoing import Lineage
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.formats.cycle_folder import cycle_name, remove
@@ -77,6 +78,12 @@ class Resumption:
         new = replace(self._new, changes=(*earlier, *(f"{when}: {change}" for change in self._changes)))
         if new != old:
             write_manifest(folder.manifest, new)
+
+
+def lineage_of(experiment: Experiment) -> Lineage:
+    """For a look at the folder, whatever has changed in the settings."""
+    old = read_manifest(experiment.folder.manifest)
+    return Lineage(experiment, old.settings if old else None, _manifest(experiment).settings)
 
 
 def _manifest(experiment: Experiment) -> Manifest:

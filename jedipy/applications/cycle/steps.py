@@ -26,7 +26,7 @@ from jedipy.fields.variables import HYDROMETEORS
 from jedipy.formats.cycle_folder import sweep_beside
 from jedipy.formats.mesh_reader import whole_mesh
 from jedipy.formats.mpas_file import open_mpas
-from jedipy.formats.output import FileName, replacing
+from jedipy.formats.output import FileName, as_written, batch, replacing
 from jedipy.geometry.geometry import Geometry
 from jedipy.parallel.communicator import Communicator
 
@@ -131,6 +131,14 @@ class Worker:
         return several_each and not experiment.mpas and self._geometry.cells.total <= _SMALL_MESH
 
     def _run(self, step: Step, comm: Communicator, note: Note) -> str:
+        with batch(comm):
+            remark = self._write(step, comm, note)
+        with comm.together():
+            if comm.is_root:
+                self._experiment.finish(step)
+        return remark
+
+    def _write(self, step: Step, comm: Communicator, note: Note) -> str:
         experiment, remark = self._experiment, ""
         initial = experiment.initial(step)
         with comm.together():
@@ -155,9 +163,6 @@ class Worker:
                     if (at_start := outputs.pop(date, None)) and comm.is_root:
                         _copy(start, at_start)
                 (self._model if comm is self._comm else self._own_model).forecast(start, date, outputs)
-        with comm.together():
-            if comm.is_root:
-                experiment.finish(step)
         return remark
 
     def _settings(self, step: Step) -> VariationalRun:
@@ -214,7 +219,7 @@ class Worker:
 
 def _copy(source: FileName, target: Path) -> None:
     with replacing(target) as temporary:
-        shutil.copyfile(source, temporary)
+        shutil.copyfile(as_written(source), temporary)
 
 
 def _fit(analysis: Analysis, comm: Communicator) -> str:

@@ -28,16 +28,29 @@ def supervise(command: list[str]) -> int:
         print(f"{command[0]} cannot be run: {error.strerror}.", file=sys.stderr)
         return 127
 
-    def end_with_the_driver() -> None:
-        os.read(0, 1)
+    signals: list[int] = []
+
+    def end_the_model() -> None:
         _signal_group(model.pid, signal.SIGTERM)
         threading.Event().wait(_GRACE_SECONDS)
         _signal_group(model.pid, signal.SIGKILL)
 
-    signal.signal(signal.SIGTERM, lambda number, frame: _signal_group(model.pid, number))
+    def end_with_the_driver() -> None:
+        os.read(0, 1)
+        end_the_model()
+
+    def end_on_signal(number: int, frame: object) -> None:
+        signals.append(number)
+        if len(signals) == 1:
+            threading.Thread(target=end_the_model, daemon=True).start()
+
     threading.Thread(target=end_with_the_driver, daemon=True).start()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, end_on_signal)
     status = model.wait()
     _signal_group(model.pid, signal.SIGKILL)
+    if signals:  # whatever the model made of it
+        return 128 + signals[0]
     return status if status >= 0 else 128 - status
 
 

@@ -13,6 +13,7 @@ from jedipy.config.calibration import CalibrationRun
 from jedipy.config.document import Block
 from jedipy.fields.state import State
 from jedipy.fields.variables import PRESSURE
+from jedipy.formats.output import publish
 from jedipy.formats.state_reader import read_member
 from jedipy.parallel.launch import world
 
@@ -37,4 +38,5 @@ def calibrate(document: Block) -> None:
     with covariance.blame():
         Calibration(covariance, background, settings.control_variables(), monitor).run()
     monitor.closing_table()
+    publish(comm)
     monitor.say("Run: Finishing oops::ErrorCovarianceToolbox<jedipy> with status = 0")
