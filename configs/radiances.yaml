@@ -16,7 +16,9 @@ cost function:
       obs operator:
         name: CRTM                                   # served by jedipy's own microwave model
         obs options: {Sensor_ID: amsua_n19}
-        # Clouds: [Water, Ice, Rain, Snow, Graupel]  # for all-sky
+        # Clouds: [Water, Ice, Rain, Snow, Graupel]  # for all-sky, with the next two
+        # Cloud_Fraction: 1
+        # Cloud_Seeding: true
       obs bias:
         output file: out/radiances/satbias.nc        # the next cycle's `input file`
         variational bc:

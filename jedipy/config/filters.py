@@ -15,10 +15,9 @@ from jedipy.observations.filters.actions import AssignError, Reject
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import Stage, Variable
 from jedipy.observations.filters.error_models import NcepRefractivityError
-from jedipy.observations.filters.thinning import Bins, GaussianThinning
+from jedipy.observations.filters.thinning import ONE_DEGREE, Bins, GaussianThinning
 from jedipy.observations.filters.where import Range, Where
 from jedipy.observations.refractivity import REFRACTIVITY
-from jedipy.observations.space import DATE_TIME
 
 
 class _Timing(Section):
@@ -116,6 +115,7 @@ class BoundsCheckSettings(RangeSettings, CommonFilterSettings):
     any_selects_all: bool = Field(
         default=False, alias="flag all filter variables if any test variable is out of bounds"
     )
+    """Only with `test variables`."""
 
     def build(self, stage: Stage | None) -> Filter:
         tests, missing = [test.build() for test in self.test_variables], self.treat_missing_as_out_of_bounds
@@ -153,8 +153,8 @@ class DifferenceCheckSettings(RangeSettings, CommonFilterSettings):
 
 class ThinningSettings(CommonFilterSettings):
     filter: Literal["Gaussian Thinning", "Gaussian_Thinning"]
-    horizontal_mesh: float = Field(default=111.2, alias="horizontal_mesh")
-    """The size of a box in km. If it is negative, the globe is one box."""
+    horizontal_mesh: float = Field(default=ONE_DEGREE, alias="horizontal_mesh")
+    """The size of a box in km; by default one degree of latitude. If it is negative, the globe is one box."""
     reduced: bool = Field(default=True, alias="use_reduced_horizontal_grid")
     """Have fewer boxes in the bands towards the poles."""
     round_to_nearest: bool = Field(default=False, alias="round_horizontal_bin_count_to_nearest")
@@ -172,7 +172,7 @@ class ThinningSettings(CommonFilterSettings):
     category_variable: QuantitySettings | None = Field(default=None, alias="category_variable")
     """Each of its values is thinned by itself."""
     priority_variable: QuantitySettings | None = Field(default=None, alias="priority_variable")
-    """The highest is kept."""
+    """The highest is kept. Fractions do not count."""
     distance_norm: Literal["geodesic"] = Field(default="geodesic", alias="distance_norm")
 
     @model_validator(mode="after")
@@ -191,12 +191,12 @@ class ThinningSettings(CommonFilterSettings):
         bins = []
         if self.vertical_mesh > 0:
             coordinate = Variable(f"MetaData/{self.vertical_coordinate}")
-            bins.append(Bins(coordinate, self.vertical_mesh, self.vertical_min, self.vertical_max))
+            bins.append(Bins.in_vertical(coordinate, self.vertical_mesh, self.vertical_min, self.vertical_max))
         if self.time_mesh and self.time_min and self.time_max:
             span = (self.time_min.timestamp(), self.time_max.timestamp())
-            bins.append(Bins(Variable(DATE_TIME), self.time_mesh.total_seconds(), *span))
+            bins.append(Bins.in_time(self.time_mesh.total_seconds(), *span))
         category, priority = (v.build() if v else None for v in (self.category_variable, self.priority_variable))
-        spacing = 1000 * self.horizontal_mesh if self.horizontal_mesh > 0 else None
+        spacing = self.horizontal_mesh if self.horizontal_mesh > 0 else None
         common = self._common(stage)
         return GaussianThinning(spacing, bins, category, priority, self.reduced, self.round_to_nearest, **common)
 

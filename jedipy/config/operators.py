@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from importlib.metadata import entry_points
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, WrapValidator, field_validator, model_validator
+from pydantic import ConfigDict, Field, WrapValidator, field_validator
 
 from jedipy.config.document import load_document
 from jedipy.config.quantities import SimulatedVariable, VariableName, names_of
@@ -26,7 +27,7 @@ from jedipy.observations.names import current_key, current_name
 from jedipy.observations.operator import MODEL_VARIABLES, ObsOperator
 from jedipy.observations.radiance import Microwave
 from jedipy.observations.refractivity import GnssroRefNCEP
-from jedipy.observations.surface_pressure import SfcPCorrected
+from jedipy.observations.surface_pressure import SfcCorrected, SfcPCorrected
 
 ENTRY_POINTS = "jedipy.operators"
 
@@ -73,35 +74,37 @@ class VertInterpSettings(BaseOperatorSettings):
     vertical_coordinate_backup: Coordinate | None = None
     """The coordinate for observations that lack the first."""
     observation_vertical_coordinate_backup: VariableName | None = None
+    """Their own coordinate. Without a `vertical coordinate backup`, the model's is the same as for the others."""
     observation_vertical_coordinate_group_backup: str = "MetaData"
+    """If it is left out, the group of the first coordinate comes before this default."""
     interpolation_method_backup: Method = "automatic"
     hofx_scaling_field: str | None = None
     """Multiplies H(x)."""
     hofx_scaling_field_group: str = "GeoVaLs"
     """`GeoVaLs`, or a group of the file."""
 
-    @model_validator(mode="after")
-    def _backup_is_whole(self) -> Self:
-        if self.observation_vertical_coordinate_backup and not self.vertical_coordinate_backup:
-            raise ValueError("'observation vertical coordinate backup' needs a 'vertical coordinate backup'.")
-        return self
-
     def operator(self) -> VertInterp:
-        backup = self.vertical_coordinate_backup and _interpolation(
-            self.vertical_coordinate_backup,
-            self.observation_vertical_coordinate_group_backup,
-            self.observation_vertical_coordinate_backup,
-            self.interpolation_method_backup,
-        )
         return _interpolation(
             self.vertical_coordinate,
             self.observation_vertical_coordinate_group,
             self.observation_vertical_coordinate,
             self.interpolation_method,
-            backup=backup,
+            backup=self._backup(),
             scaling=self.hofx_scaling_field
             and current_key(f"{self.hofx_scaling_field_group}/{self.hofx_scaling_field}"),
         )
+
+    def _backup(self) -> VertInterp | None:
+        name = self.observation_vertical_coordinate_backup
+        if not (self.vertical_coordinate_backup or name):
+            return None
+        coordinate = self.vertical_coordinate_backup or self.vertical_coordinate
+        method = self.interpolation_method_backup
+        backup = _interpolation(coordinate, self.observation_vertical_coordinate_group_backup, name, method)
+        if "observation_vertical_coordinate_group_backup" in self.model_fields_set:
+            return backup
+        in_first_group = _interpolation(coordinate, self.observation_vertical_coordinate_group, name, method)
+        return replace(in_first_group, _column_if_absent=backup.observed_coordinate)
 
 
 def _interpolation(coordinate: Coordinate, group: str, name: str | None, method: Method, **more: Any) -> VertInterp:
@@ -136,11 +139,11 @@ class SfcPCorrectedSettings(_SurfacePressureSettings):
 
 class SfcCorrectedSettings(_SurfacePressureSettings):
     name: Literal["SfcCorrected"]
-    """The name of `SfcPCorrected` since 2025. It is for `stationPressure` alone."""
+    """The successor to `SfcPCorrected`, with [small differences](observations.md#sfcpcorrected). For pressure alone."""
     correction_scheme_to_use: Literal["UKMO", "WRFDA"] = "WRFDA"
 
     def operator(self) -> SfcPCorrected:
-        return SfcPCorrected(self.correction_scheme_to_use)
+        return SfcCorrected(self.correction_scheme_to_use)
 
 
 class RefractivityOptions(Section):
@@ -200,13 +203,17 @@ class RadianceSettings(BaseOperatorSettings):
     clouds: tuple[Cloud, ...] = Field(default=(), alias="Clouds")
     """The hydrometeors to see. Without any, the sky is clear."""
     cloud_fraction: float = Field(default=1.0, ge=1, le=1, alias="Cloud_Fraction")
-    """Must be 1."""
+    """Must be 1. `Clouds` without it are a warning, because JEDI would use the model's cloud fraction."""
     cloud_seeding: bool = Field(default=False, alias="Cloud_Seeding")
-    """No effect: there are always Jacobians where there is no cloud."""
+    """Let the radiances make cloud where the model has none: liquid above -20 °C, and ice below 0 °C."""
     surface_wind: Literal["uv", "vector"] = Field(default="uv", alias="SurfaceWindGeoVars")
     """No effect."""
     linear_obs_operator: LinearRadianceSettings | None = None
     """By default, humidity and all the `Clouds` are corrected."""
+
+    @property
+    def assumes_overcast(self) -> bool:
+        return bool(self.clouds) and "cloud_fraction" not in self.model_fields_set
 
     def operator(self) -> Microwave:
         linear, varied = self.linear_obs_operator, None
@@ -214,7 +221,9 @@ class RadianceSettings(BaseOperatorSettings):
             if extra := set(linear.clouds) - set(self.clouds):
                 raise InputError(f"the linear operator has the cloud {extra.pop()}, but the operator's Clouds do not.")
             varied = [HUMIDITY] * ("H2O" in linear.absorbers) + [_CLOUDS[name] for name in linear.clouds]
-        return Microwave(self.obs_options.sensor_id, [_CLOUDS[name] for name in dict.fromkeys(self.clouds)], varied)
+        hydrometeors = [_CLOUDS[name] for name in dict.fromkeys(self.clouds)]
+        sensor = self.obs_options.sensor_id
+        return Microwave(sensor, hydrometeors, varied, seeding="by temperature" if self.cloud_seeding else "nowhere")
 
 
 class CompositeSettings(BaseOperatorSettings):

@@ -72,6 +72,10 @@ class Section(BaseModel):
         more = [f"... and {len(problems) - _MOST_ERRORS} more."] if len(problems) > _MOST_ERRORS else []
         raise InputError("\n".join(problems[:_MOST_ERRORS] + more))
 
+    def idle_value(self, key: str) -> Any:
+        """What the YAML has for one of the `idle_keys`, unchecked, or None."""
+        return None if self._block is None else self._block.get(key)
+
     @contextmanager
     def blame(self, key: str | None = None) -> Iterator[None]:
         """Give an `InputError` raised in the block the place of this section, or of one of its keys."""

@@ -19,9 +19,16 @@ def _number_or_date(text: Any) -> Any:
     return parse_date(text).timestamp() if is_date else text
 
 
+def _split_at_commas(words: Any) -> Any:
+    """A list without brackets, as JEDI's lists of numbers are. It may yet be one text with a comma in it."""
+    if isinstance(words, str) and "," in words:
+        return [*filter(None, map(str.strip, words.split(","))), words]
+    return words
+
+
 #: A date counts in seconds since 1970, as MetaData/dateTime does.
 Limit = Annotated[float, BeforeValidator(_number_or_date)]
-Words = Annotated[tuple[str, ...], OneOrMany]
+Words = Annotated[tuple[str, ...], OneOrMany, BeforeValidator(_split_at_commas)]
 
 
 class RangeSettings(Section):
@@ -53,7 +60,7 @@ class WhereSettings(RangeSettings):
     variable: QuantitySettings
     """What to test."""
     is_in: Words | None = None
-    """Texts, or whole numbers as in `4-7,9`."""
+    """Texts as in `[47001, 47002]` or `47001, 47002`, or whole numbers as in `4-7,9`."""
     is_not_in: Words | None = None
     value: Literal["is_valid", "is_not_valid"] | None = None
     is_defined: bool = False
@@ -122,7 +129,7 @@ class WhereSettings(RangeSettings):
         for wildcards in (self.matches_wildcard and [self.matches_wildcard], self.matches_any_wildcard):
             if wildcards:
                 patterns = (re.escape(text).replace(r"\*", ".*").replace(r"\?", ".") for text in wildcards)
-                yield where.Matches(quantity, "|".join(patterns))
+                yield where.Matches(quantity, "|".join(patterns), wildcards)
 
 
 def _as_integers(words: tuple[str, ...]) -> frozenset[int] | None:

@@ -15,6 +15,7 @@ from jedipy.formats.ioda_file import CHANNEL, LOCATION, MISSING, MISSING_TEXT, I
 from jedipy.formats.output import FileName, provenance
 from jedipy.formats.root_writer import written_by_root
 from jedipy.formats.run_record import RECORD_NAMES
+from jedipy.observations.bias.table import plain_predictor
 from jedipy.observations.measures import unit_of
 from jedipy.observations.names import split_channel, with_channels
 from jedipy.observations.observer import Evaluation
@@ -32,7 +33,11 @@ _RESULT_GROUPS = ("hofx", "ObsBias", "EffectiveQC", "EffectiveError", "innov", "
 def evaluation_groups(evaluation: Evaluation, suffix: str = "") -> dict[str, np.ndarray]:
     """JEDI's four groups for one evaluation, and any bias predictors, each (location, variable)."""
     bias = evaluation.bias_model
-    predictors = {f"{name}Predictor": bias.predictors[..., j] for j, name in enumerate(bias.names)} if bias else {}
+    predictors = {}
+    if bias:
+        for index, name in enumerate(bias.names):
+            for spelling in (name, plain_predictor(name)):  # users' scripts look for either
+                predictors[f"{spelling}Predictor"] = bias.predictors[..., index]
     return predictors | {
         f"hofx{suffix}": evaluation.hofx,
         f"ObsBias{suffix}": evaluation.bias,

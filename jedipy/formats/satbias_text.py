@@ -12,7 +12,7 @@ import numpy as np
 from jedipy.errors import InputError, suggest
 from jedipy.formats.input import check_input
 from jedipy.formats.output import FileName
-from jedipy.observations.bias.table import BiasTable
+from jedipy.observations.bias.table import BiasTable, plain_predictor
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ def read_table(path: FileName, sensor: str, warn: Warn) -> BiasTable:
 
 def table_text(table: BiasTable, sensor: str, variances: bool) -> str:
     """One sensor's lines. What is not known of the mean lapse-rate terms is written as 0."""
-    if extra := set(table.predictors) - set(_PREDICTORS):
+    if extra := set(map(plain_predictor, table.predictors)) - set(_PREDICTORS):
         raise InputError(f"GSI's satbias text has no place for the predictor {extra.pop()}.")
     table, lines = table.part(table.channels, _PREDICTORS), []
     values = np.nan_to_num(table.variances, nan=_UNKNOWN_VARIANCE) if variances else np.nan_to_num(table.coefficients)
@@ -92,7 +92,7 @@ def table_text(table: BiasTable, sensor: str, variances: bool) -> str:
 def read_lapse_means(path: FileName, sensor: str, warn: Warn = log.warning) -> dict[int, float] | None:
     """By channel, from lines of sensor, channel and mean. None if the file has nothing for the sensor.
 
-    A file of one sensor serves whatever its name, with a warning.
+    JEDI ignores the sensors' names, so a file that has each channel once serves whatever they are, with a warning.
     """
     try:
         entries = [(name, int(channel), float(mean)) for name, channel, mean in _lines(path)]
@@ -101,12 +101,15 @@ def read_lapse_means(path: FileName, sensor: str, warn: Warn = log.warning) -> d
     if not np.isfinite([mean for _, _, mean in entries]).all():
         raise InputError(f"{path} holds a mean that is NaN or infinite.")
     names = list(dict.fromkeys(name for name, _, _ in entries))
+    means = {channel: mean for _, channel, mean in entries}
+    if means and (len(names) == 1 or len(means) == len(entries)):
+        if others := [name for name in names if name != sensor]:
+            warn(other_sensor(path, others[0], sensor))
+        return means
     if sensor not in names:
-        if len(names) != 1:
-            warn(f"{path} has no sensor '{sensor}', so it is not used. {suggest(sensor, names) if names else ''}")
-            return None
-        warn(other_sensor(path, names[0], sensor))
-    return {channel: mean for name, channel, mean in entries if name == sensor or len(names) == 1}
+        warn(f"{path} has no sensor '{sensor}', so it is not used. {suggest(sensor, names) if names else ''}")
+        return None
+    return {channel: mean for name, channel, mean in entries if name == sensor}
 
 
 def other_sensor(path: FileName, theirs: str, ours: str) -> str:

@@ -65,6 +65,7 @@ class Radiances:
     by_surface_temperature: np.ndarray  # includes the change of a modelled emissivity with temperature
     by_emissivity: np.ndarray
     transmittance: np.ndarray  # (profile, channel, layer), along the slant path from the layer's bottom to space
+    transmittance_above: np.ndarray  # (profile, channel), the same from the top of the highest layer
 
 
 def radiances(
@@ -98,6 +99,7 @@ def radiances(
         out.by_surface_temperature[:] += out.by_emissivity * emissivity_slope
         for values in (*out.jacobians.values(), out.by_surface_temperature, out.by_emissivity, out.transmittance):
             values[batch.unusable] = np.nan
+        out.transmittance_above[batch.unusable] = np.nan
     return out
 
 
@@ -159,6 +161,7 @@ class _Batch:
             by_surface_temperature=np.empty(shape[:2]),
             by_emissivity=np.empty(shape[:2]),
             transmittance=np.empty(shape, precision),
+            transmittance_above=np.empty(shape[:2]),
         )
 
     def solve(self, start: int, stop: int) -> None:
@@ -197,6 +200,7 @@ class _Batch:
         self._band_means(by_temperature, scale, self.out.jacobians["temperature"][rows])
         self._band_means(by_mixing_ratio, scale, self.out.jacobians["mixing_ratio"][rows])
         self._band_means(direct, np.ones(scale.shape), self.out.transmittance[rows])
+        self.out.transmittance_above[rows] = self._band_mean(direct[:, self.layers])
         self._store_surface(rows, gradient, scale)
         if self.species:
             self._store_hydrometeors(rows, (gradient.depth, *by_scattering), slopes, scale)

@@ -31,7 +31,11 @@ class LevelWeights:
 
     @classmethod
     def lowest(cls, locations: Locations) -> LevelWeights:
-        return cls(np.zeros((len(locations), 1), np.int32), np.where(locations.inside, 1.0, np.nan)[:, None])
+        return cls.of_level(locations, 0)
+
+    @classmethod
+    def of_level(cls, locations: Locations, level: int) -> LevelWeights:
+        return cls(np.full((len(locations), 1), level, np.int32), np.where(locations.inside, 1.0, np.nan)[:, None])
 
 
 class GeoVaLs:
@@ -147,16 +151,16 @@ class GeoVaLs:
         if len(self.trajectory) == 1:
             return locations.cells, locations.weights
         times = np.array([state.date.timestamp() for state in self.trajectory if state.date])
-        timed = locations if isinstance(locations, TimedLocations) else None
-        position = np.interp(
-            timed.seconds if timed is not None else np.full(len(locations), np.nan), times, range(len(times))
-        )
-        position = np.nan_to_num(position, nan=self.trajectory.index(self.state))
-        if timed is not None and timed.linear:
-            earlier = np.minimum(np.floor(position), len(times) - 2)
-            slots, shares = [earlier, earlier + 1], [1 - (position - earlier), position - earlier]
-        else:  # halfway between two, the earlier one, as in JEDI
-            slots, shares = [np.ceil(position - 0.5)], [np.ones(len(position))]
+        slots, shares = [np.full(len(locations), self.trajectory.index(self.state))], [np.ones(len(locations))]
+        if isinstance(locations, TimedLocations):
+            seconds = np.where(np.isnan(locations.seconds), times[slots[0]], locations.seconds)
+            if locations.linear:
+                position = np.interp(seconds, times, range(len(times)))
+                earlier = np.minimum(np.floor(position), len(times) - 2)
+                slots, shares = [earlier, earlier + 1], [1 - (position - earlier), position - earlier]
+            else:
+                halfway = (times[:-1] + times[1:]) / 2
+                slots = [np.searchsorted(halfway, seconds, "right" if locations.halfway_is_later else "left")]
         step = np.where(locations.inside, len(self.state.geometry.cells.ids), 0)
         return (
             np.hstack([locations.cells + (step * slot).astype(np.int32)[:, None] for slot in slots]),

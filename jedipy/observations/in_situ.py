@@ -10,6 +10,7 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
+from jedipy.observations import remoteness
 from jedipy.observations.geovals import GeoVaLs, LevelWeights, Method
 from jedipy.observations.model_fields import field_named
 from jedipy.observations.operator import MODEL_VARIABLES, LevelOperator
@@ -27,6 +28,20 @@ class Identity(LevelOperator):
     def _levels(self, model: GeoVaLs, space: ObsSpace) -> LevelWeights:
         return LevelWeights.lowest(space.locations)
 
+    def _warn_of_use(self, model: GeoVaLs, space: ObsSpace, used: np.ndarray) -> None:
+        is_pressure = np.array([name == "stationPressure" for name in space.variables], bool)
+        is_of_air = np.array([name in MODEL_VARIABLES for name in space.variables], bool) & ~is_pressure
+        if is_pressure.any():
+            text = "off the model's terrain. Identity does not correct for that, and SfcPCorrected does."
+            distance = remoteness.off_terrain(model, space)
+            remoteness.warn_of_distance(space, used & is_pressure, distance, remoteness.OFF_FOR_PRESSURE, text)
+        if is_of_air.any():
+            text = "below the model's ground or above its lowest level. Identity does not correct for height. "
+            distance = remoteness.off_lowest_level(model, space)
+            remoteness.warn_of_distance(
+                space, used & is_of_air, distance, remoteness.OFF_THE_GROUND, text + remoteness.REJECT_STATIONS
+            )
+
 
 @dataclass(frozen=True)
 class ModelLevel(LevelOperator):
@@ -35,8 +50,7 @@ class ModelLevel(LevelOperator):
     level: int
 
     def _levels(self, model: GeoVaLs, space: ObsSpace) -> LevelWeights:
-        lowest = LevelWeights.lowest(space.locations)
-        return LevelWeights(lowest.levels + self.level, lowest.weights)
+        return LevelWeights.of_level(space.locations, self.level)
 
 
 @dataclass(frozen=True)
@@ -57,6 +71,7 @@ class VertInterp(LevelOperator):
     _: KW_ONLY
     backup: VertInterp | None = None
     scaling: str | None = None
+    _column_if_absent: str | None = None  # for a file without the `observed_coordinate`
 
     def __post_init__(self) -> None:
         if self.coordinate not in ("pressure", "height", "geopotential_height"):
@@ -70,6 +85,10 @@ class VertInterp(LevelOperator):
     def _column(self) -> str:
         return self.observed_coordinate or ("MetaData/pressure" if self.coordinate == "pressure" else HEIGHT)
 
+    def _column_in(self, space: ObsSpace) -> str:
+        other = self._column_if_absent
+        return other if other and self._column not in space and other in space else self._column
+
     def check(self, space: ObsSpace) -> None:
         super().check(space)
         for variable in space.variables:
@@ -79,7 +98,7 @@ class VertInterp(LevelOperator):
                 )
         if self.backup:
             self.backup.check(space)
-        elif self._column not in space:
+        elif self._column_in(space) not in space:
             raise InputError(
                 f"{space.source} has no {self._column}, which VertInterp needs to place observations. "
                 f"{self._advice(space)}".rstrip()
@@ -92,6 +111,26 @@ class VertInterp(LevelOperator):
     def _warn(self, space: ObsSpace) -> None:
         if (advice := self._advice(space)) and space.geometry.comm.is_root:
             log.warning(f"'{space.name}': locations without {self._column} get no H(x). {advice}")
+
+    def _warn_of_use(self, model: GeoVaLs, space: ObsSpace, used: np.ndarray) -> None:
+        below, above = self._beyond_column(model, space)
+        at_station = remoteness.is_surface_report(space)[:, None]
+        advice = f"Check the unit of {self._column_in(space)}, or reject them with a Domain Check."
+        text = "above the model's top, and compares them with its highest level. "
+        remoteness.warn_of_distance(space, used, above, remoteness.FAR, text + advice)
+        text = "below the model's ground, and compares them with its lowest level. "
+        remoteness.warn_of_distance(space, used & ~at_station, below, remoteness.FAR, text + advice)
+        remoteness.warn_of_distance(
+            space, used & at_station, below, remoteness.OFF_THE_GROUND, text + remoteness.REJECT_STATIONS
+        )
+
+    def _beyond_column(self, model: GeoVaLs, space: ObsSpace) -> np.ndarray:
+        """(2, location) the metres below the ground, and above the top."""
+        targets = space.optional(self._column_in(space))
+        distances = np.array(remoteness.beyond_column(model, space, self.coordinate, targets))
+        if self.backup:
+            return np.where(np.isnan(targets), self.backup._beyond_column(model, space), distances)
+        return distances
 
     def _advice(self, space: ObsSpace) -> str:
         """How to use the heights of the observations that have no pressure, if there are any."""
@@ -109,13 +148,14 @@ class VertInterp(LevelOperator):
                 return (
                     f"{count} of them have {key}. To use it, give the operator 'vertical coordinate backup: height', "
                     f"'observation vertical coordinate backup: {name}' and "
-                    f"'observation vertical coordinate group backup: {group}'."
+                    f"'observation vertical coordinate group backup: {group}'. For a radiosonde's heights, the model's "
+                    "coordinate is 'geopotential_height'."
                 )
         return ""
 
     def _levels(self, model: GeoVaLs, space: ObsSpace) -> LevelWeights:
         method = self.method or ("log-linear" if self.coordinate == "pressure" else "linear")
-        targets = space.optional(self._column)
+        targets = space.optional(self._column_in(space))
         where = model.bracket(space.locations, self.coordinate, targets, method)
         levels, weights = where.levels, where.weights
         if self.backup:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -22,6 +23,8 @@ from jedipy.observations.flags import Flag
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.operator import ObsOperator
 from jedipy.observations.space import ObsSpace
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +97,7 @@ class Observer:
         if self._bias:
             self._bias.check(self.space)
         self.operator._warn(simulated)
+        self._warn_of_doubtful_filters()
 
     def evaluate(self, state: State) -> Evaluation:
         """H(x) and quality control, as at the start of an analysis."""
@@ -109,11 +113,11 @@ class Observer:
         space = self.space
         if space.geometry is not model.state.geometry:
             raise ValueError(f"the observations '{space.name}' were placed on another geometry than the state's")
-        data = FilterData(space, model)
+        data = FilterData(space, model, self.simulated)
         if before is not None:
             data.flags, data.errors = before.flags.copy(), before.errors.copy()
             data.flagged_by, data.dropped = before.flagged_by.copy(), before.dropped.copy()
-        simulated = space.select(self.simulated)
+        simulated = data.simulated
 
         data.flag(~np.isfinite(space.values), Flag.MISSING)
         self._flag_off_domain(data)  # first, so that thinning keeps none of them in place of a usable one
@@ -128,7 +132,8 @@ class Observer:
         self._flag_off_domain(data)  # no filter opens the boundary zone
         data.flag(~np.isfinite(data.errors), Flag.MISSING)
         data.flag(~np.isfinite(data.hofx) & simulated, Flag.HOFX_FAILED)  # of those that a filter accepted again
-        data.flag(~simulated, Flag.NOT_SIMULATED)
+        data.flags[:, ~simulated] = Flag.NOT_SIMULATED  # whatever they had
+        data.flagged_by[:, ~simulated] = -1
         self._refuse_impossible_errors(data.errors, data.flags)
         if not (self._has_warned or self.monitoring_only):
             object.__setattr__(self, "_has_warned", True)  # an ensemble evaluates one observer for each member
@@ -146,6 +151,12 @@ class Observer:
             monitoring_only=self.monitoring_only,
             off_domain=self._off_domain,
         )
+
+    def _warn_of_doubtful_filters(self) -> None:
+        for test, label in zip(self.filters, self._filter_labels, strict=True):
+            for doubt in test.doubts(self.space):
+                if self.space.geometry.comm.is_root:
+                    log.warning(f"'{self.space.name}', {label}: {doubt}")
 
     @cached_property
     def _off_domain(self) -> OffDomain:

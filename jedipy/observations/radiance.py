@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from jedipy.errors import InputError, suggest
 from jedipy.fields import surface, thermodynamics
 from jedipy.fields import variables as v
 from jedipy.fields.column_sampling import ColumnTerms
+from jedipy.fields.constants import GRAVITY
 from jedipy.fields.sampling import Terms
 from jedipy.microwave.transfer import Atmosphere, Radiances, Surface, get_sensor, radiances, weight_above
 from jedipy.observations import model_fields
@@ -26,6 +28,9 @@ ZENITH_ANGLE, VIEW_ANGLE = "MetaData/sensorZenithAngle", "MetaData/sensorViewAng
 _BATCH = 8192  # profiles, so that the model's double-precision temporaries stay small
 # Standard air is often 10 K off the real stratosphere, and this share of that is a sounding channel's whole error.
 _MOST_WEIGHT_ABOVE_TOP = 0.03
+_LEAST_CLOUD = 1e-6  # kg m⁻² in a layer: CRTM passes over less, and has no Jacobian for it
+_FREEZING, _COLDEST_LIQUID = 273.16, 253.16  # K: UFO's, for seeding
+_LIQUID = ("qc", "qr")
 
 
 @dataclass(frozen=True)
@@ -43,14 +48,21 @@ class Microwave(ObsOperator):
     With `hydrometeors`, any of qc, qi, qr, qs and qg, the sky is cloudy. The linear operator varies temperature,
     humidity and the hydrometeors, or of those just the ones in `varied`. As in JEDI it holds pressure and the
     surface fixed.
+
+    `seeding` says where the radiances can correct a hydrometeor of which the model has none: "everywhere",
+    "nowhere", or "by temperature", which is liquid above -20 °C and ice below 0 °C.
     """
 
     sensor: str
     hydrometeors: Sequence[str] = ()
     varied: Sequence[str] | None = None
+    _: KW_ONLY
+    seeding: Literal["everywhere", "by temperature", "nowhere"] = "everywhere"
 
     def __post_init__(self) -> None:
         get_sensor(self.sensor)
+        if self.seeding not in ("everywhere", "by temperature", "nowhere"):
+            raise InputError(f"seeding must be 'everywhere', 'by temperature' or 'nowhere', not {self.seeding!r}.")
         for name in self.hydrometeors:
             if name not in v.HYDROMETEORS:
                 raise InputError(f"'{name}' is not a hydrometeor. {suggest(name, v.HYDROMETEORS)}")
@@ -105,7 +117,7 @@ class Microwave(ObsOperator):
 
     def _transfer(self, model: GeoVaLs, space: ObsSpace) -> _Transfer:
         """Computed once for each state: the filters and bias predictors need the Jacobians too."""
-        key = (self.sensor, self._hydrometeors, space.locations, space.variables)
+        key = (self.sensor, self._hydrometeors, self.seeding, space.locations, space.variables)
         if key not in model.remembered:
             model.remembered[key] = self._compute(model, space)
         return model.remembered[key]
@@ -127,7 +139,10 @@ class Microwave(ObsOperator):
             if (found := self._batch(model, space, places)) is None:
                 continue
             result, humidity = found
-            hofx[places], diagnostics[TRANSMITTANCES][places] = result.brightness_temperature, result.transmittance
+            hofx[places] = result.brightness_temperature
+            # JEDI's ends at the model's top, and imported lapse-rate means and error bounds rely on that.
+            to_top = result.transmittance / result.transmittance_above[..., None].astype(result.transmittance.dtype)
+            diagnostics[TRANSMITTANCES][places] = np.minimum(to_top, 1, out=to_top)
             diagnostics[EMISSIVITY_JACOBIAN][places] = result.by_emissivity
             diagnostics[SKIN_JACOBIAN][places] = result.by_surface_temperature
             jacobians[v.HUMIDITY][batch] = result.jacobians["mixing_ratio"] / (1 - humidity[:, None]) ** 2
@@ -160,4 +175,18 @@ class Microwave(ObsOperator):
             return None
         sensor, zenith, view = get_sensor(self.sensor), space[ZENITH_ANGLE][batch], space.optional(VIEW_ANGLE)[batch]
         scan = np.where(np.isnan(view), sensor.scan_angle(zenith), view)
-        return radiances(sensor, space.channels, atmosphere, ground, zenith, scan, jacobians=True), humidity
+        result = radiances(sensor, space.channels, atmosphere, ground, zenith, scan, jacobians=True)
+        if self.seeding != "everywhere":
+            for name in self.hydrometeors:
+                result.jacobians[name] *= self._can_be_corrected(name, atmosphere)[:, None]
+        return result, humidity
+
+    def _can_be_corrected(self, hydrometeor: str, atmosphere: Atmosphere) -> np.ndarray:
+        """(location, level) true where the model has some of it, or where it is seeded."""
+        air = -np.diff(atmosphere.level_pressure, axis=1) / GRAVITY
+        is_present = atmosphere.hydrometeors[hydrometeor] * air > _LEAST_CLOUD
+        if self.seeding == "nowhere":
+            return is_present
+        if hydrometeor in _LIQUID:
+            return is_present | (atmosphere.temperature > _COLDEST_LIQUID)
+        return is_present | (atmosphere.temperature < _FREEZING)

@@ -169,10 +169,11 @@ class ObsSpace:
         """The same locations, with just these variables to simulate."""
         return replace(self, variables=tuple(self.variables[index] for index in sorted(set(self.indices(variables)))))
 
-    def _in_time(self, linear: bool) -> ObsSpace:
+    def _in_time(self, linear: bool, halfway_is_later: bool = False) -> ObsSpace:
         """With locations that know their times."""
         known = self.locations
-        timed = TimedLocations(known.geometry, known.ids, known.cells, known.weights, self.optional(DATE_TIME), linear)
+        seconds = self.optional(DATE_TIME)
+        timed = TimedLocations(known.geometry, known.ids, known.cells, known.weights, seconds, linear, halfway_is_later)
         return replace(self, locations=timed)
 
     def at(self, wanted: np.ndarray) -> ObsSpace:
@@ -189,6 +190,7 @@ class TimedLocations(Locations):
 
     seconds: np.ndarray  # (location,) since 1970
     linear: bool
+    halfway_is_later: bool  # as in JEDI, each slot includes the same one of its bounds as the window does
 
 
 def some_locations(locations: Locations, index: np.ndarray) -> Locations:

@@ -15,7 +15,7 @@ from jedipy.formats.satbias import read_bias, write_bias
 from jedipy.formats.satbias_text import read_lapse_means
 from jedipy.observations.bias.correction import BiasCorrection, CoefficientErrors
 from jedipy.observations.bias.predictors import Predictor
-from jedipy.observations.bias.table import BiasTable
+from jedipy.observations.bias.table import BiasTable, current_predictor
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe_radiances
 from tests.support import AT_00, ROOT, example, jedipy_on, jets, read, save, whole, whole_obs
@@ -93,7 +93,12 @@ def test_variances_from_cycle_to_cycle():
     counts = np.array([50, 50, 20, 0, 50])
     assert errors.background(before, counts)[:, 0] == pytest.approx([0.110001, 0.200001, 1e-6, 1e-6, 10])
     analysis = errors.analysis(before, counts, np.array([[100.0, 0, 100, 0, 100]]).T)
-    assert analysis[:, 0] == pytest.approx([1 / (1 / 0.110001 + 100), 1e4, 0.1, 0.2, 1 / 100.1])
+    assert analysis[:, 0] == pytest.approx([1 / (1 / 0.110001 + 100), 1e4, 0.1, 0.200001, 1 / 100.1], rel=1e-9)
+
+    # The ratio for a small data set counts only if it is the larger one.
+    errors = replace(errors, inflation=3, inflation_after_few=2)
+    assert errors.background(before, counts)[:2, 0] == pytest.approx(0.300001)
+    assert errors.analysis(before, counts, np.zeros((5, 1)))[3, 0] == pytest.approx(0.1)
 
 
 def test_gsis_own_files(shared, caplog):
@@ -255,3 +260,40 @@ def test_bad_input(change, message, workdir, capsys):
     settings["cost function"]["observations"]["observers"][0]["obs bias"] |= change
     assert main(["variational", save(settings)]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("layout", ["jedi", "old jedi", "gsi"])
+def test_order_1_is_in_a_predictors_name_and_files_without_it_are_read(layout, tmp_path):
+    plain = BiasTable((5,), ("lapseRate", "constant"), np.array([[0.5, 2]]), np.array([[0.25, 4]]), np.array([7.0]))
+    name = Predictor("lapseRate", 1).name
+    assert (name, Predictor("lapseRate").name) == ("lapseRate_order_1", "lapseRate")
+    assert plain.part([5], [name]).coefficients.tolist() == [[0.5]]
+    handed_on = plain.updated(BiasTable((5,), (name,), np.array([[0.75]]), np.array([[0.125]]), np.array([9.0])))
+    assert handed_on.predictors == (name, "constant")
+    write_bias(tmp_path / "bias", handed_on, layout, "amsua_n19", False)
+    found = read_bias(tmp_path / "bias", "amsua_n19")
+    assert found.part([5], ["lapseRate", name, "constant"]).coefficients.tolist() == [[0.75, 0.75, 2]]
+
+
+def test_a_sensor_that_gsi_has_not_initialised_is_learnt_and_any_other_zero_variance_is_a_warning(caplog):
+    state = jets(162, 8)
+    space = observe_radiances(state, AMSUA, 3, seed=1, channels=[5, 6, 7, 8])
+    coefficients, variances = np.array([[0, 0], [1, 0], [0, 0], [0, 0.0]]), np.array([[0, 0], [0, 0], [0, 1], [1, 1.0]])
+    table = BiasTable((5, 6, 7, 8), NAMES, coefficients, variances, np.full(4, 50.0))
+    correction = BiasCorrection([Predictor("constant")], table=table, errors=CoefficientErrors())
+    correction.check(space)
+    background = correction.errors.background(correction.before(space), np.full(4, 50))
+    assert background[:, 0] == pytest.approx([10, 1e-6, 1e-6, 1.100001])
+    new, frozen = caplog.messages
+    assert "all 0 for channel 5," in new
+    assert "variance of 0 for channels 6, 7," in frozen
+
+
+def test_a_tlapse_file_with_each_channel_once_serves_whatever_it_calls_the_sensor(tmp_path, caplog):
+    (tmp_path / "tlapse").write_text("amsua_n19 1 0.5\nAMSUA_N19 2 1.5\n")
+    assert read_lapse_means(tmp_path / "tlapse", "amsua_n19") == {1: 0.5, 2: 1.5}
+    assert "AMSUA_N19" in caplog.text
+
+
+def test_a_predictors_name_may_hold_any_character():
+    assert current_predictor("scan\nangle_order_2") == "scan\nangle_order_2"

@@ -45,6 +45,10 @@ def run(text, key="obs filters"):
         ("variable: MetaData/type, is_not_in: [120, 6]", "01100"),
         ("variable: MetaData/station_id, is_in: [47001, ÅB12]", "10100"),
         ("variable: MetaData/stationIdentification, is_not_in: [47001]", "01111"),
+        ("variable: MetaData/stationIdentification, is_in: '47001, 72451'", "10001"),
+        ("variable: MetaData/stationIdentification, is_not_in: '47001,ÅB12'", "01011"),
+        ("variable: MetaData/stationIdentification, matches_any_wildcard: '*2, 7*'", "01101"),
+        ("variable: MetaData/dateTime, maxvalue: 2018-04-14T23:59:59Z", "11000"),
         ("variable: MetaData/type, value: is_valid", "11101"),
         ("variable: MetaData/type, is_not_defined: ", "00010"),
         ("variable: MetaData/stationIdentification, is_defined: ", "11101"),
@@ -94,6 +98,12 @@ TERRAIN = "value: GeoVaLs/surface_altitude, reference: MetaData/stationElevation
         ),
         (
             "Bounds Check, minvalue: 5, flag all filter variables if any test variable is out of bounds: true",
+            [0, 0, 0, 0, 0],
+            [12, 0, 0, 0, 10],
+        ),
+        (
+            "Bounds Check, minvalue: 5, flag all filter variables if any test variable is out of bounds: true, "
+            "test variables: [ObsValue/airTemperature, ObsValue/windEastward]",
             [12, 0, 0, 0, 12],
             [12, 0, 0, 0, 10],
         ),
@@ -169,7 +179,7 @@ def test_reducing_the_obs_space_drops_locations_from_the_feedback(folder):
 def test_a_variable_that_is_observed_but_not_simulated_gets_flag_29():
     state, space = reports()
     evaluation = jedipy.Observer(space, jedipy.Identity(), simulated=["airTemperature"]).evaluate(state)
-    assert whole_obs(space, evaluation.flags).T.tolist() == [[0] * 5, [29, 29, 29, 29, 10]]
+    assert whole_obs(space, evaluation.flags).T.tolist() == [[0] * 5, [29] * 5]
 
 
 @pytest.mark.parametrize(
@@ -264,3 +274,63 @@ def test_thinning_matches_a_plain_search_of_each_box():
         )
         assert np.flatnonzero(flags == 0).tolist() == sorted(min(rivals)[2] for rivals in boxes.values())
         assert set(flags[value == 1, 0]) == {0, 16}
+
+
+def test_reducing_the_obs_space_leaves_a_location_alone_unless_all_its_variables_are_selected():
+    flags, _ = run("- {filter: Bounds Check, minvalue: 15, maxvalue: 270, action: {name: reduce obs space}}")
+    assert flags == [[12, 0, 0, 0, 0], [12, 0, 0, 0, 10]]
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        "Bounds Check, test variables: [ObsErrorData/airTemperature], minvalue: 0.3, maxvalue: 0.3",
+        "Domain Check, where: [{variable: ObsErrorData/airTemperature, minvalue: 0.3, maxvalue: 0.3}]",
+        "Domain Check, where: [{variable: ObsErrorData/airTemperature, is_close_to_any_of: .3, absolute_tolerance: 0}]",
+        "Difference Check, value: ObsErrorData/airTemperature, reference: MetaData/third, threshold: 0",
+    ],
+)
+@pytest.mark.parametrize("error", [np.float32(0.3), 0.1 * 3])
+def test_a_value_meets_its_limit_in_single_precision(test, error):
+    state = jets(162)
+    columns = {"ObsValue/airTemperature": 280, "ObsError/airTemperature": error, "MetaData/third": 0.3}
+    space = jedipy.ObsSpace.from_arrays("test", state.geometry, on_cells(state, 3) | columns)
+    assert not outcome(state, space, jedipy.Identity(), f"- {{filter: {test}}}")[0].any()
+
+
+def test_a_variable_that_is_only_observed_takes_no_part_after_hofx():
+    state = jets(162)
+    columns = {"MetaData/latitude": [0.5, 0.6], "MetaData/longitude": 0.5, "ObsValue/windEastward": 1}
+    columns |= {"ObsValue/airTemperature": [NAN, 280], "ObsError/airTemperature": 1}
+    space = jedipy.ObsSpace.from_arrays("test", state.geometry, columns)
+    for deferred, second in (("false", 16), ("true", 0)):
+        thinning = filters(f"- {{filter: Gaussian Thinning, defer to post: {deferred}}}")
+        evaluation = jedipy.Observer(space, jedipy.Identity(), thinning, simulated=["airTemperature"]).evaluate(state)
+        assert whole_obs(space, evaluation.flags).tolist() == [[29, 10], [29, second]]
+
+
+def kept_by_thinning(options, **metadata):
+    state = jets(162)
+    columns = {f"MetaData/{name}": values for name, values in metadata.items()}
+    columns |= {"ObsValue/windEastward": 1, "ObsError/windEastward": 1}
+    space = jedipy.ObsSpace.from_arrays("test", state.geometry, columns)
+    flags, _ = outcome(state, space, jedipy.Identity(), f"- {{filter: Gaussian Thinning, {options}}}")
+    return np.flatnonzero(flags == 0).tolist()
+
+
+def test_thinning_has_bands_of_one_degree_by_default():
+    latitude = (np.arange(-90, 90)[:, None] + [0.02, 0.5, 0.98]).ravel()
+    kept = kept_by_thinning("use_reduced_horizontal_grid: false", latitude=latitude, longitude=0.5)
+    assert kept == list(range(1, 540, 3))
+
+
+def test_thinning_ignores_the_fraction_of_a_priority():
+    place = {"latitude": [0.5, 0.7], "longitude": 0.5}
+    assert kept_by_thinning("priority_variable: MetaData/merit", merit=[1.1, 1.9], **place) == [0]
+    assert kept_by_thinning("priority_variable: MetaData/merit", merit=[1.9, 2.0], **place) == [1]
+
+
+def test_thinning_puts_a_missing_vertical_coordinate_in_the_first_bin():
+    place = {"latitude": [0.5, 0.6, 0.7], "longitude": 0.5, "pressure": [5000, NAN, 50000]}
+    assert kept_by_thinning("vertical_mesh: 1e4", **place) == [0, 2]
+    assert kept_by_thinning("vertical_mesh: 1e4, vertical_max: 1e300", **place) == [0, 2]

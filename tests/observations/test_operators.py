@@ -5,9 +5,11 @@ import pytest
 
 import jedipy
 from jedipy.assimilation.cost_function import CostFunction
+from jedipy.config.operators import VertInterpSettings
 from jedipy.linear.checks import taylor_errors
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe
+from jedipy.observations.surface_pressure import SfcCorrected
 from tests.support import AT_00, OBS_FILES, jets, whole, whole_obs
 
 pytestmark = pytest.mark.parallel
@@ -97,19 +99,42 @@ def test_a_station_above_the_terrain_that_agrees_with_the_model_has_no_departure
     assert hofx[2:] == pytest.approx(column["surface_pressure"])
 
 
-def test_wrfda_prefers_the_stations_own_temperature():
+VIRTUAL = {"virtualTemperature": [270, np.nan, np.nan]}
+SENSIBLE = {"airTemperature": [300, 280, 290]}
+HUMID = {"specificHumidity": [0, 0.01, np.nan]}
+
+
+@pytest.mark.parametrize(("operator", "suffix"), [(jedipy.SfcPCorrected, ""), (SfcCorrected, "At2M")])
+@pytest.mark.parametrize(
+    ("reports", "at_station"),
+    [
+        (VIRTUAL | SENSIBLE | HUMID, [270, np.nan, np.nan]),
+        (SENSIBLE | HUMID, [300, 280 * 1.00608, np.nan]),
+        (SENSIBLE, [300, 280, 290]),
+    ],
+)
+def test_wrfda_chooses_the_stations_temperature_once_for_the_file(operator, suffix, reports, at_station):
     state = jets(162, 55)
-    reports = {
-        "virtualTemperature": [270, np.nan, np.nan],
-        "airTemperature": [300, 280, 290],
-        "specificHumidity": [0, 0.01, np.nan],
-    }
     columns = {"ObsValue/stationPressure": 95000, "MetaData/stationElevation": 400}
-    space, column = at_cell(state, 40, columns | {f"ObsValue/{name}": value for name, value in reports.items()})
+    space, column = at_cell(state, 40, columns | {f"ObsValue/{name}{suffix}": x for name, x in reports.items()})
     space = replace(space, variables=("stationPressure",))
-    mean = (column["virtual"][0] + 0.0065 * column["height"][0] + np.array([270, 280 * 1.00608, 290])) / 2
+    at_surface = column["virtual"][0] + 0.0065 * column["height"][0]
+    mean = (at_surface + np.nan_to_num(at_station, nan=at_surface)) / 2
     expected = 95000 * (1 - np.exp(9.80665 * 400 / (287.05 * mean))) + column["surface_pressure"]
-    assert simulated(jedipy.SfcPCorrected("WRFDA"), state, space)[:, 0] == pytest.approx(expected, rel=1e-12)
+    assert simulated(operator("WRFDA"), state, space)[:, 0] == pytest.approx(expected, rel=1e-12)
+
+
+def test_sfc_corrected_needs_an_elevation_and_says_when_it_passes_over_a_temperature(caplog, comm):
+    state = jets(162, 55)
+    columns = {"ObsValue/stationPressure": 95000, "MetaData/stationElevation": [400, np.nan]}
+    space, column = at_cell(state, 40, columns | {"ObsError/stationPressure": 100, "ObsValue/airTemperature": 250})
+    space = replace(space, variables=("stationPressure",))
+    evaluation = jedipy.Observer(space, SfcCorrected("WRFDA")).evaluate(state)
+    mean = column["virtual"][0] + 0.0065 * column["height"][0] / 2
+    expected = 95000 * (1 - np.exp(9.80665 * 400 / (287.05 * mean))) + column["surface_pressure"]
+    assert whole_obs(space, evaluation.hofx)[0, 0] == pytest.approx(expected, rel=1e-12)
+    assert whole_obs(space, evaluation.flags)[:, 0].tolist() == [0, 15]
+    assert caplog.text.count("airTemperatureAt2M") == comm.is_root
 
 
 @pytest.mark.parametrize(
@@ -158,3 +183,32 @@ def test_simulated_observations_scatter_by_their_errors():
     space = observe(state, "aircraft", 2000, seed=5)
     evaluation = jedipy.Observer(space, jedipy.VertInterp()).evaluate(state)
     assert whole_obs(space, evaluation.departures / space.errors).std(axis=0) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("keys", "heights", "used"),
+    [
+        ({}, {"ObsValue/height": 3000, "MetaData/height": 9000}, 3000),
+        ({}, {"MetaData/height": 9000}, 9000),
+        (
+            {"observation vertical coordinate group backup": "MetaData"},
+            {"ObsValue/height": 1, "MetaData/height": 900},
+            900,
+        ),
+    ],
+)
+def test_the_backup_coordinate_is_first_sought_in_the_main_ones_group(keys, heights, used):
+    state = jets(162, 12)
+    space, column = at_cell(state, 40, {"ObsValue/airTemperature": 280, "ObsValue/pressure": np.nan} | heights)
+    space = replace(space, variables=("airTemperature",))
+    main = {"name": "VertInterp", "observation vertical coordinate group": "ObsValue"}
+    backup = {"vertical coordinate backup": "height", "observation vertical coordinate backup": "height"}
+    operator = VertInterpSettings.model_validate(main | backup | keys).operator()
+    expected = np.interp(used, column["height"], column["temperature"])
+    assert simulated(operator, state, space)[0, 0] == pytest.approx(expected)
+
+
+def test_a_backup_of_the_observations_coordinate_alone_keeps_the_models():
+    settings = {"name": "VertInterp", "observation vertical coordinate backup": "cloudTopPressure"}
+    backup = VertInterpSettings.model_validate(settings).operator().backup
+    assert (backup.coordinate, backup.observed_coordinate) == ("pressure", "MetaData/cloudTopPressure")

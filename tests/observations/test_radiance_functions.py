@@ -152,6 +152,7 @@ def test_use_flags_reject_a_channel_and_the_warning_names_it(caplog, comm):
 def test_filters_read_the_operators_diagnostics():
     text = "{name: ObsDiag/brightness_temperature_jacobian_surface_temperature, channels: 5}"
     assert value_of(text) == pytest.approx(0.2)
+    assert value_of(text.replace("surface_temperature", "skin_temperature_at_surface")) == pytest.approx(0.2)
 
 
 def test_the_surface_falls_back_on_the_sea_and_the_lowest_level():
@@ -163,3 +164,46 @@ def test_the_surface_falls_back_on_the_sea_and_the_lowest_level():
     winds = {"u10": 0.7 * state["uReconstructZonal"][:, 0], "v10": 0.7 * state["uReconstructMeridional"][:, 0]}
     model = GeoVaLs(replace(state, fields={**state.fields, **winds}))
     assert whole_obs(space, model.at(space.locations, "wind_reduction"))[2:] == pytest.approx(0.7)
+
+
+CONSISTENCY = function("InterChannelConsistencyCheck", f"channels: '{ALL}', sensor: amsua_n19, use_flag: {[1] * 5}")
+CHANNEL_5 = "filter variables: [{name: brightnessTemperature, channels: 5}]"
+
+
+@pytest.mark.parametrize(("action", "flag"), [("reject", 19), ("passivate", 1)])
+def test_the_consistency_check_sees_what_was_lost_after_hofx(action, flag):
+    flags, _ = outcome(*spots(), StandInRadiance(), f"""
+- {{filter: Background Check, {CHANNEL_5}, absolute threshold: 1e-3, action: {{name: {action}}}}}
+- {{filter: Bounds Check, test variables: [{CONSISTENCY}], maxvalue: 1e-12}}
+""")  # fmt: skip
+    assert flags.tolist() == [[12, 12, flag, 0, 12]] * 7
+
+
+@pytest.mark.parametrize(
+    ("quantity", "stage", "earliest"),
+    [
+        (LATITUDE, "PRE", "pre"),
+        (function("ChannelUseflagCheckRad", "channels: 1, use_flag: 1"), "PRE", "pre"),
+        (function("ObsErrorModelStepwiseLinear", "xvar: MetaData/latitude, xvals: 0, errors: 1"), "PRE", "pre"),
+        (function("ObsErrorModelStepwiseLinear", "xvar: GeoVaLs/height, xvals: 0, errors: 1"), "PRIOR", "prior"),
+        (CONSISTENCY, "POST", "pre"),
+        (TOPOGRAPHY, "POST", "prior"),
+        (function("CLWRetMW", f"{CLOUD}, clwret_types: ObsValue"), "POST", "prior"),
+        (function("CLWRetSymmetricMW", CLOUD), "POST", "post"),
+        (TOP, "POST", "post"),
+    ],
+)
+def test_a_function_has_jedis_stage_but_may_be_listed_earlier(quantity, stage, earliest):
+    text = f"- {{filter: Bounds Check, test variables: [{quantity}], minvalue: 0}}"
+    assert filters(text)[0].runs_at.name == stage
+    assert filters(text, f"obs {earliest} filters")[0].runs_at.name == earliest.upper()
+
+
+def test_the_terrain_inflates_an_error_that_was_assigned_after_hofx():
+    state, space = spots()
+    state = with_cells(state, surface_geopotential_height=[3125])
+    _, errors = outcome(state, space, StandInRadiance(), f"""
+- {{filter: Perform Action, defer to post: true, action: {{name: assign error, error parameter: 0.4}}}}
+- {{filter: Perform Action, action: {{name: inflate error, inflation variable: {TOPOGRAPHY}}}}}
+""")  # fmt: skip
+    assert errors[0] == pytest.approx([0.5, 0.5, 0.5, 0.4, 0.5])

@@ -9,7 +9,9 @@ import yaml
 import jedipy
 from jedipy.assimilation.cost_function import CostFunction
 from jedipy.cli import main
+from jedipy.config.operators import RadianceSettings
 from jedipy.linear.checks import taylor_errors
+from jedipy.microwave.transfer import get_sensor, weight_above
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe_radiances
 from tests.support import AT_00, ROOT, example, jedipy_on, jets, read, save, whole, whole_obs
@@ -148,3 +150,34 @@ def test_the_manuals_all_sky_settings_run_and_give_cloudy_scenes_larger_errors(m
     errors = read("out/radiances/amsua_n19.h5", "EffectiveError0/brightnessTemperature")[:, 0]
     assert (errors.min(), errors.max()) == (2.5, 20)
     assert not np.array_equal(read("out/radiances/analysis.nc", "qc"), read(mpas(f"background/mpasout.{AT_00}"), "qc"))
+
+
+@pytest.mark.parallel
+def test_the_transmittance_ends_at_the_models_top():
+    state, operator = jets(162, 12), jedipy.Microwave("amsua_n19")
+    space, model = observe_radiances(state, operator, 3, seed=1, channels=[9, 12]), GeoVaLs(state)
+    space = replace(space, columns={**space.columns, "MetaData/sensorZenithAngle": np.zeros(len(space))})
+    top_layer = operator._simulation(model, space).diagnostics["transmittances_of_atmosphere_layer"][:, :, -1]
+    bottom, top = whole_obs(space, model.columns(space.locations, "interface_pressure"))[0, -2:]
+    from_bottom, from_top = (1 - weight_above(get_sensor("amsua_n19"), [9, 12], level) for level in (bottom, top))
+    assert from_top[1] < 0.7
+    assert whole_obs(space, top_layer)[0] == pytest.approx(from_bottom / from_top, abs=0.03)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("seeding", ["false", "true"])
+def test_cloud_seeding_says_where_a_clear_layer_can_be_given_cloud(seeding):
+    state = jets(162, 12)
+    high_cloud = np.where(np.arange(12) == 6, 1e-5, 0) * np.ones_like(state["spechum"])
+    state = replace(state, fields={**state.fields, "qc": high_cloud, "qs": 0 * high_cloud})
+    settings = {"name": "CRTM", "Clouds": ["Water", "Snow"], "obs options": {"Sensor_ID": "mhs_n18"}}
+    operator = RadianceSettings.model_validate(settings | {"Cloud_Seeding": seeding}).operator()
+    space, model = observe_radiances(state, operator, 9, seed=1, channels=[1]), GeoVaLs(state)
+    masked, full = (
+        each._transfer(model, space).jacobians for each in (operator, jedipy.Microwave("mhs_n18", ["qc", "qs"]))
+    )
+    celsius = model.columns(space.locations, "temperature") - 273.16
+    seeded = {"qc": celsius > -20, "qs": celsius < 0} if seeding == "true" else {"qc": False, "qs": False}
+    assert full["qc"].all()
+    assert np.array_equal(masked["qc"][:, 0], full["qc"][:, 0] * (seeded["qc"] | (np.arange(12) == 6)))
+    assert np.array_equal(masked["qs"][:, 0], full["qs"][:, 0] * seeded["qs"])

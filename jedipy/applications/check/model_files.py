@@ -6,6 +6,7 @@ import hashlib
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
+from jedipy.applications.check import differences
 from jedipy.applications.check.problems import Depth, Problems
 from jedipy.applications.files import NamedFile
 from jedipy.applications.meshes import OTHER_MESH, mesh_file, set_up_files
@@ -34,6 +35,7 @@ class ModelFiles:
         self._digests: dict[tuple[str, datetime | None], bytes] = {}
 
     def add_mesh(self, settings: GeometrySettings, date: datetime | None) -> MeshSize | None:
+        self._problems.warnings += differences.of_geometry(settings, self._problems.depth > Depth.SETTINGS)
         self.meshes.append(mesh := self._mesh(settings, date))
         if mesh and (first := self.meshes[0]) and mesh.levels != first.levels:
             with self._problems.noting(settings):

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from jedipy.applications import builders
 from jedipy.applications.bias import bias_outputs
+from jedipy.applications.check import differences
 from jedipy.applications.check.memory import Load
 from jedipy.applications.check.model_files import ModelFiles
 from jedipy.applications.check.observers import ObserverCheck, hydrometeors_seen
@@ -181,6 +182,8 @@ class Review:
     def _observers(
         self, settings: ObservationsSettings, window: TimeWindow, date: datetime, analysed: Sequence[str]
     ) -> list[str]:
+        for observer in settings.observers:
+            self.problems.warnings += differences.of_operator(observer.obs_operator, observer.obs_space.name)
         seen = hydrometeors_seen(settings, self.problems)
         checks = (ObserverCheck(self.problems, each, window, date, [*analysed, *seen]) for each in settings.observers)
         self.load.observed_values = sum(check.run() for check in checks)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.observations.bias.predictors import Predictor
-from jedipy.observations.bias.table import BiasTable
+from jedipy.observations.bias.table import BiasTable, plain_predictor
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.space import ObsSpace
 
@@ -30,7 +30,7 @@ class CoefficientErrors:
 
     def background(self, before: BiasTable, counts: np.ndarray) -> np.ndarray:
         """(channel, predictor), given last cycle's table and this cycle's counts."""
-        ratio = np.where(before.counts <= self.fewest_observations, self.inflation_after_few, self.inflation)
+        ratio = np.where(self._is_inflated_more(before), self.inflation_after_few, self.inflation)
         variance = np.fmin(self.largest_variance, ratio[:, None] * before.variances + self.smallest_variance)
         return np.where(counts[:, None] > self.fewest_observations, variance, self.smallest_variance)
 
@@ -38,9 +38,13 @@ class CoefficientErrors:
         """The variances to hand on. `information` is Σ P²/σ², (channel, predictor)."""
         largest = self.largest_analysis_variance
         learnt = np.where(information > 0, 1 / (1 / self.background(before, counts) + information), largest)
-        ratio = np.where(before.counts <= self.fewest_observations, self.inflation_after_few, 1.0)
-        kept = np.fmin(largest, ratio[:, None] * before.variances)
+        inflated = self.inflation_after_few * before.variances + self.smallest_variance
+        kept = np.fmin(largest, np.where(self._is_inflated_more(before)[:, None], inflated, before.variances))
         return np.where(counts[:, None] > self.fewest_observations, learnt, kept)
+
+    def _is_inflated_more(self, before: BiasTable) -> np.ndarray:
+        """(channel,) true if the last cycle had few observations, and the ratio for that is the larger one."""
+        return (before.counts <= self.fewest_observations) & (self.inflation_after_few > self.inflation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +77,7 @@ class BiasCorrection:
     def check(self, space: ObsSpace) -> None:
         if len(space.channels) != len(space.variables) and space.source_count:
             raise InputError(f"bias correction is for radiances, and '{space.name}' has no channels.")
-        if len(set(self.names)) < len(self.names):
+        if len(set(map(plain_predictor, self.names))) < len(self.names):
             raise InputError(f"a predictor is listed twice: {', '.join(self.names)}.")
         for predictor in (*self.predictors, *self.static):
             predictor.check(space)
@@ -89,10 +93,27 @@ class BiasCorrection:
                 f"{len(unknown)} bias coefficients of '{space.name}' are not in its input file, such as "
                 f"{predictor} of channel {channel}. They start at 0."
             )
+        if self.errors and space.geometry.comm.is_root:
+            self._warn_of_zero_variances(space)
+
+    def _warn_of_zero_variances(self, space: ObsSpace) -> None:
+        if new := sorted(set(self.table.uninitialised()) & set(space.channels)):
+            log.warning(
+                f"'{space.name}': the prior's variances and the coefficients are all 0 for {_listed(new)}, which is "
+                "GSI's mark for a new sensor. As in GSI, they start from the largest variance; JEDI would freeze them."
+            )
+        has_zero = (self.before(space).variances == 0).any(axis=1)
+        if space.channels and has_zero.any():
+            log.warning(
+                f"'{space.name}': the prior has a variance of 0 for {_listed(np.array(space.channels)[has_zero])}, "
+                "so that bias coefficient will hardly change. Without the prior it would be learnt."
+            )
 
     def before(self, space: ObsSpace) -> BiasTable:
         """The last cycle's table for the space's variables. An absent sensor may not even have channels."""
-        return self.table.part(space.channels or [0] * len(space.variables), self.names)
+        table = self.table.part(space.channels or [0] * len(space.variables), self.names)
+        is_new = np.isin(table.channels, self.table.uninitialised())
+        return replace(table, variances=np.where(is_new[:, None], np.nan, table.variances))
 
     def evaluate(
         self, model: GeoVaLs, space: ObsSpace, diagnostics: Mapping[str, np.ndarray], coefficients: np.ndarray | None
@@ -114,3 +135,8 @@ class BiasCorrection:
             coefficients = np.nan_to_num(self.before(space).coefficients)
         count = len(self.predictors)
         return Bias(self.names, values[..., :count], coefficients, values[..., count:].sum(axis=2))
+
+
+def _listed(channels: Iterable[int]) -> str:
+    numbers = [str(channel) for channel in channels]
+    return f"channel{'s' * (len(numbers) > 1)} {', '.join(numbers)}"

@@ -30,7 +30,7 @@ class Predictor:
 
     @property
     def name(self) -> str:
-        return self.kind if self.order in (None, 1) else f"{self.kind}_order_{self.order}"
+        return self.kind if self.order is None else f"{self.kind}_order_{self.order}"
 
     def check(self, space: ObsSpace) -> None:
         if self.kind == "sensorScanAngle":

@@ -13,13 +13,23 @@ _OLD_NAMES = {"scan_angle": "sensorScanAngle", "emissivity": "emissivityJacobian
 
 def current_predictor(name: str) -> str:
     """The name that JEDI has used since May 2024."""
-    stem, order = re.findall(r"^(.*?)(_order_\d+)?$", name.strip())[0]
+    stem, order = _stem_and_order(name.strip())
     return _OLD_NAMES.get(stem, stem) + order
 
 
 def old_predictor(name: str) -> str:
-    stem, order = re.findall(r"^(.*?)(_order_\d+)?$", name)[0]
+    stem, order = _stem_and_order(name)
     return {new: old for old, new in _OLD_NAMES.items()}.get(stem, stem) + order
+
+
+def plain_predictor(name: str) -> str:
+    """Without `_order_1`, which JEDI adds if the YAML gives that order. It is the same predictor either way."""
+    return name.removesuffix("_order_1")
+
+
+def _stem_and_order(name: str) -> tuple[str, str]:
+    order = re.search(r"_order_\d+\Z", name)
+    return (name[: order.start()], order[0]) if order else (name, "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +63,15 @@ class BiasTable:
 
     def updated(self, newer: BiasTable) -> BiasTable:
         """All that either knows, so that a channel which sits out a cycle is handed on."""
-        channels, predictors = (
-            sorted({*self.channels, *newer.channels}),
-            dict.fromkeys(self.predictors + newer.predictors),
-        )
-        return self.part(channels, list(predictors))._filled_from(newer)
+        channels = sorted({*self.channels, *newer.channels})
+        newest_names = {plain_predictor(name): name for name in self.predictors + newer.predictors}
+        return self.part(channels, list(newest_names.values()))._filled_from(newer)
+
+    def uninitialised(self) -> tuple[int, ...]:
+        """The channels that GSI has yet to learn. It marks them with variances and coefficients that are all 0."""
+        has_zeros = (self.variances == 0).any(axis=1)
+        has_others = np.nan_to_num(self.variances).any(axis=1) | np.nan_to_num(self.coefficients).any(axis=1)
+        return tuple(np.array(self.channels, int)[has_zeros & ~has_others].tolist())
 
     def only_coefficients(self) -> BiasTable:
         return replace(self, variances=np.full_like(self.variances, np.nan), counts=np.full_like(self.counts, np.nan))
@@ -67,9 +81,10 @@ class BiasTable:
 
     def _filled_from(self, other: BiasTable) -> BiasTable:
         _, rows, their_rows = np.intersect1d(self.channels, other.channels, return_indices=True)
-        _, columns, their_columns = np.intersect1d(
-            np.array(self.predictors, str), np.array(other.predictors, str), return_indices=True
-        )
+        places = {plain_predictor(name): place for place, name in enumerate(other.predictors)}
+        names = [plain_predictor(name) for name in self.predictors]
+        columns = np.array([column for column, name in enumerate(names) if name in places], int)
+        their_columns = np.array([places[name] for name in names if name in places], int)
         mine, theirs = np.ix_(rows, columns), np.ix_(their_rows, their_columns)
 
         def filled(old: np.ndarray, new: np.ndarray, at: tuple | np.ndarray) -> np.ndarray:

@@ -50,11 +50,11 @@ class Accept(Action):
 
 @dataclass(frozen=True)
 class ReduceObsSpace(Action):
-    """Reject, and drop the locations at which all the filter's variables are selected."""
+    """Drop the locations at which all the filter's variables are selected, and leave the others as they are."""
 
     def apply(self, data: FilterData, selection: Selection) -> None:
         data.dropped |= selection.values[:, selection.variables].all(axis=1)
-        data.flag(selection.values | data.dropped[:, None], selection.flag, selection.filter_index)
+        data.flag(data.dropped[:, None], selection.flag, selection.filter_index)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ import numpy as np
 from jedipy.errors import InputError
 from jedipy.observations.filters.actions import Action, Reject, Selection
 from jedipy.observations.filters.data import FilterData, Stage, quantities_in
+from jedipy.observations.filters.near_misses import near_misses
 from jedipy.observations.filters.where import Where
 from jedipy.observations.flags import Flag
 from jedipy.observations.space import ObsSpace
@@ -40,14 +41,17 @@ class Filter(ABC):
 
     @cached_property
     def runs_at(self) -> Stage:
+        quantities = list(quantities_in(self))
         own = Stage.POST if self.needs_hofx or self.deferred else Stage.PRE
-        earliest = max([own, *(quantity.stage for quantity in quantities_in(self))])
-        if self.stage is not None and self.stage < earliest:
+        earliest = max([own, *(quantity.stage for quantity in quantities)])
+        if self.stage is None:
+            return Stage.POST if any(quantity.defers_filter for quantity in quantities) else earliest
+        if self.stage < earliest:
             raise InputError(
                 f"this filter cannot run before the {earliest.name.lower()} stage: it needs "
                 f"{'H(x)' if earliest == Stage.POST else 'GeoVaLs'}. Move it to 'obs {earliest.name.lower()} filters'."
             )
-        return earliest if self.stage is None else self.stage
+        return self.stage
 
     def check(self, space: ObsSpace) -> None:
         """Raise `InputError` if the filter does not fit these observations."""
@@ -56,9 +60,17 @@ class Filter(ABC):
         space.indices(self.variables)
         _ = self.runs_at
 
+    def doubts(self, space: ObsSpace) -> list[str]:
+        """Sentences on what makes it act on less than its user is likely to mean. Collective."""
+        if self.variables is not None and not self.variables:
+            return ["its list of filter variables is empty, so it acts on nothing."]
+        return list(near_misses(self.where, space))
+
     def run(self, data: FilterData, index: int) -> None:
         """`index` is its place among the observer's filters. Collective."""
         variables = data.space.indices(self.variables)
+        if self.variables is None and self.runs_at == Stage.POST:  # those that are only observed are done with
+            variables = [variable for variable in variables if data.simulated[variable]]
         selected = np.zeros(data.flags.shape, bool)
         selected[:, variables] = self._selects(data, variables, self.where.locations(data)[:, None])
         for action in self.actions:

@@ -10,6 +10,7 @@ import numpy as np
 from jedipy.errors import InputError
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import FilterData, Quantity, Variable
+from jedipy.observations.filters.precision import difference, single
 from jedipy.observations.filters.where import Range
 from jedipy.observations.flags import Flag
 from jedipy.observations.space import ObsSpace
@@ -67,7 +68,7 @@ class BackgroundCheck(Filter):
         """(location, variable) true where the test against the two fixed thresholds fails."""
         # A missing error makes the limit NaN, so the value passes here and is flagged as missing later.
         limit = np.minimum((self.threshold or np.inf) * errors, self.absolute_threshold or np.inf)
-        return np.abs(space.values - hofx) > limit
+        return _distance(space.values, hofx) > single(limit)
 
     def _selects(self, data: FilterData, variables: list[int], where: np.ndarray) -> np.ndarray:
         hofx = data.hofx - data.bias if self.without_bias else data.hofx
@@ -75,13 +76,18 @@ class BackgroundCheck(Filter):
         far = self.rejects(data.space, hofx, errors)[:, variables]
         if self.threshold_functions:
             limit = _side_by_side(self.threshold_functions, data, len(variables))
-            far |= (np.abs(data.space.values - hofx)[:, variables] > limit) & np.isfinite(errors[:, variables])
+            far |= (_distance(data.space.values, hofx)[:, variables] > single(limit)) & np.isfinite(
+                errors[:, variables]
+            )
         return where & far
 
 
 @dataclass(frozen=True)
 class BoundsCheck(Filter):
-    """Selects values outside the `range`, or those whose `tests` are: one for all variables, or one for each."""
+    """Selects values outside the `range`, or those whose `tests` are: one for all variables, or one for each.
+
+    As in JEDI, `any_test_selects_all` counts only if there are `tests`.
+    """
 
     flag = Flag.BOUNDS
 
@@ -90,11 +96,18 @@ class BoundsCheck(Filter):
     missing_is_outside: bool = True
     any_test_selects_all: bool = False
 
+    def doubts(self, space: ObsSpace) -> list[str]:
+        found = super().doubts(space)
+        if self.any_test_selects_all and not self.tests and len(space.indices(self.variables)) > 1:
+            found.append("as in JEDI, 'flag all filter variables if ...' has no effect without 'test variables'.")
+        return found
+
     def _selects(self, data: FilterData, variables: list[int], where: np.ndarray) -> np.ndarray:
         tests = self.tests or [Variable(f"ObsValue/{data.space.variables[index]}") for index in variables]
-        values = _side_by_side(tests, data, None if self.any_test_selects_all else len(variables))
+        together = self.any_test_selects_all and bool(self.tests)
+        values = _side_by_side(tests, data, None if together else len(variables))
         outside = self.range.excludes(values) | (np.isnan(values) & self.missing_is_outside)
-        return where & (outside.any(axis=1, keepdims=True) if self.any_test_selects_all else outside)
+        return where & (outside.any(axis=1, keepdims=True) if together else outside)
 
 
 @dataclass(frozen=True)
@@ -128,8 +141,12 @@ class DifferenceCheck(Filter):
     range: Range
 
     def _selects(self, data: FilterData, variables: list[int], where: np.ndarray) -> np.ndarray:
-        difference = self.value.numbers(data, len(variables)) - self.reference.numbers(data, len(variables))
-        return where & (self.range.excludes(difference) | np.isnan(difference))
+        excess = difference(self.value.numbers(data, len(variables)), self.reference.numbers(data, len(variables)))
+        return where & (self.range.excludes(excess) | np.isnan(excess))
+
+
+def _distance(observed: np.ndarray, hofx: np.ndarray) -> np.ndarray:
+    return np.abs(difference(observed, hofx))
 
 
 def _side_by_side(quantities: Sequence[Quantity], data: FilterData, count: int | None) -> np.ndarray:

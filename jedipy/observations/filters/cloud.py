@@ -29,6 +29,7 @@ class CloudLiquidWater(Quantity):
     channels: tuple[int, int]  # at 23.8 and at 31.4 GHz
     groups: Sequence[str]
     correct_observations: bool = False
+    defers_filter = True
 
     @property
     def stage(self) -> Stage:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from enum import IntEnum
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from jedipy.observations.flags import Flag
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.model_fields import field_named
 from jedipy.observations.names import split_channel, with_channels
+from jedipy.observations.operator import SKIN_JACOBIAN
 from jedipy.observations.space import ObsSpace
 
 
@@ -29,6 +31,7 @@ class Stage(IntEnum):
 _STAGES = {"GeoVaLs": Stage.PRIOR, "HofX": Stage.POST, "ObsBiasData": Stage.POST, "ObsDiag": Stage.POST}
 #: The groups that show the current values of an attribute of `FilterData`.
 _CURRENT = {"HofX": "hofx", "ObsBiasData": "bias", "ObsErrorData": "errors", "QCflagsData": "flags"}
+_RENAMED_DIAGNOSTICS = {"brightness_temperature_jacobian_skin_temperature_at_surface": SKIN_JACOBIAN}
 
 
 class FilterData:
@@ -37,8 +40,9 @@ class FilterData:
     hofx: np.ndarray
     bias: np.ndarray
 
-    def __init__(self, space: ObsSpace, model: GeoVaLs) -> None:
+    def __init__(self, space: ObsSpace, model: GeoVaLs, simulated: Collection[str] | None = None) -> None:
         self.space, self.model = space, model
+        self.simulated = space.select(simulated)  # (variable,)
         self.errors = space.errors
         self.flags = np.zeros(self.errors.shape, np.int32)
         self.flagged_by = np.full(self.errors.shape, -1, np.int16)
@@ -57,12 +61,17 @@ class FilterData:
 
     def diagnostic(self, name: str, channels: Sequence[int] = ()) -> np.ndarray:
         """(location, channel, ...), for every variable if no channels are named."""
+        name = self.diagnostic_name(name)
         if name not in self.diagnostics:
             if not self.space.geometry.comm.any(self.space.locations.inside.any()):  # the operator never ran
                 return np.full((len(self.space), len(channels or self.space.variables), 1), np.nan)
             raise InputError(f"the operator does not give ObsDiag/{name}. {suggest(name, self.diagnostics)}")
         values = np.atleast_3d(self.diagnostics[name])
         return values[:, self.channel_indices(channels)] if channels else values
+
+    def diagnostic_name(self, name: str) -> str:
+        """The operator's name for a diagnostic, which may be the older of JEDI's two."""
+        return name if name in self.diagnostics else _RENAMED_DIAGNOSTICS.get(name, name)
 
     def channel_indices(self, channels: Sequence[int]) -> list[int]:
         """The variables that are these channels."""
@@ -75,6 +84,9 @@ class FilterData:
 
 class Quantity(ABC):
     """Something that a filter can test or use: a variable of some group, or a function of others."""
+
+    #: True if JEDI runs a filter that mentions it after H(x) although it is known earlier.
+    defers_filter: ClassVar[bool] = False
 
     @property
     def stage(self) -> Stage:
@@ -138,7 +150,6 @@ class Variable(Quantity):
         if group in _CURRENT:
             table = getattr(data, _CURRENT[group])
             return table[:, data.space.indices(with_channels(name, self.channels))].astype(float)
-        # In the file's precision, so that a limit of 0.1 is equal to a stored 0.1.
         return np.column_stack([data.space[key] for key in self._columns(data.space)])
 
     def _columns(self, space: ObsSpace) -> list[str]:

@@ -59,6 +59,7 @@ class TopographyFactor(Quantity):
     channels: Sequence[int]
     instrument: Instrument
     stage = Stage.PRIOR
+    defers_filter = True
 
     def read(self, data: FilterData) -> np.ndarray:
         amsua = dict.fromkeys((1, 2, 3, 4, 5, 6, 15), 2000.0) | {7: 4000.0}
@@ -110,14 +111,19 @@ class ErrorBound(Quantity):
 
 @dataclass(frozen=True)
 class InterChannelConsistency(Quantity):
-    """For AMSU-A: 1 for channel 15 and for the channels below one of 4 to 6 that is in use but rejected; else 0."""
+    """For AMSU-A: 1 for channel 15 and for the channels below one of 4 to 6 that is in use but lost; else 0.
+
+    A value is lost if it is rejected or passive, or has no error.
+    """
 
     channels: Sequence[int]
     use_flags: Sequence[int]
+    defers_filter = True
 
     def read(self, data: FilterData) -> np.ndarray:
         channels = np.array(self.channels)
         sounding = channels[(np.array(self.use_flags) >= 1) & (channels >= 4) & (channels <= 6)]
-        rejected = data.flags[:, data.channel_indices(sounding.tolist())] > Flag.PASSIVE
-        highest = (rejected * sounding).max(axis=1, initial=0, keepdims=True)
+        variables = data.channel_indices(sounding.tolist())
+        lost = (data.flags[:, variables] != Flag.PASS) | np.isnan(data.errors[:, variables])
+        highest = (lost * sounding).max(axis=1, initial=0, keepdims=True)
         return ((channels < highest) | ((channels == 15) & (highest > 0))).astype(float)

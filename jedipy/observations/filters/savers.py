@@ -61,10 +61,11 @@ class DiagnosticsSaver(Saver):
     def _contents(self, data: FilterData) -> Iterator[tuple[str, np.ndarray]]:
         space = data.space
         for name, channels in (self.wanted or dict.fromkeys(data.diagnostics, ())).items():
-            if name not in data.diagnostics:
+            values = data.diagnostics.get(data.diagnostic_name(name))
+            if values is None:
                 if space.geometry.comm.is_root:
                     log.warning(f"'{space.name}': the operator does not give {name}, so it is not saved.")
                 continue
             for index in data.channel_indices(channels) or range(len(space.variables)):
                 variable, channel = split_channel(space.variables[index])
-                yield f"{name}_{variable if channel is None else channel}", data.diagnostics[name][:, index]
+                yield f"{name}_{variable if channel is None else channel}", values[:, index]

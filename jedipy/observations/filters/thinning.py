@@ -1,49 +1,71 @@
-"""Thinning to one location in each box."""
+"""Thinning to one location in each box.
+
+Winds and radiances often lie on a regular grid, so many are on the edge of a box or equally far from its centre.
+Rounding then decides which is kept, and so each step here is in the precision that JEDI uses for it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil
 
 import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.observations.filters.base import Filter
-from jedipy.observations.filters.data import FilterData, Quantity
+from jedipy.observations.filters.data import FilterData, Quantity, Variable
+from jedipy.observations.filters.precision import single
 from jedipy.observations.flags import Flag
-from jedipy.observations.space import LATITUDE, LONGITUDE
+from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE
 
-_RADIUS = 6371e3  # JEDI's, for thinning
+_RADIUS = 6371.0  # km: JEDI's, for thinning
+#: km
+ONE_DEGREE = 2 * np.pi * _RADIUS / 360
+_UNLIMITED = 1e25  # so that the number of bins stays within single precision
+_RADIANS = np.float32(np.pi / 180)
 
 
 @dataclass(frozen=True)
 class Bins:
-    """Equal bins of a `coordinate`, from `start` on until `stop` is covered. The end bins take what lies beyond."""
+    """`count` equal bins of a `coordinate`. The end bins take what lies beyond, and the first what is missing."""
 
     coordinate: Quantity
-    width: float
     start: float
-    stop: float
+    width: float
+    count: float
+
+    @classmethod
+    def in_vertical(cls, coordinate: Quantity, depth: float, lowest: float, highest: float) -> Bins:
+        """From `lowest` on, until `highest` is covered."""
+        width, start, stop = single(np.clip([depth, lowest, highest], -_UNLIMITED, _UNLIMITED))
+        count = max(np.ceil((stop - start) / width), np.float32(1))
+        span = float(start + count * width) - float(start)
+        return cls(coordinate, float(start), span / float(count) or depth, float(count))
+
+    @classmethod
+    def in_time(cls, duration: float, begin: float, end: float) -> Bins:
+        """From `begin` on, until `end` is covered. Seconds."""
+        return cls(Variable(DATE_TIME), begin, duration, np.ceil((end - begin) / duration))
 
     def of(self, data: FilterData) -> np.ndarray:
-        """(location,) the bin, or -1 if the coordinate is missing."""
-        values = self.coordinate.numbers(data)[:, 0].astype(float)
-        last = max(1, ceil((self.stop - self.start) / self.width)) - 1
-        return np.nan_to_num(np.clip(np.floor((values - self.start) / self.width), 0, last), nan=-1)
+        """(location,) the bin."""
+        values = self.coordinate.numbers(data)[:, 0]
+        if self.coordinate != Variable(DATE_TIME):
+            values = single(values)
+        return np.nan_to_num(_bin(values, self.start, self.width, self.count))
 
 
 @dataclass(frozen=True)
 class GaussianThinning(Filter):
     """Selects all passing locations but one in each box, whichever ranks hold them.
 
-    The one kept has the highest `priority`, then is nearest to the box's centre on the sphere, then comes first
-    in the file. A location passes if any of the filter's variables does.
+    The one kept has the highest `priority` in whole numbers, then is nearest to the box's centre on the sphere,
+    then comes first in the file. A location passes if any of the filter's variables does.
     """
 
     flag = Flag.THINNED
 
-    spacing: float | None = 111.2e3  # m; None makes the globe one box
+    spacing: float | None = ONE_DEGREE  # km; None makes the globe one box
     bins: Sequence[Bins] = ()  # in the vertical, or in time
     category: Quantity | None = None  # each of its values is thinned by itself
     priority: Quantity | None = None
@@ -55,12 +77,12 @@ class GaussianThinning(Filter):
         latitude, longitude = space.optional(LATITUDE), space.optional(LONGITUDE)
         passing = (data.flags[:, variables] == Flag.PASS).any(axis=1)
         candidates = where[:, 0] & passing & np.isfinite(latitude + longitude)
-        box, distance = self._boxes(latitude[candidates], longitude[candidates])
+        box, closeness = self._boxes(latitude[candidates], longitude[candidates])
         divisions = [bins.of(data) for bins in self.bins] + ([_codes(self.category, data)] if self.category else [])
         boxes = [box, *(division[candidates] for division in divisions)]
-        merits = [distance, space.rows[candidates]]
+        merits = [-closeness, space.rows[candidates]]
         if self.priority:
-            priority = self.priority.numbers(data)[candidates, 0].astype(float)
+            priority = np.trunc(self.priority.numbers(data)[candidates, 0], dtype=float)
             merits.insert(0, np.where(np.isnan(priority), np.inf, -priority))
         # Only each rank's best in each box need meet. The last key is the row in the file.
         best = _best_in_each_box(np.array([*boxes, *merits], float), len(boxes))
@@ -68,19 +90,36 @@ class GaussianThinning(Filter):
         return (candidates & ~np.isin(space.rows, kept.astype(np.int64)))[:, None]
 
     def _boxes(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each location's box, and the haversine of its distance from the box's centre. Degrees in."""
+        """Each location's box, and the cosine of its angle from the box's centre. Degrees in."""
         if self.spacing is None:
             return np.zeros(len(latitude)), np.zeros(len(latitude))
-        half = 0.5 if self.round_to_nearest else 0.0
-        bands = max(1.0, np.floor(np.pi * _RADIUS / self.spacing + half))
-        band = np.clip(np.floor((latitude + 90) * bands / 180), 0, bands - 1)
-        middle = np.radians((band + 0.5) * 180 / bands - 90)
-        count = np.maximum(1, np.floor(2 * bands * (np.cos(middle) if self.reduced else 1) + half))
-        turns = longitude % 360 * count / 360
-        box = np.minimum(np.floor(turns), count - 1)
-        north, east = np.radians(latitude) - middle, 2 * np.pi * (turns - box - 0.5) / count
-        haversine = np.sin(north / 2) ** 2 + np.cos(middle) * np.cos(middle + north) * np.sin(east / 2) ** 2
-        return band * 2 * bands + box, haversine
+        latitude = single(latitude)
+        longitude = single(np.where(longitude == 360, longitude, longitude % 360))
+
+        bands = self._whole(single(np.pi * _RADIUS) / single(self.spacing))
+        band = _bin(latitude, -90, 180 / bands, bands)
+        centre_latitude = single(-90 + (band + 0.5) * (180 / bands))
+
+        boxes = self._whole(single(2 * bands) * _cosine(centre_latitude)) if self.reduced else 2 * bands
+        box = _bin(longitude, 0, 360 / boxes, boxes)
+        centre_longitude = single((box + 0.5) * (360 / boxes))
+
+        east = _cosine(longitude - centre_longitude)
+        north, mirrored = _cosine(latitude - centre_latitude), _cosine(latitude + centre_latitude)
+        return band * 2 * bands + box, ((1 + east) * north - (1 - east) * mirrored) / 2
+
+    def _whole(self, count: np.ndarray) -> np.ndarray:
+        return np.maximum(1, np.floor(count.astype(float) + (0.5 if self.round_to_nearest else 0)))
+
+
+def _bin(values: np.ndarray, start: float, width: float | np.ndarray, count: float | np.ndarray) -> np.ndarray:
+    """By the inverse of the width, which can put a value on an edge into another bin than a division would."""
+    return np.clip(np.floor((values.astype(float) - start) * (1 / width)), 0, count - 1)
+
+
+def _cosine(degrees: np.ndarray) -> np.ndarray:
+    """Rounded from double precision, because numpy's own in single precision depends on the processor."""
+    return single(np.cos(degrees * _RADIANS, dtype=float))
 
 
 def _best_in_each_box(keys: np.ndarray, box_keys: int) -> np.ndarray:

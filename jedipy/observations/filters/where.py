@@ -11,6 +11,7 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.observations.filters.data import FilterData, Quantity
+from jedipy.observations.filters.precision import beside, single
 
 
 @dataclass(frozen=True)
@@ -34,14 +35,15 @@ class Range:
     exclude_minimum: bool = False
     exclude_maximum: bool = False
 
-    @np.errstate(over="ignore")  # a limit beyond single precision is infinite
     def excludes(self, values: np.ndarray) -> np.ndarray:
         """False for a missing value."""
         outside = np.zeros(values.shape, bool)
         if self.minimum is not None:
-            outside |= values <= self.minimum if self.exclude_minimum else values < self.minimum
+            rounded, minimum = beside(values, self.minimum)
+            outside |= rounded <= minimum if self.exclude_minimum else rounded < minimum
         if self.maximum is not None:
-            outside |= values >= self.maximum if self.exclude_maximum else values > self.maximum
+            rounded, maximum = beside(values, self.maximum)
+            outside |= rounded >= maximum if self.exclude_maximum else rounded > maximum
         return outside
 
 
@@ -75,7 +77,8 @@ class IsIn(Condition):
         if values.dtype.kind == "U":
             return np.isin(values, [word.strip() for word in self.words]) == self.wanted
         if self.integers is None:
-            raise InputError(f"{self.quantity} holds numbers, but {', '.join(self.words)} are not all whole numbers.")
+            listed = ", ".join(word for word in self.words if "," not in word) or ", ".join(self.words)
+            raise InputError(f"{self.quantity} holds numbers, but {listed} are not all whole numbers.")
         return (np.isin(values, list(self.integers)) == self.wanted) & np.isfinite(values)
 
 
@@ -91,7 +94,8 @@ class IsClose(Condition):
     def holds(self, values: np.ndarray) -> np.ndarray:
         close = np.zeros(values.shape, bool)
         for target in self.targets:
-            close |= np.abs(self._numbers(values) - target) <= self.absolute + self.relative * abs(target)
+            distance = np.abs(np.subtract(*beside(self._numbers(values), target)))
+            close |= distance <= single(self.absolute + self.relative * abs(target))
         return (close == self.wanted) & np.isfinite(values)
 
 
@@ -100,6 +104,7 @@ class Matches(Condition):
     """The whole of the text, or of a whole number's digits, matches a regular expression."""
 
     pattern: str
+    wildcards: Sequence[str] = ()  # those that it was made from, if any
 
     def holds(self, values: np.ndarray) -> np.ndarray:
         distinct, which = np.unique(values, return_inverse=True)

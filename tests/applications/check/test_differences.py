@@ -1,0 +1,32 @@
+"""Settings with which JEDI would give another result are a warning, from `check` and from the run."""
+
+from pathlib import Path
+
+import pytest
+
+from jedipy.cli import main
+from tests.support import example, save
+
+
+def test_clouds_without_a_cloud_fraction_are_a_warning(workdir, capsys):
+    settings = example("radiances")
+    operator = settings["cost function"]["observations"]["observers"][0]["obs operator"]
+    for more, warnings in (({}, 0), ({"Clouds": ["Water"]}, 1), ({"Cloud_Fraction": 1}, 0)):
+        operator |= more
+        assert main(["check", "--no-files", save(settings)]) == 0
+        assert capsys.readouterr().err.count("jedipy's sky is overcast") == warnings
+
+
+@pytest.mark.parametrize("command", ["check", "hofx"])
+def test_another_interpolation_or_identity_field_is_a_warning(command, workdir, capsys):
+    Path("fields.yaml").write_text("""fields:
+- {field name: air_temperature, mpas template field: theta, mpas identity field: temperature}
+- {field name: seaice_fraction, mpas template field: u10, mpas identity field: xice}
+- {field name: skin_temperature_at_surface, mpas template field: u10, mpas identity field: sst}
+""")
+    settings = example("hofx")
+    settings["geometry"] |= {"interpolation type": "bump", "template fields file": "fields.yaml"}
+    assert main([command, save(settings)]) == 0
+    first, second = capsys.readouterr().err.splitlines()
+    assert "'interpolation type: bump' has no effect" in first
+    assert "takes skin_temperature_at_surface from the field sst" in second
