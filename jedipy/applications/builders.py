@@ -133,7 +133,7 @@ def build_observers(
         observer if observer.get_values else observer.model_copy(update={"get_values": settings.get_values})
         for observer in settings.observers
     )
-    return [build_observer(each, build_space(each, geometry, window, date), date, rename) for each in entries]
+    return [build_observer(each, build_space(each, geometry, window, date), date, rename, window) for each in entries]
 
 
 def build_space(settings: ObserverSettings, geometry: Geometry, window: TimeWindow, date: datetime) -> ObsSpace:
@@ -152,12 +152,17 @@ def build_space(settings: ObserverSettings, geometry: Geometry, window: TimeWind
 
 
 def build_observer(
-    settings: ObserverSettings, space: ObsSpace, date: datetime, rename: Callable[[str], str] = str
+    settings: ObserverSettings,
+    space: ObsSpace,
+    date: datetime,
+    rename: Callable[[str], str] = str,
+    window: TimeWindow | None = None,
 ) -> Observer:
     source, operator, linear = settings.obs_space, settings.obs_operator, settings.linear_obs_operator
     geometry = space.geometry
     space = space._in_time(
-        linear=settings.get_values is not None and settings.get_values.time_interpolation == "linear"
+        linear=settings.get_values is not None and settings.get_values.time_interpolation == "linear",
+        halfway_is_later=window is not None and window.include == "begin",
     )
     with source.obsdatain.blame("obsgrouping"):
         for key in source.obsdatain.obsgrouping.columns():

@@ -1,6 +1,8 @@
 """The radiance operator on the mesh, and what radiances do for an analysis of MPAS's own twin case."""
 
+import gzip
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +12,11 @@ import jedipy
 from jedipy.assimilation.cost_function import CostFunction
 from jedipy.cli import main
 from jedipy.config.operators import RadianceSettings
+from jedipy.formats.satbias_text import read_lapse_means
 from jedipy.linear.checks import taylor_errors
-from jedipy.microwave.transfer import get_sensor, weight_above
+from jedipy.observations.bias.predictors import Predictor
+from jedipy.observations.filters.data import FilterData
+from jedipy.observations.filters.radiance import TopTransmittanceFactor
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe_radiances
 from tests.support import AT_00, ROOT, example, jedipy_on, jets, read, save, whole, whole_obs
@@ -152,16 +157,28 @@ def test_the_manuals_all_sky_settings_run_and_give_cloudy_scenes_larger_errors(m
     assert not np.array_equal(read("out/radiances/analysis.nc", "qc"), read(mpas(f"background/mpasout.{AT_00}"), "qc"))
 
 
-@pytest.mark.parallel
-def test_the_transmittance_ends_at_the_models_top():
-    state, operator = jets(162, 12), jedipy.Microwave("amsua_n19")
-    space, model = observe_radiances(state, operator, 3, seed=1, channels=[9, 12]), GeoVaLs(state)
-    space = replace(space, columns={**space.columns, "MetaData/sensorZenithAngle": np.zeros(len(space))})
-    top_layer = operator._simulation(model, space).diagnostics["transmittances_of_atmosphere_layer"][:, :, -1]
-    bottom, top = whole_obs(space, model.columns(space.locations, "interface_pressure"))[0, -2:]
-    from_bottom, from_top = (1 - weight_above(get_sensor("amsua_n19"), [9, 12], level) for level in (bottom, top))
-    assert from_top[1] < 0.7
-    assert whole_obs(space, top_layer)[0] == pytest.approx(from_bottom / from_top, abs=0.03)
+def test_what_follows_from_the_transmittance_is_close_to_jedis(shared, tmp_path):
+    """Both end at the model's top. With the air above it, channel 14's error factor would be 20 times too large."""
+    jedi = shared / "data/jedi"
+
+    def unpacked(name):
+        (path := tmp_path / Path(name).name).write_bytes(gzip.decompress((jedi / f"{name}.gz").read_bytes()))
+        return path
+
+    geometry = jedipy.read_geometry(unpacked("states/x1.2562.land.invariant.nc"))
+    model = GeoVaLs(jedipy.read_state(unpacked("states/background_surface.nc"), geometry))
+    space = jedipy.read_observations(jedi / "obs/amsua_n19.h5", geometry, ["brightnessTemperature"])
+    data = FilterData(space, model)
+    data.diagnostics = jedipy.Microwave("amsua_n19")._simulation(model, space).diagnostics
+
+    factor = whole_obs(space, TopTransmittanceFactor(space.channels).read(data))
+    theirs = read(unpacked("out/hofx_amsua_allsky/functions.h5"), "Result/factorTransmitTop")
+    assert factor == pytest.approx(theirs, rel=0.025)
+
+    predictor = Predictor("lapseRate", means=read_lapse_means(jedi / "obs/amsua_n19_tlapmean.txt", "amsua_n19"))
+    lapse = whole_obs(space, predictor.quantity(model, space, data.diagnostics))
+    theirs = read(unpacked("out/hofx_amsua_clear/chain.h5"), "lapseRatePredictor/brightnessTemperature")
+    assert np.sqrt(np.mean((lapse - theirs) ** 2, axis=0)).max() < 0.25
 
 
 @pytest.mark.parallel
