@@ -7,7 +7,7 @@ INSTALLED := .venv/.installed
 # The tests start Python some hundred times.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test validate lint check-install check-oldest bench bench-case testdata docs clean
+.PHONY: install demo test validate validate-page lint check-install check-oldest bench bench-case testdata docs clean
 
 install: $(INSTALLED)
 
@@ -26,6 +26,9 @@ test: install
 
 validate: install
 	$(BIN)/python -m tests.validation $(CASE)
+
+validate-page: install
+	$(BIN)/python -m tests.validation --write-page
 
 lint: install
 	$(BIN)/ruff check .

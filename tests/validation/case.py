@@ -60,12 +60,17 @@ class Case:
         matching = (limit for pattern, limit in self.bounds.items() if fnmatchcase(figure.label, pattern))
         return next(matching, ROUNDING[figure.kind])
 
-    def measure(self, workspace):
-        """Run it, and compare every file that JEDI left."""
+    def run(self, workspace):
+        """Return the run's folder."""
         folder = _prepare(workspace, self.title, self.name, self.edit)
         _must_end_with(0, folder, self.name, self.ranks)
         if self.finish:
             self.finish(folder)
+        return folder
+
+    def measure(self, workspace):
+        """Run it, and compare every file that JEDI left."""
+        folder = self.run(workspace)
         figures = []
         for theirs in sorted(workspace.jedi_output(self.name).iterdir()):
             if not any(fnmatchcase(theirs.name, pattern) for pattern in self.left_out):

@@ -5,8 +5,20 @@ A run without bounds must agree to rounding. `python -m tests.validation NAME --
 
 from tests.validation import edits
 from tests.validation.case import Calibration, Case, Refused
+from tests.validation.exact_analysis import AgainstExactAnalysis, one_linear_loop
 
+# The headings of docs/compared-with-jedi.md.
 LATTICE = "NICAS on another subgrid"
+REGIONAL = "The boundary zone"
+DUAL = "Dual resolution"
+FGAT = "3D-FGAT"
+LETKF = "The LETKF"
+RADIANCES = "Radiances"
+
+# H(x) of an analysis carries the rounding of its increment.
+AFTER_AN_INCREMENT = {"hofx * hofx[12]/*": 5e-5, "hofx * oman/*": 5e-5}
+AFTER_THE_FIRST_FGAT_LOOP = {"cost evaluation 1 *": 0.07, "gaps log evaluation [12] * nobs": 25}
+NOT_CRTM = {"hofx * hofx*": 0.15, "hofx * om*": 0.15}
 
 CASES = [
     Case("hofx_twin"),
@@ -16,17 +28,43 @@ CASES = [
     Case("hofx_filters"),
     Case("hofx_filters", ranks=3),
     Case("hofx_variable_mesh"),
-    Case("hofx_regional"),
+    Case("hofx_regional", {"flags sfc *": 321, "flags sondes *": 230, "gaps * EffectiveError/*": 182}, REGIONAL),
+    Case("hofx_regional", {"flags *": 133}, REGIONAL, variant="no closed rings", edit=edits.open_boundary_zone),
     Case("envar_raw"),
     Case("envar_clouds"),
     Case("var_static"),
-    Case("hybrid_exact"),
-    Case("hybrid_exact", ranks=3),
-    Case("var_gnssro"),
-    Case("var_dual"),
-    Case("var_fgat"),
-    Case("var_fgat2"),
-    Case("letkf", variant="translated", edit=edits.letkf_in_our_words, finish=edits.letkf_in_jedis_files),
+    Case("hybrid_exact", AFTER_AN_INCREMENT),
+    Case("hybrid_exact", AFTER_AN_INCREMENT, ranks=3),
+    # The temperature increment is so small that the rounding of the analysis shows in it.
+    Case("var_gnssro", {"field increment temperature": 4e-4}),
+    Case(
+        "var_dual",
+        {
+            "field * spechum": 0.1,
+            "field * uReconstruct*": 0.07,
+            "field * temperature": 0.035,
+            "field * surface_pressure": 0.006,
+            "cost loop *": 0.004,
+            "cost evaluation [12] *": 0.004,
+        },
+        DUAL,
+    ),
+    Case("var_fgat", {"field * spechum": 4e-4, **AFTER_THE_FIRST_FGAT_LOOP}, FGAT),
+    Case("var_fgat2", {"cost loop 2 *": 0.07, "cost evaluation 2 *": 0.18, **AFTER_THE_FIRST_FGAT_LOOP}, FGAT),
+    Case(
+        "letkf",
+        {"field *_increment *": 0.004, "field * spechum": 0.004, "field *": 0.001},
+        LETKF,
+        variant="translated",
+        edit=edits.letkf_in_our_words,
+        finish=edits.letkf_in_jedis_files,
+    ),
+    AgainstExactAnalysis(
+        "envar_twin",
+        {"field * spechum": 0.033, "field *": 0.01},
+        variant="against the exact linear analysis",
+        edit=one_linear_loop,
+    ),
     # SABER's blocks without NICAS
     Case("dirac_wind", {"field *": 1e-3}),
     Case("dirac_balance_bands", {"field *": 1e-3}),
@@ -58,9 +96,20 @@ CASES = [
     Calibration("bump_train", has_samples=False),
     Calibration("bump_balance_points", has_samples=False),
     # Radiances
-    Case("hofx_amsua_clear", variant="first observer", edit=edits.only_observer("plain"), left_out=("chain.h5",)),
-    Case("hofx_amsua_overcast"),
-    Case("envar_amsua_allsky"),
+    Case(
+        "hofx_amsua_clear",
+        {"flags *": 300, "gaps * EffectiveError*": 300} | NOT_CRTM,
+        RADIANCES,
+        variant="first observer",
+        edit=edits.only_observer("plain"),
+        left_out=("chain.h5",),
+    ),
+    Case("hofx_amsua_overcast", {"flags *": 90, "gaps * EffectiveError*": 90} | NOT_CRTM, RADIANCES),
+    Case(
+        "envar_amsua_allsky",
+        {"field *": 0.8, "cost *": 0.95, "flags *": 45, "gaps * EffectiveError*": 45, "gaps * nobs": 60} | NOT_CRTM,
+        RADIANCES,
+    ),
     Refused("hofx_amsua_clear", "HydrometeorCheckAMSUA"),
     Refused("hofx_amsua_allsky", "HydrometeorCheckAMSUA"),
     Refused("var_amsua_varbc", "HydrometeorCheckAMSUA"),

@@ -3,7 +3,7 @@
 import netCDF4
 import numpy as np
 
-from tests.validation.figures import read_fields
+from tests.validation.figures import analysis_variables, read_fields
 
 _MEMBERS = 20
 
@@ -17,6 +17,10 @@ def stored_global_operator(settings):
     stored_operator(settings)
     drivers = settings["background error"]["saber central block"]["read"]["drivers"]
     drivers["read global nicas"] = drivers.pop("read local nicas")
+
+
+def open_boundary_zone(settings):
+    settings["geometry"]["closed rings"] = 0
 
 
 def only_observer(name):
@@ -63,19 +67,6 @@ def letkf_in_jedis_files(folder):
     _write_fields(out / "mean_increment.nc", increment)
     variance = {name: spread**2 for name, spread in read_fields(out / "spread.nc").items()}
     _write_fields(out / "analysis_variance.nc", variance)
-
-
-def analysis_variables(path):
-    """The five fields (cell, level) that are analysed, from those that MPAS writes."""
-    fields = read_fields(path)
-    pressure = fields["pressure_base"] + fields["pressure_p"]
-    return {
-        "uReconstructZonal": fields["uReconstructZonal"],
-        "uReconstructMeridional": fields["uReconstructMeridional"],
-        "temperature": fields["theta"] * (pressure / 1e5) ** (2 / 7),
-        "spechum": fields["qv"] / (1 + fields["qv"]),
-        "surface_pressure": fields["surface_pressure"],
-    }
 
 
 def _write_fields(path, fields):

@@ -61,6 +61,19 @@ def _is_result(field):
     return field.name not in _NOT_RESULTS and field.dimensions[:1] == ("Time",) and field.dtype.kind == "f"
 
 
+def analysis_variables(path):
+    """The five fields (cell, level) that are analysed, from those that MPAS writes."""
+    fields = read_fields(path)
+    pressure = fields["pressure_base"] + fields["pressure_p"]
+    return {
+        "uReconstructZonal": fields["uReconstructZonal"],
+        "uReconstructMeridional": fields["uReconstructMeridional"],
+        "temperature": fields["theta"] * (pressure / 1e5) ** (2 / 7),
+        "spechum": fields["qv"] / (1 + fields["qv"]),
+        "surface_pressure": fields["surface_pressure"],
+    }
+
+
 def compare_fields(our_file, their_file, background_file=None, only_their_levels=False):
     """A figure for each field of JEDI's file. Analyses are compared by what they add to the background."""
     our_fields = read_fields(our_file)
