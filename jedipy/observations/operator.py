@@ -27,7 +27,7 @@ MODEL_VARIABLES = {
 
 
 #: The diagnostics of a radiance operator. The first is (location, variable, layer), ground first, from the bottom
-#: of each layer to space; the others are (location, variable).
+#: of each layer to the model's top; the others are (location, variable).
 TRANSMITTANCES = "transmittances_of_atmosphere_layer"
 EMISSIVITY_JACOBIAN = "brightness_temperature_jacobian_surface_emissivity"
 SKIN_JACOBIAN = "brightness_temperature_jacobian_surface_temperature"

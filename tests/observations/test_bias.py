@@ -1,5 +1,6 @@
 """Variational bias correction: against the dense formula, and from cycle to cycle through its files."""
 
+import gzip
 import shutil
 from dataclasses import replace
 
@@ -297,3 +298,18 @@ def test_a_tlapse_file_with_each_channel_once_serves_whatever_it_calls_the_senso
 
 def test_a_predictors_name_may_hold_any_character():
     assert current_predictor("scan\nangle_order_2") == "scan\nangle_order_2"
+
+
+def test_the_files_that_jedi_wrote_are_read(shared, tmp_path):
+    for name, group, held in (
+        ("satbias.h5", "BiasCoefficients", "coefficients"),
+        ("satbias_cov.h5", "BiasCoefficientErrors", "variances"),
+    ):
+        packed = shared / f"data/jedi/out/var_amsua_varbc/{name}.gz"
+        (path := tmp_path / name).write_bytes(gzip.decompress(packed.read_bytes()))
+        table = read_bias(path, "amsua_n19")
+        with h5py.File(path) as file:
+            assert table.channels == tuple(file["Channel"])
+            assert set(table.predictors) == set(file[group])
+            stored = np.column_stack([file[group][predictor][0] for predictor in table.predictors])
+        assert np.array_equal(getattr(table, held), stored)

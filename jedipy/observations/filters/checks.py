@@ -145,8 +145,9 @@ class DifferenceCheck(Filter):
         return where & (self.range.excludes(excess) | np.isnan(excess))
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _distance(observed: np.ndarray, hofx: np.ndarray) -> np.ndarray:
-    return np.abs(difference(observed, hofx))
+    return np.abs(single(observed) - single(hofx))
 
 
 def _side_by_side(quantities: Sequence[Quantity], data: FilterData, count: int | None) -> np.ndarray:
