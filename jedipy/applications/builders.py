@@ -69,7 +69,7 @@ def feedback_file(settings: ObserverSettings, date: datetime) -> NamedFile | Non
     name = expand_date(space.obsdataout.template, date)
     if space.io_pool.numbers_feedback(world().size):
         name = numbered(name)
-    return NamedFile(name, space.obsdataout)
+    return NamedFile(name, space.obsdataout, may_overwrite=space.obsdataout.may_overwrite)
 
 
 def _saver_name(settings: ObserverSettings, name: str) -> str:

@@ -42,9 +42,14 @@ class NamedFile:
     path: FileName
     section: Section | None = None
     copy_of: FileName | None = None
+    may_overwrite: bool = True
 
     def blame(self) -> AbstractContextManager[None]:
         return self.section.blame() if self.section else nullcontext()
+
+    def refuse_overwriting(self) -> None:
+        if not self.may_overwrite and os.path.exists(self.path):
+            raise InputError(f"{self.path} exists, and 'allow overwrite' is false. Remove it, or choose another name.")
 
     @property
     def identity(self) -> object:
@@ -94,6 +99,7 @@ class Files:
             with file.blame():
                 check_writable(file.path, file.copy_of)
                 refuse_clash(file.path, file.copy_of)
+                file.refuse_overwriting()
                 if file.written_identity in written:
                     raise clash(file.path, "another output")
             written.add(file.written_identity)

@@ -46,9 +46,9 @@ def run(yaml_file: FileName) -> None:
         monitor.evaluated(evaluations, jb=0.0)
     with monitor.phase("write"):
         for observer, evaluation in zip(settings.observations.observers, evaluations, strict=True):
-            if not (output := observer.obs_space.obsdataout):
+            if not (output := builders.feedback_file(observer, date)):
                 continue
-            path = rename(str(builders.obs_file(output, date).path))
+            path = rename(str(output.path))
             extra = {"ObsValue": evaluation.hofx} if settings.make_obs else {"ombg": evaluation.departures}
             write_observations(path, evaluation.space, evaluation_groups(evaluation) | extra, evaluation.dropped)
     monitor.observation_table([[evaluation] for evaluation in evaluations])

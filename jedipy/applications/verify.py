@@ -12,6 +12,7 @@ from jedipy.applications.verify_inputs import Inputs, Request, find_inputs, prin
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.formats.feedback_reader import read_departures
+from jedipy.formats.ioda_names import observer_name
 from jedipy.formats.mesh_reader import read_geometry
 from jedipy.formats.output import provenance, publish
 from jedipy.formats.report_page import Picture, report_page
@@ -84,7 +85,7 @@ def _score_feedback(inputs: Inputs, ledgers: Mapping[str, Ledgers], monitor: Run
             _, _, path, of_ensemble = files[index]
             advance(done, "")
             sums[index] = {
-                Observed(printable(path.stem), printable(departures.variable), channel, of_ensemble): totals
+                Observed(printable(observer_name(path)), printable(departures.variable), channel, of_ensemble): totals
                 for departures in read_departures(path)
                 for channel, totals in departures.sums()
             }
@@ -92,7 +93,8 @@ def _score_feedback(inputs: Inputs, ledgers: Mapping[str, Ledgers], monitor: Run
     for index in sorted(gathered):
         name, date, _, _ = files[index]
         for key, totals in gathered[index].items():
-            ledgers[name].departures[key][date] = totals
+            by_date = ledgers[name].departures[key]
+            by_date[date] = by_date.get(date, 0) + totals  # JEDI's ranks may each have written a part
 
 
 def _notes_on_results(ledgers: Mapping[str, Ledgers], scores: Scores) -> Iterator[str]:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from jedipy.errors import InputError
 from jedipy.formats.feedback_reader import is_feedback, time_span
+from jedipy.formats.ioda_names import observer_name
 from jedipy.formats.mpas_file import dates_in
 from jedipy.formats.netcdf import open_netcdf
 from jedipy.parallel.communicator import Communicator
@@ -38,6 +39,9 @@ class CycleFiles:
             for path in paths:
                 if (first := named.setdefault(path.stem, path)) is not path:
                     raise InputError(f"{first} and {path} would both be the obs space '{path.stem}'. Leave one out.")
+            for path in paths:
+                if (whole := named.get(observer_name(path), path)) is not path:
+                    raise InputError(f"{whole} and {path} would both be the obs space '{whole.stem}'. Leave one out.")
 
     @property
     def paths(self) -> list[Path]:

@@ -33,7 +33,10 @@ def coordinate_advice(space: ObsSpace, column: str) -> str:
     counts = {key: _count(space, key, lost) for key in _COORDINATES}
     best = max(counts, key=counts.__getitem__)
     if counts[best]:
-        return _how_to_use(best, counts[best], _COORDINATES[best])
+        advice = _how_to_use(best, counts[best], _COORDINATES[best])
+        if _COORDINATES[best] == "height":
+            return f"{advice} For a radiosonde's heights, the model's coordinate is 'geopotential_height'."
+        return advice
     if not none_placed or not (count := _count(space, _ELEVATION, lost)):
         return ""
     if not comm.any((space.optional(_ELEVATION) > _HIGHEST_STATION).any()):

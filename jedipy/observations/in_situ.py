@@ -11,6 +11,7 @@ import numpy as np
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
 from jedipy.observations import remoteness
+from jedipy.observations.coordinate_advice import coordinate_advice
 from jedipy.observations.geovals import GeoVaLs, LevelWeights, Method
 from jedipy.observations.model_fields import field_named
 from jedipy.observations.operator import MODEL_VARIABLES, LevelOperator
@@ -101,7 +102,7 @@ class VertInterp(LevelOperator):
         elif self._column_in(space) not in space:
             raise InputError(
                 f"{space.source} has no {self._column}, which VertInterp needs to place observations. "
-                f"{self._advice(space)}".rstrip()
+                f"{coordinate_advice(space, self._column)}".rstrip()
             )
         if self.scaling and self.scaling.startswith("GeoVaLs/"):
             field_named(self.scaling.removeprefix("GeoVaLs/"))
@@ -109,7 +110,9 @@ class VertInterp(LevelOperator):
             space.require(self.scaling)
 
     def _warn(self, space: ObsSpace) -> None:
-        if (advice := self._advice(space)) and space.geometry.comm.is_root:
+        if self.coordinate != "pressure" or self.backup:
+            return
+        if (advice := coordinate_advice(space, self._column)) and space.geometry.comm.is_root:
             log.warning(f"'{space.name}': locations without {self._column} get no H(x). {advice}")
 
     def _warn_of_use(self, model: GeoVaLs, space: ObsSpace, used: np.ndarray) -> None:
@@ -131,27 +134,6 @@ class VertInterp(LevelOperator):
         if self.backup:
             return np.where(np.isnan(targets), self.backup._beyond_column(model, space), distances)
         return distances
-
-    def _advice(self, space: ObsSpace) -> str:
-        """How to use the heights of the observations that have no pressure, if there are any."""
-        if self.coordinate != "pressure" or self.backup:
-            return ""
-        comm, placed = space.geometry.comm, np.isfinite(space.optional(self._column))
-        if not comm.any(not placed.all()):
-            return ""
-        lost = ~placed & np.isfinite(space.values).any(axis=1)
-        # Some aircraft files keep the flight level as the station's elevation, and have no pressure at all.
-        keys = [HEIGHT, "ObsValue/height", *([] if comm.any(placed.any()) else ["MetaData/stationElevation"])]
-        for key in keys:
-            if count := comm.sum(int((lost & np.isfinite(space.optional(key))).sum())):
-                group, _, name = key.partition("/")
-                return (
-                    f"{count} of them have {key}. To use it, give the operator 'vertical coordinate backup: height', "
-                    f"'observation vertical coordinate backup: {name}' and "
-                    f"'observation vertical coordinate group backup: {group}'. For a radiosonde's heights, the model's "
-                    "coordinate is 'geopotential_height'."
-                )
-        return ""
 
     def _levels(self, model: GeoVaLs, space: ObsSpace) -> LevelWeights:
         method = self.method or ("log-linear" if self.coordinate == "pressure" else "linear")

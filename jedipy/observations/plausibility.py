@@ -131,8 +131,8 @@ def _coordinates(operator: ObsOperator, space: ObsSpace) -> Iterator[Finding]:
             yield from _coordinates(component, space.only(names))
     elif isinstance(operator, VertInterp):
         measure = units.PRESSURE if operator.coordinate == "pressure" else units.LENGTH
-        yield from _unconverted(space, operator._column, measure)
-        yield from (_pressure if operator.coordinate == "pressure" else _height)(space, operator._column)
+        yield from _unconverted(space, operator._column_in(space), measure)
+        yield from (_pressure if operator.coordinate == "pressure" else _height)(space, operator._column_in(space))
         if operator.backup:  # it may place none of them
             yield from (Finding(text, False) for text, _ in _coordinates(operator.backup, space))
     elif isinstance(operator, GnssroRefNCEP):

@@ -98,4 +98,4 @@ def off_lowest_level(model: GeoVaLs, space: ObsSpace) -> np.ndarray:
 def _numbers(space: ObsSpace, key: str) -> np.ndarray:
     """A column that only a warning reads must not stop the run by being text."""
     is_text = key in space.columns and space.columns[key].dtype.kind == "U"
-    return np.full(len(space), np.nan) if is_text else space.optional(key)
+    return np.full(len(space), np.nan) if is_text or key in space.unreadable else space.optional(key)

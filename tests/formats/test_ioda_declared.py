@@ -4,12 +4,14 @@ import logging
 from datetime import datetime
 
 import h5py
+import netCDF4
 import numpy as np
 import pytest
 
 import jedipy
 from jedipy.formats.feedback_reader import read_departures
 from jedipy.formats.ioda_writer import write_observations
+from jedipy.formats.satbias import read_bias
 from jedipy.observations.huge_errors import report_huge_errors
 from jedipy.observations.plausibility import check_observer
 from tests.support import jets, read, whole_obs
@@ -307,3 +309,31 @@ def test_errors_that_switch_values_off_are_counted(name, value, usual, huge, cap
 def test_a_file_of_another_format_gets_the_advice_that_fits_it(shared, name, advice):
     with pytest.raises(jedipy.InputError, match=advice):
         observations(shared / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [("surface_v3", "use the operator Identity"), ("aircraft_v2", "200 of them have MetaData/stationElevation")],
+)
+def test_a_real_file_without_pressures_gets_advice_that_works(shared, name, advice):
+    state = jets(162)
+    path = shared / f"data/obs/ioda/metoffice_{name}_2018041500.h5"
+    space = jedipy.read_observations(path, state.geometry, ["airTemperature"])
+    with pytest.raises(jedipy.InputError, match=advice):
+        jedipy.Observer(space, jedipy.VertInterp())
+    by_elevation = jedipy.VertInterp(backup=jedipy.VertInterp("height", "MetaData/stationElevation"))
+    departures = (
+        jedipy.Observer(space, jedipy.Identity() if "surface" in name else by_elevation).evaluate(state).departures
+    )
+    assert np.isfinite(whole_obs(space, departures)).sum() == np.isfinite(whole_obs(space, space.values)).sum()
+
+
+def test_bias_coefficients_follow_the_rule_for_missing_values(tmp_path):
+    with netCDF4.Dataset(tmp_path / "satbias.nc", "w") as file:
+        file.createDimension("Channel", 3)
+        file.createVariable("Channel", "i4", ("Channel",))[:] = [5, 6, 7]
+        constant = file.createVariable("BiasCoefficients/constant", "i4", ("Channel",))
+        constant[:] = [150, -999, -2147483643]
+        constant.setncatts({"scale_factor": 0.01, "missing_value": -999})
+    coefficients = read_bias(tmp_path / "satbias.nc", "amsua_n19").coefficients
+    assert coefficients[:, 0] == pytest.approx([1.5, NAN, NAN], nan_ok=True)

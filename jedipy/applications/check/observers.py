@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
+from pathlib import Path
 
 from jedipy.applications import builders
 from jedipy.applications.bias import bias_inputs, build_bias
@@ -18,6 +19,7 @@ from jedipy.config.operators import InstalledOperatorSettings, OperatorSettings
 from jedipy.errors import InputError
 from jedipy.fields import surface
 from jedipy.fields import variables as v
+from jedipy.formats.ioda_names import second_ranks_file
 from jedipy.formats.ioda_reader import no_observations, read_layout, why_absent
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.icosahedral import icosahedral_mesh
@@ -74,6 +76,7 @@ class ObserverCheck:
         """Returns how many values the file has to simulate."""
         problems, source = self.problems, self.settings.obs_space
         self._warn_of_idle_limits()
+        self._warn_of_leftovers()
         has_bias_files = problems.can_read_all(bias_inputs(self.settings, self.date))
         with _without_warnings():
             space = self._from_header() if problems.depth == Depth.HEADERS else None
@@ -144,6 +147,16 @@ class ObserverCheck:
             held = {*MODEL_VARIABLES, *v.STANDARD_VARIABLES, *surface.ALL, *self.fields}
             for name in (name for name in space.variables if name not in held):
                 raise operator._cannot(name, space)
+
+    def _warn_of_leftovers(self) -> None:
+        if self.problems.depth == Depth.SETTINGS or not self.settings.obs_space.io_pool.write_multiple_files:
+            return
+        for file in builders.observer_outputs(self.settings, self.date):
+            if second := second_ranks_file(Path(file.path)):
+                self.problems.warnings.append(
+                    f"{file.path} will hold all locations, but {second} is left from another run. Remove it and its "
+                    "fellows, or whatever joins the numbered files will count their locations twice."
+                )
 
     def _warn_of_idle_limits(self) -> None:
         for entry, _ in self.settings.all_filters():

@@ -96,6 +96,7 @@ class Problems:
                 if opens:
                     check_could_write(file.path, file.copy_of)
                     refuse_clash(file.path, file.copy_of)
+                    file.refuse_overwriting()
                 if identity in inputs or identity in self._written:
                     raise clash(file.path, "an input" if identity in inputs else "another output")
             self._written.add(identity)
