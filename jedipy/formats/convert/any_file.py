@@ -11,10 +11,11 @@ from jedipy.formats.convert.bufr import read_bufr
 from jedipy.formats.convert.bufr_messages import starts_a_message
 from jedipy.formats.convert.cdaac import is_cdaac_profile, read_cdaac_profile
 from jedipy.formats.convert.completion import complete
+from jedipy.formats.convert.contents import Contents
 from jedipy.formats.convert.csv_file import read_csv
 from jedipy.formats.convert.csv_text import Spelling, decode
 from jedipy.formats.convert.gsi_diag import is_gsi_diag, read_gsi_diag
-from jedipy.formats.convert.table import Contents, Table
+from jedipy.formats.convert.table import Table
 from jedipy.formats.input import CLASSIC, HDF5, check_input
 from jedipy.formats.netcdf import NetcdfFile, open_netcdf
 from jedipy.formats.output import FileName
@@ -48,9 +49,9 @@ def read_any(path: FileName, spelling: Spelling, csv_kind: str | None = None) ->
     except OSError as error:
         raise InputError(f"{path} cannot be converted: {error.strerror or error}.") from error
     if not contents.tables:
-        if not contents.skipped:
-            contents.skip(1, "file", "it is empty" if is_empty(path) else "it holds no reports")
-        reasons = "; ".join(dict.fromkeys(why for _, why in contents.skipped))
+        if not contents.dropped and not contents.noted:
+            contents.note(1, "file", "it is empty" if is_empty(path) else "it holds no reports")
+        reasons = "; ".join(dict.fromkeys(why for _, why in (*contents.dropped, *contents.noted)))
         log.warning(f"{path} gives no observations: {reasons}.")
     return contents
 
@@ -74,10 +75,10 @@ def _tables(path: FileName, spelling: Spelling, csv_kind: str | None, contents: 
 
 def _netcdf_tables(file: NetcdfFile, contents: Contents) -> Iterator[Table]:
     if "MetaData" in file.dataset.groups or "latitude@MetaData" in file:
-        contents.skip(1, "file", "it is IODA already, which jedipy reads directly: name it as obsfile in the YAML")
+        contents.note(1, "file", "it is IODA already, which jedipy reads directly: name it as obsfile in the YAML")
     elif is_gsi_diag(file):
         yield from read_gsi_diag(file, contents)
     elif is_cdaac_profile(file):
-        yield from read_cdaac_profile(file)
+        yield from read_cdaac_profile(file, contents)
     else:
         raise InputError(f"{file.name} is netCDF or HDF5, but not observations in a layout that is known. {_FORMATS}")

@@ -13,8 +13,9 @@ from jedipy.formats.convert.bufr_messages import Message, split_messages
 from jedipy.formats.convert.bufr_occultations import BENDING_ANGLE, REFRACTIVITY, read_occultations
 from jedipy.formats.convert.bufr_radiances import BRIGHTNESS, read_radiances
 from jedipy.formats.convert.bufr_reports import Reports
+from jedipy.formats.convert.contents import Contents
 from jedipy.formats.convert.prepbufr import is_prepbufr, read_prepbufr
-from jedipy.formats.convert.table import Contents, Table
+from jedipy.formats.convert.table import Table
 from jedipy.formats.output import FileName
 
 log = logging.getLogger(__name__)
@@ -36,13 +37,14 @@ def read_bufr(path: FileName, contents: Contents) -> Iterator[Table]:
     failures, decoded = ["cut short, or not ending where it says"] * broken, False
     for reports in _decode(path, messages, failures):
         decoded = True
+        contents.read += len(reports)
         yield from _tables(reports, contents)
     if failures and not decoded:
         raise InputError(f"{path} is truncated, damaged or needs tables that the decoder lacks: {failures[0]}.")
     if failures:
         log.warning(f"{path} is truncated or damaged: {len(failures)} of its BUFR messages cannot be read.")
     for reason, count in Counter(failures).items():
-        contents.skip(count, "BUFR messages", reason)
+        contents.note(count, "BUFR messages", reason)
 
 
 def _decode(path: FileName, messages: list[Message], failures: list[str]) -> Iterator[Reports]:
@@ -71,4 +73,4 @@ def _tables(reports: Reports, contents: Contents) -> Iterator[Table]:
     elif reports.has(*BRIGHTNESS):
         yield from read_radiances(reports, contents)
     else:
-        contents.skip(len(reports), f"BUFR reports of data category {reports.category}", "a kind that is not converted")
+        contents.drop(len(reports), f"BUFR reports of data category {reports.category}", "a kind that is not converted")

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from jedipy.formats.convert.bufr_reports import LATITUDES, LONGITUDES, Reports, flagged
-from jedipy.formats.convert.table import HEIGHT, RECORD, REJECTED, Contents, Table, first_known
+from jedipy.formats.convert.contents import Contents
+from jedipy.formats.convert.table import HEIGHT, RECORD, REJECTED, Table, first_known
 from jedipy.observations.space import LATITUDE, LONGITUDE
 
 BENDING_ANGLE, REFRACTIVITY = 15037, 15036
 _FREQUENCY, _IMPACT_PARAMETER, _HEIGHT, _AZIMUTH, _FLAGS = 2121, 7040, 7007, 5021, 33039
-_FLAG_BITS, _NOT_NOMINAL, _RISING, _BAD_BENDING, _BAD_REFRACTIVITY = 16, 1, 3, 5, 6
+_CONFIDENCE = 33007
+_FLAG_BITS, _NOT_NOMINAL, _RISING, _BAD_PHASE, _BAD_BENDING, _BAD_REFRACTIVITY = 16, 1, 3, 4, 5, 6
 _METADATA = {
     "satelliteIdentifier": 1007,
     "satelliteConstellationRO": 2020,
@@ -18,7 +20,7 @@ _METADATA = {
     "earthRadiusCurvature": 10035,
     "geoidUndulation": 10036,
     "sensorAzimuthAngle": _AZIMUTH,
-    "percentConfidence": 33007,
+    "percentConfidence": _CONFIDENCE,
     "qualityFlags": _FLAGS,
 }
 
@@ -32,6 +34,7 @@ def read_occultations(reports: Reports, contents: Contents) -> Iterator[Table]:
     ahead = np.where(point_counts == layer_counts, 0, point_counts)
     counts = np.maximum(point_counts, ahead + layer_counts)
     report, first_row = np.repeat(np.arange(len(reports)), counts), np.cumsum(counts) - counts
+    contents.expand(len(reports), report, "occultations")
 
     def rows(part: Reports, start: np.ndarray) -> np.ndarray:
         return start[part.report] + np.arange(len(part)) - np.searchsorted(part.report, part.report)
@@ -52,6 +55,10 @@ def read_occultations(reports: Reports, contents: Contents) -> Iterator[Table]:
         columns[key] = first_known(column(point_rows, points.number(*elements)), columns[key])
     impact, flags = column(ray_rows, rays.number(_IMPACT_PARAMETER)), columns["MetaData/qualityFlags"]
     sea_level = columns["MetaData/earthRadiusCurvature"] + columns["MetaData/geoidUndulation"]
+    # Centres grade their confidence differently, but all mean the same by none at all.
+    bad = flagged(flags, _FLAG_BITS, _NOT_NOMINAL, _BAD_PHASE) | (columns["MetaData/percentConfidence"] == 0)
+    bad_bending = flagged(flags, _FLAG_BITS, _BAD_BENDING) | (column(point_rows, points.number(_CONFIDENCE)) == 0)
+    bad_layer = flagged(flags, _FLAG_BITS, _BAD_REFRACTIVITY) | (column(layer_rows, layers.number(_CONFIDENCE)) == 0)
     columns |= {
         RECORD: report.astype(float),
         HEIGHT: column(layer_rows, layers.number(_HEIGHT)),
@@ -60,7 +67,7 @@ def read_occultations(reports: Reports, contents: Contents) -> Iterator[Table]:
         "MetaData/satelliteAscendingFlag": 1.0 * flagged(flags, _FLAG_BITS, _RISING),
         "ObsValue/atmosphericRefractivity": column(layer_rows, layers.number(REFRACTIVITY)),
         "ObsValue/bendingAngle": column(ray_rows, rays.number(BENDING_ANGLE)),
-        "PreQC/atmosphericRefractivity": REJECTED * flagged(flags, _FLAG_BITS, _NOT_NOMINAL, _BAD_REFRACTIVITY),
-        "PreQC/bendingAngle": REJECTED * flagged(flags, _FLAG_BITS, _NOT_NOMINAL, _BAD_BENDING),
+        "PreQC/atmosphericRefractivity": REJECTED * (bad | bad_layer),
+        "PreQC/bendingAngle": REJECTED * (bad | bad_bending),
     }
     yield Table("gnssro", columns)

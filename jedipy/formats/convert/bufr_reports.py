@@ -15,6 +15,8 @@ Element = int | str
 #: The position of a report's nth value is `REPORT_SPAN` times the report's number, plus n.
 REPORT_SPAN = 2**32
 LATITUDES, LONGITUDES = (5001, 5002), (6001, 6002)
+#: The name under which a decoder gives what a message's header says of corrections.
+CORRECTIONS = "corrections"
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,8 @@ class Reports:
 
     A report is a stream of values in which an element may come any number of times. `elements` has each one's
     positions, in rising order, and its values. Stretch i runs from position `begin[i]` to before `end[i]`.
+    What a bitmap or an associated field says about a value has that value's position, and a name such as
+    "about 33007" or "about associated field".
     """
 
     category: int  # of WMO's table A
@@ -62,6 +66,33 @@ class Reports:
                 result = np.where(result == "", np.strings.strip(self._pick(element, 0, "")), result)
         return result
 
+    def place_of(self, *elements: Element, missing_too: bool = False) -> np.ndarray:
+        """(stretch,) the position of the value that `number` picks, or -1. With `missing_too` it may be NaN."""
+        result = np.full(len(self), -1)
+        for element in reversed(elements):
+            if self._is(element, "f"):
+                positions, values = self.elements[element]
+                index = self._index(element, 0)
+                known = missing_too | np.isfinite(np.append(values, np.nan)[index])
+                result = np.where((index >= 0) & known, np.append(positions, -1)[index], result)
+        return result
+
+    def at(self, element: Element, places: np.ndarray) -> np.ndarray:
+        """The element's values at these positions, and NaN where it has none."""
+        if not self._is(element, "f"):
+            return np.full(len(places), np.nan)
+        positions, values = self.elements[element]
+        index = np.searchsorted(positions, places)
+        is_there = (places >= 0) & (np.append(positions, -1)[index] == places)
+        return np.where(is_there, np.append(values, np.nan)[index], np.nan)
+
+    def count(self, *elements: Element, known: bool = False) -> np.ndarray:
+        """(stretch,) how often the elements come. With `known`, missing values do not count."""
+        positions = self.positions(*elements)
+        if known:
+            positions = positions[np.any([np.isfinite(self.at(element, positions)) for element in elements], axis=0)]
+        return np.searchsorted(positions, self.end) - np.searchsorted(positions, self.begin)
+
     def positions(self, *elements: Element) -> np.ndarray:
         found = [self.elements[element][0] for element in elements if element in self.elements]
         return np.unique(np.concatenate([np.empty(0, np.int64), *found]))
@@ -70,6 +101,10 @@ class Reports:
         """A stretch from each of these rising positions to the next, or to the end of its report."""
         following = np.append(begin[1:], np.iinfo(np.int64).max)[: len(begin)]
         return replace(self, begin=begin, end=np.minimum(following, (begin // REPORT_SPAN + 1) * REPORT_SPAN))
+
+    def whole_reports(self) -> Reports:
+        """For each stretch, all of the report that it lies in."""
+        return replace(self, begin=REPORT_SPAN * self.report, end=REPORT_SPAN * (self.report + 1))
 
     def only(self, chosen: np.ndarray) -> Reports:
         return replace(self, begin=self.begin[chosen], end=self.end[chosen])
@@ -81,14 +116,21 @@ class Reports:
             DATE_TIME: seconds_since_1970(*(self.number(element) for element in range(4001, 4007))),
         }
 
+    def correction(self) -> np.ndarray:
+        """(stretch,) 0 for a report as it was first sent, and more for each correction."""
+        return np.nan_to_num(self.number(CORRECTIONS, "CORN"))
+
     def _is(self, element: Element, kind: str) -> bool:
         return element in self.elements and self.elements[element][1].dtype.kind == kind
 
     def _pick(self, element: Element, nth: int, missing: float | str) -> np.ndarray:
-        positions, values = self.elements[element]
+        return np.append(self.elements[element][1], missing)[self._index(element, nth)]
+
+    def _index(self, element: Element, nth: int) -> np.ndarray:
+        """(stretch,) where its nth value is among all of the element's, or -1."""
+        positions = self.elements[element][0]
         index = np.searchsorted(positions, self.begin) + nth
-        inside = index < np.searchsorted(positions, self.end)
-        return np.append(values, missing)[np.where(inside, index, -1)]
+        return np.where(index < np.searchsorted(positions, self.end), index, -1)
 
 
 def flagged(flags: np.ndarray, width: int, *bits: int) -> np.ndarray:

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from jedipy.formats.convert.bufr_messages import Message
-from jedipy.formats.convert.bufr_reports import REPORT_SPAN, Element, Reports
+from jedipy.formats.convert.bufr_reports import CORRECTIONS, REPORT_SPAN, Element, Reports
 
 _PROGRAM = Path(__file__).with_name("eccodes_process.py")
 
@@ -22,11 +22,13 @@ def decode(messages: Sequence[Message], failures: list[str]) -> Iterator[Reports
     """The reports, a template at a time. Adds to `failures` the reason for each message that cannot be decoded."""
     counts: dict[tuple, int] = defaultdict(int)
     pieces: dict[tuple, dict[Element, list]] = defaultdict(lambda: defaultdict(list))
-    for answer in _answers([message.data for message in messages]):
+    for message, answer in zip(messages, _answers([message.data for message in messages]), strict=True):
         if isinstance(answer, str):
             failures.append(answer)
             continue
-        template, count, found = answer
+        template, count, corrections, found = answer
+        corrections = np.full(count, float(max(corrections, message.corrections)))
+        found[CORRECTIONS] = np.arange(count), 0, corrections
         for descriptor, (report, place, values) in found.items():
             pieces[template][descriptor].append((REPORT_SPAN * (counts[template] + report) + place, values))
         counts[template] += count

@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from jedipy.fields import conversions
-from jedipy.fields.thermodynamics import virtual_temperature
+from jedipy.formats.convert.contents import Contents
 from jedipy.formats.convert.default_errors import default_error, nominal_pressure
 from jedipy.formats.convert.table import (
     ELEVATION,
+    FLIGHT_LEVEL,
+    GEOPOTENTIAL_HEIGHT,
     HEIGHT,
     PRESSURE,
-    RECORD,
     REJECTED,
-    STATION,
-    Contents,
     Table,
-    concatenate,
     first_known,
-    same_rows,
 )
+from jedipy.observations.heights import geometric_height
 from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE
 
 _WIND = ("windEastward", "windNorthward")
@@ -46,91 +43,112 @@ _POSSIBLE = {
     "windNorthward": (-160, 160),
     "stationPressure": (45000, 110000),
 }
-_PLACE = (LATITUDE, LONGITUDE, DATE_TIME, PRESSURE, HEIGHT)
+_STATION_TOP = 20.0  # m: what is higher above its station is aloft
+#: Where a sonde, an aircraft or a station can be: in Pa and m.
+POSSIBLE_PRESSURE, POSSIBLE_HEIGHT, POSSIBLE_ELEVATION = (1, 115e3), (-500, 1e5), (-500, 9000)
 
 
 def complete(table: Table, contents: Contents) -> Table:
     """Derive the observed variables, drop the locations that are of no use, and fill in errors and marks."""
-    table = _with_derived(table)
-    observed = np.zeros(len(table), bool)
-    for variable in table.variables:
-        known = np.isfinite(table[f"ObsValue/{variable}"])
-        observed |= known.any(axis=1) if known.ndim > 1 else known
-    table = contents.keep(table, observed, "no value of a variable that jedipy assimilates")
+    standard = {f"ObsValue/{name}": table[f"ObsValue/{name}"] for name in _STANDARD_VARIABLES.get(table.kind, ())}
+    table = replace(table, columns=table.columns | standard)
+    if table.kind == "sfc" or table.kind in _ALOFT:
+        table = _with_humidity(_with_wind(_with_levels(table), contents), contents)
     placed = (np.abs(table[LATITUDE]) <= 90) & (np.abs(table[LONGITUDE]) <= 360) & np.isfinite(table[DATE_TIME])
-    table = contents.keep(table, placed, "no valid position or time")
+    observed = np.any([table.has(variable) for variable in table.variables], axis=0)
+    table = contents.keep(table, observed, "no value of a variable that jedipy assimilates")
+    table = contents.keep(table, placed[observed], "no valid position or time")
     if table.kind in _ALOFT:
         table = contents.keep(table, np.isfinite(table[PRESSURE]) | np.isfinite(table[HEIGHT]), "no pressure or height")
     columns = dict(table.columns)
     columns[LONGITUDE] = (table[LONGITUDE] + 180) % 360 - 180
     for variable in table.variables:
-        values, errors, marks = (f"{group}/{variable}" for group in ("ObsValue", "ObsError", "PreQC"))
-        given = columns.get(errors, np.array(np.nan))
-        columns[errors] = np.where(given > 0, given, default_error(table, variable))
-        columns[marks] = first_known(columns.get(marks, np.array(np.nan)), np.zeros(table[values].shape))
-        low, high = _POSSIBLE.get(variable, (-np.inf, np.inf))
-        columns[marks][(table[values] < low) | (table[values] > high)] = REJECTED
+        given = columns.get(f"ObsError/{variable}", np.array(np.nan))
+        columns[f"ObsError/{variable}"] = np.where(given > 0, given, default_error(table, variable))
+        columns[f"PreQC/{variable}"] = _marks(table, variable)
         for key in columns:
             if key.endswith(f"/{variable}"):
-                columns[key] = np.where(np.isfinite(table[values]), columns[key], np.nan)
+                columns[key] = np.where(np.isfinite(table[f"ObsValue/{variable}"]), columns[key], np.nan)
     return replace(table, columns=columns)
 
 
-def merge(tables: Sequence[Table], contents: Contents) -> Table:
-    """Completed tables of one kind as one, in their order, without the reports that came twice."""
-    table = concatenate(tables)
-    values = [column for name in table.variables for column in np.atleast_2d(table[f"ObsValue/{name}"].T)]
-    label = same_rows(*(table[key] for key in (*_PLACE, STATION)), *values)
-    first = np.unique(label, return_index=True)[1][label]
-    # A profile may give one level twice, say as its tropopause and as a significant level. That is left as it is.
-    fresh = (first == np.arange(len(table))) | (table[RECORD][first] == table[RECORD])
-    table = _with_sensible_temperature(contents.keep(table, fresh, "repeats of an earlier report"))
-    lone = np.isfinite(table["ObsValue/virtualTemperature"]) & np.isnan(table["ObsValue/airTemperature"])
-    contents.skip(lone.sum(), "airTemperature values", "only virtualTemperature is known there, and is written")
+def _marks(table: Table, variable: str) -> np.ndarray:
+    """The file's own, or else 0, and a rejection for an impossible value or one at an impossible level."""
+    values = table[f"ObsValue/{variable}"]
+    impossible = _is_outside(values, _POSSIBLE.get(variable, (-np.inf, np.inf)))
+    if table.kind in _ALOFT:
+        by_height = np.isnan(table[PRESSURE]) & _is_outside(table[HEIGHT], POSSIBLE_HEIGHT)
+        impossible |= _is_outside(table[PRESSURE], POSSIBLE_PRESSURE) | by_height
+    if variable == "stationPressure" or table.kind == "sfc":
+        impossible |= _is_outside(table[ELEVATION], POSSIBLE_ELEVATION)
+    if variable == "specificHumidity" and table.kind == "sfc":  # which is made with the station's pressure
+        impossible |= _is_outside(table[PRESSURE], _POSSIBLE["stationPressure"])
+    return np.where(impossible, REJECTED, np.nan_to_num(table.columns.get(f"PreQC/{variable}", np.zeros(values.shape))))
+
+
+def _is_outside(values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
+    return (values < limits[0]) | (values > limits[1])
+
+
+def _with_levels(table: Table) -> Table:
+    """Pressure from flight level, and geometric height from geopotential height."""
+    at_station = table["ObsValue/stationPressure"]
+    pressure = first_known(table[PRESSURE], conversions.standard_pressure(table[FLIGHT_LEVEL]))
+    # A row of a CSV file may give the station's pressure beside a level aloft.
+    above_station = first_known(table[HEIGHT], table[GEOPOTENTIAL_HEIGHT]) - table[ELEVATION] > _STATION_TOP
+    at_the_station = np.where(np.isnan(pressure), np.isfinite(at_station) & ~above_station, pressure == at_station)
+    at_the_station |= table.kind == "sfc"
+    pressure = first_known(pressure, np.where(at_the_station, at_station, np.nan))
+    # A sounding starts its geopotential heights from the station's elevation, so there the two are one number.
+    ground = np.where(at_the_station, first_known(table[ELEVATION], table[GEOPOTENTIAL_HEIGHT]), np.nan)
+    geometric = geometric_height(table[GEOPOTENTIAL_HEIGHT], np.radians(table[LATITUDE]))
+    columns = {
+        PRESSURE: np.where(pressure > 0, pressure, np.nan),
+        HEIGHT: first_known(table[HEIGHT], ground, geometric),
+    }
+    if "stationPressure" in table.variables:
+        columns[ELEVATION] = first_known(table[ELEVATION], np.where(at_the_station, columns[HEIGHT], np.nan))
+    return replace(table, columns=table.columns | columns)
+
+
+def _with_wind(table: Table, contents: Contents) -> Table:
+    """Components from speed and direction."""
+    speed, direction = table["Reported/windSpeed"], table["Reported/windDirection"]
+    components = conversions.wind_components(speed, np.where(direction <= 360, direction, np.nan))
+    reported = np.isfinite(speed) | np.isfinite(direction)
+    given = table.has("windEastward") & table.has("windNorthward")
+    what = f"{table.kind} winds by speed and direction"
+    contents.note((reported & given).sum(), what, "the components are given too, and are written")
+    contents.note((reported & ~given & np.isnan(components[0])).sum(), what, "one is missing, or the wind is variable")
+    for variable, component in zip(_WIND, components, strict=True):
+        table = _filled(table, variable, component)
     return table
 
 
-def _with_derived(table: Table) -> Table:
-    """Winds from speed and direction, humidity from dew point or relative humidity, pressure from flight level."""
-    columns = {key: values for key, values in table.columns.items() if not key.startswith("Reported/")}
-    result = replace(table, columns=columns)
-    standard = _STANDARD_VARIABLES.get(table.kind, ())
-    columns |= {f"ObsValue/{variable}": table[f"ObsValue/{variable}"] for variable in standard}
-    if table.kind != "sfc" and table.kind not in _ALOFT:
-        return result
-    altitude, at_station = table["Reported/pressureAltitude"], table["ObsValue/stationPressure"]
-    pressure = first_known(table[PRESSURE], conversions.standard_pressure(altitude), at_station)
-    columns[PRESSURE] = np.where(pressure > 0, pressure, np.nan)
-    columns[HEIGHT] = first_known(table[HEIGHT], altitude, table[ELEVATION] if table.kind == "sfc" else altitude)
-    if "stationPressure" in result.variables:
-        columns[ELEVATION] = first_known(table[ELEVATION], np.where(at_station > 0, table[HEIGHT], np.nan))
+def _with_humidity(table: Table, contents: Contents) -> Table:
+    """Specific humidity from the dew point, or else from relative humidity, which is no better than its temperature."""
+    dew_point, relative = table["Reported/dewPoint"], table["Reported/relativeHumidity"]
+    pressure, given = nominal_pressure(table), table.has("specificHumidity")
+    from_dew_point = conversions.humidity_from_dew_point(dew_point, pressure)
+    from_relative = conversions.humidity_from_relative(relative, table["ObsValue/airTemperature"], pressure)
+    humidity = first_known(from_dew_point, from_relative)
 
-    direction = table["Reported/windDirection"]
-    wind = conversions.wind_components(table["Reported/windSpeed"], np.where(direction <= 360, direction, np.nan))
-    pressure, temperature = nominal_pressure(result), table["ObsValue/airTemperature"]
-    humidity = first_known(
-        conversions.humidity_from_dew_point(table["Reported/dewPoint"], pressure),
-        conversions.humidity_from_relative(table["Reported/relativeHumidity"], temperature, pressure),
-    )
-    for variable, derived in zip((*_WIND, "specificHumidity"), (*wind, humidity), strict=True):
-        if np.isfinite(derived).any():
-            columns[f"ObsValue/{variable}"] = first_known(table[f"ObsValue/{variable}"], derived)
-    return result
+    reported, what = np.isfinite(dew_point) | np.isfinite(relative), f"{table.kind} dew points or relative humidities"
+    contents.note((reported & given).sum(), what, "specific humidity or mixing ratio is given too, and is written")
+    contents.note((reported & ~given & np.isnan(humidity)).sum(), what, "no temperature, or no pressure or height")
+    twice = ~given & np.isfinite(from_dew_point) & np.isfinite(relative)
+    contents.note(twice.sum(), f"{table.kind} relative humidities", "the dew point is given too, and is used")
+
+    if (uses_temperature := ~given & np.isnan(from_dew_point) & np.isfinite(from_relative)).any():
+        inherited = np.where(uses_temperature, _marks(table, "airTemperature"), np.nan)
+        marks = np.fmax(table["PreQC/specificHumidity"], inherited)
+        table = replace(table, columns=table.columns | {"PreQC/specificHumidity": marks})
+    return _filled(table, "specificHumidity", humidity)
 
 
-def _with_sensible_temperature(table: Table) -> Table:
-    """Where only Tv is known, take T from it and the humidity at the same place, which GSI keeps in another file."""
-    virtual, humidity = table["ObsValue/virtualTemperature"], table["ObsValue/specificHumidity"]
-    wanted = np.isfinite(virtual) & np.isnan(table["ObsValue/airTemperature"])
-    if not wanted.any():
+def _filled(table: Table, variable: str, derived: np.ndarray) -> Table:
+    """With these values where the variable has none."""
+    if not np.isfinite(derived).any():
         return table
-    place = same_rows(*(table[key] for key in (LATITUDE, LONGITUDE, DATE_TIME, PRESSURE, STATION)))
-    at_place, moist = np.full(len(table), np.nan), np.isfinite(humidity)
-    at_place[place[moist]] = humidity[moist]
-    sensible = virtual / virtual_temperature(np.ones(len(table)), at_place[place])
-    columns, found = dict(table.columns), wanted & np.isfinite(sensible)
-    for group in ("ObsValue", "ObsError", "PreQC", "ObsType", "GsiUseFlag"):
-        if (source := f"{group}/virtualTemperature") in columns:
-            new = sensible if group == "ObsValue" else table[source]
-            columns[f"{group}/airTemperature"] = np.where(found, new, table[f"{group}/airTemperature"])
-    return replace(table, columns=columns)
+    key = f"ObsValue/{variable}"
+    return replace(table, columns=table.columns | {key: first_known(table[key], derived)})

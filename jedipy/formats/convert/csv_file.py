@@ -2,71 +2,64 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 from difflib import get_close_matches
 from functools import partial
 
 import numpy as np
 
 from jedipy.errors import InputError, suggest
+from jedipy.fields.units import Measure, is_declared
 from jedipy.formats.convert import csv_text
-from jedipy.formats.convert.csv_columns import KNOWN_NAMES, WIND_ERROR, Quantity, conversion, identify
-from jedipy.formats.convert.csv_text import BadCell, Spelling
-from jedipy.formats.convert.table import ELEVATION, HEIGHT, PRESSURE, STATION, Contents, Table, first_known
+from jedipy.formats.convert.contents import Contents
+from jedipy.formats.convert.csv_columns import KNOWN_NAMES, WIND_ERROR, Column, conversion, identify, shortened
+from jedipy.formats.convert.csv_rows import Rows, read_rows
+from jedipy.formats.convert.csv_text import LONGEST_CELL, BadCell, Spelling
+from jedipy.formats.convert.csv_times import TIME_KEYS, read_times
+from jedipy.formats.convert.table import (
+    ELEVATION,
+    FLIGHT_LEVEL,
+    GEOPOTENTIAL_HEIGHT,
+    HEIGHT,
+    PRESSURE,
+    STATION,
+    Table,
+    first_known,
+)
 from jedipy.formats.output import FileName
 from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE
 
 KINDS = ("sondes", "aircraft", "satwind", "profiler", "sfc")
 _OTHER_NAMES = {"sonde": "sondes", "radiosonde": "sondes", "amv": "satwind", "surface": "sfc"}
-_DELIMITERS = ",;\t|"
-_LINES_ABOVE_HEADER = 100
 _HEMISPHERES = {LATITUDE: "NS", LONGITUDE: "EW"}
-_CALENDAR = ("year", "month", "day", "hour")
-_ALTITUDE = "Reported/pressureAltitude"
-
-
-@dataclass(frozen=True)
-class _Column:
-    path: FileName
-    header: str
-    quantity: Quantity
-    unit: str
-    lines: list[int]
-    cells: list[str]
-
-    def parsed(self, parse: Callable[[str], float]) -> np.ndarray:
-        """Each distinct text is parsed once."""
-        values = {}
-        for text in dict.fromkeys(self.cells):
-            try:
-                values[text] = np.nan if csv_text.is_missing(text) else parse(text)
-            except BadCell as error:
-                raise self.fault(self.cells.index(text), str(error)) from None
-        return np.array([values[text] for text in self.cells], float)
-
-    def fault(self, row: int, problem: str) -> InputError:
-        return InputError(
-            f"{self.path}, line {self.lines[row]}, column '{self.header}': '{self.cells[row]}' {problem}."
-        )
+_WIND = ("ObsValue/windEastward", "ObsValue/windNorthward", "Reported/windSpeed")
+#: The columns that give the value to which an error belongs, besides the one of its own name.
+_OTHER_SOURCES = {
+    WIND_ERROR: _WIND,
+    "ObsError/windEastward": ("Reported/windSpeed",),
+    "ObsError/windNorthward": ("Reported/windSpeed",),
+    "ObsError/specificHumidity": ("Reported/dewPoint", "Reported/relativeHumidity"),
+    "ObsError/stationPressure": (PRESSURE,),
+}
 
 
 def read_csv(path: FileName, text: str, spelling: Spelling, kind: str | None, contents: Contents) -> Iterator[Table]:
     """`kind` is for the rows that name no type."""
-    delimiter, header_line, rows = _rows(path, text)
-    found = _columns(path, header_line, rows, contents)
-    if not found[LATITUDE].cells:
+    rows = _without_unit_row(path, read_rows(path, text, contents), contents)
+    found = _columns(path, rows, contents)
+    contents.read += len(rows.cells)
+    if not rows.cells:
         return
-    numeric = {key: column for key, column in found.items() if column.quantity.units}
+    numeric = {key: column for key, column in found.items() if column.quantity.measure}
     proofs = (csv_text.decimal_sign(cell) for column in numeric.values() for cell in column.cells)
     decimal = spelling.decimal or next(filter(None, proofs), None)
-    if decimal is None and delimiter == "," and not any("," in "".join(column.cells) for column in numeric.values()):
+    has_commas = any("," in "".join(column.cells) for column in numeric.values())
+    if decimal is None and rows.delimiter == "," and not has_commas:
         decimal = "point"
-    columns = {key: _numbers(column, decimal, header_line) for key, column in numeric.items()}
-    columns[DATE_TIME] = _times(path, found, spelling)
+    columns = {key: _numbers(column, decimal, rows.header_line) for key, column in numeric.items()}
+    columns[DATE_TIME] = read_times(path, found, spelling, contents)
     if STATION in found:
         columns[STATION] = np.array(found[STATION].cells)
     if WIND_ERROR in columns:
@@ -79,134 +72,96 @@ def read_csv(path: FileName, text: str, spelling: Spelling, kind: str | None, co
         yield _as_kind(table.rows(kinds == name), name)
 
 
-def _rows(path: FileName, text: str) -> tuple[str, int, dict[int, list[str]]]:
-    """The delimiter, the line of the header, and the cells by line from there on, without blanks and comments."""
-    lines = io.StringIO(text, newline=None).readlines()
-    for start, line in enumerate(lines[:_LINES_ABOVE_HEADER]):
-        for delimiter in _DELIMITERS:
-            quantities = (identify(cell.strip().strip('"').strip())[0] for cell in line.split(delimiter))
-            if {LATITUDE, LONGITUDE} <= {quantity.key for quantity in quantities if quantity}:
-                return delimiter, start + 1, _cells(path, lines, start, delimiter)
-    raise InputError(
-        f"{path} is text, but has no header row with columns latitude and longitude, separated by commas, semicolons "
-        "or tabs. A header looks like: time, latitude, longitude, pressure (hPa), temperature (C)"
-    )
-
-
-def _cells(path: FileName, lines: list[str], start: int, delimiter: str) -> dict[int, list[str]]:
-    rows, line = {}, start + 1
-    uncommented = (
-        "\n" if n and text.startswith("#") and text[1:4] != "N/A" else text for n, text in enumerate(lines[start:])
-    )
-    reader = csv.reader(uncommented, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            if any(cells := [cell.strip() for cell in row]):
-                rows[line] = cells
-            line = start + reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, line {line}: {error}. Look for a quotation mark that is never closed.") from None
-    return rows
-
-
-def _columns(path: FileName, header_line: int, rows: dict[int, list[str]], contents: Contents) -> dict[str, _Column]:
-    headers = rows[header_line]
-    width = max(index for index, header in enumerate(headers) if header) + 1
-    data = {line: cells for line, cells in rows.items() if cells != headers}  # files that were joined repeat it
-    for line, cells in data.items():
-        if len(cells) < width or any(cells[len(headers) :]):
-            advice = "Leave a missing value empty" if len(cells) < width else "Put quotes around a cell with a comma"
-            raise InputError(f"{path}, line {line} has {len(cells)} cells, but the header has {width}. {advice}.")
-    second = next(iter(data), 0)
-    if second and (joined := _with_units(headers, data[second])):
-        headers = joined
-        del data[second]
-    found: dict[str, _Column] = {}
-    for index, header in enumerate(headers[:width]):
+def _columns(path: FileName, rows: Rows, contents: Contents) -> dict[str, Column]:
+    """By the key of their quantity. Those that are not used are counted."""
+    found: dict[str, Column] = {}
+    lines = list(rows.cells)
+    where = f"{path}, line {rows.header_line}"
+    for index, header in enumerate(rows.headers):
         quantity, unit = identify(header)
+        cells = [row[index] for row in rows.cells.values()]
         if quantity is None:
-            near = get_close_matches(re.split(r"[(\[]", header)[0].strip().lower(), KNOWN_NAMES, n=1, cutoff=0.75)
-            if any(cells[index] for cells in data.values()):
-                contents.skip(1, f"column '{header}'", "not a known name" + (f"; is it '{near[0]}'?" if near else ""))
+            if any(cells):
+                contents.note(1, f"column '{shortened(header)}'" if header else f"column {index + 1}", _unknown(header))
         elif quantity.key in found:
             raise InputError(
-                f"{path}, line {header_line}: '{found[quantity.key].header}' and '{header}' are the same quantity. "
-                "Remove or rename one."
+                f"{where}: '{found[quantity.key].header}' and '{header}' are the same quantity. Remove or rename one."
             )
         else:
-            column = [cells[index] for cells in data.values()]
-            column = column if quantity.key == STATION else list(map(csv_text.plain, column))
-            found[quantity.key] = _Column(path, header, quantity, unit, list(data), column)
+            column = Column(path, header, quantity, unit, lines, cells)
+            if too_long := [row for row, cell in enumerate(cells) if len(cell) > LONGEST_CELL]:
+                raise column.fault(too_long[0], f"is longer than {LONGEST_CELL} letters")
+            found[quantity.key] = column if quantity.key == STATION else replace(column, cells=_plain(cells))
     if ("Reported/windSpeed" in found) != ("Reported/windDirection" in found):
-        raise InputError(f"{path}, line {header_line}: a wind needs both a wind speed and a wind direction column.")
+        raise InputError(f"{where}: a wind needs both a wind speed and a wind direction column.")
+    for key in [key for key in found if key.startswith("ObsError/")]:
+        if not {key.replace("ObsError", "ObsValue"), *_OTHER_SOURCES.get(key, ())} & set(found):
+            contents.note(1, f"column '{found.pop(key).header}'", "no column holds the values that it is the error of")
     return found
 
 
-def _with_units(headers: list[str], cells: list[str]) -> list[str] | None:
-    """The headers with their units, if this row is one of units, as data loggers write under the header."""
-    pairs = list(zip(headers, (cell.strip("()[]") for cell in cells), strict=False))
-    found = [(*identify(header), cell) for header, cell in pairs]
-    numeric = [cell for quantity, _, cell in found if quantity and quantity.units and not csv_text.is_missing(cell)]
-    if not numeric or any(re.match(r"\W*\d", cell) for cell in numeric):
-        return None
-    return [
-        f"{header} ({cell})" if quantity and quantity.units and cell and not unit else header
-        for header, (quantity, unit, cell) in zip(headers, found, strict=False)
-    ]
+def _plain(cells: list[str]) -> list[str]:
+    return [csv_text.plain(cell) for cell in cells]
 
 
-def _numbers(column: _Column, decimal: str | None, header_line: int) -> np.ndarray:
+def _unknown(header: str) -> str:
+    name = re.split(r"[(\[]", header[:LONGEST_CELL])[0].strip().lower()
+    near = get_close_matches(name, KNOWN_NAMES, n=1, cutoff=0.75)
+    return "not a known name" + (f"; is it '{near[0]}'?" if near else "")
+
+
+def _without_unit_row(path: FileName, rows: Rows, contents: Contents) -> Rows:
+    """Data loggers write the units under the header. They go into the header, and the row goes wherever it recurs."""
+    line, first = next(iter(rows.cells.items()), (0, []))
+    given = [(*identify(header), cell.strip("()[]")) for header, cell in zip(rows.headers, first, strict=False)]
+    numeric = [cell for quantity, _, cell in given if quantity and quantity.measure and not csv_text.is_missing(cell)]
+    if not numeric or any(re.match(r"\W*+\d", cell) for cell in numeric):
+        return rows
+    headers = []
+    for header, (quantity, unit, cell) in zip(rows.headers, given, strict=True):
+        measure = quantity.measure if quantity else None
+        if not (quantity and is_declared(cell) and (measure or quantity.key in TIME_KEYS)):
+            headers.append(header)
+        elif not unit:
+            headers.append(f"{header} ({cell})")
+        elif measure and not _is_one_unit(measure, unit, cell):
+            problem = f"'{shortened(cell)}' is neither a number nor the unit of '{header}'"
+            raise InputError(f"{path}, line {line}: {problem}.")
+        else:
+            headers.append(header)
+    cells = {line: row for line, row in rows.cells.items() if row != first}
+    contents.note(len(rows.cells) - len(cells) - 1, "lines", "they repeat the units")
+    return replace(rows, headers=headers, cells=cells)
+
+
+def _is_one_unit(measure: Measure, first: str, second: str) -> bool:
+    return measure.knows(first) and measure.knows(second) and measure.conversion(first) == measure.conversion(second)
+
+
+def _numbers(column: Column, decimal: str | None, header_line: int) -> np.ndarray:
     quantity = column.quantity
     try:
-        factor, offset = conversion(quantity, column.header, column.unit)
+        to_ours = conversion(column)
     except BadCell as error:
         raise InputError(f"{column.path}, line {header_line}: the column '{column.header}' {error}.") from None
     parse = partial(csv_text.parse_number, decimal=decimal)
     if quantity.key in _HEMISPHERES:
         parse = partial(csv_text.parse_angle, decimal=decimal, hemispheres=_HEMISPHERES[quantity.key])
-    values = column.parsed(parse) * factor + offset
+        if to_ours.factor != 1:  # a letter for the hemisphere would turn the sign of degrees west a second time
+            parse = partial(csv_text.parse_number, decimal=decimal)
+    values = to_ours(column.parsed(parse))
     impossible = np.flatnonzero((values < quantity.limits[0]) | (values > quantity.limits[1]))
     if len(impossible):
-        low, high = ((limit - offset) / factor for limit in quantity.limits)
+        low, high = sorted((limit - to_ours.offset) / to_ours.factor for limit in quantity.limits)
         raise column.fault(
             impossible[0], f"is not between {low:g} and {high:g}. Check the unit, and leave a missing value empty"
         )
     return values
 
 
-def _times(path: FileName, found: dict[str, _Column], spelling: Spelling) -> np.ndarray:
-    """From one column, from a date and a time of day, or from a column for each part."""
-    parts = [found[key] for key in ("date", DATE_TIME) if key in found]
-    for column in parts:
-        if column.unit.upper() not in ("", "UTC", "GMT", "Z"):
-            raise InputError(
-                f"{path}: the column '{column.header}' must be in UTC, or give each time's offset, as in 12:00+01:00."
-            )
-
-    def joined(columns: list[_Column], pattern: str) -> list[str]:
-        rows = zip(*(column.cells for column in columns), strict=True)
-        return ["" if any(map(csv_text.is_missing, row)) else pattern.format(*row) for row in rows]
-
-    if DATE_TIME not in found and "hour" in found and (parts or all(key in found for key in _CALENDAR)):
-        clock = [found[key] for key in ("hour", "minute", "second") if key in found]
-        pattern = ("{} " if parts else "{}-{}-{} ") + ("{}:00", "{}:{:0>2}", "{}:{:0>2}:{:0>2}")[len(clock) - 1]
-        parts = (parts or [found[key] for key in _CALENDAR[:3]]) + clock
-    elif parts:
-        pattern = " ".join(["{}"] * len(parts))
-    else:
-        raise InputError(f"{path} needs a column time, or date and time, or year, month, day and hour.")
-    cells = joined(parts, pattern)
-    column = _Column(path, " + ".join(part.header for part in parts), parts[0].quantity, "", parts[0].lines, cells)
-    times = column.parsed(partial(csv_text.parse_time, order=spelling.date_order or csv_text.date_order(cells)))
-    # A spreadsheet may drop 00:00 from some cells, but a column of bare dates has lost its times.
-    if np.isfinite(times).any() and not any(map(csv_text.has_time_of_day, cells)):
-        raise column.fault(int(np.isfinite(times).argmax()), "has no time of day. Format it as in 2024-02-01 00:00")
-    return times
-
-
-def _kinds(types: _Column | None, table: Table, default: str | None) -> np.ndarray:
+def _kinds(types: Column | None, table: Table, default: str | None) -> np.ndarray:
     """(row,) the type column's, or else the user's, or else "sondes" for what has a vertical coordinate."""
-    aloft = np.isfinite(first_known(table[PRESSURE], table[HEIGHT], table[_ALTITUDE]))
+    aloft = np.isfinite(first_known(table[PRESSURE], table[HEIGHT], table[GEOPOTENTIAL_HEIGHT], table[FLIGHT_LEVEL]))
     kinds = np.full(len(table), default) if default else np.where(aloft, "sondes", "sfc")
     if types is None:
         return kinds
@@ -225,6 +180,7 @@ def _as_kind(table: Table, kind: str) -> Table:
     columns = dict(table.columns)
     if kind == "sfc":  # a station's pressure and height are those at the ground
         columns["ObsValue/stationPressure"] = first_known(table["ObsValue/stationPressure"], table[PRESSURE])
-        columns[ELEVATION] = first_known(table[ELEVATION], table[HEIGHT])
-    empty = [key for key in columns if key.startswith("Obs") and np.isnan(columns[key]).all()]
+        columns[ELEVATION] = first_known(table[ELEVATION], table[HEIGHT], table[GEOPOTENTIAL_HEIGHT])
+    optional = [key for key in columns if key.startswith("Obs") or key in (GEOPOTENTIAL_HEIGHT, FLIGHT_LEVEL)]
+    empty = [key for key in optional if np.isnan(columns[key]).all()]
     return Table(kind, {key: values for key, values in columns.items() if key not in empty})

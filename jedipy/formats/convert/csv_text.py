@@ -26,9 +26,13 @@ _MARKS = {
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _NO_VALUE = re.compile(r"|-+|n/?a|#n/a|nan|null|none|missing|-999+([.,][09]*)?", re.I)
+#: No number, time or name of a column is longer. The limit keeps the time that the patterns here take in bounds.
+LONGEST_CELL = 100
+#: Seconds since 1970 of the first and the last day that a date can name.
+_CALENDAR = (datetime(1, 1, 1, tzinfo=UTC).timestamp(), datetime(9999, 12, 31, tzinfo=UTC).timestamp())
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
-    r"(?:^|(?<=\d)[T_]|[\s,]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?\s*(?:Z|UTC|GMT)?"
+    r"(?:^|(?<=\d)[T_]|(?<![\s,])[\s,]++)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d++)?))?\s*+([ap]m)?\s*+(?:Z|UTC|GMT)?"
     r"(?:([+-])(\d\d?):?(\d\d)?)?$",
     re.I,
 )
@@ -71,6 +75,8 @@ def decode(path: FileName, data: bytes, encoding: str | None) -> str | None:
             f"{path}, line {line}: the byte 0x{data[error.start]:02X} is not {encoding or 'UTF-8'}. "
             "Save the file as CSV UTF-8, or name its encoding, as in --encoding cp1252."
         ) from None
+    except UnicodeError as error:  # of codecs that are not meant for files
+        raise InputError(f"{path} cannot be read as {encoding}: {error}.") from None
 
 
 def plain(text: str) -> str:
@@ -120,6 +126,11 @@ def date_order(texts: Sequence[str]) -> str | None:
     return orders.pop() if len(orders) == 1 else None
 
 
+def is_time_of_day(text: str) -> bool:
+    """Whether it is that alone, without a date."""
+    return bool(_CLOCK.fullmatch(text))
+
+
 def has_time_of_day(text: str) -> bool:
     return bool(_CLOCK.search(text) or _COMPACT.fullmatch(text))
 
@@ -136,12 +147,20 @@ def parse_time(text: str, order: str | None) -> float:
         hours = hours % 12 + (12 if half.lower() == "pm" else 0) if hours <= 12 else 99
     if (hours, int(minute), seconds) > (24, 0, 0) or int(minute) > 59 or seconds > 60:
         raise BadCell("has no such time of day")
+    if int(zone_hours) > 14 or int(zone_minutes) > 59:
+        raise BadCell("has no such time zone")
     zone = timedelta(hours=int(zone_hours), minutes=int(zone_minutes)) * (-1 if sign == "-" else 1)
     try:
         midnight = datetime(year, month, day, tzinfo=UTC)
     except ValueError:
         raise BadCell(f"is no date: {year} has no day {day} in a month {month}") from None
-    return midnight.timestamp() + 3600 * hours + 60 * int(minute) + seconds - zone.total_seconds()
+    return within_calendar(midnight.timestamp() + 3600 * hours + 60 * int(minute) + seconds - zone.total_seconds())
+
+
+def within_calendar(seconds: float) -> float:
+    if not _CALENDAR[0] <= seconds < _CALENDAR[1]:
+        raise BadCell("is at or beyond the end of the calendar. Leave a missing time empty")
+    return seconds
 
 
 def _parse_date(text: str, order: str | None) -> tuple[int, int, int]:

@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
+
+from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE
 
 STATION = "MetaData/stationIdentification"
 RECORD = "MetaData/sequenceNumber"
 PRESSURE = "MetaData/pressure"
+#: Geometric, above sea level.
 HEIGHT = "MetaData/height"
+GEOPOTENTIAL_HEIGHT = "MetaData/geopotentialHeight"
+#: What an altimeter set to the standard atmosphere reads: a pressure in the guise of a height.
+FLIGHT_LEVEL = "MetaData/flightLevel"
 ELEVATION = "MetaData/stationElevation"
+#: How many times its sender has corrected the report. Missing in formats that cannot say.
+CORRECTION = "Reported/correction"
+#: Where and when a sounding in BUFR began, and each level's seconds from then.
+LAUNCH = {LATITUDE: "Reported/launchLatitude", LONGITUDE: "Reported/launchLongitude", DATE_TIME: "Reported/launchTime"}
+TIME_SINCE_LAUNCH = "Reported/timeSinceLaunch"
+#: The worst PreQC that is still usable.
+SUSPECT = 3
 #: The PreQC of a value that its provider says not to use. It is the worst of NCEP's quality marks.
 REJECTED = 15
 
@@ -22,7 +35,7 @@ class Table:
     """Columns named "Group/variable", each (location,) or (location, channel).
 
     Numbers are floating point, in SI units and degrees, with NaN for what is missing; times are seconds since 1970.
-    `kind` names the output file. The group `Reported` holds what `completion` turns into observed variables.
+    `kind` names the output file. The group `Reported` holds what `completion` and `merging` need, and is not written.
     """
 
     kind: str
@@ -40,24 +53,13 @@ class Table:
     def variables(self) -> list[str]:
         return [key.removeprefix("ObsValue/") for key in self.columns if key.startswith("ObsValue/")]
 
+    def has(self, variable: str) -> np.ndarray:
+        """(location,) whether there is a value, in any channel."""
+        known = np.isfinite(self[f"ObsValue/{variable}"])
+        return known.any(axis=1) if known.ndim > 1 else known
+
     def rows(self, chosen: np.ndarray) -> Table:
         return replace(self, columns={key: values[chosen] for key, values in self.columns.items()})
-
-
-@dataclass
-class Contents:
-    """What one file held: its tables, and how many of what were skipped, and why."""
-
-    tables: list[Table] = field(default_factory=list)
-    skipped: Counter[tuple[str, str]] = field(default_factory=Counter)
-
-    def skip(self, count: int | np.integer, what: str, why: str) -> None:
-        if count:
-            self.skipped[what, why] += int(count)
-
-    def keep(self, table: Table, good: np.ndarray, why_not: str) -> Table:
-        self.skip((~good).sum(), f"{table.kind} locations", why_not)
-        return table if good.all() else table.rows(good)
 
 
 def first_known(*choices: np.ndarray) -> np.ndarray:
@@ -68,10 +70,16 @@ def first_known(*choices: np.ndarray) -> np.ndarray:
     return result
 
 
+def worst(*marks: np.ndarray) -> np.ndarray:
+    """Element by element, the highest quality mark. NaN where none is given."""
+    return reduce(np.fmax, marks)
+
+
 def seconds_since_1970(*parts: np.ndarray) -> np.ndarray:
     """From year, month, day, hour, minute and second. NaN where they are no date; the last two may be missing."""
     year, month, day, hour, minute, second = (*parts[:4], *map(np.nan_to_num, parts[4:]))
     valid = (year >= 1800) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1) & (hour >= 0) & (hour <= 24)
+    valid &= (minute >= 0) & (minute <= 60) & (second >= 0) & (second < 62)
     months = np.where(valid, 12 * (year - 1970) + month - 1, 0).astype(np.int64).astype("datetime64[M]")
     begin, end = (start.astype("datetime64[s]").astype(np.int64) for start in (months, months + 1))
     midnight = begin + 86400 * (day - 1)

@@ -9,26 +9,12 @@ from jedipy.formats.convert.table import Table
 from jedipy.formats.hdf5_output import BufferedHdf5
 from jedipy.formats.ioda_file import LOCATION, MISSING, new_variable
 from jedipy.formats.output import FileName, provenance
+from jedipy.observations.measures import unit_of
 from jedipy.observations.space import DATE_TIME
 
 CONVERTED_FORMAT_VERSION = 1
 
-_UNITS = {
-    "degrees_north": "latitude",
-    "degrees_east": "longitude",
-    "seconds since 1970-01-01T00:00:00Z": "dateTime",
-    "Pa": "pressure stationPressure",
-    "m": "height stationElevation earthRadiusCurvature geoidUndulation impactParameterRO impactHeightRO",
-    "K": "airTemperature virtualTemperature brightnessTemperature",
-    "kg kg-1": "specificHumidity",
-    "m s-1": "windEastward windNorthward",
-    "N units": "atmosphericRefractivity",
-    "radians": "bendingAngle",
-    "degree": "sensorZenithAngle sensorViewAngle sensorAzimuthAngle solarZenithAngle solarAzimuthAngle",
-    "percent": "percentConfidence",
-}
-_UNIT_OF = {name: unit for unit, names in _UNITS.items() for name in names.split()}
-_CODE_GROUPS = ("PreQC", "ObsType", "GsiUseFlag")
+_OWN_UNITS = {"MetaData/percentConfidence": "percent"}
 
 
 def write_table(path: FileName, table: Table, sources: Sequence[str]) -> None:
@@ -58,8 +44,7 @@ def _add_text(file: h5py.File, key: str, values: np.ndarray) -> h5py.Dataset:
 
 def _add_numbers(file: h5py.File, key: str, values: np.ndarray) -> h5py.Dataset:
     """What has no unit is a code or a count, and is stored as an integer."""
-    group, _, name = key.partition("/")
-    unit = None if group in _CODE_GROUPS else _UNIT_OF.get(name)
+    unit = unit_of(key) or _OWN_UNITS.get(key)
     fill = np.array(MISSING["i8" if key == DATE_TIME else "f4" if unit else "i4"])
     stored = np.full(values.shape, fill)
     valid = np.abs(values) < (2e9 if fill.dtype == np.int32 else 1e18)

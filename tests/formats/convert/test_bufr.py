@@ -8,7 +8,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jedipy.formats.convert import bufr_ncep
+from jedipy.formats.convert.any_file import read_any
 from jedipy.formats.convert.bufr_messages import split_messages
+from jedipy.formats.convert.csv_text import Spelling
+from jedipy.formats.convert.table import concatenate
 from tests.support import read
 
 NOON = np.datetime64("2020-11-01T12", "s").astype(float)
@@ -25,20 +28,37 @@ def first_messages(source, number, folder):
 
 
 def test_prepbufr_gives_nceps_counts_and_departures(convert, obs):
-    sondes = convert(obs / "ncep_bufr/adpupa.2020110112.prepbufr")["sondes"]
+    """By their own marks 29284 temperatures, 13011 humidities, 36511 winds and 596 pressures are usable.
+
+    Of those, 173, 77 and 1 are at a rejected pressure, and 8 pressures are at a rejected height.
+    """
+    path = obs / "ncep_bufr/adpupa.2020110112.prepbufr"
+    sondes, with_repeats = convert(path)["sondes"], concatenate(read_any(path, Spelling()).tables)
 
     def departures(*names):
-        both = [(sondes[f"ObsValue/{n}"] - sondes[f"NcepHofX/{n}"])[sondes[f"PreQC/{n}"] <= 3] for n in names]
+        table = with_repeats
+        both = [(table[f"ObsValue/{n}"] - table[f"NcepHofX/{n}"])[table[f"PreQC/{n}"] <= 3] for n in names]
         values = np.concatenate(both)
         return count(values), np.sqrt(np.nanmean(values**2))
 
     names = ("airTemperature", "specificHumidity", "windEastward")
-    assert [count(sondes[f"ObsValue/{name}"]) for name in names] == [29505, 27740, 36868]
-    assert departures("airTemperature", "virtualTemperature") == (29284, pytest.approx(1.558, abs=5e-4))
-    assert departures("windEastward") == (36511, pytest.approx(3.230, abs=5e-4))
-    assert departures("windNorthward") == (36511, pytest.approx(3.304, abs=5e-4))
-    assert departures("specificHumidity") == (13011, pytest.approx(939e-6, abs=5e-7))
-    assert departures("stationPressure") == (596, pytest.approx(120.5, abs=0.05))
+    assert [count(with_repeats[f"ObsValue/{name}"]) for name in names] == [29505, 27740, 36868]
+    assert departures("airTemperature", "virtualTemperature") == (29284 - 173, pytest.approx(1.558, abs=5e-4))
+    assert departures("windEastward") == (36511 - 1, pytest.approx(3.230, abs=5e-4))
+    assert departures("windNorthward") == (36511 - 1, pytest.approx(3.304, abs=5e-4))
+    assert departures("specificHumidity") == (13011 - 77, pytest.approx(938e-6, abs=5e-7))
+    assert departures("stationPressure") == (596 - 8, pytest.approx(109.7, abs=0.05))
+
+    def places(table, name):
+        known = np.isfinite(table[f"ObsValue/{name}"])
+        keys = ("stationIdentification", "dateTime", "pressure")
+        station, time, pressure = (table[f"MetaData/{key}"][known] for key in keys)
+        return set(zip(station.tolist(), time.tolist(), pressure.round().tolist(), strict=True))
+
+    for name in names:
+        assert places(sondes, name) == places(with_repeats, name)
+        assert count(sondes[f"ObsValue/{name}"]) < count(with_repeats[f"ObsValue/{name}"]) - 10
+    assert count(sondes["MetaData/geopotentialHeight"]) > 15000
 
     # NCEP made Tv from T and q and rounded it to 0.1 K, so airTemperature is the one from before that step.
     t, tv, q = (sondes[f"ObsValue/{name}"] for name in ("airTemperature", "virtualTemperature", "specificHumidity"))
@@ -63,6 +83,8 @@ def test_prepbufr_windows_merge_and_get_default_errors(convert, obs, capsys):
     sondes = files["sondes"]
     mass = (sondes["ObsType/airTemperature"] == 120) | (sondes["ObsType/stationPressure"] == 120)
     assert len(np.unique(sondes["MetaData/sequenceNumber"][mass])) == 108 + 721 + 161
+    assert np.isnan(files["aircraft"]["MetaData/height"]).all()
+    assert count(files["aircraft"]["MetaData/flightLevel"]) == len(files["aircraft"]["Location"])
     assert "157 | locations of type 191" in capsys.readouterr().out
     for columns in files.values():
         for key in (key for key in columns if key.startswith("ObsValue/")):
@@ -71,14 +93,15 @@ def test_prepbufr_windows_merge_and_get_default_errors(convert, obs, capsys):
     assert np.nanmax(sondes["ObsValue/airTemperature"][sondes["PreQC/airTemperature"] <= 3]) < 335
 
 
-def test_temp_is_hydrostatic(convert, obs):
+def test_temp_is_hydrostatic(convert, obs, accounts):
     sondes = convert(obs / "wmo_bufr/temp_2008120812.bufr")["sondes"]
+    assert accounts["temp_2008120812.bufr"].read == 26196  # as many as it has pressures
     assert sondes["MetaData/sequenceNumber"].max() == 420
     assert sondes["MetaData/latitude"].min() == -90
     assert sondes["MetaData/stationIdentification"][0] == "71907"
     assert sondes["ObsValue/stationPressure"][0] == 100300
-    known = np.isfinite(sondes["MetaData/height"] + sondes["ObsValue/airTemperature"])
-    z, p, record = (sondes[f"MetaData/{name}"][known] for name in ("height", "pressure", "sequenceNumber"))
+    known = np.isfinite(sondes["MetaData/geopotentialHeight"] + sondes["ObsValue/airTemperature"])
+    z, p, record = (sondes[f"MetaData/{name}"][known] for name in ("geopotentialHeight", "pressure", "sequenceNumber"))
     t = sondes["ObsValue/airTemperature"][known]
     thickness = 287.05 / 9.80665 * (t[1:] + t[:-1]) / 2 * np.log(p[:-1] / p[1:])
     layers = (np.diff(record) == 0) & (thickness > 500)
@@ -139,11 +162,11 @@ def test_synop_aircraft_and_satellite_winds(convert, obs, tmp_path):
     assert np.nanmedian(np.abs(surface["ObsValue/stationPressure"] - standard)) < 1500
     assert count(surface["ObsValue/specificHumidity"]) > 100
     assert aircraft["MetaData/stationIdentification"][0] == "EU6349"
-    low = aircraft["MetaData/height"] < 11000
+    low = aircraft["MetaData/flightLevel"] < 11000
     assert low.sum() > 200
     assert_allclose(
         aircraft["MetaData/pressure"][low],
-        101325 * (1 - 2.25577e-5 * aircraft["MetaData/height"][low]) ** 5.25588,
+        101325 * (1 - 2.25577e-5 * aircraft["MetaData/flightLevel"][low]) ** 5.25588,
         1e-5,
     )
     assert len(winds["Location"]) == 915

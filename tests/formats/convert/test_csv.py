@@ -1,6 +1,7 @@
 """CSV as people save it gives the same observations, or a message that says what to do."""
 
 import re
+import time
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ TEXT = SAMPLE.read_text(encoding="utf-8")
 DATE = r"2018-04-(\d\d)"
 SEMICOLONS = re.sub(r"(\d)\.(\d)", r"\1,\2", TEXT.replace(",", ";"))
 HEADER = "time;lat;lon;pressure (hPa);temperature (C)\n"
+ROW = "2024-02-01 12:00;1;2;850;3\n"
 
 
 def test_reported_quantities_become_observed_variables(convert):
@@ -87,6 +89,17 @@ def test_the_spelling_does_not_matter(convert, tmp_path, name):
         (HEADER.replace(" (hPa)", "") + "2024-02-01 12:00;1;2;850;3", "'pressure' needs its unit"),
         (HEADER.replace("time", "time (CET)") + "2024-02-01 12:00;1;2;850;3", "must be in UTC"),
         (TEXT, "line 2: the byte 0xF6 is not UTF-8.* --encoding"),
+        (HEADER.replace("time", "time (MST)") + ROW, "must be in UTC"),
+        (HEADER + "local;;;hPa;C\n" + ROW, "must be in UTC"),
+        (HEADER + "UTC;;;Pa;C\n" + ROW, "'Pa' is neither a number nor the unit of 'pressure"),
+        ("hour;" + HEADER + "6;" + ROW.replace("12:00", "00:00"), "'6' disagrees with 'time'"),
+        ("hour;second;" + HEADER + "6;30;" + ROW.replace(" 12:00", ""), "none for the minute"),
+        (HEADER + ROW.replace("2024-02-01 12:00", "9999-12-31 24:00"), "end of the calendar"),
+        (HEADER + ROW.replace("2024-02-01 12:00", "0001-01-01 00:00+01:00"), "end of the calendar"),
+        (HEADER + ROW.replace("12:00", "12:00+99"), "no such time zone"),
+        ('id;";' + HEADER + "a;b;" + ROW, "line 1: .* quotation mark"),
+        (HEADER + ROW + ROW.replace(";3", ';"3') + ROW, "line 3: .* quotation mark"),
+        ("site;" + HEADER + 2 * ('"A;' + ROW), "line 2: .* runs on over the next row"),
         ("x,y\n1,2\n", "no header row with columns latitude and longitude"),
     ],
 )
@@ -101,3 +114,85 @@ def test_flags_settle_what_the_file_cannot(convert, tmp_path):
     columns = convert(tmp_path / "a.csv", "--date-order", "dmy", "--decimal", "point", "--encoding", "cp1252")["sondes"]
     assert columns["MetaData/dateTime"][0] == np.datetime64("2024-02-01T12", "s").astype(float)
     assert (columns["MetaData/pressure"][0], columns["MetaData/stationIdentification"][0]) == (101300, "Höhe")
+
+
+def converted(convert, tmp_path, text, *flags):
+    (tmp_path / "own.csv").write_text(text, encoding="utf-8")
+    return convert(tmp_path / "own.csv", *flags)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("time;hour", "2024-02-01;6"),
+        ("date;hour;minute", "2024-02-01;6;0"),
+        ("year;month;day;time", "2024;2;1;06:00"),
+        ("time;hour", "2024-02-01 06:00;7"),
+        ("time (yyyy-mm-dd hh:mm UTC)", "2024-02-01 06:00"),
+        ("time (hours since 2024-01-31 12:00)", "18"),
+    ],
+)
+def test_each_column_of_time_is_used_or_counted(convert, tmp_path, accounts, header, cells):
+    sondes = converted(convert, tmp_path, f"{HEADER.replace('time', header)}{cells};1;2;850;3")["sondes"]
+    assert sondes["MetaData/dateTime"] == np.datetime64("2024-02-01T06", "s").astype(float)
+    assert [what for what, _ in accounts["own.csv"].noted] == (["column 'hour'"] if cells.endswith("7") else [])
+
+
+def test_every_line_and_column_is_written_or_counted(convert, tmp_path, accounts):
+    header = "site;time;lat;lon;p (hPa);t (C);;wind error (kt);remark;"
+    rows = [
+        'A;2024-02-01 12:00;1;2;850;3;x;1;"two\nlines";y',
+        "#7;2024-02-01 12:00;1;2;700;3;;;;",
+        header,
+        "B;;1;2;850;3;;;;",
+        "C;2024-02-01 12:00;1;2;850;;;;;",
+    ]
+    converted(convert, tmp_path, "\n".join(["A campaign", header, *rows]))
+    account = accounts["own.csv"]
+    assert (account.read, account.written, account.dropped.total()) == (3, 1, 2)
+    assert sorted(what for (what, _), count in account.noted.items() if count == 1) == [
+        *("column 'remark'", "column 'wind error (kt)'", "column 7"),
+        *("lines", "lines", "lines", "rows' last cells"),
+    ]
+
+
+def test_a_station_counts_once_only_where_all_agrees(convert, tmp_path):
+    text = (
+        "station,time,lat,lon,elevation (m),station pressure (hPa),temperature (C)\n"
+        "A,2018-04-15 00:00,47.26,11.36,580,945.2,\n"
+        "A,2018-04-15 00:00,47.26003,11.35667,581,945.23,4.5\n"  # the same in another code, with more
+        "B,2018-04-15 00:00,47.26,11.36,580,945.2,\n"
+        "SHIP,2018-04-15 00:00,40,-30,0,1000,10\n"
+        "SHIP,2018-04-15 00:00,40,-35,0,1000,10\n"
+        "SHIP,2018-04-15 00:00,40,-35,0,1000,12\n"
+    )
+    surface = converted(convert, tmp_path, text)["sfc"]
+    assert_equal(surface["ObsValue/stationPressure"], [94520, np.nan, 94520, 1e5, 1e5, 1e5])
+    assert surface["ObsValue/airTemperature"][1] == pytest.approx(277.65)
+
+
+def test_heights_keep_their_kind_and_a_sounding_has_one_station_pressure(convert, tmp_path):
+    text = (
+        "station,time,lat,lon,elevation (m),station pressure (hPa),height (gpm),temperature (C)\n"
+        "A,2018-04-15 00:00,0,10,1000,900,1000,20\n"
+        "A,2018-04-15 00:00,0,10,1000,900,20000,-60\n"
+    )
+    sondes = converted(convert, tmp_path, text)["sondes"]
+    assert_equal(sondes["MetaData/geopotentialHeight"], [1000, 20000])
+    assert_allclose(sondes["MetaData/height"], [1000, 20000 / (9.7803 / 9.80665 - 20000 / 6.335e6)], atol=0.5)
+    assert_equal(sondes["MetaData/pressure"], [90000, np.nan])
+    assert_equal(sondes["ObsValue/stationPressure"], [90000, np.nan])
+
+
+@pytest.mark.parametrize("filler", ["a ", "(", " ", ", ", "1", "1 ", "0:", '""'])
+def test_long_cells_take_no_time(convert, tmp_path, filler):
+    """With work that is quadratic in a cell's length, these would take minutes."""
+    long = f'"x{filler * 30000}x"'
+    start = time.process_time()
+    converted(convert, tmp_path, f"{HEADER.strip()};{long}\n{ROW.strip()};{long}")
+    for column in range(3):
+        cells = ROW.split(";")
+        cells[column] = long
+        (tmp_path / "long.csv").write_text(HEADER + ";".join(cells))
+        convert(tmp_path / "long.csv", status=2)
+    assert time.process_time() - start < 2

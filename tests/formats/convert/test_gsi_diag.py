@@ -2,6 +2,7 @@
 
 import netCDF4
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 ANALYSIS = np.datetime64("2018-04-15T00", "s").astype(float)
@@ -113,3 +114,32 @@ def test_radiances_merge_by_channel_number(convert, tmp_path, capsys):
     assert_allclose(columns["MetaData/sensorZenithAngle"], [-30, 10, -30])
     convert(radiances("c", [5, 7], [250.0, 230.0], index=[2, 1]), status=2)
     assert "Channel_Index must run from 1 to 2" in capsys.readouterr().err
+
+
+def test_declared_units_are_converted_or_refused(convert, tmp_path, capsys):
+    variables = {"Observation": 7.0, "Error_Input": 1.5, "Obs_Minus_Forecast_adjusted": 2.0, "Setup_QC_Mark": 1.0}
+    variables |= {"Observation_Type": 120, "Pressure": [70.0, 50.0], "Height": 3.0, "Station_Elevation": 0.0}
+    path = diag(tmp_path / "t", "t", **variables, Prep_QC_Mark=1.0, Prep_Use_Flag=[0.0, 102.0])
+    with netCDF4.Dataset(path, "r+") as file:
+        for name, unit in {"Observation": "degC", "Pressure": "kPa", "Height": "km", "Time": "minutes"}.items():
+            file[name].units = unit
+    sondes = convert(path)["sondes"]
+    expected = {"ObsValue/airTemperature": 280.15, "ObsError/airTemperature": 1.5, "GsiHofXBc/airTemperature": 278.15}
+    expected |= {"MetaData/pressure": 70000, "MetaData/geopotentialHeight": 3000}
+    assert {key: sondes[key][0] for key in expected} == pytest.approx(expected)
+    assert_array_equal(sondes["MetaData/dateTime"], ANALYSIS - 30)
+    assert_array_equal(sondes["PreQC/airTemperature"], [1, 15])
+    with netCDF4.Dataset(path, "r+") as file:
+        file["Height"].units = "hPa"
+    convert(path, status=2)
+    assert "Height has the unit 'hPa'" in capsys.readouterr().err
+
+
+def test_an_impossible_position_is_never_usable(convert, tmp_path):
+    variables = {"Observation_Type": 120, "Observation": 280.0, "Setup_QC_Mark": 1.0, "Prep_QC_Mark": 1.0}
+    path = diag(
+        tmp_path / "t", "t", **variables, Latitude=[40.0, 95.0, 41.0, 42.0], Pressure=[700.0, 700.0, 1190.0, -5.0]
+    )
+    sondes = convert(path)["sondes"]
+    assert_array_equal(sondes["MetaData/latitude"], [40, 41])
+    assert_array_equal(sondes["PreQC/airTemperature"], [1, 15])
