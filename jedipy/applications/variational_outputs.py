@@ -110,6 +110,6 @@ def write_outputs(settings: VariationalRun, backgrounds: Sequence[State], analys
     names = [iteration.diagnostics.departures for iteration in settings.variational.iterations]
     names.append(settings.final.diagnostics.departures)
     for observer, series in zip(cost.required_observations().observers, analysis.evaluations, strict=True):
-        if file := builders.feedback_file(observer, cost.analysis_time()):
+        if feedback := builders.feedback_file(observer, cost.analysis_time()):
             named = {name: evaluation.departures for name, evaluation in zip(names, series, strict=True) if name}
-            write_observations(file.path, series[0].space, named | feedback_groups(series), series[-1].dropped)
+            write_observations(feedback.path, series[0].space, named | feedback_groups(series), series[-1].dropped)

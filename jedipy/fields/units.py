@@ -245,6 +245,14 @@ WATER_PATH = Measure(
 FREQUENCY = Measure("frequency", {"Hz, s-1": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9})
 DURATION = Measure(
     "time",
-    {"seconds": 1, "minutes": 60, "hours": _HOUR, "days": 24 * _HOUR, "weeks, week": 7 * 24 * _HOUR}
-    | {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9},
+    {
+        "seconds": 1,
+        "minutes": 60,
+        "hours": _HOUR,
+        "days": 24 * _HOUR,
+        "weeks, week": 7 * 24 * _HOUR,
+        "milliseconds": 1e-3,
+        "microseconds": 1e-6,
+        "nanoseconds": 1e-9,
+    },
 )

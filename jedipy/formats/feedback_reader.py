@@ -9,7 +9,8 @@ import h5py
 import numpy as np
 
 from jedipy.errors import InputError
-from jedipy.formats.ioda_file import CHANNEL, CHANNEL_NUMBERS, LOCATION, IodaFile, open_ioda
+from jedipy.formats.ioda_file import IodaFile, open_ioda
+from jedipy.formats.ioda_header import CHANNEL, CHANNEL_NUMBERS, LOCATION
 from jedipy.formats.ioda_times import read_times
 from jedipy.formats.output import FileName
 from jedipy.observations.flags import Flag

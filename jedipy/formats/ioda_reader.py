@@ -13,7 +13,8 @@ import numpy as np
 
 from jedipy.errors import InputError, suggest
 from jedipy.fields.dates import iso
-from jedipy.formats.ioda_file import CHANNEL, LOCATION, IodaFile, listing, open_ioda
+from jedipy.formats.ioda_file import IodaFile, open_ioda
+from jedipy.formats.ioda_header import CHANNEL, LOCATION, listing
 from jedipy.formats.ioda_times import has_v3_times, read_times
 from jedipy.formats.output import FileName
 from jedipy.geometry.geometry import Geometry
@@ -283,7 +284,9 @@ def _times(file: IodaFile, required: bool) -> np.ndarray | None:
 
 
 def _inside(file: IodaFile, seconds: np.ndarray, window: TimeWindow, comm: Communicator) -> np.ndarray:
-    """The rows whose time is in the window."""
+    """The rows whose time is in the window. As in JEDI, that is the reported time, and not a derived one."""
+    if DATE_TIME in file.stored and file.variables[DATE_TIME] is not file.stored[DATE_TIME]:
+        seconds = read_times(file.as_stored())
     kept = np.flatnonzero(window.holds(seconds))
     if not len(kept) and comm.is_root:
         plausible = seconds[(seconds > -1e10) & (seconds < 1e11)]

@@ -10,7 +10,8 @@ import numpy as np
 from jedipy.errors import InputError
 from jedipy.fields.units import DURATION
 from jedipy.formats.declared import unit_conversion
-from jedipy.formats.ioda_file import LOCATION, IodaFile
+from jedipy.formats.ioda_file import IodaFile
+from jedipy.formats.ioda_header import LOCATION
 from jedipy.formats.time_units import has_epoch
 from jedipy.observations.measures import EPOCH_UNITS
 from jedipy.observations.space import DATE_TIME

@@ -11,7 +11,8 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.formats.hdf5_output import BufferedHdf5
-from jedipy.formats.ioda_file import CHANNEL, LOCATION, MISSING, MISSING_TEXT, IodaFile, Stored, new_variable
+from jedipy.formats.ioda_file import MISSING, MISSING_TEXT, IodaFile, new_variable
+from jedipy.formats.ioda_header import CHANNEL, LOCATION, Stored
 from jedipy.formats.output import FileName, provenance
 from jedipy.formats.root_writer import written_by_root
 from jedipy.formats.run_record import RECORD_NAMES

@@ -90,5 +90,5 @@ def _seconds_since_1970(epoch: str, calendar: str) -> float:
     # The standard calendar is the Julian one before 1582, and NCEP's reanalyses count from the year 1.
     date = f"{int(parts['year']):04d}-{int(parts['month'] or 1):02d}-{int(parts['day'] or 1):02d}"
     with warnings.catch_warnings(action="ignore"):
-        midnight: Any = netCDF4.num2date(0, f"days since {date}", calendar)
-    return (midnight.toordinal() - _JULIAN_DAY_OF_1970) * _SECONDS_A_DAY + clock - ahead_of_utc
+        dates: Any = netCDF4.num2date([0], f"days since {date}", calendar)
+    return (dates[0].toordinal() - _JULIAN_DAY_OF_1970) * _SECONDS_A_DAY + clock - ahead_of_utc

@@ -9,8 +9,8 @@ from jedipy.observations.space import HEIGHT, PRESSURE, ObsSpace
 _ELEVATION = "MetaData/stationElevation"
 #: Columns, each with the model's coordinate that goes with it.
 _COORDINATES = {
-    PRESSURE: "pressure",
-    "ObsValue/pressure": "pressure",
+    "ObsValue/pressure": "air_pressure",
+    PRESSURE: "air_pressure",
     HEIGHT: "height",
     "ObsValue/height": "height",
     "MetaData/geopotentialHeight": "geopotential_height",
@@ -31,7 +31,9 @@ def coordinate_advice(space: ObsSpace, column: str) -> str:
     if none_placed and any(key.endswith(("At2M", "At10M")) for key in space.columns if key.startswith("ObsValue/")):
         return "These are surface reports, at 2 m and 10 m: use the operator Identity."
     counts = {key: _count(space, key, lost) for key in _COORDINATES}
-    best = max(counts, key=counts.__getitem__)
+    name = column.rpartition("/")[2]
+    in_other_group = [key for key in counts if counts[key] and key.endswith(f"/{name}")]
+    best = max(in_other_group or counts, key=counts.__getitem__)
     if counts[best]:
         advice = _how_to_use(best, counts[best], _COORDINATES[best])
         if _COORDINATES[best] == "height":
@@ -51,7 +53,7 @@ def _count(space: ObsSpace, key: str, among: np.ndarray) -> int:
     """How many of these locations have a number under `key`."""
     if key not in space.columns or space.columns[key].dtype.kind == "U":
         return 0
-    return int(space.geometry.comm.sum(np.count_nonzero(among & np.isfinite(space.columns[key]))))
+    return space.geometry.comm.sum(int((among & np.isfinite(space.columns[key])).sum()))
 
 
 def _how_to_use(key: str, count: int, coordinate: str) -> str:

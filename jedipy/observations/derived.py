@@ -166,7 +166,7 @@ def _derive(space: ObsSpace, variable: str) -> tuple[dict[str, np.ndarray], str]
             break
         parts = _convert(space, recipe)
         gaps &= np.isfinite(parts["ObsValue"])
-        if count := comm.sum(np.count_nonzero(gaps)):
+        if count := comm.sum(int(gaps.sum())):
             counts.append(f"{count} locations from {recipe}")
         elif key in space.columns:
             continue

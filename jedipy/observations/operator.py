@@ -11,6 +11,7 @@ from jedipy.errors import InputError, suggest
 from jedipy.fields import variables as v
 from jedipy.fields.sampling import Terms
 from jedipy.fields.state import State
+from jedipy.observations.derived import is_derivable
 from jedipy.observations.geovals import GeoVaLs, LevelWeights
 from jedipy.observations.names import split_channel
 from jedipy.observations.space import ObsSpace
@@ -91,9 +92,12 @@ class LevelOperator(ObsOperator):
                 raise self._cannot(variable, space)
 
     def _cannot(self, variable: str, space: ObsSpace) -> InputError:
+        at_hand = [
+            name for name in MODEL_VARIABLES if f"ObsValue/{name}" in space.columns or is_derivable(name, space.columns)
+        ]
         return InputError(
             f"{type(self).__name__} cannot simulate '{variable}' for '{space.name}'. "
-            f"{suggest(variable, MODEL_VARIABLES)}\n"
+            f"{suggest(variable, at_hand or MODEL_VARIABLES)}\n"
             "Any other analysis variable can be observed under the model's name for it."
         )
 

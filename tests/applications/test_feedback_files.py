@@ -1,5 +1,6 @@
 """JEDI's keys for the names of an observer's files, and for what is read from its input."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -16,11 +17,12 @@ T = "airTemperature"
 MULTIPLE = {"io pool": {"max pool size": 10, "write multiple files": True}}
 
 
-def hofx_yaml(space, filters=()):
+def hofx_yaml(space, filters=(), operator=()):
     cost = small_analysis()["cost function"]
     observer = cost["observations"]["observers"][0]
     observer["obs space"] |= {"simulated variables": [T]} | space
     observer["obs filters"] = list(filters)
+    observer["obs operator"] |= dict(operator)
     settings = {key: cost[key] for key in ("time window", "geometry", "observations")}
     return save(settings | {"state": cost["background"]})
 
@@ -83,3 +85,13 @@ def test_a_missing_value_stays_missing_as_in_jedi_unless_gaps_are_filled(workdir
         file[f"ObsValue/{T}"][0] = file[f"ObsValue/{T}"].attrs["_FillValue"][0]
     assert main(["hofx", hofx_yaml(space)]) == 0
     assert read("out/sondes.h5", f"EffectiveQC/{T}")[0] == flag
+
+
+def test_the_advice_for_a_missing_coordinate_can_be_followed_word_for_word(workdir, capsys):
+    with h5py.File("testdata/sondes.h5", "a") as file:
+        file.pop("MetaData/height", None)
+    operator = {"vertical coordinate": "height", "observation vertical coordinate": "height"}
+    assert main(["hofx", hofx_yaml({}, operator=operator)]) == 2
+    advised = dict(re.findall(r"'([a-z ]+): (\w+)'", capsys.readouterr().err))
+    assert main(["hofx", hofx_yaml({}, operator=operator | advised)]) == 0
+    assert not read("out/sondes.h5", f"EffectiveQC/{T}").any()

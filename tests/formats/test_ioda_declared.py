@@ -223,6 +223,11 @@ def test_derived_groups_take_the_place_of_their_originals_and_both_are_kept(ioda
     assert column(observations(folder / "made.h5"), T) == [7] * 4
 
 
+def test_the_window_judges_the_reported_time_and_filters_see_the_derived_one(ioda):
+    space = observations(ioda({f"Derived{TIME}": (4, "hours since 2018-04-15")}))
+    assert column(space, TIME) == [MIDNIGHT + 4 * 3600] * 4
+
+
 def test_channel_numbers_in_conflict_are_reported(ioda, caplog, comm):
     radiances = {"ObsValue/brightnessTemperature": np.tile([209.0, 207, 208], (4, 1))}
     radiances["MetaData/sensorChannelNumber"] = [9, 7, 8]
