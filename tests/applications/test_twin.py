@@ -91,7 +91,8 @@ def error_ratios(out, mpas):
     return [rms(analysis[name] - truth[name]) / rms(background[name] - truth[name]) for name in VARIABLES]
 
 
-def test_3denvar_gives_the_exact_linear_analysis(run, mpas, record_property):
+def test_3denvar_has_the_rms_sizes_of_the_exact_linear_analysis(run, mpas, record_property):
+    """`make validate` compares the fields."""
     out = run(2, 0, 1)
     increments = [rms(read(out / "increment.nc", name)) for name in VARIABLES]
     record_property("figures", (increments, error_ratios(out, mpas)))

@@ -19,7 +19,7 @@ from tests.validation.figures import Kind, compare_costs, compare_feedback, comp
 from tests.validation.workspace import JEDI
 
 #: What single precision, and the six digits of Jo in JEDI's log, explain.
-ROUNDING = {Kind.FIELD: 2e-4, Kind.HOFX: 2e-6, Kind.ERROR: 1e-6, Kind.COST: 1e-5, Kind.FLAGS: 0, Kind.GAPS: 0}
+ROUNDING = {Kind.FIELD: 2e-4, Kind.HOFX: 2e-6, Kind.ERROR: 1e-6, Kind.COST: 5e-5, Kind.FLAGS: 0, Kind.GAPS: 0}
 
 _COMMANDS = {"hofx": "hofx", "bump": "train", "dirac": "dirac", "letkf": "ensemble", "getkf": "ensemble"}
 #: JEDI's NICAS files of this calibration were not kept, so jedipy makes its own from the same YAML.

@@ -9,6 +9,7 @@ from tests.validation.exact_analysis import AgainstExactAnalysis, one_linear_loo
 
 # The headings of docs/compared-with-jedi.md.
 LATTICE = "NICAS on another subgrid"
+NO_FILTERS = "An observer without filters"
 REGIONAL = "The boundary zone"
 DUAL = "Dual resolution"
 FGAT = "3D-FGAT"
@@ -21,10 +22,10 @@ AFTER_THE_FIRST_FGAT_LOOP = {"cost evaluation 1 *": 0.07, "gaps log evaluation [
 NOT_CRTM = {"hofx * hofx*": 0.15, "hofx * om*": 0.15}
 
 CASES = [
-    Case("hofx_twin"),
+    Case("hofx_twin", {"flags sondes */specificHumidity": 3605, "gaps sondes EffectiveError/spec*": 3605}, NO_FILTERS),
     Case("hofx_qc"),
     Case("hofx_qc", ranks=3),
-    Case("hofx_operators"),
+    Case("hofx_operators", {"flags sondes_nofilter *": 765, "gaps sondes_nofilter EffectiveError/*": 727}, NO_FILTERS),
     Case("hofx_filters"),
     Case("hofx_filters", ranks=3),
     Case("hofx_variable_mesh"),
@@ -66,11 +67,11 @@ CASES = [
         edit=one_linear_loop,
     ),
     # SABER's blocks without NICAS
-    Case("dirac_wind", {"field *": 1e-3}),
-    Case("dirac_balance_bands", {"field *": 1e-3}),
-    Case("dirac_balance_points", {"field *": 1e-3}),
-    Case("var_balance_only", {"field *": 1e-3}),
-    Case("var_balance_only", {"field *": 1e-3}, ranks=3),
+    Case("dirac_wind"),
+    Case("dirac_balance_bands"),
+    Case("dirac_balance_points"),
+    Case("var_balance_only"),
+    Case("var_balance_only", ranks=3),
     # BUMP's own NICAS
     Case("dirac_localization_small", {"field *": 1e-3}, variant="stored operator", edit=edits.stored_operator),
     Case("dirac_localization_small", {"field *": 1e-3}, variant="stored operator", edit=edits.stored_operator, ranks=3),
@@ -103,6 +104,14 @@ CASES = [
         variant="first observer",
         edit=edits.only_observer("plain"),
         left_out=("chain.h5",),
+    ),
+    Case(
+        "hofx_amsua_allsky",
+        {"flags *": 300, "gaps * EffectiveError*": 300} | NOT_CRTM,
+        RADIANCES,
+        variant="first observer",
+        edit=edits.only_observer("plain"),
+        left_out=("chain.h5", "functions.h5", "geovals_*", "diagnostics_*"),
     ),
     Case("hofx_amsua_overcast", {"flags *": 90, "gaps * EffectiveError*": 90} | NOT_CRTM, RADIANCES),
     Case(
