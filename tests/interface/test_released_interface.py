@@ -1,6 +1,6 @@
 """Whatever a program, script or run file could use in the release still works. Additions are free.
 
-`released/` was written from the release by `pin.py`. The later tests show that each kind of break is noticed.
+`pin.py` wrote the lists in `released/` from the release. The later tests show that each kind of break is noticed.
 """
 
 from argparse import ArgumentParser
@@ -12,12 +12,15 @@ import pytest
 import yaml
 
 import jedipy
+from jedipy.cli import main
 from tests.interface import command_lines, python_names, yaml_keys
+
+RELEASED = Path(__file__).with_name("released")
 
 
 @cache
 def released(part):
-    return yaml.safe_load(Path(__file__).with_name("released").joinpath(f"{part}.yaml").read_text())
+    return yaml.safe_load((RELEASED / f"{part}.yaml").read_text())
 
 
 def test_the_python_names_and_their_arguments_stay():
@@ -30,6 +33,10 @@ def test_the_programs_and_their_flags_stay():
 
 def test_the_keys_and_their_choices_stay():
     assert list(yaml_keys.breaks(released("keys"))) == []
+
+
+def test_the_older_layouts_stay():
+    assert main(["check", "--no-files", str(RELEASED / "older_layouts.yaml")]) == 0
 
 
 def test_the_other_names_of_variables_stay():
