@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
@@ -15,7 +16,7 @@ from jedipy.assimilation.monitor import Monitor
 from jedipy.config.filters import FilterSettings, SaverSettings
 from jedipy.config.model import StateSettings
 from jedipy.config.observations import ObservationsSettings, ObserverSettings, ObsFileSettings
-from jedipy.config.operators import InstalledOperatorSettings, RadianceSettings
+from jedipy.config.operators import BaseOperatorSettings, CompositeSettings, InstalledOperatorSettings, RadianceSettings
 from jedipy.config.profile import FieldFileSettings
 from jedipy.config.runs import CostFunctionSettings, VariationalRun
 from jedipy.config.values import expand_date
@@ -90,9 +91,18 @@ def observation_files(settings: ObservationsSettings, date: datetime) -> tuple[l
     inputs = [(obs_file(space.obsdatain, date), space.obsdatain.missing_ok) for space in spaces]
     return (
         [file for file, missing_ok in inputs if not why_absent(file.path, missing_ok)]
-        + [file for observer in settings.observers for file in bias_inputs(observer, date)],
+        + [file for observer in settings.observers for file in bias_inputs(observer, date)]
+        + [file for observer in settings.observers for file in _alias_files(observer.obs_operator)],
         [file for observer in settings.observers for file in observer_outputs(observer, date)],
     )
+
+
+def _alias_files(operator: BaseOperatorSettings) -> list[NamedFile]:
+    """They need not exist."""
+    if isinstance(operator, CompositeSettings):
+        return [file for part in operator.components for file in _alias_files(part)]
+    path = operator.observation_alias_file
+    return [NamedFile(path, operator)] if path and os.path.exists(path) else []
 
 
 def needed_hydrometeors(settings: ObservationsSettings | None, geometry: Geometry) -> list[str]:

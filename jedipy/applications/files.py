@@ -55,7 +55,7 @@ class NamedFile:
     def identity(self) -> object:
         """The same for any two names of one file."""
         path = Path(self.path)
-        if path.exists():
+        if os.path.exists(path):
             status = path.stat()
             return status.st_dev, status.st_ino
         return os.path.realpath(path)

@@ -15,11 +15,12 @@ from jedipy.applications.report import RunMonitor, render_table
 from jedipy.assimilation.monitor import Monitor
 from jedipy.assimilation.variational import OuterLoop, minimize
 from jedipy.config.document import load_document
-from jedipy.config.runs import FinalSettings, VariationalRun
+from jedipy.config.runs import CostFunctionSettings, FinalSettings, VariationalRun
 from jedipy.errors import InputError, suggest
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
 from jedipy.formats.output import FileName
+from jedipy.formats.run_files import run_files
 from jedipy.formats.state_writer import write_increment
 from jedipy.geometry.interpolation import locate, nearest_cell
 from jedipy.geometry.sphere import point_at
@@ -53,6 +54,7 @@ def run(yaml_file: FileName, observation: SingleObservation, output: FileName, p
         settings = VariationalRun.from_document(load_document(yaml_file))
     variable, field = _names(observation.variable)
     analysed = v.analysis_variables([*settings.cost_function.analysis_variables, field])
+    _protect_observations(settings.cost_function)
     # This probes B, which reaches to the rim of a regional mesh.
     open_mesh = settings.cost_function.geometry.model_copy(update={"closed_rings": 0})
     changes = {"analysis_variables": analysed, "observations": None, "geometry": open_mesh}
@@ -176,3 +178,10 @@ def _place(observation: SingleObservation, variable: str, background: State) -> 
 def _place_name(latitude: float, longitude: float) -> str:
     east = (longitude + 180) % 360 - 180
     return f"{abs(latitude):.2f}°{'S' if latitude < 0 else 'N'} {abs(east):.2f}°{'W' if east < 0 else 'E'}"
+
+
+def _protect_observations(cost: CostFunctionSettings) -> None:
+    """This command does not read the YAML's observations, but they are no place for its outputs."""
+    for observer in cost.observations.observers if cost.observations else ():
+        source = builders.obs_file(observer.obs_space.obsdatain, cost.analysis_time())
+        run_files().note_input(source.path)

@@ -136,6 +136,8 @@ def _first_excess(text: str) -> tuple[int, str] | None:
 def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> str:
     if "'\\t'" in str(error.problem):
         return "it is indented with a tab, and YAML allows only spaces"
+    if text.lstrip().startswith("```"):
+        return "it starts with ```, as text copied from Markdown does. Remove that line and the closing one"
     # The parser often stumbles only on a later line.
     stumbled = error.problem_mark.line if error.problem_mark else 0
     for number, line in enumerate(text.splitlines()[: stumbled + 1], start=1):

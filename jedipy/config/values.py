@@ -11,6 +11,7 @@ from jedipy.config.limits import MAX_IN_SET
 from jedipy.fields.dates import as_utc
 
 _METRES = {"": 1.0, "m": 1.0, "km": 1000.0}
+_LONGEST_NAME, _LONGEST_PATH = 255, 4095  # those of Linux
 
 
 def parse_length(text: Any) -> float:
@@ -74,9 +75,11 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _without_nul(name: str) -> str:
+def _possible_name(name: str) -> str:
     if "\0" in name:
         raise ValueError("a file name cannot hold a NUL character.")
+    if any(len(part) > _LONGEST_NAME for part in name.split("/")) or len(name) > _LONGEST_PATH:
+        raise ValueError("this is too long for the name of a file.")
     return name
 
 
@@ -85,7 +88,7 @@ Date = Annotated[datetime, BeforeValidator(parse_date)]
 Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
 Lag = Annotated[timedelta, BeforeValidator(parse_lag)]
 Integers = Annotated[frozenset[int], BeforeValidator(parse_integers)]
-FileTemplate = Annotated[str, Field(min_length=1), AfterValidator(_without_nul)]
+FileTemplate = Annotated[str, Field(min_length=1), AfterValidator(_possible_name)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 #: One value for all levels, or a list with one for each.

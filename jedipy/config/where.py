@@ -92,8 +92,8 @@ class WhereSettings(RangeSettings):
     def _compiles(cls, pattern: str) -> str:
         try:
             re.compile(pattern)
-        except re.error as error:
-            raise ValueError(f"'{pattern}' is not a regular expression: {error}.") from None
+        except (re.error, OverflowError, RecursionError) as error:
+            raise ValueError(f"'{pattern:.80}' is not a regular expression: {error}.") from None
         return pattern
 
     @model_validator(mode="after")

@@ -6,6 +6,9 @@ import contextlib
 import copy
 import glob
 import io
+import math
+import re
+from collections import Counter
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -13,8 +16,17 @@ from typing import Any
 import f90nml  # type: ignore[import-untyped]
 
 from jedipy.errors import InputError
-from jedipy.formats.input import check_input
 from jedipy.formats.mpas_file import XTIME_FORMAT
+from jedipy.formats.text import read_text
+
+# MPAS's own has some kilobytes and no arrays. f90nml's time grows with the square of the number of keys.
+_MOST_BYTES, _MOST_VALUES = 100_000, 2000
+# What f90nml makes of a text that it cannot follow.
+_NONSENSE = (ValueError, AssertionError, LookupError, StopIteration, AttributeError, TypeError, RecursionError)
+_TEXT_OR_COMMENT = re.compile(r"""'[^'\n]*'|"[^"\n]*"|!.*""")
+_REPEAT_COUNT = re.compile(r"(?<![\w.])(\d+)\s*\*")
+_SUBSCRIPTS = re.compile(r"\(([-+\d\s:,]+)\)\s*[=%]")
+_SHORTEST_STEP, _LONGEST_STEP = 1e-3, 1e6  # s
 
 
 def mpas_duration(duration: timedelta) -> str:
@@ -23,19 +35,35 @@ def mpas_duration(duration: timedelta) -> str:
     return f"{duration.days}_{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
 
 
+def _value_count(text: str) -> float:
+    """At most how many values it sets: one a key, and more by repeat counts and subscripts, as in 3*0.5 and a(1:4)."""
+    code = _TEXT_OR_COMMENT.sub("", text)
+    repeats = sum(map(float, _REPEAT_COUNT.findall(code)))
+    elements = sum(math.prod(map(_extent, found.split(","))) for found in _SUBSCRIPTS.findall(code))
+    return code.count("=") + repeats + elements
+
+
+def _extent(subscript: str) -> float:
+    return max([1.0, *map(float, re.findall(r"\d+", subscript))])
+
+
 class Namelist:
     def __init__(self, path: Path) -> None:
         self.path = path
-        check_input(path)
+        text = read_text(path, "a namelist", _MOST_BYTES)
+        if _value_count(text) > _MOST_VALUES:
+            raise InputError(f"{path} is not MPAS's namelist: it asks for more than {_MOST_VALUES} values.")
         try:
             with contextlib.redirect_stdout(io.StringIO()):  # f90nml prints its tables at an unclosed quote
-                self._groups = f90nml.reads(path.read_text())
-        except (ValueError, AssertionError, IndexError, KeyError, StopIteration) as error:
-            raise InputError(f"{path} is not a Fortran namelist: {str(error) or 'is a quote left open?'}") from error
+                self._groups = f90nml.reads(text)
+                str(copy.deepcopy(self._groups))  # what it could not write for a forecast shows now
+        except _NONSENSE as error:
+            cause = str(error)[:200] or "is a quote left open?"
+            raise InputError(f"{path} is not a Fortran namelist: {cause}") from error
         names = [str(name) for name in self._groups]
         if "nhyd_model" not in names:
             raise InputError(f"{path} is not MPAS-Atmosphere's namelist: it has no group &nhyd_model.")
-        if repeated := [name for name in names if names.count(name) > 1]:
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
             raise InputError(f"{path} has the group &{repeated[0]} twice, and MPAS would read only the first.")
 
     def _get(self, group: str, key: str) -> Any:
@@ -73,8 +101,8 @@ class Namelist:
         step = self._get("nhyd_model", "config_dt")
         if step is None:
             return
-        if not isinstance(step, int | float) or not step > 0:
-            raise InputError(f"{self.path}: config_dt must be a number of seconds, not {step!r}.")
+        if type(step) not in (int, float) or not _SHORTEST_STEP <= step <= _LONGEST_STEP:
+            raise InputError(f"{self.path}: config_dt must be a number of seconds, not {step!r:.40}.")
         steps = lead.total_seconds() / step
         if abs(steps - round(steps)) > 1e-6:
             raise InputError(f"{self.path}: config_dt = {step:g} s does not divide {lead.total_seconds():g} s.")
@@ -96,4 +124,5 @@ class Namelist:
         if prefix := self._get("decomposition", "config_block_decomp_file_prefix"):
             changes["decomposition"] = {"config_block_decomp_file_prefix": str(run_directory / str(prefix))}
         groups.patch(changes)
-        groups.write(path)
+        with path.open("x", encoding="utf-8", errors="surrogateescape") as file:
+            groups.write(file)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import codecs
 import copy
+import fnmatch
+import glob
 import re
 from datetime import timedelta
 from hashlib import sha256
@@ -11,12 +14,17 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from jedipy.errors import InputError
-from jedipy.formats.input import check_input
 from jedipy.formats.mpas_namelist import mpas_duration
+from jedipy.formats.text import read_text
 
 _STAMP = "$Y-$M-$D_$h.$m.$s.nc"
 # The model writes da_state at the start time too, so the analysis needs a name of its own.
 ANALYSIS, DA_STATE, RESTART = f"mpasin.{_STAMP}", f"mpasout.{_STAMP}", f"restart.{_STAMP}"
+
+# MPAS's own files have some kilobytes, and two levels below <streams>.
+_MOST_BYTES, _DEEPEST = 1_000_000, 20
+_COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
+_DECLARATION = re.compile(r"\s*<\?xml[^>]*>")
 
 
 class Streams:
@@ -24,11 +32,7 @@ class Streams:
 
     def __init__(self, path: Path, run_directory: Path) -> None:
         self.path, self._run_directory = path, run_directory
-        check_input(path)
-        try:
-            self._root = ElementTree.parse(path).getroot()
-        except ElementTree.ParseError as error:
-            raise InputError(f"{path} is not an XML file of streams: {error}.") from error
+        self._root = _parse(path)
         if self._root.tag != "streams":
             raise InputError(f"{path} is not MPAS's streams file: it does not start with <streams>.")
 
@@ -52,11 +56,12 @@ class Streams:
     def may_write(self, name: str) -> bool:
         """Whether a forecast's input or output could have this file name."""
         templates = [Path(stream.get("filename_template", "")).name for stream in self._root if _writes(stream)]
+        # Shell patterns, because a regular expression would try every way to share the name among the variables.
         patterns = (
-            ".+".join(map(re.escape, re.split(r"\$.", template)))
+            "?*".join(map(glob.escape, re.split(r"\$.", template)))
             for template in (ANALYSIS, DA_STATE, RESTART, *templates)
         )
-        return any(re.fullmatch(pattern, name) for pattern in patterns)
+        return any(fnmatch.fnmatchcase(name, pattern) for pattern in patterns)
 
     def write(self, path: Path, restart: bool, interval: timedelta, invariant: Path | None) -> None:
         """For a forecast in the folder of `path`, which writes its state at every `interval`."""
@@ -80,6 +85,43 @@ class Streams:
             _set(root, "da_state", DA_STATE, writing | {"type": "output", "packages": "jedi_da"})
         ElementTree.indent(root)
         path.write_text(ElementTree.tostring(root, encoding="unicode") + "\n", encoding="utf-8")
+
+
+def _parse(path: Path) -> Element:
+    text = read_text(path, "a streams file", _MOST_BYTES)
+    # What stands in a comment is of no concern to us. Its lines stay, for the sake of the messages.
+    text = _COMMENT.sub(lambda comment: _line_ends(comment[0]) if comment[0].endswith("-->") else comment[0], text)
+    if declaration := _DECLARATION.match(text):
+        text = _line_ends(declaration[0]) + _as_declared(text[declaration.end() :], declaration[0], path)
+    try:
+        root = ElementTree.fromstring(text.encode(errors="surrogateescape"))
+    except (ElementTree.ParseError, ValueError, LookupError) as error:
+        raise InputError(f"{path} is not an XML file of streams: {error}.") from error
+    level = [root]
+    for _ in range(_DEEPEST):
+        level = [child for element in level for child in element]
+    if level:
+        raise InputError(f"{path} is not MPAS's streams file: its elements are nested more than {_DEEPEST} deep.")
+    return root
+
+
+def _as_declared(text: str, declaration: str, path: Path) -> str:
+    """Bytes that were no UTF-8 are read in the declared encoding."""
+    if not (named := re.search(r"""encoding\s*=\s*["']([^"']*)""", declaration)):
+        return text
+    try:
+        "text".encode(named[1])
+        is_unicode = codecs.lookup(named[1]).name.startswith("utf")
+        return text if is_unicode else text.encode(errors="surrogateescape").decode(named[1])
+    except (LookupError, ValueError) as error:
+        cause = "is unknown" if isinstance(error, LookupError) else "does not fit its text"
+        raise InputError(
+            f"{path} declares the encoding {named[1]!r:.40}, which {cause}. Save it as UTF-8, and declare that."
+        ) from error
+
+
+def _line_ends(text: str) -> str:
+    return "\n" * text.count("\n")
 
 
 def _writes(stream: Element) -> bool:

@@ -144,9 +144,8 @@ def refuse_clash(path: FileName, copy_of: FileName | None = None) -> None:
     if files.log and files.is_log(path):
         files.log.give_back()
         raise clash(path, "the log")
-    if (names := files.names_read(path)) and not (
-        copy_of and all(is_link_to(path, each) for each in (copy_of, *names))
-    ):
+    names = files.names_read(path)
+    if names and not (copy_of and all(is_link_to(path, name) for name in (copy_of, *names))):
         raise clash(path, "an input")
 
 
@@ -186,7 +185,7 @@ def destination(path: FileName, copy_of: FileName | None = None) -> Path:
 def is_link_to(path: FileName, original: FileName) -> bool:
     """Whether `path` is a further name of that file, which can be given to another without changing `original`."""
     link, step = Path(path), Path(original)
-    if not (link.exists() and step.exists() and link.samefile(step)):
+    if not (os.path.exists(link) and os.path.exists(step) and link.samefile(step)):
         return False
     while not (step.name.casefold() == link.name.casefold() and step.parent.samefile(link.parent)):
         if not step.is_symlink():

@@ -5,13 +5,12 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from jedipy.errors import InputError, suggest
-from jedipy.formats.input import check_input
 from jedipy.formats.output import FileName
+from jedipy.formats.text import read_text
 from jedipy.observations.bias.table import BiasTable, plain_predictor
 
 log = logging.getLogger(__name__)
@@ -37,11 +36,15 @@ _PREDICTORS = (
 # A channel's first line: index, sensor and channel, then the count, or three numbers about the lapse rate.
 _VARIANCE_HEADING, _COEFFICIENT_HEADING = 4, 6
 _UNKNOWN_VARIANCE = 1e4
+_MOST_BYTES, _LONGEST_WORD = 20_000_000, 100
 
 
 def _lines(path: FileName) -> list[list[str]]:
-    check_input(path)
-    return [line.split() for line in Path(path).read_text("utf-8-sig", "replace").splitlines() if line.strip()]
+    text = read_text(path, "a table of bias terms", _MOST_BYTES)
+    lines = [words for line in text.splitlines() if (words := line.split())]
+    if long := next((word for words in lines for word in words if len(word) > _LONGEST_WORD), None):
+        raise InputError(f"{path} is not a table of sensors and numbers: it holds {long!r:.40}...")
+    return lines
 
 
 def read_table(path: FileName, sensor: str, warn: Warn) -> BiasTable:
@@ -56,7 +59,7 @@ def read_table(path: FileName, sensor: str, warn: Warn) -> BiasTable:
         channels, numbers = mine[:, 2].astype(int).tolist(), mine[:, 3:].astype(float)
         if not np.isfinite(numbers).all():
             raise ValueError("it holds NaN")
-    except ValueError as error:
+    except (ValueError, OverflowError) as error:
         raise InputError(f"{path} is neither netCDF nor GSI's satbias text: {error}.") from error
     if not channels:
         warn(f"{path} has no sensor '{sensor}', so it is not used. {suggest(sensor, dict.fromkeys(records[:, 1]))}")
@@ -94,10 +97,7 @@ def read_lapse_means(path: FileName, sensor: str, warn: Warn = log.warning) -> d
 
     JEDI ignores the sensors' names, so a file that has each channel once serves whatever they are, with a warning.
     """
-    try:
-        entries = [(name, int(channel), float(mean)) for name, channel, mean in _lines(path)]
-    except ValueError as error:
-        raise InputError(f"{path} must have lines of sensor, channel and mean lapse-rate term: {error}.") from error
+    entries = [_lapse_entry(words, path) for words in _lines(path)]
     if not np.isfinite([mean for _, _, mean in entries]).all():
         raise InputError(f"{path} holds a mean that is NaN or infinite.")
     names = list(dict.fromkeys(name for name, _, _ in entries))
@@ -110,6 +110,16 @@ def read_lapse_means(path: FileName, sensor: str, warn: Warn = log.warning) -> d
         warn(f"{path} has no sensor '{sensor}', so it is not used. {suggest(sensor, names) if names else ''}")
         return None
     return {channel: mean for name, channel, mean in entries if name == sensor}
+
+
+def _lapse_entry(words: list[str], path: FileName) -> tuple[str, int, float]:
+    try:
+        name, channel, mean = words
+        return name, int(channel), float(mean)
+    except ValueError as error:
+        raise InputError(
+            f"{path} must have lines of sensor, channel and mean lapse-rate term, not {' '.join(words)!r:.80}."
+        ) from error
 
 
 def other_sensor(path: FileName, theirs: str, ours: str) -> str:
