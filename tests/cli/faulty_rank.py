@@ -45,6 +45,21 @@ def kill():
         classic_data.write_rows = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 
 
+def finalizer():
+    """The signal lands where Python drops exceptions, on one rank only."""
+
+    class Finalized:
+        def __del__(self):
+            signal.raise_signal(signal.SIGTERM)
+
+    def signal_and_minimize(*arguments, minimize=variational.minimize):
+        Finalized()
+        return minimize(*arguments)
+
+    if comm.rank == 1:
+        variational.minimize = signal_and_minimize
+
+
 def stall():
     """Rank 1 stops in the middle of the analysis file, so that the root waits for it inside MPI."""
 

@@ -17,7 +17,7 @@ from jedipy.cli import main
 from jedipy.formats import scratch
 from jedipy.formats.output import all_or_none, replacing
 from jedipy.parallel.launch import LaunchError, world
-from tests.support import TESTDATA, as_flavour, mpirun_command, read, save, small_analysis
+from tests.support import TESTDATA, as_flavour, mpirun, mpirun_command, read, save, small_analysis
 
 LIMIT = 30  # seconds
 RANK = [sys.executable, Path(__file__).with_name("faulty_rank.py")]
@@ -110,6 +110,14 @@ def test_sigterm_to_a_rank_that_waits_inside_mpi(yesterday):
     assert launcher.returncode == 1
     assert left_behind() == []
     assert "on rank 0: stopped by SIGTERM" in Path("run.log").read_text()
+
+
+def test_sigterm_in_a_finalizer_on_one_of_three_ranks(yesterday):
+    result = mpirun(3, *RANK, "finalizer", timeout=2 * LIMIT)
+    assert result.returncode == 1
+    assert "Traceback" not in result.stderr
+    assert left_behind() == []
+    assert "stopped by SIGTERM" in Path("run.log").read_text()
 
 
 def without_privilege():

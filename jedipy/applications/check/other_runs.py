@@ -25,6 +25,7 @@ from jedipy.config.runs import VariationalRun
 from jedipy.config.training import TrainRun
 from jedipy.errors import InputError
 from jedipy.forecast.air import STARTING_FIELDS
+from jedipy.formats.run_files import updating
 from jedipy.training.control_fields import fields_to_read
 
 
@@ -109,4 +110,5 @@ def cycle(review: Review, settings: CycleRun) -> None:
         check_inputs(experiment, steps, whole=True)
     with problems.noting():
         lineage.refuse_to_start_over(steps, first_was_meant=False)
-    problems.check_outputs([NamedFile(experiment.folder.manifest, settings.cycle)])
+    with updating(manifest := experiment.folder.manifest):
+        problems.check_outputs([NamedFile(manifest, settings.cycle)])

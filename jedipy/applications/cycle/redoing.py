@@ -13,6 +13,7 @@ from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.formats.cycle_folder import cycle_name, remove
 from jedipy.formats.locks import Locks
+from jedipy.formats.run_files import run_files
 
 log = logging.getLogger(__name__)
 
@@ -90,7 +91,8 @@ class Lineage:
         cycle = self._folder.at(step.date)
         if cycle.path.is_dir():
             cycle.reopen(step.label)
-            remove(path for path in self._experiment.results(step) if path not in spared)
+            results = (path for path in self._experiment.results(step) if path not in spared)
+            remove(path for path in results if not run_files().names_read(path))  # never an input of this run
 
     def _descendants(self, steps: Sequence[Step]) -> list[Step]:
         """In the order in which they run, as far as the folder has cycles, which may be beyond `last`."""
