@@ -131,8 +131,9 @@ def prepare(case):
 
 
 def files():
-    """Hidden ones too, but not the log of a cycle's step."""
-    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file() and path.name != "analysis.log"}
+    """Hidden ones too. A cycle's step that fails leaves its log, and its record empty."""
+    found = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file() and path.name != "analysis.log"}
+    return {path: content for path, content in found.items() if content or path.parent.name != "steps"}
 
 
 @pytest.mark.parametrize("name", [name for name, case in CASES.items() if case.input])
