@@ -101,6 +101,7 @@ class Review:
         load.in_observation_space = chosen_space(minimizer.algorithm, minimizer.space) == "observation"
         with self.problems.noting():
             observations = cost.required_observations()
+            self._warn_of_filters_that_never_run(observations, len(settings.variational.iterations))
             return self._observers(observations, cost.time_window.window(), date, cost.analysis_variables)
         return []
 
@@ -188,6 +189,15 @@ class Review:
         checks = (ObserverCheck(self.problems, each, window, date, [*analysed, *seen]) for each in settings.observers)
         self.load.observed_values = sum(check.run() for check in checks)
         return seen
+
+    def _warn_of_filters_that_never_run(self, settings: ObservationsSettings, outer_loops: int) -> None:
+        for observer in settings.observers:
+            for entry, _ in observer.all_filters():
+                if (first := min(entry.apply_at_iterations)) > outer_loops:
+                    self.problems.warnings.append(
+                        f"'{observer.obs_space.name}': {entry.filter} never runs. Its 'apply at iterations' starts at "
+                        f"{first}, and this analysis has 0 to {outer_loops}."
+                    )
 
     def _measure(self, precision: str, variables: Sequence[str]) -> None:
         self.load.mesh, self.load.is_double = self.model.meshes[0], precision == "double"

@@ -7,6 +7,7 @@ miss only if another reading of what the user wrote does match.
 from __future__ import annotations
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 from fnmatch import translate
@@ -55,9 +56,10 @@ def _distinct(values: np.ndarray, comm: Communicator) -> np.ndarray:
 def _of_a_list(test: IsIn, texts: np.ndarray) -> Iterator[str]:
     unmatched = texts[~np.isin(texts, [word.strip() for word in test.words]) & (texts != "")]
     by_bare_form = dict(zip(map(_bare, unmatched.tolist()), unmatched.tolist(), strict=True))
+    numbered = sorted((int(bare), text) for bare, text in by_bare_form.items() if re.fullmatch("[0-9]{1,30}", bare))
     present = set(texts.tolist())
     for word in test.words:
-        if word.strip() not in present and (meant := _meant_by(word.strip(), by_bare_form)):
+        if word.strip() not in present and (meant := _meant_by(word.strip(), by_bare_form, numbered)):
             text, advice = meant
             yield f"'{word}' matches no {test.quantity}, but the file has '{text}'. {advice}"
             return  # the rest of the list is likely to have the same fault
@@ -68,8 +70,11 @@ def _bare(text: str) -> str:
     return text.strip(" '\"").casefold().removesuffix(".0").lstrip("0")
 
 
-def _meant_by(word: str, by_bare_form: dict[str, str]) -> tuple[str, str] | None:
-    """One of the file's texts that the word seems to stand for, and how to write that."""
+def _meant_by(word: str, by_bare_form: dict[str, str], numbered: list[tuple[int, str]]) -> tuple[str, str] | None:
+    """One of the file's texts that the word seems to stand for, and how to write that.
+
+    `numbered` has those of the texts that are whole numbers, in order.
+    """
     if _bare(word) in by_bare_form:
         return by_bare_form[_bare(word)], "Texts must be the same letter for letter."
     parts = [_bare(part) for part in re.split(_SEPARATORS, word.strip("[]{}()")) if part]
@@ -77,9 +82,9 @@ def _meant_by(word: str, by_bare_form: dict[str, str]) -> tuple[str, str] | None
         if part in by_bare_form:
             return by_bare_form[part], "Write a list of texts as [A, B]."
     if ends := re.fullmatch(r"([0-9]{1,30})\s*-\s*([0-9]{1,30})", word):
-        for bare, text in by_bare_form.items():
-            if re.fullmatch("[0-9]{1,30}", bare) and int(ends[1]) <= int(bare) <= int(ends[2]):
-                return text, "A range is for numbers, and these are texts: list them, or use 'matches_regex'."
+        first = bisect_left(numbered, (int(ends[1]), ""))
+        if first < len(numbered) and numbered[first][0] <= int(ends[2]):
+            return numbered[first][1], "A range is for numbers, and these are texts: list them, or use 'matches_regex'."
     if "*" in word or "?" in word:
         pattern = re.compile(translate(word), re.IGNORECASE)
         for text in filter(pattern.match, by_bare_form.values()):

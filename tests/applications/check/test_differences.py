@@ -1,4 +1,4 @@
-"""Settings with which JEDI would give another result are a warning, from `check` and from the run."""
+"""Settings that do nothing, or less than in JEDI, are a warning, from `check` and from the run."""
 
 from pathlib import Path
 
@@ -30,3 +30,12 @@ def test_another_interpolation_or_identity_field_is_a_warning(command, workdir, 
     first, second = capsys.readouterr().err.splitlines()
     assert "'interpolation type: bump' has no effect" in first
     assert "takes skin_temperature_at_surface from the field sst" in second
+
+
+def test_a_filter_for_a_later_outer_loop_than_the_last_is_a_warning(workdir, capsys):
+    settings = example("radiances") | {"variational": {"iterations": [{"ninner": 1}]}}
+    observer = settings["cost function"]["observations"]["observers"][0]
+    for iterations, warnings in (("1-5", 0), ("2-5", 1)):
+        observer["obs filters"] = [{"filter": "RejectList", "apply at iterations": iterations}]
+        assert main(["check", "--no-files", save(settings)]) == 0
+        assert capsys.readouterr().err.count("RejectList never runs") == warnings
