@@ -20,7 +20,7 @@ from jedipy.formats.convert.csv_text import Spelling
 from jedipy.formats.convert.merging import merge
 from jedipy.formats.convert.table import SUSPECT, Table
 from jedipy.formats.convert.writer import write_table
-from jedipy.formats.output import check_writable, replacing
+from jedipy.formats.output import check_writable, publish, replacing
 from jedipy.observations.space import DATE_TIME
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.launch import world
@@ -31,11 +31,16 @@ log = logging.getLogger(__name__)
 def run(inputs: Sequence[Path], output: Path, spelling: Spelling, csv_kind: str | None = None) -> None:
     comm = world()
     with comm.together():
-        if comm.is_root:
-            _convert(inputs, output, spelling, csv_kind)
+        converted = _convert(inputs, output, spelling, csv_kind) if comm.is_root else None
+    publish(comm)
+    if converted:
+        _report(*converted)
 
 
-def _convert(inputs: Sequence[Path], output: Path, spelling: Spelling, csv_kind: str | None) -> None:
+def _convert(
+    inputs: Sequence[Path], output: Path, spelling: Spelling, csv_kind: str | None
+) -> tuple[dict[Path, Table], dict[Path, Contents]]:
+    """The table of each output, and the account of each input."""
     files = Files([NamedFile(path) for path in inputs if not is_empty(path)])
     files.check(Communicator())
     check_writable(output / "sondes.h5")  # the real names are known only after reading
@@ -54,7 +59,7 @@ def _convert(inputs: Sequence[Path], output: Path, spelling: Spelling, csv_kind:
             written[path] = merge([(table, accounts[source]) for source, table in named])
             sources = list(dict.fromkeys(source.name for source, _ in named))
             write_table(stack.enter_context(replacing(path)), written[path], sources)
-    _report(written, accounts)
+    return written, accounts
 
 
 def _report(written: Mapping[Path, Table], accounts: Mapping[Path, Contents]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+import signal
 import subprocess
 import sys
 import tempfile
@@ -14,6 +15,7 @@ import numpy as np
 
 from jedipy.formats.convert.bufr_messages import Message
 from jedipy.formats.convert.bufr_reports import CORRECTIONS, REPORT_SPAN, Element, Reports
+from jedipy.parallel.stopping import Stopped
 
 _PROGRAM = Path(__file__).with_name("eccodes_process.py")
 
@@ -48,6 +50,8 @@ def _answers(messages: list[bytes]) -> Iterator[tuple | str]:
             output.unlink(missing_ok=True)
             command = [sys.executable, "-P", str(_PROGRAM), str(output)]
             result = subprocess.run(command, input=pickle.dumps(messages[done:]), capture_output=True)
+            if -result.returncode in (signal.SIGTERM, signal.SIGINT):  # from outside: no message is to blame
+                raise Stopped(signal.Signals(-result.returncode).name)
             last_words = (result.stderr.decode(errors="replace").strip().splitlines() or ["no message"])[-1]
             if not output.exists():
                 raise ImportError(last_words)

@@ -91,17 +91,15 @@ def _columns(path: FileName, rows: Rows, contents: Contents) -> dict[str, Column
             column = Column(path, header, quantity, unit, lines, cells)
             if too_long := [row for row, cell in enumerate(cells) if len(cell) > LONGEST_CELL]:
                 raise column.fault(too_long[0], f"is longer than {LONGEST_CELL} letters")
-            found[quantity.key] = column if quantity.key == STATION else replace(column, cells=_plain(cells))
+            found[quantity.key] = replace(
+                column, cells=list(map(csv_text.plain_name if quantity.key == STATION else csv_text.plain, cells))
+            )
     if ("Reported/windSpeed" in found) != ("Reported/windDirection" in found):
         raise InputError(f"{where}: a wind needs both a wind speed and a wind direction column.")
     for key in [key for key in found if key.startswith("ObsError/")]:
         if not {key.replace("ObsError", "ObsValue"), *_OTHER_SOURCES.get(key, ())} & set(found):
             contents.note(1, f"column '{found.pop(key).header}'", "no column holds the values that it is the error of")
     return found
-
-
-def _plain(cells: list[str]) -> list[str]:
-    return [csv_text.plain(cell) for cell in cells]
 
 
 def _unknown(header: str) -> str:
@@ -149,7 +147,8 @@ def _numbers(column: Column, decimal: str | None, header_line: int) -> np.ndarra
         parse = partial(csv_text.parse_angle, decimal=decimal, hemispheres=_HEMISPHERES[quantity.key])
         if to_ours.factor != 1:  # a letter for the hemisphere would turn the sign of degrees west a second time
             parse = partial(csv_text.parse_number, decimal=decimal)
-    values = to_ours(column.parsed(parse))
+    with np.errstate(over="ignore"):  # what overflows is refused below
+        values = to_ours(column.parsed(parse))
     impossible = np.flatnonzero((values < quantity.limits[0]) | (values > quantity.limits[1]))
     if len(impossible):
         low, high = sorted((limit - to_ours.offset) / to_ours.factor for limit in quantity.limits)

@@ -86,6 +86,11 @@ def plain(text: str) -> str:
     return text.strip()
 
 
+def plain_name(text: str) -> str:
+    """A station's name, spelled one way wherever it looks the same: accents composed, and no no-break spaces."""
+    return unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
+
+
 def is_missing(text: str) -> bool:
     return bool(_NO_VALUE.fullmatch(text))
 

@@ -53,7 +53,7 @@ def with_ascents_joined(table: Table) -> Table:
     if not len(launched):
         return table
     parts = table.rows(launched)
-    ascent = same_rows(parts[STATION], parts[LAUNCH[DATE_TIME]])
+    ascent = same_rows(_station(parts), parts[LAUNCH[DATE_TIME]])
     for key in (LATITUDE, LONGITUDE):
         ascent = _split_at_gaps(ascent, parts[LAUNCH[key]], _DEGREES_APART)
     records = table[RECORD].copy()
@@ -100,7 +100,7 @@ def repeated_values(table: Table) -> tuple[Table, Surplus]:
     named = _is_named(table)
     if not named.any():
         return table, {}
-    visit = _split_at_gaps(same_rows(table[STATION], np.rint(table[DATE_TIME])), table[LATITUDE], _DEGREES_APART)
+    visit = _split_at_gaps(same_rows(_station(table), np.rint(table[DATE_TIME])), table[LATITUDE], _DEGREES_APART)
     level = _split_by_level(table, visit)
     columns = dict(table.columns)
     surplus: Surplus = {}
@@ -135,6 +135,11 @@ def exact_repeats(table: Table) -> Surplus:
     return dict.fromkeys(table.variables, first != np.arange(len(table)))
 
 
+def _station(table: Table) -> np.ndarray:
+    """Without leading zeros, which a spreadsheet takes off WMO's numbers."""
+    return np.strings.lstrip(table[STATION], "0")
+
+
 def _is_named(table: Table) -> np.ndarray:
     """Satellite winds are not of a station, whatever NCEP writes in its place."""
     if STATION not in table.columns or table.kind == "satwind":
@@ -143,7 +148,10 @@ def _is_named(table: Table) -> np.ndarray:
 
 
 def _ground_of(table: Table) -> Table:
-    return Table(table.kind, {key: table[key] for key in (LATITUDE, LONGITUDE, CORRECTION, "ObsValue/stationPressure")})
+    return Table(
+        table.kind,
+        {key: table[key] for key in (LATITUDE, LONGITUDE, ELEVATION, CORRECTION, "ObsValue/stationPressure")},
+    )
 
 
 def _split_by_level(table: Table, place: np.ndarray) -> np.ndarray:
@@ -181,7 +189,9 @@ def _is_repeat(table: Table, rows: np.ndarray, others: np.ndarray) -> np.ndarray
         rounded = _has_rounded_position(table, rows) | _has_rounded_position(table, others)
         same_position = degrees <= np.where(rounded, _AIRCRAFT_DEGREES_APART, 0)
         return same_position & (agree | (apart(CORRECTION) > 0))
-    both_as_sent = np.isfinite(apart(CORRECTION))
+    # Dropsondes have no elevation, and one aircraft may release several within an hour and a few kilometres.
+    is_fixed = (table.kind == "sfc") | np.isfinite(table[ELEVATION][rows]) | np.isfinite(table[ELEVATION][others])
+    both_as_sent = (apart(CORRECTION) > 0) | (is_fixed & (apart(CORRECTION) == 0))
     return (degrees <= _DEGREES_APART) & (both_as_sent | (agree & ~(apart(HEIGHT) > _METRES_APART)))
 
 
@@ -208,7 +218,7 @@ def _degrees_apart(table: Table, latitude: str, longitude: str, rows: np.ndarray
 
 def _nearest_launch(table: Table, candidates: np.ndarray) -> np.ndarray:
     """(location,) the row among `candidates` whose launch may be this location's too, or -1."""
-    station, seconds = same_rows(table[STATION]), np.nan_to_num(table[LAUNCH[DATE_TIME]])
+    station, seconds = same_rows(_station(table)), np.nan_to_num(table[LAUNCH[DATE_TIME]])
     # One axis of time on which the stations follow each other, too far apart to be confused.
     moment = seconds + station * (np.ptp(seconds) + 2 * _SECONDS_FROM_LAUNCH)
     candidates = candidates[np.argsort(moment[candidates])]

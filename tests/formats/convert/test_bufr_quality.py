@@ -41,7 +41,7 @@ def bitmap(station, present, confidence):
     return synop(station, descriptors, {"inputDataPresentIndicator": present}, **values)
 
 
-def temp(pressure, temperature, station=5, **values):
+def temp(pressure, temperature, station=5, elevation=80.0, **values):
     return {
         "dataCategory": 2,
         "inputExtendedDelayedDescriptorReplicationFactor": [len(pressure)],
@@ -50,6 +50,7 @@ def temp(pressure, temperature, station=5, **values):
         **NOON,
         "blockNumber": 3,
         "stationNumber": station,
+        "heightOfStationGroundAboveMeanSeaLevel": [elevation],
         "pressure": pressure,
         "airTemperature": temperature,
     } | values
@@ -74,6 +75,8 @@ MESSAGES = {
     "part B": temp([85000.0, 60000.0], [275.2, 260.0], windDirection=[0, 90], windSpeed=[10.0, 5.0]),
     "part C": temp([5000.0], [215.0], nonCoordinateGeopotentialHeight=[20000]),
     "detail": temp([90000.0, 70000.0, 40000.0], [279.0, 268.0, 240.0], hour=11, minute=15, timePeriod=[0, 400, 1200]),
+    "drop": temp([85000.0], [290.0], 6, None),
+    "next drop": temp([85000.0], [293.0], 6, None, latitude=60.05),
     "ascent": {
         "dataCategory": 4,
         "inputDelayedDescriptorReplicationFactor": [3],
@@ -154,8 +157,11 @@ def test_the_parts_of_a_sounding_are_one_ascent(convert, made):
 
 
 def test_an_ascent_in_two_codes_keeps_the_detailed_one(convert, made):
-    """The coarse one stays where it reaches higher, and for its wind, which the other lacks."""
-    sondes = convert(made("part A", "part B", "part C", "detail"))["sondes"]
+    """The coarse one stays where it reaches higher, and for its wind. Two dropsondes close together stay two."""
+    sondes = convert(made("part A", "part B", "part C", "detail", "drop", "next drop"))["sondes"]
+    dropped = sondes["MetaData/stationIdentification"] == "03006"
+    assert_array_equal(sondes["ObsValue/airTemperature"][dropped], [290, 293])
+    sondes = {key: values[~dropped] for key, values in sondes.items()}
     pressure = sondes["MetaData/pressure"]
     assert sorted(pressure[np.isfinite(sondes["ObsValue/airTemperature"])]) == [5000, 40000, 70000, 90000]
     assert sorted(pressure[np.isfinite(sondes["ObsValue/windEastward"])]) == [60000, 85000]

@@ -5,10 +5,13 @@ import sys
 import netCDF4
 import numpy as np
 import pytest
-from numpy.testing import assert_equal
+import yaml
+from numpy.testing import assert_allclose, assert_equal
 
 from jedipy.cli import main
 from jedipy.formats.convert import bufr_wmo
+from jedipy.formats.convert.bufr_messages import Message
+from jedipy.parallel.stopping import Stopped
 from tests.support import TESTDATA, example, jedipy_on, read, save
 
 SAMPLE = TESTDATA / "own_observations.csv"
@@ -24,6 +27,8 @@ def test_converted_files_run_through_hofx(workdir, obs):
     air = {"airTemperature": 20, "specificHumidity": 0.01, **wind}
     cases = [(kind, "VertInterp", air) for kind in ("sondes", "aircraft")] + [("satwind", "VertInterp", wind)]
     cases += [(kind, "SfcPCorrected", {"stationPressure": 3000}) for kind in ("sondes", "sfc")]
+    manual = (TESTDATA.parent / "docs/converting-observations.md").read_text(encoding="utf-8")
+    inflation = yaml.safe_load(manual.partition("as GSI does:")[2].split("```")[1].removeprefix("yaml"))["obs filters"]
     settings = example("hofx")
     settings["observations"]["observers"] = [
         {
@@ -34,7 +39,7 @@ def test_converted_files_run_through_hofx(workdir, obs):
                 "simulated variables": list(limits),
             },
             "obs operator": {"name": operator},
-            "obs filters": [{"filter": "PreQC", "maxvalue": 3}],
+            "obs filters": [{"filter": "PreQC", "maxvalue": 3}, *(inflation if "airTemperature" in limits else [])],
         }
         for kind, operator, limits in cases
     ]
@@ -47,6 +52,15 @@ def test_converted_files_run_through_hofx(workdir, obs):
             if (kind, name) != ("aircraft", "specificHumidity"):  # none measured it then
                 assert len(departures) > 50
                 assert np.sqrt(np.mean(departures**2)) < limit
+
+    # The manual's filters enlarge the errors as GSI does.
+    path = "out/sondesVertInterp.h5"
+    used = read(path, "EffectiveQC/airTemperature") == 0
+    groups = ("PreQC", "ObsError", "EffectiveError")
+    marks, given, effective = (read(path, f"{group}/airTemperature")[used] for group in groups)
+    steps = 1 * (marks == 3) + (read(path, "MetaData/pressure")[used] < 10000)
+    assert steps.any()
+    assert_allclose(effective, given * 1.2**steps, rtol=1e-6)
 
 
 def test_three_ranks_write_once_and_fail_together(tmp_path, obs):
@@ -124,3 +138,10 @@ runpy.run_path({str(bufr_wmo._PROGRAM)!r}, run_name="__main__")"""
     monkeypatch.setattr(bufr_wmo, "_PROGRAM", tmp_path / "decoder.py")
     assert len(convert(obs / "wmo_bufr/amsa_55.bufr")["amsua_metop-a"]["Location"]) == 660 - 128
     assert "the decoder aborted" in capsys.readouterr().out
+
+
+def test_a_decoder_that_is_told_to_stop_ends_the_run(tmp_path, monkeypatch):
+    (tmp_path / "decoder.py").write_text("import signal; signal.raise_signal(signal.SIGTERM)")
+    monkeypatch.setattr(bufr_wmo, "_PROGRAM", tmp_path / "decoder.py")
+    with pytest.raises(Stopped, match="SIGTERM"):
+        list(bufr_wmo.decode([Message(b"BUFR")], []))

@@ -64,6 +64,7 @@ SAME = {
     .encode(),
     "month names": re.sub(DATE, r"\1-Apr-2018", TEXT).encode(),
     "time zones": TEXT.replace("2018-04-14 23:30", "2018-04-15T01:00:00+01:30").replace(" 00:00", "").encode(),
+    "decomposed accents": TEXT.replace("Höhe ", "Ho\u0308he\u00a0", 1).encode(),
     "missing marks": TEXT.replace("250,,,", "250,NA,-999,").replace("-52.5", "\u221252.5").encode(),
 }
 
@@ -159,8 +160,8 @@ def test_every_line_and_column_is_written_or_counted(convert, tmp_path, accounts
 def test_a_station_counts_once_only_where_all_agrees(convert, tmp_path):
     text = (
         "station,time,lat,lon,elevation (m),station pressure (hPa),temperature (C)\n"
-        "A,2018-04-15 00:00,47.26,11.36,580,945.2,\n"
-        "A,2018-04-15 00:00,47.26003,11.35667,581,945.23,4.5\n"  # the same in another code, with more
+        "03005,2018-04-15 00:00,47.26,11.36,580,945.2,\n"
+        "3005,2018-04-15 00:00,47.26003,11.35667,581,945.23,4.5\n"  # the same in another code, with more
         "B,2018-04-15 00:00,47.26,11.36,580,945.2,\n"
         "SHIP,2018-04-15 00:00,40,-30,0,1000,10\n"
         "SHIP,2018-04-15 00:00,40,-35,0,1000,10\n"
