@@ -117,13 +117,14 @@ def _smoothing(
         targets = (subgrid.distances.shape[0], len(band.levels), members)
         unfold = Reshape((targets[0], prod(targets[1:])), targets)
         return unfold @ SmoothingByPlace(subgrid, dtype, members) @ on_levels, np.eye(len(modes))[:, band.levels]
-    count = subgrid.inverse_reach.shape[1]
-    kernels = [Stencil((subgrid.smoothing_matrix(kernel) @ pooling).sorted_indices(), dtype) for kernel in range(count)]
-    if not by_level:
-        return kernels[0], modes
-    blend = np.zeros((len(modes), count))
-    blend[band.levels] = subgrid.blend
-    return _EachKernel(kernels), np.hstack([weights[:, None] * modes for weights in blend.T])
+    matrices, unfused = subgrid.kernels(pooling)
+    kernels = [Stencil(matrix.sorted_indices(), dtype) for matrix in matrices]
+    smoothing: LinearOperator = kernels[0]
+    if by_level:
+        blend = np.zeros((len(modes), len(kernels)))
+        blend[band.levels] = subgrid.blend
+        smoothing, modes = _EachKernel(kernels), np.hstack([weights[:, None] * modes for weights in blend.T])
+    return smoothing if unfused is None else smoothing @ Stencil(unfused, dtype), modes
 
 
 class _EachKernel(LinearOperator):

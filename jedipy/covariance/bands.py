@@ -13,7 +13,7 @@ from jedipy.geometry.halo import Halo
 from jedipy.geometry.lattice import Lattice
 
 # Levels share a lattice while their lengths lie within this factor; the cost grows as its square.
-_BAND_RATIO = 1.5
+BAND_RATIO = 1.5
 # Pooled noise is unevenly spaced, and needs a finer lattice for the same accuracy.
 _POOLED_REFINEMENT = 1.25
 
@@ -37,7 +37,7 @@ def bands_on_shared_noise(
         shortest = comm.min(lengths.min(axis=0))
         for length in (shortest.min(), comm.max(lengths.max())):
             check_horizontal_length(geometry, float(length))
-        band_of_level = np.floor(np.log(shortest / shortest.min()) / np.log(_BAND_RATIO) + 1e-9)
+        band_of_level = np.floor(np.log(shortest / shortest.min()) / np.log(BAND_RATIO) + 1e-9)
         for levels in (np.flatnonzero(band_of_level == band) for band in np.unique(band_of_level)):
             groups.append((number, levels, shortest[levels].min()))
     least = min(length for _, _, length in groups)

@@ -85,8 +85,11 @@ def _smoothing(subgrid: Subgrid, pooling: csr_array, modes: np.ndarray) -> Linea
     if subgrid.blend is None:
         to_levels = ColumnMatrix(modes, pooling.shape[0]) @ Stencil(pooling, modes.dtype)
         return SmoothingByPlace(subgrid, modes.dtype) @ to_levels
-    matrices = (subgrid.smoothing_matrix(kernel) @ pooling for kernel in range(subgrid.blend.shape[1]))
+    matrices, unfused = subgrid.kernels(pooling)
     kernels = [Stencil(matrix, modes.dtype).without_matrix() for matrix in matrices]
+    if unfused is not None:
+        pool = Stencil(unfused, modes.dtype).without_matrix()
+        return _Blend(kernels, subgrid.distances.shape[0], subgrid.blend, modes) @ pool
     if len(modes) >= modes.shape[1]:
         return _Blend(kernels, subgrid.distances.shape[0], subgrid.blend, modes)
     # There are fewer levels to smooth than modes.

@@ -7,6 +7,7 @@ reaches past the rim of a regional mesh, so the correlation keeps its shape up t
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,9 @@ _DIRECT_RESOLUTION = 6.0
 _SOURCE_SPACING = 4 / 3
 # Lengths that vary by level alone are blended from kernels whose lengths lie at most this factor apart.
 _BLEND_RATIO = 1.23
+# A kernel that does the pooling too saves a step, but grows with the number of nodes in a pool.
+_LARGEST_FUSED_POOL = 4
+_NODES_AT_ONCE = 50_000
 
 # With s = 2 d/r, the kernel (1 - s)(1 - b s) convolves with itself to nearly Gaspari-Cohn. Interpolation
 # widens the result, in proportion to the square of the lattice's spacing, and a larger b takes that back.
@@ -47,12 +51,14 @@ class Design:
 
     @classmethod
     def choose(cls, geometry: Geometry, length: float, resolution: float = RESOLUTION, refine: float = 1) -> Design:
+        return cls.for_spacing(geometry.mean_spacing, length, resolution, refine)
+
+    @classmethod
+    def for_spacing(cls, cell_spacing: float, length: float, resolution: float, refine: float = 1) -> Design:
         usable = min(length, np.pi / 2 * EARTH_RADIUS) / refine
         spacing = usable / resolution
-        if (
-            geometry.mean_spacing > spacing
-        ):  # cheaper and more exact than interpolating from nodes closer than the cells
-            spacing = min(usable / _DIRECT_RESOLUTION, geometry.mean_spacing)
+        if cell_spacing > spacing:  # cheaper and more exact than interpolating from nodes closer than the cells
+            spacing = min(usable / _DIRECT_RESOLUTION, cell_spacing)
             return cls(Lattice.with_spacing(spacing / EARTH_RADIUS), None, _SHARPNESS)
         sharpness = _SHARPNESS + _SHARPNESS_FOR_INTERPOLATION * (RESOLUTION * spacing / length) ** 2
         sources, targets = (Lattice.with_spacing(each / EARTH_RADIUS) for each in (_SOURCE_SPACING * spacing, spacing))
@@ -109,6 +115,13 @@ class Subgrid:
         columns = halo.rows_of(self.nodes)[self._pooling.indices].astype(np.int32)
         shape = (self._pooling.shape[0], len(halo.ids))
         return csr_array((self._pooling.data, columns, self._pooling.indptr.astype(np.int32)), shape=shape)
+
+    def kernels(self, pooling: csr_array) -> tuple[Iterator[csr_array], csr_array | None]:
+        """The kernels of the blend, each (target, row), and what is left to do of the `pooling` before them, if any."""
+        matrices = map(self.smoothing_matrix, range(self.inverse_reach.shape[1]))
+        if pooling.nnz > _LARGEST_FUSED_POOL * pooling.shape[0]:
+            return matrices, pooling
+        return (matrix @ pooling for matrix in matrices), None
 
     def smoothing_matrix(self, kernel: int = 0) -> csr_array:
         """(target, source): one of the kernels of the blend or, for lengths by place, that of one level."""
@@ -202,10 +215,14 @@ def _pool(
         return ids, diags_array(np.sqrt(areas), format="csr"), fine.points(ids), areas
     # The margin completes every pool whose centroid is in reach.
     ids = fine.nodes_near(targets, reach + 2 * coarse.longest_step)
-    points, areas = fine.points(ids), fine.areas(ids)
+    points, areas, nearest = np.empty((len(ids), 3)), np.empty(len(ids)), np.empty_like(ids)
     # Lattices are so symmetric that ties abound. A nudge settles them the same way on every rank.
-    corners, weights = coarse.enclosing(unit(points + 1e-4 * fine.longest_step * np.array([0.31, 0.57, 0.76])))
-    _, pools = np.unique(corners[np.arange(len(ids)), weights.argmax(axis=1)], return_inverse=True)
+    nudge = 1e-4 * fine.longest_step * np.array([0.31, 0.57, 0.76])
+    for batch in (slice(first, first + _NODES_AT_ONCE) for first in range(0, len(ids), _NODES_AT_ONCE)):
+        points[batch], areas[batch] = fine.points(ids[batch]), fine.areas(ids[batch])
+        corners, weights = coarse.enclosing(unit(points[batch] + nudge))
+        nearest[batch] = corners[np.arange(len(corners)), weights.argmax(axis=1)]
+    _, pools = np.unique(nearest, return_inverse=True)
     by_area = csr_array((areas, (pools, np.arange(len(ids)))))
     return ids, by_area.sqrt(), unit(by_area @ points), by_area.sum(axis=1)
 

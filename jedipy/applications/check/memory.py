@@ -1,7 +1,8 @@
 """How much memory a run will take, from its sizes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from jedipy.applications.check.noise_size import SharedNoise
 from jedipy.formats.mpas_header import MeshSize
 
 #: Fitted to the measurements in docs/performance.md. A "field" is one variable on all cells and levels.
@@ -16,6 +17,10 @@ COSTS = {
     "numbers above which an ensemble is packed": 64e6,
     "bytes of a packed number": 2,
     "vectors kept by an inner iteration": 2,
+    "bytes of a node of shared noise": 100,
+    "further bytes of such a node for each band": 50,
+    "vertical modes": 20,
+    "control vectors at work": 3,
 }
 
 
@@ -32,16 +37,18 @@ class Load:
     observed_values: int = 0
     inner_iterations: int = 0
     in_observation_space: bool = True
+    in_control_space: bool = False
+    noises: list[SharedNoise] = field(default_factory=list)
 
     def shared_bytes(self) -> float:
         """What the ranks divide among themselves."""
         assert self.mesh is not None
         number, members = 8 if self.is_double else 4, self.member_columns * self.mesh.levels * self.variables
         is_packed = not self.is_double and members > COSTS["numbers above which an ensemble is packed"]
-        field = self.mesh.cells * self.mesh.levels * number
-        increment = field * self.variables * self.increment_slots
+        one_field = self.mesh.cells * self.mesh.levels * number
+        increment = one_field * self.variables * self.increment_slots
         kept = 8 * self.observed_values if self.in_observation_space else increment
-        states = field * COSTS["fields of each state"] * self.states
+        states = one_field * COSTS["fields of each state"] * self.states
         vectors = self.inner_iterations * kept * COSTS["vectors kept by an inner iteration"]
         analyses = states * COSTS["further copies of a state in an analysis"] if self.inner_iterations else 0
         minimizing = (
@@ -49,10 +56,20 @@ class Load:
             + min(COSTS["bytes of the subgrids"], increment * COSTS["most increments of the subgrids"])
             + members * (COSTS["bytes of a packed number"] if is_packed else number)
             + self.observed_values * COSTS["bytes of an observed value"]
+            + sum(self._bytes_of(noise, number) for noise in self.noises)
             + max(vectors, analyses)  # the vectors are let go before an increment is added
         )
         # The members are packed only once all have been read.
         return states + max(minimizing, members * number)
+
+    def _bytes_of(self, noise: SharedNoise, number: int) -> float:
+        assert self.mesh is not None
+        vectors = COSTS["control vectors at work"]
+        if self.in_control_space:
+            vectors += self.inner_iterations * COSTS["vectors kept by an inner iteration"]
+        values = vectors * min(self.mesh.levels, COSTS["vertical modes"]) * noise.members * number
+        pools = noise.bands * COSTS["further bytes of such a node for each band"]
+        return noise.nodes * (COSTS["bytes of a node of shared noise"] + pools + values)
 
     def estimate(self) -> str:
         own, shared = COSTS["bytes of each rank"] / 1e9, self.shared_bytes() / 1e9

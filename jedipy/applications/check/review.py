@@ -12,6 +12,7 @@ from jedipy.applications.bias import bias_outputs
 from jedipy.applications.check import differences
 from jedipy.applications.check.memory import Load
 from jedipy.applications.check.model_files import ModelFiles
+from jedipy.applications.check.noise_size import shared_noises
 from jedipy.applications.check.observers import ObserverCheck, hydrometeors_seen
 from jedipy.applications.check.problems import Depth, Problems
 from jedipy.applications.check.saber import check_saber
@@ -99,6 +100,7 @@ class Review:
         self._measure(settings.precision, cost.analysis_variables)
         load.inner_iterations = max(loop.ninner for loop in settings.variational.iterations)
         load.in_observation_space = chosen_space(minimizer.algorithm, minimizer.space) == "observation"
+        load.in_control_space = chosen_space(minimizer.algorithm, minimizer.space) == "control"
         with self.problems.noting():
             observations = cost.required_observations()
             self._warn_of_filters_that_never_run(observations, len(settings.variational.iterations))
@@ -166,12 +168,17 @@ class Review:
         self, settings: CovarianceSettings, date: datetime | None, times: Sequence[datetime], variables: Sequence[str]
     ) -> None:
         problems, model = self.problems, self.model
+        most_members = 0
         for ensemble in ensembles_in(settings):
             meshes = [model.add_mesh(ensemble.geometry, date)] if ensemble.geometry else model.meshes
             with problems.noting(ensemble):
                 for members in ensemble.members_at(times or [date]):
                     mesh = model.check_members(members, variables, meshes)
                     self.load.member_columns += len(members) * (mesh.cells if mesh else 0)
+                    most_members = max(most_members, len(members))
+        if problems.depth == Depth.VALUES and self.load.mesh:
+            with problems.noting(settings):
+                self.load.noises += shared_noises(settings, self.load.mesh, most_members)
         with problems.noting(settings):
             for file in covariance_files(settings, date, times) if problems.depth > Depth.SETTINGS else ():
                 if problems.can_read(file) and isinstance(section := file.section, FieldFileSettings):
