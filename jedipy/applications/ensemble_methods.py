@@ -15,6 +15,7 @@ from jedipy.applications.covariances import build_covariance, covariance_files
 from jedipy.applications.files import NamedFile
 from jedipy.applications.meshes import mesh_file
 from jedipy.applications.report import RunMonitor
+from jedipy.assimilation.background_scale import large_increments
 from jedipy.assimilation.diagnosis import largest_departure
 from jedipy.assimilation.eda import PerturbedCost, WithoutMember, observation_noise
 from jedipy.assimilation.ensrf import ensrf
@@ -67,6 +68,7 @@ def method_files(method: EnsembleMethodSettings, analysis: VariationalRun, date:
     return files + (covariance_files(additive.covariance, date) if (additive := method.inflation.additive) else [])
 
 
+@np.errstate(over="ignore", invalid="ignore")  # an overflow is reported once, from its result
 def member_increments(
     method: EnsembleMethodSettings, analysis: VariationalRun, prior: Prior, monitor: RunMonitor
 ) -> np.ndarray:
@@ -77,7 +79,7 @@ def member_increments(
         increments = _eda(method, analysis, prior, (_OBSERVATION_NOISE, method.seed, moment), monitor)
     else:
         with monitor.phase(method.name):
-            increments = _filter(method, prior)
+            increments = _filter(method, prior, monitor)
     with monitor.phase("inflate"):
         for name, part in ensemble.layout.split(increments).items():
             method.inflation.inflation().apply(ensemble[name], part)
@@ -87,12 +89,16 @@ def member_increments(
         with monitor.phase("inflate"):
             seeds = ((_ADDITIVE_NOISE, method.seed, moment, member) for member in range(len(ensemble)))
             add_centred(increments, (additive.scale * static.draw(*seed) for seed in seeds))
+    if monitor.comm.any(not np.isfinite(increments.sum(dtype=float))):
+        cause = largest_departure(prior.observed.evaluations)
+        raise InputError(f"the increments of the {method.name} overflowed. {cause}\nIs the inflation too strong?")
     return increments
 
 
-def _filter(method: EnsembleMethodSettings, prior: Prior) -> np.ndarray:
+def _filter(method: EnsembleMethodSettings, prior: Prior, monitor: RunMonitor) -> np.ndarray:
     ensemble, given = prior.ensemble, method.localization
-    sizes = np.sqrt(ensemble.geometry.mean(np.square(ensemble.spread().values, dtype=float)))
+    spread = ensemble.spread().values
+    sizes = np.sqrt(ensemble.geometry.mean(np.square(spread, dtype=float)))
     if not sizes.any() and not method.inflation.additive:
         raise InputError(
             f"the {len(ensemble)} members are identical, so the {method.name} cannot change them.\n"
@@ -104,12 +110,16 @@ def _filter(method: EnsembleMethodSettings, prior: Prior) -> np.ndarray:
     else:
         taper = Taper(prior.mean.state, None)
     values = prior.observed.values(prior.mean, ensemble.layout, sizes, taper)
-    if ensemble.geometry.comm.any(np.abs(values.signals[:, :-1]).max(initial=0) > _LARGEST_SIGNAL):
+    if ensemble.geometry.comm.any(not np.abs(values.signals[:, :-1]).max(initial=0) <= _LARGEST_SIGNAL):
         raise InputError(
             "an observation's error is under a millionth of the ensemble's spread, which rounding would swamp. "
             + largest_departure(prior.observed.evaluations)
         )
-    return (letkf if method.name == "LETKF" else ensrf)(ensemble, values, taper)
+    increments = (letkf if method.name == "LETKF" else ensrf)(ensemble, values, taper)
+    if np.isfinite(monitor.comm.sum(float((mean := increments.mean(axis=1)).sum(dtype=float)))):
+        large = large_increments(ensemble.geometry, ensemble.layout, mean, spread)
+        monitor.warn_of_large(large, prior.observed.evaluations)
+    return increments
 
 
 def _stretch(settings: FilterLocalizationSettings, observed: ObservedEnsemble) -> dict[str, float]:
@@ -151,7 +161,9 @@ def _eda(
             with method.blame("self exclusion"):
                 plain = builder.cost([state], observed.observers, partial(_without, identities, identity))
             cost = PerturbedCost(**vars(plain), screened=observed.evaluations, noise=own_noise)
-            found = minimize(cost, loops, minimizer.algorithm, minimizer.space, Monitor(monitor.comm, quiet=True))
+            found = minimize(
+                cost, loops, minimizer.algorithm, minimizer.space, Monitor(monitor.comm, quiet=True, draws=member == 0)
+            )
             for name in layout.variables:
                 layout.view(increments[:, member], name)[...] = found.state[name] - state[name]
             first, last = found.history[0][0], found.history[-1][-1]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import sqrt
+from math import isfinite, sqrt
 from typing import Protocol
 
 import numpy as np
@@ -19,6 +19,16 @@ from jedipy.parallel.kernels import add_scaled, dot
 
 # In exact arithmetic no step is longer than 1, because B (B⁻¹ + HᵀR⁻¹H) has no eigenvalue below 1.
 LONGEST_STEP = 1.01
+
+
+class Overflow(ArithmeticError):
+    """The inner loop has left the range of its numbers. Every rank raises it."""
+
+
+def require_finite(*sums: float) -> None:
+    """For sums over all ranks. NaN would pass every test that ends a loop, and infinity end it with no increment."""
+    if not all(map(isfinite, sums)):
+        raise Overflow
 
 
 class QuadraticProblem(Protocol):
@@ -99,6 +109,7 @@ class ConjugateGradient:
             norm = sqrt(square[0] if self.inexact else max(product, 0))
             first_norm = history[0].residual_norm if history else norm
             cost, jb = first_jb + first_jo - gain / 2, first_jb + along + length / 2
+            require_finite(product, norm, cost, jb)
             history.append(Iterate(len(history), norm, norm / first_norm if first_norm else 1.0, cost, jb))
             report(history[-1])
             if len(history) > self.iterations or norm < self.reduction * first_norm or product <= noise:
@@ -107,6 +118,7 @@ class ConjugateGradient:
             curvature = problem.observation_hessian(direction)
             curvature += direction_twin
             bend = comm.dot(direction, curvature)
+            require_finite(bend)
             if product > LONGEST_STEP * bend:
                 break
             step = product / bend

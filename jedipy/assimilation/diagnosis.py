@@ -20,6 +20,12 @@ _UNFINISHED = 0.1
 
 
 def largest_departure(evaluations: Sequence[Evaluation]) -> str:
+    """Sentences for an error, about the likely cause of an impossible analysis. Collective."""
+    return f"Nothing was written.\n{likely_cause(evaluations)}"
+
+
+@np.errstate(over="ignore")
+def likely_cause(evaluations: Sequence[Evaluation]) -> str:
     """Sentences that name the value in use that is farthest from H(x), counted in its error. Collective."""
     worst = (0.0, "")
     for evaluation in evaluations:
@@ -28,12 +34,14 @@ def largest_departure(evaluations: Sequence[Evaluation]) -> str:
             at = np.unravel_index(size.argmax(), size.shape)
             place = f"{space.variables[at[1]]} at location {space.rows[at[0]] + 1} of {space.source}"
             values = f"is {space.values[at]:.6g} where the model has {evaluation.hofx[at]:.6g}"
+            values += f", with the error {evaluation.errors[at]:.3g}"
             worst = max(worst, (float(size[at]), f"{place} {values}"))
-    errors, what = max(evaluations[0].space.geometry.comm.allgather(worst))
-    return (
-        f"Nothing was written.\nThe largest departure is {errors:.0f} times its error: {what}.\n"
-        "Check its units and its mark for missing values, or add a Background Check."
-    )
+    errors, what = max(evaluations[0].space.geometry.comm.allgather(worst)) if evaluations else worst
+    advice = "Check its units, its error and its mark for missing values, or add a Background Check."
+    if errors < _OUTLYING:
+        advice = "That is no outlier, so look also at the size of B: its deviations, weights, inflation and members."
+    size = f"{errors:.0f}" if errors < 1e9 else f"{errors:.2g}"
+    return f"The largest departure is {size} times its error: {what}.\n{advice}"
 
 
 class _Share(NamedTuple):

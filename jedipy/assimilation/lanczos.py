@@ -16,6 +16,7 @@ from jedipy.assimilation.conjugate_gradient import (
     Solution,
     largest_ritz_value,
     orthogonalize,
+    require_finite,
 )
 from jedipy.parallel.kernels import add_scaled, dot
 
@@ -48,6 +49,7 @@ class Lanczos:
         while True:
             cost = first_jb + first_jo - first_norm * weights[:1].sum() / 2
             jb = first_jb + float(weights @ (np.array(along) + weights / 2))
+            require_finite(norm, cost, jb)
             history.append(Iterate(len(basis), norm, norm / first_norm if first_norm else 1.0, float(cost), jb))
             report(history[-1])
             if len(basis) >= self.iterations or norm < self.reduction * first_norm or norm <= noise:
@@ -60,6 +62,7 @@ class Lanczos:
             if basis:
                 add_scaled(vector, -size, basis[-1][0])
             bend, gradient = comm.sum(np.array([dot(z, vector), dot(z, problem.background_gradient)])).tolist()
+            require_finite(bend, gradient)
             if bend * LONGEST_STEP < 1:
                 break
             add_scaled(vector, -bend, v)
@@ -67,6 +70,7 @@ class Lanczos:
             orthogonalize(comm, vector, basis)
             preconditioned = problem.covariance(vector)
             size = sqrt(max(comm.dot(vector, preconditioned), 0))
+            require_finite(size)
             diagonal.append(bend)
             beside.append(size)
             along.append(gradient)

@@ -13,9 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jedipy.assimilation.conjugate_gradient import Iterate
-from jedipy.assimilation.diagnosis import stall
+from jedipy.assimilation.background_scale import early_end
+from jedipy.assimilation.conjugate_gradient import Iterate, Solution
+from jedipy.assimilation.cost_function import Linearization
+from jedipy.assimilation.diagnosis import likely_cause, stall
 from jedipy.assimilation.minimizer import Solver
+from jedipy.covariance.base import Covariance
 from jedipy.observations.domain import domain_reason
 from jedipy.observations.flags import Flag
 from jedipy.observations.observer import Evaluation
@@ -49,7 +52,9 @@ class _Cost(NamedTuple):
 class Monitor:
     """Every rank calls its methods; the root alone speaks."""
 
-    def __init__(self, comm: Communicator, quiet: bool = False) -> None:
+    def __init__(self, comm: Communicator, quiet: bool = False, *, draws: bool = True) -> None:
+        """Without `draws`, it leaves out the diagnoses that need random increments of B."""
+        self.draws = draws
         self.comm, self._speaks = comm, comm.is_root and not quiet
         self.seconds: dict[str, float] = {}
         self._latest: _Cost | None = None
@@ -142,6 +147,25 @@ class Monitor:
         self.say(f"{algorithm}Minimizer: reduction in residual norm = {last.norm_reduction:.9g}")
         self._has_stalled &= number > 1  # once in an analysis is enough
         if self._latest and not self._has_stalled and (cause := stall(seen, self._latest.evaluations)):
-            self._has_stalled = True
+            self._warn_of_stall(number, cause)
+
+    def solved(
+        self, number: int, solution: Solution, reduction: float, term: Linearization, covariance: Covariance
+    ) -> None:
+        """Look for a stall that the departures do not show."""
+        if self.draws and self._latest and not self._has_stalled:
+            cause = early_end(solution, reduction, term, covariance, self._latest.evaluations)
+            if cause:
+                self._warn_of_stall(number, cause)
+
+    def _warn_of_stall(self, loop: int, cause: str) -> None:
+        self._has_stalled = True
+        if self.comm.is_root:
+            log.warning(f"the minimization stalled in outer loop {loop}: {cause}")
+
+    def warn_of_large(self, increments: str | None, evaluations: Sequence[Evaluation]) -> None:
+        """`increments` is what `large_increments` found, and the `evaluations` are those of the background."""
+        if increments:
+            cause = likely_cause(evaluations)
             if self.comm.is_root:
-                log.warning(f"the minimization stalled in outer loop {number}: {cause}")
+                log.warning(f"{increments}\n{cause}")

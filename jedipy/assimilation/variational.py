@@ -9,7 +9,8 @@ from operator import add
 
 import numpy as np
 
-from jedipy.assimilation.conjugate_gradient import Iterate
+from jedipy.assimilation.background_scale import large_increments_under, may_move_far
+from jedipy.assimilation.conjugate_gradient import Iterate, Overflow
 from jedipy.assimilation.cost_function import CostFunction
 from jedipy.assimilation.diagnosis import largest_departure
 from jedipy.assimilation.minimizer import Algorithm, SpaceName, chosen_space, solver_for
@@ -72,6 +73,7 @@ def analyse(
     return minimize(cost, tuple(outer_loops), algorithm, space, Monitor(background.geometry.comm))
 
 
+@np.errstate(over="ignore", invalid="ignore")  # an overflow is reported once, from its result
 def minimize(
     cost: CostFunction,
     outer_loops: Sequence[OuterLoop],
@@ -89,6 +91,8 @@ def minimize(
     coefficients: dict[int, np.ndarray] = {}
     biases: dict[int, BiasProblem] = {}
     jb = 0.0
+    # The increment on the mesh of B, kept only if it is to be measured in background errors.
+    is_suspect, measured = False, np.zeros(())
 
     def evaluate(model: GeoVaLs) -> None:
         with monitor.phase("H(x) and quality control"):
@@ -101,11 +105,14 @@ def minimize(
         covariance = cost.covariances[number - 1] if cost.covariances else cost.covariance
         model = GeoVaLs(states[middle], states)
         evaluate(model)
+        if number == 1:
+            is_suspect = monitor.draws and may_move_far(evaluations[0])
         with monitor.phase("linearize and fold H"):
             undone: list[Increment] = []
             if problem is None or covariance is not problem.background_error:
                 # A new B measures all of x - xb, so its loop finds all of it anew (Massart 2019, equation 11).
                 problem, states, undone, totals = kind(covariance, problem), cost.backgrounds, totals, []
+                measured = np.zeros((), geometry.dtype)
             if undone:
                 monitor.change_of_cost()
             term = cost.linearize(model, evaluations[-1], covariance, undone)
@@ -116,7 +123,12 @@ def minimize(
             monitor.phase("inner loops"),
             monitor.inner_loop(algorithm, number, len(outer_loops), solver) as report,
         ):
-            solution = solver.solve(problem, problem.first_jb, problem.first_jo, report)
+            try:
+                solution = solver.solve(problem, problem.first_jb, problem.first_jo, report)
+            except Overflow:
+                cause = largest_departure(evaluations[-1])
+                raise InputError(f"the minimization overflowed in outer loop {number}. {cause}") from None
+        monitor.solved(number, solution, loop.reduction, term, covariance)
         monitor.say(f"Condition number of the Hessian = {solution.condition_number:.6g}")
         history.append(solution.history)
         condition_numbers.append(solution.condition_number)
@@ -127,6 +139,8 @@ def minimize(
             del term, solution
             if number == len(outer_loops):
                 problem = None  # its memory is wanted for the last states
+            if is_suspect:
+                measured = measured + values
             steps = cost.increments(covariance, values)
             del values
             states = tuple(map(cost.rebalance or _unchanged, map(add, states, cycle(steps))))
@@ -138,6 +152,8 @@ def minimize(
                 if fault := state.impossibility():
                     raise InputError(f"in the analysis, {fault}. {largest_departure(evaluations[-1])}")
             after_loop(states)
+    if is_suspect:
+        monitor.warn_of_large(large_increments_under(covariance, measured), evaluations[0])
     evaluate(GeoVaLs(states[middle], states))
     layout = cost.covariance.layout
     total = (
