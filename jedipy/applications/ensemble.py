@@ -257,7 +257,12 @@ class _Reader:
         with file.blame():
             as_stored = isinstance(file.section, StateSettings) and file.section.as_stored
             state = read_state(
-                file.path, self._geometry, date=self._date, variables=self._variables, _as_stored=as_stored
+                file.path,
+                self._geometry,
+                date=self._date,
+                variables=self._variables,
+                _as_stored=as_stored,
+                _background=next(iter(self._kept.values()), None),
             )
         # Reading is collective, so all ranks must keep the same states.
         size = self._geometry.comm.max(sum(field.nbytes for field in state.fields.values()))

@@ -62,6 +62,8 @@ class BuiltInRunner:
             if all(name in file for name in v.WINDS):
                 stored[v.EASTWARD_WIND]  # reading them checks that the file belongs to this mesh
             fields = {name: stored[name] for name in STARTING_FIELDS}
+            stored[v.TEMPERATURE]  # which tells most about the mesh
+            stored.warn_of_other_mesh()
             return whole_state(file, fields)
 
     def advance(

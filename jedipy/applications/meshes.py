@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -19,11 +18,11 @@ from jedipy.fields import variables as v
 from jedipy.fields.mesh_change import MeshChange, check_levels
 from jedipy.fields.state import State
 from jedipy.formats.mesh_reader import read_geometry
-from jedipy.formats.mpas_file import MpasFile, open_mpas
+from jedipy.formats.mpas_file import MpasFile, dates_in, open_mpas
 from jedipy.formats.mpas_header import holds_mesh, mesh_size
 from jedipy.formats.mpas_namelist import Namelist
 from jedipy.formats.mpas_streams import Streams
-from jedipy.formats.netcdf import open_netcdf
+from jedipy.formats.netcdf import NetcdfFile, open_netcdf
 from jedipy.formats.output import FileName
 from jedipy.formats.state_reader import read_member, read_state
 from jedipy.geometry.geometry import Geometry, Precision
@@ -131,16 +130,19 @@ class Meshes:
         """The mesh that a file is on, trying the `likely` one first."""
         with open_netcdf(path, likely.comm) as file:
             cells = file.dimension("nCells")
-        for geometry in (likely, *self._known):
-            if cells in (None, geometry.cells.total):
-                return geometry
+            fitting = [each for each in dict.fromkeys([likely, *self._known]) if cells in (None, each.cells.total)]
+            if len(fitting) > 1:
+                return next((geometry for geometry in fitting if _is_on(file, geometry)), fitting[0])
+        if fitting:
+            return fitting[0]
         raise InputError(
             f"{path} has {cells} cells, but the mesh in {likely.name} has {likely.cells.total}.\n{OTHER_MESH}"
         )
 
     def member(self, settings: StateSettings, source: Geometry, target: Geometry, variables: Sequence[str]) -> State:
         with settings.blame():
-            state = read_member(settings.path(None), source, settings.date, variables, as_stored=settings.as_stored)
+            path, known = settings.path(None), self._backgrounds.get(source)
+            state = read_member(path, source, settings.date, variables, as_stored=settings.as_stored, background=known)
             return state if source is target else self.change(source, target).state(state, variables)
 
     def fields(self, settings: FieldFileSettings, target: Geometry, variables: Sequence[str]) -> dict[str, np.ndarray]:
@@ -162,9 +164,15 @@ class Meshes:
         return {name: found[settings.variable or name] for name in variables}
 
     def _same_mesh(self, path: FileName) -> Geometry | None:
-        """The known mesh whose cells lie where those of this mesh file do."""
-        for geometry in self._known:
-            with open_netcdf(path, geometry.comm) as file, suppress(InputError):
-                if "latCell" in file and MpasFile(file, geometry, None):
-                    return geometry
-        return None
+        """The known mesh whose cells and levels lie where those of this mesh file do."""
+        with open_netcdf(path, self._known[0].comm) as file:
+            return next((geometry for geometry in self._known if "latCell" in file and _is_on(file, geometry)), None)
+
+
+def _is_on(file: NetcdfFile, geometry: Geometry) -> bool:
+    """As far as its sizes and coordinates tell."""
+    try:
+        MpasFile(file, geometry, next(iter(dates_in(file)), None))
+    except InputError:
+        return False
+    return True

@@ -124,13 +124,14 @@ class FieldScorer:
             if v.EASTWARD_WIND in names:
                 # Checking the mesh by the edge wind costs as much as all the rest, so one file stands for its run.
                 if experiment in self._winds_checked and all(name in file for name in v.WINDS):
-                    winds = {name: file.read(name) for name in v.WINDS}
+                    winds = {name: file.read_field(name) for name in v.WINDS}
                     if self._geometry.comm.any(any(wind.any() for wind in winds.values())):
                         source.update(winds)
                 self._winds_checked.add(experiment)
             fields = {name: source[name] for name in names if name != HEIGHT_500}
             if HEIGHT_500 in names and not self._geometry.comm.any((source[v.PRESSURE][:, -1] >= 50_000).any()):
                 fields[HEIGHT_500] = height_500(source[v.PRESSURE], self._height)
+            source.warn_of_other_mesh()
         return fields
 
     def _read_spread(self, path: Path, date: datetime) -> Fields:

@@ -10,7 +10,7 @@ import numpy as np
 from jedipy.fields import thermodynamics
 from jedipy.fields import variables as v
 from jedipy.fields.column_kernels import at_heights
-from jedipy.fields.constants import GRAVITY, R_DRY, R_VAPOUR, REFERENCE_PRESSURE
+from jedipy.fields.constants import BASE_TEMPERATURE, GRAVITY, R_DRY, R_VAPOUR, REFERENCE_PRESSURE
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.remap import Remap
 from jedipy.geometry.wind import cell_to_edge_wind, edge_to_cell_wind
@@ -19,7 +19,6 @@ from jedipy.parallel.threads import over_rows
 _LAPSE_RATE = 0.0065  # K/m, below the source's lowest level
 _STRATOSPHERIC_VAPOUR = 3e-6  # kg/kg
 _VAPOUR_SCALE_HEIGHT = 2000.0  # m
-_BASE_TEMPERATURE = 250.0  # K, of MPAS's dry isothermal base state
 _STEPS_TO_THE_GROUND = 24
 _WIND_CORRECTIONS = 3
 
@@ -79,15 +78,15 @@ def model_fields(
     virtual = _density_temperature(temperature, vapour)
     surface_pressure = columns.pressure_at(interfaces[:, 0])
     pressure = _hydrostatic_pressure(interfaces, virtual, surface_pressure)
-    base = REFERENCE_PRESSURE * np.exp(-GRAVITY * height / (R_DRY * _BASE_TEMPERATURE))
+    base = REFERENCE_PRESSURE * np.exp(-GRAVITY * height / (R_DRY * BASE_TEMPERATURE))
     yield v.POTENTIAL_TEMPERATURE, temperature / thermodynamics.exner(pressure)
     yield v.DRY_DENSITY, pressure / (R_DRY * virtual * (1 + vapour))
     yield v.MIXING_RATIO, vapour
     yield v.SURFACE_PRESSURE, surface_pressure
     yield "pressure_base", base
     yield v.PRESSURE_PERTURBATION, pressure - base
-    yield "theta_base", _BASE_TEMPERATURE / thermodynamics.exner(base)
-    yield "rho_base", base / (R_DRY * _BASE_TEMPERATURE * level_density)
+    yield "theta_base", BASE_TEMPERATURE / thermodynamics.exner(base)
+    yield "rho_base", base / (R_DRY * BASE_TEMPERATURE * level_density)
     for name in v.HYDROMETEORS:
         yield name, columns.at(name, height)
 

@@ -5,5 +5,6 @@ R_DRY = 287.0
 R_VAPOUR = 461.6
 KAPPA = 2 / 7  # R_DRY / cp
 REFERENCE_PRESSURE = 1.0e5
+BASE_TEMPERATURE = 250.0  # of the dry isothermal base state
 VAPOUR_EXCESS = R_VAPOUR / R_DRY - 1
 EARTH_ROTATION = 7.29212e-5

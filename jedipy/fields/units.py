@@ -242,6 +242,7 @@ WATER_PATH = Measure(
         "m of water equivalent, m": _WATER_DENSITY,
     },
 )
+DENSITY = Measure("density", {"kg m-3": 1, "g m-3": 1e-3, "g cm-3": 1e3})
 FREQUENCY = Measure("frequency", {"Hz, s-1": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9})
 DURATION = Measure(
     "time",

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -13,14 +14,21 @@ from jedipy.errors import InputError, suggest
 from jedipy.fields.dates import as_utc, iso
 from jedipy.fields.variables import EDGE_WIND, NOT_ANALYSED, STANDARD_VARIABLES, SURFACE_VARIABLES, UNITS
 from jedipy.formats.mesh_reader import has_geopotential_levels
+from jedipy.formats.mpas_coordinates import (
+    COORDINATES,
+    check_coordinates,
+    check_radius,
+    coordinate_rows,
+    has_coordinate,
+)
 from jedipy.formats.mpas_header import MeshSize
+from jedipy.formats.mpas_values import check_scale, check_units_of_mesh, field_rows
 from jedipy.formats.netcdf import NetcdfFile, open_netcdf
 from jedipy.formats.output import FileName
 from jedipy.geometry.geometry import Geometry
 from jedipy.parallel.exchange import Blocks, Gather
 
 XTIME_FORMAT = "%Y-%m-%d_%H:%M:%S"
-_SAME_PLACE = 1e-5  # radians: above single-precision rounding, below any mesh spacing
 
 
 class FileOrder:
@@ -56,6 +64,10 @@ class MpasFile:
     def __contains__(self, variable: str) -> bool:
         return variable in self._file
 
+    def has_coordinates(self, *names: str) -> bool:
+        """Whether the file has any of these, which then are the mesh's."""
+        return any(has_coordinate(self._file, name) for name in names)
+
     def fields(self) -> list[str]:
         """The variables on the cells that depend on time."""
         return [
@@ -67,6 +79,16 @@ class MpasFile:
 
     def read(self, variable: str) -> np.ndarray:
         """This rank's rows, in the geometry's precision or the file's, whichever is higher."""
+        self._check_dimensions(variable)
+        check_scale(self._file, variable)
+        return self._rows(variable, self._file.rows)
+
+    def read_field(self, variable: str, *, is_departure: bool = False) -> np.ndarray:
+        """`read`, for the values of a state or their departures, which must be possible."""
+        self._check_dimensions(variable)
+        return self._rows(variable, partial(field_rows, self._file, is_departure=is_departure))
+
+    def _check_dimensions(self, variable: str) -> None:
         if variable not in self:
             hint = suggest(variable, [*STANDARD_VARIABLES, *self._file.dataset.variables], or_list=False)
             raise InputError(f"{self.name} has no variable '{variable}'. {hint}".rstrip())
@@ -76,22 +98,51 @@ class MpasFile:
         further = variable not in NOT_ANALYSED and variable not in UNITS  # it may well have no levels
         if found != expected and not (further and found == ["nCells"]):
             raise InputError(f"{self.name}: {variable} is on ({', '.join(found)}), not ({', '.join(expected)}).")
-        values = self._rows(variable, self.record)
-        return values.astype(np.result_type(values.dtype, self.geometry.dtype), copy=False)
 
-    def _rows(self, variable: str, record: int) -> np.ndarray:
+    def _rows(self, variable: str, read: Callable[[str, slice, int], np.ndarray]) -> np.ndarray:
         blocks, gather = self._order.of(variable)
         with self.geometry.comm.together():
-            block = self._file.rows(variable, blocks.mine, record)
-        return gather.fetch(block)
+            block = read(variable, blocks.mine, self.record)
+        values = gather.fetch(block)
+        return values.astype(np.result_type(values.dtype, self.geometry.dtype), copy=False)
 
     def _check_mesh(self) -> None:
-        file, geometry = self._file, self.geometry
+        file, geometry, comm = self._file, self.geometry, self.geometry.comm
         MeshSize(geometry.name, geometry.cells.total, geometry.edges.total, geometry.level_count).check(file)
-        if "latCell" in file and geometry.comm.any(
-            np.abs(self._rows("latCell", 0) - geometry.latitude).max() > _SAME_PLACE
-        ):
-            raise InputError(f"{self.name} is on another mesh than {geometry.name}: their latCell differ.")
+        check_units_of_mesh(file)
+        with ExitStack() as stack:
+
+            @cache
+            def mesh_file() -> NetcdfFile | None:
+                """For what a geometry does not keep. It may have come from memory, or its file may be gone."""
+                if comm.any(not os.path.isfile(geometry.name)):
+                    return None
+                mesh = stack.enter_context(open_netcdf(geometry.name, comm))
+                return mesh if mesh.dimension("nCells") == geometry.cells.total else None
+
+            def of_mesh(name: str) -> np.ndarray | None:
+                if (held := _coordinate_of(geometry, name)) is not None:
+                    return held
+                return self._coordinate(mesh, name) if (mesh := mesh_file()) else None
+
+            check_radius(file, mesh_file)
+            check_coordinates(self.name, geometry.name, partial(self._coordinate, file), of_mesh, comm)
+
+    def _coordinate(self, file: NetcdfFile, name: str) -> np.ndarray | None:
+        if not has_coordinate(file, name):
+            return None
+        comm = self.geometry.comm
+        blocks, gather = self._order.cells if COORDINATES[name] == "nCells" else self._order.edges
+        with comm.together():
+            block = coordinate_rows(file, name, blocks.mine)
+        return gather.fetch(block) if comm.any(block.any()) else None
+
+
+def _coordinate_of(geometry: Geometry, name: str) -> np.ndarray | None:
+    """As the mesh's file has it, for this rank's cells or edges, if the geometry keeps it."""
+    if name == "cellsOnEdge":
+        return np.where(geometry.edges.cells >= 0, geometry.cells.ids[geometry.edges.cells] + 1, 0)
+    return {"latCell": geometry.latitude, "lonCell": geometry.longitude, "zgrid": geometry.interface_height}.get(name)
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from jedipy.formats.gridded import is_netcdf
 from jedipy.formats.gridded_source import choose, require_cover
 from jedipy.formats.mesh_reader import has_geopotential_levels, whole_mesh
 from jedipy.formats.mpas_file import dates_in, open_mpas
+from jedipy.formats.mpas_values import field_rows
 from jedipy.formats.netcdf import NetcdfFile, open_netcdf
 from jedipy.formats.output import FileName
 from jedipy.formats.state_reader import read_state
@@ -104,4 +105,5 @@ def _remap(name: FileName, source: Geometry, target: Geometry) -> Remap:
 
 
 def _cell_fields(file: NetcdfFile, mesh: Geometry, names: list[str], record: int = 0) -> dict[str, np.ndarray]:
-    return {name: file.rows(name, slice(None), record)[mesh.cell_ids].astype(float) for name in names if name in file}
+    rows = slice(0, mesh.cells.total)
+    return {name: field_rows(file, name, rows, record)[mesh.cell_ids].astype(float) for name in names if name in file}

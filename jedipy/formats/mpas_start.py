@@ -7,6 +7,7 @@ from datetime import datetime
 
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
+from jedipy.formats.mpas_coordinates import check_against_mesh_file
 from jedipy.formats.mpas_file import dates_in
 from jedipy.formats.netcdf import NetcdfFile, open_netcdf
 from jedipy.formats.output import FileName
@@ -46,6 +47,7 @@ def check_invariant_file(path: FileName, mesh_file: FileName) -> None:
         _require(file, _VERTICAL_GRID, "MPAS needs an invariant or init file that its own init_atmosphere made")
         if file.shape("zgrid") != mesh.shape("zgrid"):
             raise InputError(f"MPAS's invariant file {path} is on another mesh than the analysis, {mesh_file}.")
+        check_against_mesh_file(file, mesh)
 
 
 def _check_flavour(file: NetcdfFile) -> None:

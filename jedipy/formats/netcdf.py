@@ -55,6 +55,10 @@ class NetcdfFile:
 
     def rows(self, variable: str, rows: slice, record: int = 0) -> np.ndarray:
         """Some rows of a variable, at `record` if it depends on time. Every number is finite."""
+        return self.rows_and_range(variable, rows, record)[0]
+
+    def rows_and_range(self, variable: str, rows: slice, record: int = 0) -> tuple[np.ndarray, float, float]:
+        """`rows`, with the least and the greatest of the numbers."""
         source = self.dataset[variable]
         try:
             stored, timed = self._plain.get(variable), source.dimensions[0] == "Time"
@@ -67,15 +71,20 @@ class NetcdfFile:
             raise InputError(f"{self.name} is damaged: {variable} cannot be read ({error}).") from error
         if values.dtype.kind not in "fiu":
             raise InputError(f"{self.name}: {variable} does not hold numbers.")
-        if values.dtype.kind == "f" and values.size and not -_UNWRITTEN < values.min() <= values.max() < _UNWRITTEN:
-            first = np.argwhere(~(np.abs(values) < _UNWRITTEN))[0]
-            value = values[tuple(first)]
-            first[0] += rows.start or 0
-            axes = [name for name in source.dimensions if name != "Time"]
-            place = ", ".join(f"{axis} {index + 1}" for axis, index in zip(axes, first, strict=True))
+        least, most = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+        if not -_UNWRITTEN < least <= most < _UNWRITTEN:
+            unwritten = ~(np.abs(values) < _UNWRITTEN)
+            value = values[unwritten][0]
             what = "NaN" if np.isnan(value) else f"{value:g}, an infinite or unwritten value,"
-            raise InputError(f"{self.name}: {variable} holds {what} at {place} (counting from 1).")
-        return values
+            raise InputError(f"{self.name}: {variable} holds {what} at {self.first_place(variable, rows, unwritten)}.")
+        return values, least, most
+
+    def first_place(self, variable: str, rows: slice, chosen: np.ndarray) -> str:
+        """In words, where the first of the `chosen` values of some rows lies in the file."""
+        first = np.argwhere(chosen)[0]
+        first[0] += rows.start or 0
+        axes = [name for name in self.dataset[variable].dimensions if name != "Time"]
+        return ", ".join(f"{axis} {index + 1}" for axis, index in zip(axes, first, strict=True)) + " (counting from 1)"
 
 
 def _declared(group: netCDF4.Dataset) -> Iterator[tuple[str, tuple[tuple[int, ...], int]]]:

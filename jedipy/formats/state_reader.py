@@ -7,13 +7,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields import thermodynamics
 from jedipy.fields import variables as v
+from jedipy.fields.belonging import base_state_findings, height_findings, order_findings
 from jedipy.fields.ensemble import Ensemble
+from jedipy.fields.findings import report
 from jedipy.fields.increment import Increment
 from jedipy.fields.plausibility import check_state
 from jedipy.fields.state import State
@@ -23,6 +27,11 @@ from jedipy.formats.surface_reader import read_surface
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.wind import edge_to_cell_wind
 
+#: In K and Pa. Values beyond these can follow from stored ones that are each possible.
+_DERIVED_LIMITS = {v.TEMPERATURE: (60.0, 900.0), v.SURFACE_PRESSURE: (1e4, 2e5)}
+#: The files that a warning has named, because a run may read a member many times.
+_warned: WeakKeyDictionary[Geometry, set[str]] = WeakKeyDictionary()
+
 
 def read_state(
     path: FileName,
@@ -31,6 +40,7 @@ def read_state(
     date: datetime | None = None,
     variables: Iterable[str] = (),
     _as_stored: bool = False,
+    _background: State | None = None,
 ) -> State:
     """The state in an MPAS file. If `date` is given, the file must hold that time.
 
@@ -41,6 +51,7 @@ def read_state(
         fields = FileFields(file, _as_stored)
         names = [*wanted, v.PRESSURE, v.MIXING_RATIO, *(name for name in v.MODEL_FIELDS if name in file)]
         held = {name: fields[name] for name in names}
+        fields.warn_of_other_mesh(_background)
         return whole_state(file, held)
 
 
@@ -57,12 +68,18 @@ def read_member(
     variables: Sequence[str],
     optional: Sequence[str] = (),
     as_stored: bool = False,
+    background: State | None = None,
 ) -> State:
-    """No more of a state than the `variables`, and those of the `optional` ones that the file has."""
+    """No more of a state than the `variables`, and those of the `optional` ones that the file has.
+
+    A file without coordinates is judged against the `background`, which is on the same geometry.
+    """
     with open_mpas(path, geometry, date) as file:
         fields = FileFields(file, as_stored)
         names = [*variables, *(name for name in optional if name in file)]
-        return State(geometry, {name: fields[name] for name in names}, file.date)
+        held = {name: fields[name] for name in names}
+        fields.warn_of_other_mesh(background)
+        return State(geometry, held, file.date)
 
 
 def read_increment(path: FileName, geometry: Geometry) -> Increment:
@@ -93,18 +110,44 @@ class FileFields(dict[str, np.ndarray]):
     def __init__(self, file: MpasFile, as_stored: bool = False) -> None:
         self._file, self._geometry, self._as_stored = file, file.geometry, as_stored
 
+    def warn_of_other_mesh(self, background: State | None = None) -> None:
+        """Judge by the fields read so far what the file's coordinates have left open. Once for each file."""
+        file, geometry = self._file, self._geometry
+        findings = []
+        if not file.has_coordinates("latCell", "xCell"):
+            findings = order_findings(self, geometry, file.name, background.fields if background else None)
+        if not findings and not file.has_coordinates("zgrid"):
+            findings = height_findings(self, geometry, file.name)
+        if findings and file.name not in (warned := _warned.setdefault(geometry, set())):
+            warned.add(file.name)
+            report(findings, geometry.comm)
+
     def __missing__(self, name: str) -> np.ndarray:
         field = self._obtain(name)
         check_state({name: field}, self._file.name, self._geometry.comm)
         if name in v.POSITIVE and (lowest := self._geometry.comm.min(float(field.min()))) <= 0:
             raise InputError(f"{self._file.name}: {name} falls to {lowest:g}, but must be above zero everywhere.")
+        if name in _DERIVED_LIMITS:
+            self._check_limits(name, field, lowest)
         self[name] = field
         return field
+
+    def _check_limits(self, name: str, field: np.ndarray, lowest: float) -> None:
+        low, high = _DERIVED_LIMITS[name]
+        highest = self._geometry.comm.max(float(field.max()))
+        if lowest < low or highest > high:
+            value = lowest if lowest < low else highest
+            cell = self._geometry.cell_ids[np.nonzero(field == value)[0]].min(initial=self._geometry.cells.total)
+            raise InputError(
+                f"{self._file.name}: {name} comes to {value:.4g} {v.UNITS[name]} in cell "
+                f"{self._geometry.comm.min(int(cell)) + 1}, which no atmosphere has. "
+                "Does the file hold a fill value there, or come from a forecast that failed?"
+            )
 
     def _obtain(self, name: str) -> np.ndarray:
         file = self._file
         if self._as_stored and name in (v.TEMPERATURE, v.HUMIDITY) and name in file:
-            return file.read(name)
+            return file.read_field(name)
         # The model's own variables come first: they are what a forecast would start from.
         if name == v.PRESSURE:
             return self._pressure()
@@ -124,18 +167,23 @@ class FileFields(dict[str, np.ndarray]):
             density = self[v.DRY_DENSITY] * (1 + self[v.MIXING_RATIO])
             diagnosed = thermodynamics.surface_pressure(self[v.PRESSURE], density, self._geometry.interface_height)
             return diagnosed.astype(density.dtype)
-        return file.read(name)
+        return file.read_field(name)
 
     def _if_filled(self, name: str) -> np.ndarray | None:
         """None for a diagnostic that is absent, or zero because the model has not run yet."""
         if name not in self._file:
             return None
-        field = self._file.read(name)
+        field = self._file.read_field(name)
         return field if self._geometry.comm.any(field.any()) else None
 
     def _pressure(self) -> np.ndarray:
         file = self._file
         if v.PRESSURE_PERTURBATION in file and (base := self._if_filled("pressure_base")) is not None:
+            geometry = self._geometry
+            names, read_theta = (file.name, geometry.name), partial(self._if_filled, "theta_base")
+            report(
+                base_state_findings(base, geometry.interface_height, read_theta, names, geometry.comm), geometry.comm
+            )
             return base + self[v.PRESSURE_PERTURBATION]
         if (pressure := self._if_filled(v.PRESSURE)) is not None:
             return pressure
@@ -148,7 +196,7 @@ class FileFields(dict[str, np.ndarray]):
 
     def _cell_winds(self) -> dict[str, np.ndarray]:
         file, comm = self._file, self._geometry.comm
-        stored = {name: file.read(name) for name in v.WINDS if name in file}
+        stored = {name: file.read_field(name) for name in v.WINDS if name in file}
         if v.EDGE_WIND not in file:
             if len(stored) < 2:
                 raise InputError(f"{file.name} has no wind: it needs {' and '.join(v.WINDS)}, or the edge wind u.")

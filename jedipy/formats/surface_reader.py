@@ -11,6 +11,7 @@ import numpy as np
 from jedipy.errors import InputError
 from jedipy.fields import surface
 from jedipy.formats.mpas_file import FileOrder
+from jedipy.formats.mpas_values import field_rows
 from jedipy.formats.netcdf import NetcdfFile, open_netcdf
 from jedipy.formats.output import FileName
 from jedipy.geometry.geometry import Geometry
@@ -49,7 +50,7 @@ def _read(path: FileName, geometry: Geometry, record: int, names: Sequence[str])
         for name in (name for name in names if _is_on_cells(file, name, geometry)):
             try:
                 with comm.together():
-                    block = file.rows(name, blocks.mine, record)
+                    block = field_rows(file, name, blocks.mine, record)
             except InputError as error:  # most runs never use the field, so this must not stop them
                 if comm.is_root:
                     log.warning(f"{error} The field is left out.")

@@ -6,6 +6,8 @@ import hashlib
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
+import numpy as np
+
 from jedipy.applications.check import differences
 from jedipy.applications.check.problems import Depth, Problems
 from jedipy.applications.files import NamedFile
@@ -13,10 +15,14 @@ from jedipy.applications.meshes import OTHER_MESH, mesh_file, set_up_files
 from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.errors import InputError, suggest
 from jedipy.fields import variables as v
+from jedipy.fields.belonging import base_state_findings
+from jedipy.fields.findings import Finding
 from jedipy.fields.plausibility import mesh_findings, state_findings
 from jedipy.formats.mesh_reader import whole_mesh
+from jedipy.formats.mpas_coordinates import check_against_mesh_file
 from jedipy.formats.mpas_file import find_record
 from jedipy.formats.mpas_header import MeshSize, mesh_size, sources, ways_to
+from jedipy.formats.mpas_values import check_units_of_mesh, field_rows
 from jedipy.formats.netcdf import NetcdfFile, open_netcdf
 from jedipy.parallel.communicator import Communicator
 
@@ -66,9 +72,10 @@ class ModelFiles:
         file, valid = NamedFile(state.path(date), state), state.date
         if self._problems.can_read(file):
             with self._problems.noting_file(file), open_netcdf(file.path, Communicator()) as opened:
+                mesh = None
                 with self._problems.noting_file(file):
-                    self._mesh_of(opened, self.meshes[:1])
-                valid = self._check_contents(file, opened, state.date, [*WHOLE_STATE, *variables])
+                    mesh = self._mesh_of(opened, self.meshes[:1])
+                valid = self._check_contents(file, opened, state.date, [*WHOLE_STATE, *variables], mesh)
                 self._warn_of_listed(state, opened)
         return valid
 
@@ -80,10 +87,11 @@ class ModelFiles:
         for member in members:
             if self._problems.can_read(file := NamedFile(member.path(None), member)):
                 with self._problems.noting_file(file), open_netcdf(file.path, Communicator()) as opened:
+                    found = None
                     with self._problems.noting_file(file):
                         found = self._mesh_of(opened, [mesh] if mesh else meshes, OTHER_MESH if not mesh else "")
                         mesh = mesh or found
-                    self._check_contents(file, opened, member.date, variables)
+                    self._check_contents(file, opened, member.date, variables, found)
         digests = [self._digests.get((member.path(None), member.date)) for member in members]
         if variables and len(members) > 1 and len(set(digests)) == 1 and digests[0]:
             with self._problems.noting(members[0]):
@@ -100,17 +108,35 @@ class ModelFiles:
 
     def _mesh_of(self, file: NetcdfFile, meshes: Sequence[MeshSize | None], advice: str = "") -> MeshSize | None:
         cells = file.dimension("nCells")
-        fitting = next((mesh for mesh in meshes if mesh and mesh.cells == cells), None)
-        mesh = fitting or (meshes[0] if meshes and all(meshes) else None)
+        fitting = [mesh for mesh in meshes if mesh and mesh.cells == cells]
+        mesh = next(iter(fitting), None) or (meshes[0] if meshes and all(meshes) else None)
         try:
             if mesh:
                 mesh.check(file)
         except InputError as error:
             raise InputError(f"{error}\n{advice}" if advice and cells and not fitting else str(error)) from None
-        return mesh
+        return self._with_coordinates_of(file, fitting) if fitting and self._problems.depth == Depth.VALUES else mesh
+
+    def _with_coordinates_of(self, file: NetcdfFile, meshes: Sequence[MeshSize]) -> MeshSize:
+        """The first of the meshes that has the file's coordinates. Their sizes fit."""
+        check_units_of_mesh(file)
+        faults = []
+        for mesh in meshes:
+            try:
+                with whole_mesh(mesh.name) as source:
+                    check_against_mesh_file(file, source)
+                return mesh
+            except InputError as error:
+                faults.append(error)
+        raise faults[0]
 
     def _check_contents(
-        self, file: NamedFile, opened: NetcdfFile, date: datetime | None, variables: Sequence[str]
+        self,
+        file: NamedFile,
+        opened: NetcdfFile,
+        date: datetime | None,
+        variables: Sequence[str],
+        mesh: MeshSize | None,
     ) -> datetime | None:
         problems, record, valid = self._problems, None, date
         if opened.dimension("nCells") is None:
@@ -124,8 +150,10 @@ class ModelFiles:
         if problems.depth == Depth.VALUES and record is not None:
             with problems.noting_file(file):
                 names = dict.fromkeys(name for each in stored.values() for name in each)
-                fields = {name: opened.rows(name, slice(0, _rows(opened, name)), record) for name in names}
+                fields = {name: field_rows(opened, name, slice(0, _rows(opened, name)), record) for name in names}
                 problems.judge(file, state_findings(fields, opened.name, Communicator()))
+                if mesh and "pressure_base" in fields:
+                    problems.judge(file, _base_state_findings(opened, record, fields["pressure_base"], mesh))
                 content = b"".join(field.tobytes() for field in fields.values())
                 self._digests[opened.name, date] = hashlib.sha256(content).digest()
         return valid
@@ -138,6 +166,20 @@ class ModelFiles:
                 lacking = [name for name in dict.fromkeys(lacking) if name not in static]
         if lacking:
             self._problems.warnings.append(f"{file.name} lacks the listed state variables {', '.join(lacking)}.")
+
+
+def _base_state_findings(file: NetcdfFile, record: int, base: np.ndarray, mesh: MeshSize) -> list[Finding]:
+    """From the first rows of `pressure_base`."""
+    rows = slice(0, len(base))
+
+    def base_theta() -> np.ndarray | None:
+        return file.rows("theta_base", rows, record) if "theta_base" in file else None
+
+    with whole_mesh(mesh.name) as source:
+        interfaces = source.rows("zgrid", rows)
+    if base.shape != interfaces[:, 1:].shape:
+        return []
+    return base_state_findings(base, interfaces, base_theta, (file.name, mesh.name), Communicator())
 
 
 def _rows(file: NetcdfFile, variable: str) -> int:

@@ -45,11 +45,14 @@ class Members:
                 date = member.date if not member.as_stored or (whole.dimension("Time") or 1) > 1 else None
             with open_mpas(path, self._geometry, date) as file:
                 derived = FileFields(file)
-                fields = {name: file.read(name) for name in self._names if name in file and member.as_stored}
+                stored = [name for name in self._names if name in file and member.as_stored]
+                fields = {name: file.read_field(name, is_departure=True) for name in stored}
                 if any(name in v.POTENTIALS and name not in fields for name in self._names):
                     winds = np.stack([derived[name] for name in v.WINDS], axis=1).astype(self._geometry.dtype)
                     fields |= dict(zip(v.POTENTIALS, np.moveaxis(self._to_potentials(winds), 1, 0), strict=True))
-                return {name: fields[name] if name in fields else derived[name] for name in self._names}
+                fields = {name: fields[name] if name in fields else derived[name] for name in self._names}
+                derived.warn_of_other_mesh()
+                return fields
 
     def values(self, member: StateSettings) -> np.ndarray:
         """(cell, column), in double precision: a member may be a whole state, of which only departures count."""
