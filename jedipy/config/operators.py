@@ -27,6 +27,7 @@ from jedipy.observations.names import current_key, current_name
 from jedipy.observations.operator import MODEL_VARIABLES, ObsOperator
 from jedipy.observations.radiance import Microwave
 from jedipy.observations.refractivity import GnssroRefNCEP
+from jedipy.observations.space import HEIGHT
 from jedipy.observations.surface_pressure import SfcCorrected, SfcPCorrected
 
 ENTRY_POINTS = "jedipy.operators"
@@ -104,13 +105,14 @@ class VertInterpSettings(BaseOperatorSettings):
         if "observation_vertical_coordinate_group_backup" in self.model_fields_set:
             return backup
         in_first_group = _interpolation(coordinate, self.observation_vertical_coordinate_group, name, method)
-        return replace(in_first_group, _column_if_absent=backup.observed_coordinate)
+        return replace(in_first_group, _column_if_absent=backup.observed_coordinate or HEIGHT)
 
 
 def _interpolation(coordinate: Coordinate, group: str, name: str | None, method: Method, **more: Any) -> VertInterp:
     ours: Any = {"air_pressure": "pressure", "geopotential_height": coordinate}.get(coordinate, "height")
     column = f"{group}/{name or ('pressure' if ours == 'pressure' else 'height')}"
-    return VertInterp(ours, column, None if method == "automatic" else method, **more)
+    is_default = ours == "geopotential_height" and name is None and group == "MetaData"
+    return VertInterp(ours, None if is_default else column, None if method == "automatic" else method, **more)
 
 
 class IdentitySettings(BaseOperatorSettings):

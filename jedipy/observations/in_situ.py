@@ -19,6 +19,8 @@ from jedipy.observations.space import HEIGHT, ObsSpace
 
 log = logging.getLogger(__name__)
 
+_GEOPOTENTIAL = "MetaData/geopotentialHeight"
+
 Coordinate = Literal["pressure", "height", "geopotential_height"]
 
 
@@ -59,8 +61,9 @@ class VertInterp(LevelOperator):
     """Interpolation between the two levels around each observation, in pressure or in height above sea level.
 
     `observed_coordinate` is the column that places the observations, by default "MetaData/pressure" or
-    "MetaData/height". The default method is linear in ln p or in height. Beyond the column the end level's
-    value is returned. As in JEDI, the linear operator keeps the weights frozen.
+    "MetaData/height"; in geopotential height, "MetaData/geopotentialHeight" comes before that. The default method
+    is linear in ln p or in height. Beyond the column the end level's value is returned. As in JEDI, the linear
+    operator keeps the weights frozen.
 
     `backup` places the observations whose coordinate is missing. `scaling`, a column or "GeoVaLs/<name>",
     multiplies the result.
@@ -87,8 +90,20 @@ class VertInterp(LevelOperator):
         return self.observed_coordinate or ("MetaData/pressure" if self.coordinate == "pressure" else HEIGHT)
 
     def _column_in(self, space: ObsSpace) -> str:
-        other = self._column_if_absent
+        other = _GEOPOTENTIAL if self._prefers_geopotential else self._column_if_absent
         return other if other and self._column not in space and other in space else self._column
+
+    @property
+    def _prefers_geopotential(self) -> bool:
+        return self.coordinate == "geopotential_height" and self.observed_coordinate is None
+
+    def _targets(self, space: ObsSpace) -> np.ndarray:
+        """(location,) the observations' coordinate."""
+        targets = space.optional(self._column_in(space))
+        if self._prefers_geopotential:
+            geopotential = space.optional(_GEOPOTENTIAL)
+            return np.where(np.isnan(geopotential), targets, geopotential)
+        return targets
 
     def check(self, space: ObsSpace) -> None:
         super().check(space)
@@ -129,7 +144,7 @@ class VertInterp(LevelOperator):
 
     def _beyond_column(self, model: GeoVaLs, space: ObsSpace) -> np.ndarray:
         """(2, location) the metres below the ground, and above the top."""
-        targets = space.optional(self._column_in(space))
+        targets = self._targets(space)
         distances = np.array(remoteness.beyond_column(model, space, self.coordinate, targets))
         if self.backup:
             return np.where(np.isnan(targets), self.backup._beyond_column(model, space), distances)
@@ -137,7 +152,7 @@ class VertInterp(LevelOperator):
 
     def _levels(self, model: GeoVaLs, space: ObsSpace) -> LevelWeights:
         method = self.method or ("log-linear" if self.coordinate == "pressure" else "linear")
-        targets = space.optional(self._column_in(space))
+        targets = self._targets(space)
         where = model.bracket(space.locations, self.coordinate, targets, method)
         levels, weights = where.levels, where.weights
         if self.backup:

@@ -212,3 +212,17 @@ def test_a_backup_of_the_observations_coordinate_alone_keeps_the_models():
     settings = {"name": "VertInterp", "observation vertical coordinate backup": "cloudTopPressure"}
     backup = VertInterpSettings.model_validate(settings).operator().backup
     assert (backup.coordinate, backup.observed_coordinate) == ("pressure", "MetaData/cloudTopPressure")
+
+
+def test_in_geopotential_height_an_observations_own_comes_before_its_geometric_height():
+    state = jets(162, 12)
+
+    def hofx(columns, **keys):
+        space, _ = at_cell(state, 40, {"ObsValue/airTemperature": 280} | columns)
+        settings = {"name": "VertInterp", "vertical coordinate": "geopotential_height", **keys}
+        return simulated(VertInterpSettings.model_validate(settings).operator(), state, space)[:, 0].tolist()
+
+    both = {"MetaData/height": [3000, 4000], "MetaData/geopotentialHeight": [2000, np.nan]}
+    assert hofx(both) == hofx({"MetaData/height": [2000, 4000]}) == hofx({"MetaData/geopotentialHeight": [2000, 4000]})
+    assert hofx(both, **{"observation vertical coordinate": "height"}) == hofx({"MetaData/height": [3000, 4000]})
+    assert hofx(both) != hofx({"MetaData/height": [3000, 4000]})
