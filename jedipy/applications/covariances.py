@@ -15,7 +15,7 @@ import numpy as np
 from jedipy.applications.files import NamedFile
 from jedipy.applications.localization import build_localization
 from jedipy.applications.meshes import Meshes, geometry_files
-from jedipy.applications.saber.build import build_jedi_static, build_saber_localization
+from jedipy.applications.saber.build import build_jedi_static, build_saber_localization, build_stored_localization
 from jedipy.applications.saber.files import saber_files
 from jedipy.assimilation.monitor import Monitor
 from jedipy.config.covariance import (
@@ -34,7 +34,7 @@ from jedipy.config.saber import MpasStaticSettings, SaberLocalizationSettings, S
 from jedipy.config.values import expand_date
 from jedipy.covariance.base import Covariance, HybridCovariance
 from jedipy.covariance.ensemble import EnsembleCovariance
-from jedipy.covariance.pointwise import pointwise_covariance
+from jedipy.covariance.pointwise import StoredLocalized, pointwise_covariance
 from jedipy.covariance.static import StaticCovariance
 from jedipy.covariance.weighted import tropopause_taper, weighted
 from jedipy.fields.ensemble import Ensemble
@@ -182,6 +182,9 @@ class CovarianceBuilder:
         ensembles, given, background = self._slots(settings), settings.localization, self.background
         if isinstance(given, SaberLocalizationSettings) and not given.groups(self.variables):
             return pointwise_covariance(ensembles)
+        if isinstance(given, SaberLocalizationSettings) and given.saber_central_block.bump.stored_operator:
+            with self.monitor.phase("set up B"), settings.blame("localization"):
+                return self.once(("stored", id(settings)), partial(self._with_stored_operator, ensembles, given))
 
         def make() -> EnsembleCovariance:
             localization = found.localization if found else None
@@ -205,6 +208,11 @@ class CovarianceBuilder:
             if len(ensembles) > 1:
                 return covariance._in_time(ensembles)
         return self.adjust(settings, covariance) if self.adjust else covariance
+
+    def _with_stored_operator(self, ensembles: Sequence[Ensemble], settings: SaberLocalizationSettings) -> Covariance:
+        stored = build_stored_localization(settings, self.meshes, self.geometry, self.variables, self.monitor)
+        covariance = StoredLocalized(ensembles[0], stored)
+        return covariance.in_time(ensembles) if len(ensembles) > 1 else covariance
 
     def _slots(self, settings: EnsembleSettings) -> list[Ensemble]:
         """The members in each time slot."""

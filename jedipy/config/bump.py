@@ -17,6 +17,7 @@ from jedipy.config.names import ModelVariable, model_name
 from jedipy.config.profile import word_or_block
 from jedipy.config.section import Section
 from jedipy.config.values import Date, FileTemplate, Length, NotNegative, OneOrMany, Positive, expand_date
+from jedipy.covariance.bump_shape import BumpSubgrid, InterpolationType
 
 _FROM_MEMBERS = "Calibrate from the members themselves, listed under 'ensemble'."
 _NO_GSI = "GSI's statistics cannot be read. Train from an ensemble, or use 'covariance model: static'."
@@ -107,7 +108,7 @@ class DriverSettings(SaberSection):
         """compute covariance, compute moments, compute vertical covariance, compute normality, hybrid source,
         read local sampling, write local sampling, write global sampling, write sampling grids, read vertical balance,
         write vertical balance, write vertical covariance, write moments, write diagnostics, write diagnostics detail,
-        write diagnostics in yaml, read universe radius, write universe radius, read local nicas, read global nicas,
+        write diagnostics in yaml, read universe radius, write universe radius, read local nicas,
         write local nicas, write global nicas, write nicas grids, write nicas steps, vertical balance inverse test,
         adjoints test, normalization test, internal dirac test, randomization test, internal consistency test,
         localization optimality test"""
@@ -133,6 +134,8 @@ class DriverSettings(SaberSection):
     """Write the lengths under the prefix, for the runs that read it."""
     read_global_sampling: bool = False
     """Take the balance from the global files, even if there are files for each rank."""
+    read_global_nicas: bool = False
+    """The same for the NICAS."""
 
     @field_validator("multivariate_strategy", mode="before")
     @classmethod
@@ -187,9 +190,15 @@ def values_of(entries: tuple[ProfileSettings, ...], name: str) -> tuple[float, .
     return None
 
 
+class InterpolationSettings(Section):
+    groups: Annotated[tuple[ModelVariable, ...], OneOrMany] = ()
+    """By default, all."""
+    type: InterpolationType
+
+
 class NicasSettings(SaberSection):
     idle_keys = keys(
-        """resolution, max horizontal grid size, min effective resolution, grid type, interpolation type,
+        """min effective resolution, grid type,
         normalization randomization size, positive-definiteness test, horizontal interpolation test,
         overriding component in file, similar levels threshold, interpolation in global file"""
     )
@@ -205,6 +214,28 @@ class NicasSettings(SaberSection):
     """In metres."""
     vertical: tuple[ProfileSettings, ...] = Field(default=(), alias="vertical length-scale")
     """In the geometry's `bump vunit`. Without it, the levels are not coupled."""
+    resolution: NotNegative | None = None
+    """BUMP's nodes to a length. With the next two, it sets [the shape](saber.md#the-shape) to follow. By default, 8."""
+    max_horizontal_grid_size: NotNegative | None = None
+    """By default, 15000."""
+    interpolation_type: tuple[InterpolationSettings, ...] = ()
+    """By default, `si`."""
+
+    @field_validator("interpolation_type", mode="before")
+    @classmethod
+    def _one_for_all(cls, given: Any) -> Any:
+        return [{"type": given}] if isinstance(given, str) else given or ()
+
+    def interpolation_of(self, group: str) -> InterpolationType | None:
+        return next((each.type for each in self.interpolation_type if group in each.groups or not each.groups), None)
+
+    def subgrid(self, group: str) -> BumpSubgrid:
+        usual = BumpSubgrid()
+        return BumpSubgrid(
+            self.resolution or usual.resolution,
+            int(self.max_horizontal_grid_size or usual.most_nodes),
+            self.interpolation_of(group) or usual.interpolation,
+        )
 
     @model_validator(mode="after")
     def _has_lengths(self) -> Self:
@@ -216,7 +247,7 @@ class NicasSettings(SaberSection):
 class SamplingSettings(SaberSection):
     idle_keys = keys(
         """computation grid size, diagnostic grid size, distance classes, distance class width, reduced levels,
-        averaging length-scale, grid type, max number of draws, angular sectors"""
+        grid type, max number of draws, angular sectors"""
     )
     refused_keys: ClassVar = dict.fromkeys(("masks", "contiguous levels threshold"), _WHOLE_MESH)
 
@@ -224,8 +255,10 @@ class SamplingSettings(SaberSection):
     """Correlation lengths vary with latitude, as well as from level to level."""
     averaging_latitude_width: Annotated[float, Field(ge=0, le=180)] = 0.0
     """Degrees between the bands of latitude. By default, 10."""
-    interpolation_type: str = "c0"
-    """Between the points of a balance. Any other type than `c0`, which is linear, gets a warning."""
+    interpolation_type: str = "si"
+    """[Between the points of a balance](saber.md#the-balance): `si` or `c0`."""
+    averaging_length_scale: NotNegative | None = Field(default=None, alias="averaging length-scale")
+    """The reach of `si`, in metres. A calibration does not use it, and averages in bands of latitude."""
 
 
 class DiagnosticSettings(SaberSection):
@@ -322,8 +355,8 @@ class ParameterFileSettings(Section):
 
 
 class InputFileSettings(ParameterFileSettings):
-    parameter: Literal["rh", "rv", "stddev", "StdDev", "universe radius"]
-    """The last has no effect."""
+    parameter: Literal["rh", "rv", "stddev", "StdDev", "universe radius", "nicas_norm"]
+    """The last two have no effect."""
     file: ModelFileSettings
 
 
@@ -385,6 +418,10 @@ class BumpSettings(GridSettings):
     """The standard deviations of `StdDev`."""
     write_to_model_file: OutputSettings | None = None
     """Where `StdDev` writes those that it estimates."""
+    stored_operator: bool = False
+    """jedipy's own key: [apply BUMP's NICAS files themselves](saber.md#the-stored-operator), for JEDI's very answer."""
+    partition_file: FileTemplate | None = None
+    """jedipy's own key: the `graph.info.part.N` that local NICAS files were made with. By default, the namelist's."""
 
     def each_grid(self) -> list[BumpSettings]:
         def merged(own: Any, shared: Any) -> Any:
@@ -404,4 +441,5 @@ class BumpSettings(GridSettings):
     def replaced_keys(self) -> list[str]:
         """Those that tune BUMP's own estimators, which jedipy does not use."""
         sections = (self.sampling, self.diagnostics, self.variance, self.fit, self.nicas)
-        return list(dict.fromkeys(key for part in sections for key in part._block or () if key in part.idle_keys))
+        idle = [key for part in sections for key in part._block or () if key in part.idle_keys]
+        return list(dict.fromkeys(idle + ["averaging length-scale"] * bool(self.sampling.averaging_length_scale)))

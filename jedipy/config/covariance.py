@@ -264,6 +264,7 @@ def bind_covariance(
         if len(units) > 1:
             raise ValueError(f"the geometries differ in 'bump vunit': {', '.join(units)}. Give them the same one.")
         part.saber_central_block._vertical_unit = units[0] if units else None
+        part.saber_central_block._namelists = tuple(each.nml_file for each in geometries if each and each.nml_file)
     if isinstance(part, SaberSettings) and part.makes_files() and not may_calibrate:
         raise ValueError(
             "a SABER block cannot be calibrated in this run. Run its calibration with 'jedipy train', "

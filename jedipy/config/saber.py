@@ -103,6 +103,8 @@ class CentralBlockSettings(BlockSettings):
     saber_block_name: Literal["BUMP_NICAS", "ID"]
     #: The geometry's `bump vunit`, if it has one.
     _vertical_unit: VerticalUnit | None = PrivateAttr(None)
+    #: The geometries' `nml_file`s, which name MPAS's partition files.
+    _namelists: tuple[str, ...] = PrivateAttr(())
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -116,6 +118,10 @@ class CentralBlockSettings(BlockSettings):
                 raise ValueError("'drivers' needs a 'multivariate strategy': univariate or duplicated.")
             if bool(grid.vertical_length) != bool(grid.horizontal_length):
                 raise ValueError("'horizontal length' and 'vertical length' go together.")
+        if bump.stored_operator and self.calibration:
+            raise ValueError("'stored operator' applies the files that BUMP made, so it belongs under 'read'.")
+        if bump.stored_operator and any(grid.horizontal_length for grid in bump.each_grid()):
+            raise ValueError("the stored operator has its own lengths. Leave out either it or 'horizontal length'.")
         given = all(grid.gives_lengths() for grid in bump.each_grid())
         if bump.input_file("rv") and not bump.input_file("rh"):
             raise ValueError("the input file of 'rv' needs one of 'rh'.")
@@ -184,7 +190,13 @@ class OuterBlockSettings(BlockSettings):
             raise ValueError("BUMP_VerticalBalance, and no other block, has pairs under 'vertical balance > vbal'.")
         if self.is_balance and (self.stddev_scale_factor != 1 or bump.model_file or bump.output_model_files):
             raise ValueError("a balance has no standard deviations or model files. They belong to a StdDev block.")
-        if bump.grids or bump.horizontal_length or bump.vertical_length or bump.nicas.explicit_length_scales:
+        if (
+            bump.grids
+            or bump.horizontal_length
+            or bump.vertical_length
+            or bump.nicas.explicit_length_scales
+            or bump.stored_operator
+        ):
             raise ValueError("grids and lengths belong to the central block. Here, list the 'active variables'.")
         if wrong := [entry.parameter for entry in bump.output_model_files if entry.parameter not in ("stddev", "var")]:
             raise ValueError(f"the output '{wrong[0]}' belongs to the central block.")

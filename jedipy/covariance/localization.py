@@ -88,6 +88,24 @@ class Localization:
         rest = tuple(name for name in variables if name not in taken)
         return [group for group in ((rest, self), *groups) if group[0]]
 
+    def _vertical_correlation(self, geometry: Geometry, background: State | None) -> np.ndarray:
+        """(level, level)."""
+        positions = level_positions(geometry, self.vertical_coordinate, background)
+        lengths = np.ravel(self.vertical_length)
+        if len(lengths) not in (1, len(positions)):
+            raise InputError(f"there are {len(lengths)} vertical lengths for {len(positions)} levels.")
+        return vertical_correlation(positions, lengths)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShapedLocalization(Localization):
+    """One whose vertical correlation is given whole, in place of Gaspari-Cohn."""
+
+    vertical_correlation: np.ndarray  # (level, level)
+
+    def _vertical_correlation(self, geometry: Geometry, background: State | None) -> np.ndarray:
+        return self.vertical_correlation
+
 
 def horizontal_lengths(geometry: Geometry, given: Lengths) -> np.ndarray:
     """(1 or cell, 1 or level), without an axis along which they do not vary. Collective."""
@@ -105,8 +123,4 @@ def horizontal_lengths(geometry: Geometry, given: Lengths) -> np.ndarray:
 
 def vertical_modes(geometry: Geometry, localization: Localization, background: State | None) -> np.ndarray:
     """(level, mode): the square root of the vertical localization."""
-    positions = level_positions(geometry, localization.vertical_coordinate, background)
-    lengths = np.ravel(localization.vertical_length)
-    if len(lengths) not in (1, len(positions)):
-        raise InputError(f"there are {len(lengths)} vertical lengths for {len(positions)} levels.")
-    return geometry.comm.broadcast(leading_modes(vertical_correlation(positions, lengths)))
+    return geometry.comm.broadcast(leading_modes(localization._vertical_correlation(geometry, background)))

@@ -1,4 +1,4 @@
-"""An ensemble covariance whose localization is the identity."""
+"""Ensemble covariances with an alpha at every cell and level: under the identity, or under BUMP's stored NICAS."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ import numpy as np
 
 from jedipy.covariance.base import Covariance
 from jedipy.covariance.ensemble import EnsembleInTime
+from jedipy.covariance.stored_nicas import StoredCorrelation, stored_root
 from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
-from jedipy.linear.operator import Identity, LinearOperator, Scaling
+from jedipy.linear.operator import Identity, LinearOperator, Reshape, Scaling
 
 
 class FromRoot(Covariance):
@@ -31,8 +32,29 @@ def pointwise_covariance(ensembles: Sequence[Ensemble]) -> Covariance:
     if len(ensembles) == 1:
         spread = first.spread().values.astype(first.geometry.dtype)
         return FromRoot(first.geometry, first.layout, Scaling(spread, spread.shape))
-    sums = [FromRoot(first.geometry, first.layout, _MemberSum(ensemble)) for ensemble in ensembles]
-    return EnsembleInTime(Identity(first.shape), sums)
+    return EnsembleInTime(Identity(first.shape), _member_sums(ensembles))
+
+
+class StoredLocalized(FromRoot):
+    """L ∘ Σ x'ₘ x'ₘᵀ / (N - 1), where L is BUMP's stored operator."""
+
+    def __init__(self, ensemble: Ensemble, localization: Sequence[StoredCorrelation]) -> None:
+        self._localization = localization
+        self._smoothing = stored_root(ensemble.geometry, ensemble.layout, localization, len(ensemble))
+        super().__init__(ensemble.geometry, ensemble.layout, _MemberSum(ensemble) @ self._smoothing)
+
+    def localization_alone(self) -> Covariance:
+        cells, width = self.geometry.cell_count, self.layout.width
+        root = stored_root(self.geometry, self.layout, self._localization)
+        return FromRoot(self.geometry, self.layout, Reshape((cells, 1, width), (cells, width)) @ root)
+
+    def in_time(self, ensembles: Sequence[Ensemble]) -> Covariance:
+        """With the same members at each time of the window."""
+        return EnsembleInTime(self._smoothing, _member_sums(ensembles))
+
+
+def _member_sums(ensembles: Sequence[Ensemble]) -> list[Covariance]:
+    return [FromRoot(ensemble.geometry, ensemble.layout, _MemberSum(ensemble)) for ensemble in ensembles]
 
 
 class _MemberSum(LinearOperator):

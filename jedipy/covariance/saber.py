@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import takewhile
 from math import inf
@@ -12,19 +12,22 @@ import numpy as np
 
 from jedipy.covariance.base import Covariance
 from jedipy.covariance.blocks import Deviations, OuterBlock, VerticalBalance
+from jedipy.covariance.bump_shape import BumpSubgrid
 from jedipy.covariance.ensemble import EnsembleCovariance
-from jedipy.covariance.localization import Localization
+from jedipy.covariance.localization import Localization, ShapedLocalization
 from jedipy.covariance.pointwise import FromRoot
 from jedipy.covariance.potentials import WindFromPotentials, potentials_layout
 from jedipy.covariance.static import StaticCovariance
+from jedipy.covariance.stored_nicas import StoredCorrelation, stored_root
 from jedipy.covariance.univariate import Scale, Univariate
-from jedipy.covariance.vertical import VerticalCoordinate, level_positions, vertical_correlation
+from jedipy.covariance.vertical import VerticalCoordinate, level_positions
 from jedipy.covariance.weighted import WeightedCovariance
 from jedipy.fields import variables as v
 from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.state import State
 from jedipy.fields.thermodynamics import saturation_humidity
-from jedipy.linear.operator import BlockRow, Identity, LinearOperator, Scaling
+from jedipy.geometry.geometry import Geometry
+from jedipy.linear.operator import BlockRow, Identity, LinearOperator, Reshape, Scaling
 
 #: In per cent of the background's saturation.
 RELATIVE_HUMIDITY = "relhum"
@@ -32,7 +35,7 @@ RELATIVE_HUMIDITY = "relhum"
 
 @dataclass(frozen=True)
 class Correlation:
-    """The lengths of some variables, which are smoothed as one sum if `duplicated`, and otherwise each alone."""
+    """BUMP's lengths of some variables, which are smoothed as one sum if `duplicated`, and otherwise each alone."""
 
     variables: tuple[str, ...]
     horizontal: np.ndarray  # (1 or cell, 1 or level) m
@@ -40,6 +43,37 @@ class Correlation:
     coordinate: VerticalCoordinate
     duplicated: bool = False
     surface_at_top: bool = False
+    subgrid: BumpSubgrid = field(default_factory=BumpSubgrid)
+    #: The levels for which BUMP has no lengths, and so no variance. `horizontal` has stand-ins there.
+    missing: tuple[int, ...] = ()
+
+    def alone(self, name: str, layout: v.Layout) -> Correlation:
+        """That of one variable. A surface field has the lengths of the level that it sits on."""
+        if name not in layout.surface or layout.surface.issuperset(self.variables):
+            return replace(self, variables=(name,))
+        level, column = (layout.levels - 1, -1) if self.surface_at_top else (0, 0)
+        subgrid = replace(self.subgrid, levels=(), nodes=())
+        missing = (0,) if level in self.missing else ()
+        return replace(
+            self, variables=(name,), horizontal=self.horizontal[:, [column]], subgrid=subgrid, missing=missing
+        )
+
+    def gaspari_cohn_lengths(self, geometry: Geometry, depth: int) -> np.ndarray:
+        """(1 or cell, level) in metres: what gives jedipy's lattice the width of BUMP's correlation. Collective."""
+        return self.subgrid.gaspari_cohn_lengths(geometry, self._horizontal(depth))
+
+    def vertical_correlation(self, background: State, depth: int) -> np.ndarray:
+        """(level, level) in BUMP's shape, for so many levels. Collective."""
+        has_lengths = ~np.isin(np.arange(depth), self.missing)
+        if depth == 1:
+            return has_lengths[None].astype(float)
+        geometry = background.geometry
+        positions = level_positions(geometry, self.coordinate, background)
+        nodes = self.subgrid.node_counts(geometry, self._horizontal(depth))
+        return self.subgrid.vertical_correlation(positions, self.vertical, nodes, has_lengths)
+
+    def _horizontal(self, depth: int) -> np.ndarray:
+        return np.broadcast_to(self.horizontal[:, :depth], (len(self.horizontal), depth))
 
     def in_coordinate(self, coordinate: VerticalCoordinate, background: State) -> Correlation:
         """With vertical lengths that span the same levels."""
@@ -51,22 +85,28 @@ class Correlation:
         return replace(self, vertical=self.vertical * new / old, coordinate=coordinate)
 
 
-def as_localization(correlations: Sequence[Correlation], layout: v.Layout) -> Localization:
-    """The first one's lengths also serve any variable that none of them has."""
+#: The central block: rebuilt on jedipy's lattice, or as BUMP stored it. The groups of one block are all of one kind.
+Central = Sequence[Correlation] | Sequence[StoredCorrelation]
+
+
+def as_localization(correlations: Sequence[Correlation], layout: v.Layout, background: State) -> Localization:
+    """The first one's lengths also serve any variable that none of them has. Collective."""
     groups = {}
-    for each in correlations:
-        for names in [each.variables] if each.duplicated else [(name,) for name in each.variables]:
-            flat = layout.surface.issuperset(names)
-            groups[names] = Localization(
-                each.horizontal[:, :1] if flat else each.horizontal,
-                inf if flat else each.vertical,
+    for given in correlations:
+        for each in [given] if given.duplicated else [given.alone(name, layout) for name in given.variables]:
+            depth = max(map(layout.depth, each.variables))
+            vertical = each.vertical_correlation(background, depth)
+            groups[each.variables] = ShapedLocalization(
+                each.gaspari_cohn_lengths(background.geometry, depth),
+                inf if depth == 1 else each.vertical,
                 each.coordinate,
-                surface_at_top=each.surface_at_top and not flat,
+                surface_at_top=each.surface_at_top and depth > 1,
+                vertical_correlation=np.broadcast_to(vertical, (layout.levels, layout.levels)),
             )
     return replace(groups.pop(next(iter(groups))), groups=groups)
 
 
-def correlation_root(background: State, layout: v.Layout, correlations: Sequence[Correlation]) -> LinearOperator:
+def correlation_root(background: State, layout: v.Layout, correlations: Central) -> LinearOperator:
     """C^½. It is the identity for variables without a correlation. Collective."""
     geometry = background.geometry
     shape, smoothed = (geometry.cell_count, layout.width), np.zeros(layout.width, geometry.dtype)
@@ -74,26 +114,44 @@ def correlation_root(background: State, layout: v.Layout, correlations: Sequence
         return Identity(shape)
     for name in (name for each in correlations for name in each.variables):
         smoothed[layout.columns(name)] = 1
-    # C is the localized covariance of two members whose variance is 1.
-    members = np.broadcast_to(np.outer([0.5**0.5, -(0.5**0.5)], smoothed), (shape[0], 2, shape[1]))
-    ensemble = Ensemble.from_array(geometry, layout, members)
-    root = EnsembleCovariance(ensemble, as_localization(correlations, layout), background=background).square_root
+    if rebuilt := _rebuilt(correlations):
+        # C is the localized covariance of two members whose variance is 1.
+        members = np.broadcast_to(np.outer([0.5**0.5, -(0.5**0.5)], smoothed), (shape[0], 2, shape[1]))
+        ensemble = Ensemble.from_array(geometry, layout, members)
+        root = EnsembleCovariance(ensemble, as_localization(rebuilt, layout, background)).square_root
+    else:
+        stored = [each for each in correlations if isinstance(each, StoredCorrelation)]
+        root = Reshape((shape[0], 1, shape[1]), shape) @ stored_root(geometry, layout, stored)
     return root if smoothed.all() else BlockRow([root, Scaling(1 - smoothed, shape)])
+
+
+def _rebuilt(correlations: Central) -> list[Correlation]:
+    return [each for each in correlations if isinstance(each, Correlation)]
+
+
+def control_covariance(
+    background: State, control: v.Layout, correlations: Central, blocks: Sequence[OuterBlock]
+) -> Covariance:
+    """Kₙ … K₁ C K₁ᵀ … Kₙᵀ, for the `control` variables themselves. Collective."""
+    root = correlation_root(background, control, correlations)
+    for block in blocks:
+        root = block @ root
+    return FromRoot(background.geometry, control, root)
 
 
 def saber_covariance(
     background: State,
     variables: Sequence[str],
     control: v.Layout,
-    correlations: Sequence[Correlation],
+    correlations: Central,
     blocks: Sequence[OuterBlock],
 ) -> Covariance:
     """For the analysis `variables`. The `blocks` go from the correlation outwards. Collective."""
     geometry = background.geometry
     layout = v.Layout.of(background.fields, v.analysis_variables(variables), geometry.level_count)
-    covariance = _as_static(background, layout, control, correlations, blocks)
+    covariance = _as_static(background, layout, control, _rebuilt(correlations), blocks)
     if covariance is None:
-        root = reduce(lambda inner, block: block @ inner, blocks, correlation_root(background, control, correlations))
+        root = control_covariance(background, control, correlations, blocks).square_root
         winds = set(v.POTENTIALS) & set(control.variables) and set(v.WINDS) & set(variables)
         inner = potentials_layout(layout) if winds else layout
         covariance = FromRoot(geometry, inner, _Selection(geometry.cell_count, control, inner) @ root)
@@ -116,7 +174,12 @@ def _as_static(
     blocks: Sequence[OuterBlock],
 ) -> Covariance | None:
     """The usual chain, a univariate C, then Σ, then a balance, is that of the static B, which is much faster."""
-    alone = {name: c for c in correlations for name in c.variables if len(c.variables) == 1 or not c.duplicated}
+    alone = {
+        name: c.alone(name, control)
+        for c in correlations
+        for name in c.variables
+        if len(c.variables) == 1 or not c.duplicated
+    }
     scalings = [
         block for block in takewhile(lambda b: isinstance(b, Deviations), blocks) if isinstance(block, Deviations)
     ]
@@ -127,9 +190,8 @@ def _as_static(
     for name in control.variables:
         own, depth = alone[name], control.depth(name)
         deviation = reduce(np.multiply, (each.fields.get(name, 1.0) for each in scalings), np.ones((1, 1)))
-        positions = level_positions(background.geometry, own.coordinate, background)
-        vertical = vertical_correlation(positions[:depth], own.vertical[:depth])
-        parts.append(Univariate(_home(name), deviation, vertical, [Scale(np.ones(1), own.horizontal[:, :depth])]))
+        scale = Scale(np.ones(1), own.gaspari_cohn_lengths(background.geometry, depth))
+        parts.append(Univariate(_home(name), deviation, own.vertical_correlation(background, depth), [scale]))
     regressions = [
         replace(term, source=_home(term.source), target=_home(term.target))
         for block in rest

@@ -10,6 +10,12 @@ from jedipy.fields.variables import PRESSURE
 from jedipy.geometry.geometry import Geometry
 
 VerticalCoordinate = Literal["height", "log pressure", "levels"]
+#: By JEDI's `bump vunit`.
+COORDINATES_OF_BUMP: dict[str, VerticalCoordinate] = {
+    "modellevel": "levels",
+    **dict.fromkeys(("height", "avgheight"), "height"),
+    **dict.fromkeys(("scaleheight", "logp"), "log pressure"),
+}
 
 # Modes are added until no correlation is off by more than this.
 _TOLERANCE = 0.006
@@ -58,7 +64,15 @@ def vertical_correlation(positions: np.ndarray, lengths: np.ndarray | float) -> 
 
 
 def leading_modes(correlation: np.ndarray, tolerance: float = _TOLERANCE) -> np.ndarray:
-    """V (level, mode) with rows of unit length and V Vᵀ within `tolerance` of the correlation."""
+    """V (level, mode) with rows of unit length and V Vᵀ within `tolerance` of the correlation.
+
+    A level without variance gets a row of zeros.
+    """
+    if not (varies := correlation.diagonal() > 0).all():
+        inner = leading_modes(correlation[np.ix_(varies, varies)], tolerance) if varies.any() else np.zeros((0, 1))
+        kept = np.zeros((len(correlation), inner.shape[1]))
+        kept[varies] = inner
+        return kept
     # Weighting down crowded levels spreads the error evenly, which takes fewer modes.
     weight = 1 / np.sqrt(np.abs(correlation).sum(axis=1))
     values, vectors = np.linalg.eigh(weight[:, None] * correlation * weight)

@@ -43,6 +43,8 @@ class StoredBalance:
     in_bands: bool
     #: For each pair (point, target level, source level), ground first.
     matrices: list[np.ndarray]
+    #: Whether jedipy wrote them, for linear interpolation.
+    is_own: bool
 
 
 def _whole(vbal: Path, sampling: Path) -> BalanceFiles:
@@ -71,11 +73,12 @@ def find_balance_files(vbal: Path, sampling: Path, prefer_global: bool) -> Balan
 
 def read_balance(files: BalanceFiles, pairs: Sequence[str], same_name: Callable[[str], str]) -> StoredBalance:
     """A pair is `unbalanced-balanced`. Failing that very name, it is a group that `same_name` spells alike."""
-    points, matrices, in_bands = [], [], False
+    points, matrices, in_bands, is_own = [], [], False, False
     for regression_path, point_path in zip(files.regressions, files.points, strict=True):
         with open_netcdf(point_path, Communicator()) as file:
             own = _points(file)
             in_bands |= bool(file.attribute("lat_bands", 0))
+            is_own |= file.attribute("jedipy_format_version") is not None
         if len(own):  # a rank may have had none
             with open_netcdf(regression_path, Communicator()) as file:
                 matrices.append([_matrices(file, _group(file, pair, same_name), len(own)) for pair in pairs])
@@ -89,7 +92,7 @@ def read_balance(files: BalanceFiles, pairs: Sequence[str], same_name: Callable[
     in_bands |= not all_points[:, 1].any() and all_points[:, 0].min() >= 0
     order = np.argsort(all_points[:, 2], kind="stable") if in_bands else slice(None)
     by_pair = [np.concatenate(of_pair)[order] for of_pair in zip(*matrices, strict=True)]
-    return StoredBalance(all_points[order], in_bands, by_pair)
+    return StoredBalance(all_points[order], in_bands, by_pair, is_own)
 
 
 def _values(file: NetcdfFile, group: netCDF4.Dataset, name: str) -> np.ndarray | None:

@@ -79,14 +79,18 @@ def _on_the_sphere(file: NetcdfFile) -> MeshFile:
     return MeshFile(file.name, file.dataset)
 
 
-def _read_partition(path: FileName, mesh: NetcdfFile, comm: Communicator) -> np.ndarray:
+def read_partition(path: FileName) -> np.ndarray:
+    """(cell,) the rank of each, from an MPAS `graph.info.part.N`. It does not communicate."""
     check_input(path)
     try:
         with warnings.catch_warnings(action="ignore"):  # a blank file is reported below
-            ranks = np.loadtxt(path, dtype=np.int32, ndmin=1, encoding="utf-8-sig")
+            return np.loadtxt(path, dtype=np.int32, ndmin=1, encoding="utf-8-sig")
     except ValueError as error:
         raise InputError(f"{path} is not a partition file, with one rank on each line: {error}") from error
-    cells = mesh.dimension("nCells")
+
+
+def _read_partition(path: FileName, mesh: NetcdfFile, comm: Communicator) -> np.ndarray:
+    ranks, cells = read_partition(path), mesh.dimension("nCells")
     if ranks.shape != (cells,):
         raise InputError(f"{path} has {ranks.size} entries, but the mesh in {mesh.name} has {cells} cells.")
     if ranks.min() != 0 or ranks.max() != comm.size - 1:

@@ -11,11 +11,18 @@ from jedipy.applications.files import NamedFile
 from jedipy.applications.saber import files
 from jedipy.config.bump import in_model_names
 from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, HybridSettings
-from jedipy.config.saber import CentralBlockSettings, OuterBlockSettings, SaberLocalizationSettings, SaberSettings
+from jedipy.config.saber import (
+    CentralBlockSettings,
+    Group,
+    OuterBlockSettings,
+    SaberLocalizationSettings,
+    SaberSettings,
+)
 from jedipy.errors import InputError
 from jedipy.fields.variables import Layout
 from jedipy.formats.bump_balance import read_balance
 from jedipy.formats.netcdf import open_netcdf
+from jedipy.formats.nicas_files import NicasFiles
 from jedipy.parallel.communicator import Communicator
 
 
@@ -49,10 +56,19 @@ def _lengths(
         if group.bump.gives_lengths() or not block.needs_members():
             with problems.noting(block.bump):
                 found = files.length_files(group.bump, purpose, date, nearby)
+                if found.nicas and not found.horizontal:
+                    _nicas(problems, found.nicas, group)
                 for length in files.lengths_needed(group, layout):
                     if (path := found.of(length)) and problems.can_read(NamedFile(path, block.bump)):
                         with open_netcdf(path, Communicator()) as file:
                             files.field_of_lengths(file, found, length, group, layout)
+
+
+def _nicas(problems: Problems, nicas: NicasFiles, group: Group) -> None:
+    if problems.can_read_all(NamedFile(path, group.bump) for path in nicas.paths):
+        name = files.group_in_nicas(nicas, group)
+        if problems.depth == Depth.VALUES:
+            nicas.components(name)
 
 
 def _outer(problems: Problems, block: OuterBlockSettings, date: datetime | None, control: Sequence[str]) -> None:

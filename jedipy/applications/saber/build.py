@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from jedipy.applications.meshes import Meshes
 from jedipy.applications.saber.files import balance_files, deviation_file, folders_of_deviations
@@ -17,11 +18,14 @@ from jedipy.covariance.balance import Regression
 from jedipy.covariance.base import Covariance
 from jedipy.covariance.bins import Bins
 from jedipy.covariance.blocks import Deviations, OuterBlock, VerticalBalance
+from jedipy.covariance.bump_shape import smooth_interpolation
 from jedipy.covariance.localization import Localization
-from jedipy.covariance.saber import Correlation, as_localization, saber_covariance
+from jedipy.covariance.saber import Central, as_localization, control_covariance, saber_covariance
+from jedipy.covariance.stored_nicas import StoredCorrelation
 from jedipy.errors import InputError, suggest
+from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
-from jedipy.formats.bump_balance import read_balance
+from jedipy.formats.bump_balance import StoredBalance, read_balance
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.sphere import latitude_longitude
 from jedipy.geometry.triangulated import interpolation_between
@@ -36,7 +40,24 @@ def build_saber_localization(
 ) -> Localization:
     reader, block = _reader(meshes, geometry, variables, monitor), settings.saber_central_block
     correlations = [reader.correlation(block, group, "loc") for group in settings.groups(variables)]
-    return as_localization(correlations, reader.layout)
+    return as_localization(correlations, reader.layout, meshes.background_on(geometry))
+
+
+def build_stored_localization(
+    settings: SaberLocalizationSettings, meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor
+) -> list[StoredCorrelation]:
+    reader = _reader(meshes, geometry, variables, monitor)
+    return [reader.stored_operator(settings.saber_central_block, group) for group in settings.groups(variables)]
+
+
+def build_on_control_variables(
+    settings: SaberSettings, background: State, control: Sequence[str], monitor: Monitor
+) -> Covariance:
+    """The blocks alone, for variables such as ψ and χ that no state holds."""
+    reader = _reader(Meshes(background), background.geometry, control, monitor)
+    settings.check_variables(control)
+    blocks = [read_outer_block(block, reader) for block in settings.outer_blocks()]
+    return control_covariance(background, reader.layout, read_correlations(settings, reader), blocks)
 
 
 def build_jedi_static(
@@ -48,7 +69,7 @@ def build_jedi_static(
 ) -> Covariance:
     control = settings.control_variables(variables)
     reader = _reader(meshes, geometry, control, monitor)
-    correlations: list[Correlation] = []
+    correlations: Central = []
     if isinstance(settings, SaberSettings):
         settings.check_variables(control)
         blocks = [read_outer_block(block, reader) for block in settings.outer_blocks()]
@@ -62,12 +83,14 @@ def build_jedi_static(
     return saber_covariance(meshes.background_on(geometry), variables, reader.layout, correlations, blocks)
 
 
-def read_correlations(settings: SaberSettings, reader: BlockReader) -> list[Correlation]:
+def read_correlations(settings: SaberSettings, reader: BlockReader) -> Central:
     block, control = settings.saber_central_block, reader.layout.variables
     nearby, groups = folders_of_deviations(settings, reader.meshes.background.date), block.groups(control)
     left_out = [name for name in control if not any(name in group.variables for group in groups)]
     if left_out and block.saber_block_name != "ID":
         reader.warn(f"BUMP_NICAS does not act on {', '.join(left_out)}, whose errors are therefore uncorrelated.")
+    if block.bump.stored_operator:
+        return [reader.stored_operator(block, group) for group in groups]
     return [reader.correlation(block, group, "cor", nearby) for group in groups]
 
 
@@ -113,12 +136,7 @@ def _balance(block: OuterBlockSettings, reader: BlockReader) -> VerticalBalance:
     assert balance is not None
     if (levels := balance.matrices[0].shape[1]) != geometry.level_count:
         raise InputError(f"{files} has {levels} levels, but the mesh in {geometry.name} has {geometry.level_count}.")
-    if balance.in_bands:
-        weights = Bins("latitude", np.degrees(latitude_longitude(balance.points)[0])).weights(geometry, None)
-    else:
-        weights = interpolation_between(balance.points, geometry.points)
-        if (kind := bump.sampling.interpolation_type) != "c0":
-            reader.warn(f"the balance is interpolated linearly between its points, not as '{kind}' would.")
+    weights = _balance_weights(balance, bump, reader)
     regressions = []
     for (source, target), matrices in zip(pairs, balance.matrices, strict=True):
         for axis, name in ((1, target), (2, source)):
@@ -130,6 +148,18 @@ def _balance(block: OuterBlockSettings, reader: BlockReader) -> VerticalBalance:
     places = f"in {len(balance.points)} bands of latitude" if balance.in_bands else f"at {len(balance.points)} points"
     reader.monitor.say(f"Vertical balance {places}: from {files}")
     return VerticalBalance(geometry, layout, regressions)
+
+
+def _balance_weights(balance: StoredBalance, bump: BumpSettings, reader: BlockReader) -> csr_array:
+    """(cell, point), by BUMP's rules."""
+    geometry, sampling = reader.geometry, bump.sampling
+    if balance.in_bands:
+        return Bins("latitude", np.degrees(latitude_longitude(balance.points)[0])).weights(geometry, None)
+    if sampling.interpolation_type == "si" and not balance.is_own:
+        return smooth_interpolation(balance.points, geometry.points, sampling.averaging_length_scale or 0.0)
+    if sampling.interpolation_type not in ("c0", "si"):
+        reader.warn(f"the balance is interpolated linearly, as by 'c0', and not by '{sampling.interpolation_type}'.")
+    return interpolation_between(balance.points, geometry.points)
 
 
 def _surface_row(matrices: np.ndarray, axis: int, bump: BumpSettings) -> int:

@@ -11,9 +11,9 @@ import numpy as np
 
 from jedipy.applications.files import NamedFile
 from jedipy.applications.meshes import Meshes
-from jedipy.applications.saber.build import explicit_deviations, read_outer_block
+from jedipy.applications.saber.build import explicit_deviations, read_correlations, read_outer_block
 from jedipy.applications.saber.files import LengthFiles, Purpose, folders_of_deviations, record_path
-from jedipy.applications.saber.lengths import COORDINATES, BlockReader
+from jedipy.applications.saber.lengths import BlockReader
 from jedipy.applications.saber.samples import Members
 from jedipy.assimilation.monitor import Monitor
 from jedipy.config.bump import BumpSettings
@@ -22,7 +22,9 @@ from jedipy.config.saber import BlockSettings, Group, OuterBlockSettings, SaberS
 from jedipy.covariance.balance import Regression
 from jedipy.covariance.bins import Bins
 from jedipy.covariance.blocks import Deviations, OuterBlock, VerticalBalance
-from jedipy.covariance.saber import Correlation, correlation_root
+from jedipy.covariance.bump_shape import HORIZONTAL_WIDENING, VERTICAL_WIDENING
+from jedipy.covariance.saber import Central, Correlation, correlation_root
+from jedipy.covariance.vertical import COORDINATES_OF_BUMP
 from jedipy.errors import InputError, suggest
 from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
@@ -89,7 +91,7 @@ class Calibration:
         self.layout = self._members.layout
         self._reader = BlockReader(Meshes(background), self._geometry, self.layout, monitor)
         self._unit = settings.saber_central_block._vertical_unit or "modellevel"
-        self.correlations: list[Correlation] = []
+        self.correlations: Central = []
         self.blocks: list[OuterBlock] = []
 
     def run(self) -> None:
@@ -189,6 +191,9 @@ class Calibration:
 
     def _central(self) -> None:
         block, reader = self._settings.saber_central_block, self._reader
+        if block.read:
+            self.correlations = read_correlations(self._settings, reader)
+            return
         bump, groups = block.bump, block.groups(self.layout.variables)
         wanted = {parameter.removesuffix("_rh").removesuffix("_rv") for parameter, _ in _outputs(block)}
         if wanted & {"stddev", "var"}:
@@ -208,7 +213,7 @@ class Calibration:
                 used.append(estimated.get("loc", estimated.get("cor", []))[number])
             elif group.bump.gives_lengths() or not block.needs_members():
                 found = reader.correlation(block, group, "cor", folders_of_deviations(self._settings, self._date))
-                used.append((group, found.in_coordinate(COORDINATES[self._unit], self._background)))
+                used.append((group, found.in_coordinate(COORDINATES_OF_BUMP[self._unit], self._background)))
         self.correlations = [correlation for _, correlation in used]
         records: dict[str, Found] = {}
         for group, correlation in used if block.calibration else ():
@@ -224,9 +229,9 @@ class Calibration:
         if parameter == "dirac_nicas":
             return self._response()
         fields: dict[str, np.ndarray] = {}
-        for _, each in found:
+        for group, each in found:
             # The correlations have a unit diagonal as they are, so no factor is left to normalize them.
-            values = {"rh": each.horizontal, "rv": each.vertical[None]}.get(parameter[-2:], np.ones((1, 1)))
+            values = self._reader.as_stored(each, self._reader.depth(group)).get(parameter[-2:], np.ones((1, 1)))
             surface = values[:, -1:] if each.surface_at_top else values[:, :1]
             fields |= {name: values if self.layout.depth(name) > 1 else surface for name in each.variables}
         return fields
@@ -270,11 +275,17 @@ class Calibration:
         )
 
     def _conclude(self, group: Group, purpose: Purpose, horizontal: np.ndarray, heights: np.ndarray) -> Correlation:
-        factor, at_top = (
-            group.bump.diagnostics.diagnosed_lengths_scaling,
+        """From the lengths of Gaspari-Cohn curves, those of BUMP's curves that are as wide."""
+        factor = group.bump.diagnostics.diagnosed_lengths_scaling
+        found = Correlation(
+            group.variables,
+            factor * horizontal / HORIZONTAL_WIDENING,
+            factor * heights / VERTICAL_WIDENING,
+            "height",
+            group.duplicated,
             self._reader.surface_at_top(group, LengthFiles()),
+            group.bump.nicas.subgrid(group.name),
         )
-        found = Correlation(group.variables, factor * horizontal, factor * heights, "height", group.duplicated, at_top)
-        found = found.in_coordinate(COORDINATES[self._unit], self._background)
+        found = found.in_coordinate(COORDINATES_OF_BUMP[self._unit], self._background)
         self._reader.report(group, found, purpose, f"{len(self._members.files)} members")
         return found

@@ -20,25 +20,30 @@ from jedipy.config.saber import (
     SaberLocalizationSettings,
     SaberSettings,
 )
+from jedipy.config.values import expand_date
 from jedipy.errors import InputError
 from jedipy.fields.variables import Layout
 from jedipy.formats.bump_balance import BalanceFiles, find_balance_files
 from jedipy.formats.netcdf import NetcdfFile
+from jedipy.formats.nicas_files import NicasFiles, find_nicas_files
 
-LENGTHS_FORMAT_VERSION = 1
+#: Version 2 adds the subgrid of each group, and levels without lengths.
+LENGTHS_FORMAT_VERSION = 2
 #: How JEDI's files of lengths are named: for a correlation, or for a localization.
 Purpose = Literal["cor", "loc"]
 
 
 @dataclass(frozen=True)
 class LengthFiles:
-    """A length without a file is in the YAML."""
+    """A length without a file is in the `nicas` files or, without those, in the YAML."""
 
     horizontal: str | None = None
     vertical: str | None = None
     #: One file from a calibration, with both lengths of each group.
     is_record: bool = False
     was_found: bool = False
+    #: BUMP's operator. Beside files that were found by name, it shows whether they are the right ones.
+    nicas: NicasFiles | None = None
 
     def of(self, length: str) -> str | None:
         return self.horizontal if length == "rh" else self.vertical
@@ -50,6 +55,11 @@ def record_path(bump: BumpSettings, date: datetime | None) -> str:
 
 def length_files(grid: BumpSettings, purpose: Purpose, date: datetime | None, nearby: Sequence[Path]) -> LengthFiles:
     """`nearby` are further folders to look in."""
+    stem = grid.io.stem("nicas", date)
+    if grid.stored_operator:
+        if (nicas := find_nicas_files(stem, grid.drivers.read_global_nicas)) is None:
+            raise InputError(f"'stored operator' needs BUMP's files, but there is no {stem}.nc or {stem}_local_*.nc.")
+        return LengthFiles(nicas=nicas)
     if grid.gives_lengths():
         own = (grid.horizontal_length, grid.vertical_length)
         given = own if grid.horizontal_length else (grid.input_file("rh"), grid.input_file("rv"))
@@ -58,26 +68,32 @@ def length_files(grid: BumpSettings, purpose: Purpose, date: datetime | None, ne
     if os.path.exists(record := record_path(grid, date)):
         return LengthFiles(record, record, is_record=True)
     folders = list(dict.fromkeys([Path(record).parent, *nearby]))
-    for folder in folders:
-        across, up = (_named(folder, f"{purpose}_{length}") for length in ("rh", "rv"))
-        if len(across) == len(up) == 1:
-            return LengthFiles(str(across[0]), str(up[0]), was_found=True)
-        if across and up:
-            raise InputError(
-                f"several files could hold the lengths of this NICAS: {', '.join(map(str, across + up))}.\n"
-                f"Choose by adding these two lines {_where(grid)}:\n"
-                f"  horizontal length: {{filename: {str(across[0])!r}}}\n"
-                f"  vertical length: {{filename: {str(up[0])!r}}}"
-            )
+    by_name = ((_named(folder, f"{purpose}_rh"), _named(folder, f"{purpose}_rv")) for folder in folders)
+    across, up = next(filter(all, by_name), ([], []))
+    is_pair = len(across) == len(up) == 1
+    try:
+        nicas = find_nicas_files(stem, grid.drivers.read_global_nicas)
+    except InputError:
+        if not is_pair:
+            raise
+        nicas = None
+    if is_pair:
+        return LengthFiles(str(across[0]), str(up[0]), was_found=True, nicas=nicas)
+    if nicas:
+        return LengthFiles(nicas=nicas)
+    if across:
+        raise InputError(
+            f"several files could hold the lengths of this NICAS: {', '.join(map(str, across + up))}.\n"
+            f"Choose by adding these two lines {_where(grid)}:\n"
+            f"  horizontal length: {{filename: {str(across[0])!r}}}\n"
+            f"  vertical length: {{filename: {str(up[0])!r}}}"
+        )
     absent = "" if folders[0].is_dir() else f" The folder {folders[0]} does not exist."
     raise InputError(
-        f"jedipy builds NICAS from its lengths, and cannot take them from {grid.io.stem('nicas', date)}*.nc.{absent}\n"
-        f"There is no {record}, which 'jedipy train' writes from the calibration's YAML, and no pair of files "
-        f"*{purpose}_rh*.nc and *{purpose}_rv*.nc in {' or '.join(map(str, folders))}.\n"
-        f"Add these two lines {_where(grid)}, with the distances at which your correlation reaches zero:\n"
-        "  horizontal length: 1200 km\n"
-        "  vertical length: 6 km\n"
-        "In place of a distance, each also takes a file: {filename: NAME.nc}."
+        f"this NICAS has no files {stem}*.nc.{absent}\n"
+        f"Nor is there a pair *{purpose}_rh*.nc and *{purpose}_rv*.nc in {' or '.join(map(str, folders))}, "
+        "to build it from its lengths.\n"
+        "Correct 'io', or make the lengths by running the calibration's YAML with 'jedipy train'."
     )
 
 
@@ -89,6 +105,18 @@ def record_key(group: Group, layout: Layout) -> str:
     """Two grids may each have a group `common`, one with levels and one without."""
     name = model_name(group.bump.io.in_file(group.name))
     return f"{name}_2d" if layout.surface.issuperset(group.variables) and name not in layout.surface else name
+
+
+def group_in_nicas(files: NicasFiles, group: Group) -> str:
+    """The name under which BUMP's files hold the group."""
+    wanted, held = group.bump.io.in_file(group.name), files.groups()
+    for name in sorted(held, key=lambda name: name != wanted):
+        if model_name(name) == model_name(wanted):
+            return name
+    raise InputError(
+        f"{files} has no group '{wanted}'. It has: {', '.join(held) or 'none'}.\n"
+        "Use the strategy and the variables of its calibration, or an 'alias' under 'io'."
+    )
 
 
 def field_of_lengths(file: NetcdfFile, files: LengthFiles, length: str, group: Group, layout: Layout) -> str:
@@ -165,7 +193,7 @@ def _listed(bump: BumpSettings, search: Iterator[str | Path | None]) -> list[Nam
 
 
 def _named_file(path: str | Path, bump: BumpSettings) -> NamedFile:
-    """Text names a file of fields, which can be checked against the meshes. A `Path` is a file of the balance."""
+    """Text names a file of fields, which can be checked against the meshes. A `Path` is any other."""
     if isinstance(path, Path):
         return NamedFile(path, bump)
     section = FieldFileSettings(filename=path)
@@ -175,11 +203,14 @@ def _named_file(path: str | Path, bump: BumpSettings) -> NamedFile:
 
 def _of_central(
     block: CentralBlockSettings, purpose: Purpose, date: datetime | None, nearby: Sequence[Path]
-) -> Iterator[str | None]:
+) -> Iterator[str | Path | None]:
     for grid in block.bump.each_grid() if block.saber_block_name == "BUMP_NICAS" else ():
         if grid.gives_lengths() or not block.needs_members():
             files = length_files(grid, purpose, date, nearby)
             yield from (files.horizontal, files.vertical)
+            yield from files.nicas.paths if files.nicas else ()
+    if block.bump.partition_file:
+        yield Path(expand_date(block.bump.partition_file, date))
 
 
 def _of_outer(block: OuterBlockSettings, date: datetime | None) -> Iterator[str | Path | None]:

@@ -1,0 +1,96 @@
+"""BUMP's own NICAS operator, applied as its files store it.
+
+C^½ = N V S K: the convolution K on BUMP's subgrid, the interpolations S to the cells and V to the levels, and the
+normalization N (Liu et al. 2022, equation 10). It gives JEDI's answer to rounding. Each level of the subgrid is
+smoothed with every other in reach, so it is slower than jedipy's lattice.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from jedipy.fields.variables import Layout
+from jedipy.geometry.geometry import Geometry
+from jedipy.geometry.halo import Halo
+from jedipy.geometry.stencil import Stencil
+from jedipy.linear.operator import BlockRow, Identity, LinearOperator, Reshape, Shape
+
+
+@dataclass(frozen=True)
+class NicasMatrices:
+    """The part of one component of a NICAS that reaches this rank's cells."""
+
+    #: Those of the mesh, or 1 for a grid of surface fields.
+    levels: int
+    #: (source,) the numbers, in the whole subgrid, of the nodes whose noise is needed.
+    sources: np.ndarray
+    convolution: csr_array  # K (node, source), with rows of unit length
+    to_cells: csr_array  # S (cell · level of the subgrid, node)
+    to_levels: csr_array  # N V (cell · level, cell · level of the subgrid)
+
+
+@dataclass(frozen=True)
+class StoredCorrelation:
+    """The sum of some `components`, for variables that share their noise if `duplicated`."""
+
+    variables: tuple[str, ...]
+    components: Sequence[NicasMatrices]
+    duplicated: bool
+    surface_at_top: bool
+
+
+def stored_root(
+    geometry: Geometry, layout: Layout, correlations: Sequence[StoredCorrelation], members: int = 1
+) -> LinearOperator:
+    """C^½ for so many `members` at once, to (cell, member, column). Other variables get zero. Collective."""
+    terms = []
+    for correlation in correlations:
+        together = [correlation.variables] if correlation.duplicated else [(name,) for name in correlation.variables]
+        for matrices in correlation.components:
+            root = _component_root(geometry, matrices, members)
+            shape = (geometry.cell_count, matrices.levels, members)
+            terms += [_ToColumns(shape, layout, names, correlation.surface_at_top) @ root for names in together]
+    return BlockRow(terms)
+
+
+def _component_root(geometry: Geometry, matrices: NicasMatrices, members: int) -> LinearOperator:
+    """From white noise (node, member) to (cell, level, member)."""
+    halo = Halo.sharing(geometry.comm, matrices.sources)
+    given = matrices.convolution
+    convolution = csr_array((given.data, halo.rows_of(matrices.sources)[given.indices], given.indptr), given.shape)
+    cells, levels = geometry.cell_count, matrices.levels
+    return (
+        Reshape((cells * levels, members), (cells, levels, members))
+        @ Stencil(matrices.to_levels, geometry.dtype)
+        @ Stencil(matrices.to_cells, geometry.dtype)
+        @ Stencil(convolution, geometry.dtype)
+        @ halo
+        @ Identity((halo.owned, members))
+    )
+
+
+class _ToColumns(LinearOperator):
+    """Copies one field (cell, level, member) to each of some variables of (cell, member, column)."""
+
+    def __init__(self, domain: Shape, layout: Layout, variables: Sequence[str], surface_at_top: bool) -> None:
+        self.domain, self._width = domain, layout.width
+        surface = slice(-1, None) if surface_at_top else slice(1)
+        self._places = [
+            (layout.columns(name), surface if name in layout.surface else slice(None)) for name in variables
+        ]
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        result = np.zeros((len(x), x.shape[2], self._width), x.dtype)
+        for columns, levels in self._places:
+            result[..., columns] = x[:, levels].mT
+        return result
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        field = np.zeros(self.domain, y.dtype)
+        for columns, levels in self._places:
+            field[:, levels] += y[..., columns].mT
+        return field
