@@ -12,6 +12,7 @@ from jedipy.applications.check.review import Review
 from jedipy.applications.covariances import build_covariance, covariance_files
 from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor, render_table
+from jedipy.applications.saber.build import background_of_blocks, build_on_control_variables
 from jedipy.applications.saber.calibration import Calibration, calibration_outputs
 from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, HybridSettings
 from jedipy.config.dirac import DiracRun, ImpulseSettings
@@ -19,7 +20,8 @@ from jedipy.config.document import load_document
 from jedipy.config.saber import SaberSettings
 from jedipy.covariance.base import Covariance, HybridCovariance
 from jedipy.covariance.ensemble import EnsembleCovariance
-from jedipy.covariance.saber import saber_covariance
+from jedipy.covariance.pointwise import StoredLocalized
+from jedipy.covariance.saber import control_covariance, saber_covariance
 from jedipy.covariance.weighted import WeightedCovariance
 from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
@@ -40,13 +42,18 @@ def run(yaml_file: FileName) -> None:
     with comm.together():
         settings = checked(DiracRun, load_document(yaml_file), Review.dirac, comm.is_root)
     date = settings.background.date
-    state = builders.state_file(settings.background, date)
-    inputs = [NamedFile(yaml_file), *meshes.geometry_files(settings.geometry, date), state]
+    on_control = settings.is_on_control_variables()
+    inputs = [NamedFile(yaml_file), *meshes.geometry_files(settings.geometry, date)]
+    if not on_control or settings.geometry.needs_pressure():
+        inputs.append(builders.state_file(settings.background, date))
     Files(inputs).check(comm)
     variables = settings.variables()
     with monitor.phase("read the background"):
         geometry = meshes.build_geometry(settings.geometry, date, settings.precision)
-        background = meshes.build_state(settings.background, geometry, date, variables)
+        if on_control:
+            background = background_of_blocks(settings.geometry, settings.background, geometry)
+        else:
+            background = meshes.build_state(settings.background, geometry, date, variables)
     with settings.dirac.blame():
         impulse = _impulse(settings.dirac, background, variables)
 
@@ -61,7 +68,7 @@ def run(yaml_file: FileName) -> None:
     calibrated = calibration_outputs(given, background.date) if isinstance(given, SaberSettings) else []
     recorded = settings.model_copy(update={"analysis_variables": variables})
     Files(inputs, [output(whole), *calibrated]).begin(comm, recorded)
-    covariance = _covariance(settings.background_error, background, variables, monitor)
+    covariance = _covariance(settings.background_error, background, variables, on_control, monitor)
     each = (
         dict(_parts(covariance, settings.background_error, whole))
         if _LABEL in settings.output_dirac.filename or settings.output_localization
@@ -88,14 +95,19 @@ def run(yaml_file: FileName) -> None:
 
 
 def _covariance(
-    settings: CovarianceSettings, background: State, variables: Sequence[str], monitor: RunMonitor
+    settings: CovarianceSettings, background: State, variables: Sequence[str], on_control: bool, monitor: RunMonitor
 ) -> Covariance:
-    if not isinstance(settings, SaberSettings) or not any(block.calibration for block in settings.blocks()):
-        return build_covariance(settings, background, variables, monitor)
-    with settings.blame():
-        made = Calibration(settings, background, settings.control_variables(variables), monitor)
-        made.run()
-        return saber_covariance(background, variables, made.layout, made.correlations, made.blocks)
+    if isinstance(settings, SaberSettings) and any(block.calibration for block in settings.blocks()):
+        with settings.blame():
+            made = Calibration(settings, background, settings.control_variables(variables), monitor)
+            made.run()
+            if on_control:
+                return control_covariance(background, made.layout, made.correlations, made.blocks)
+            return saber_covariance(background, variables, made.layout, made.correlations, made.blocks)
+    if isinstance(settings, SaberSettings) and on_control:
+        with monitor.phase("set up B"), settings.blame():
+            return build_on_control_variables(settings, background, variables, monitor)
+    return build_covariance(settings, background, variables, monitor)
 
 
 def _impulse(settings: ImpulseSettings, background: State, variables: tuple[str, ...]) -> Increment:
@@ -126,5 +138,7 @@ def _parts(covariance: Covariance, settings: CovarianceSettings, label: str) -> 
             if isinstance(part, WeightedCovariance) and given.weight != "auto" and given.weight.constant() is None:
                 part = part.covariance
             yield from _parts(part, given.covariance, f"{label}{number}_{given.covariance.covariance_model}")
-    elif isinstance(covariance, EnsembleCovariance) and covariance.localization:
+    elif isinstance(covariance, StoredLocalized) or (
+        isinstance(covariance, EnsembleCovariance) and covariance.localization
+    ):
         yield f"{label}_{_ALONE}", covariance.localization_alone()

@@ -46,7 +46,7 @@ class CalibrationRun(RunSettings):
         return self
 
     def needs_background(self) -> bool:
-        return self.geometry.bump_vunit in ("logp", "scaleheight")
+        return self.geometry.needs_pressure()
 
     def control_variables(self) -> tuple[str, ...]:
         change = self.background_error.linear_variable_change

@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 from jedipy.config.covariance import CovarianceSettings, bind_covariance
 from jedipy.config.model import GeometrySettings, OutputSettings, StateSettings
 from jedipy.config.names import ModelVariable
-from jedipy.config.runs import AnalysisVariables, RunSettings
+from jedipy.config.runs import RunSettings
+from jedipy.config.saber import MADE_INTO, SaberSettings
 from jedipy.config.section import Section
 from jedipy.config.values import OneOrMany
 from jedipy.errors import InputError
@@ -24,7 +25,7 @@ class ImpulseSettings(Section):
     level: int = Field(default=1, ge=1, alias="ildir")
     """Counted from 1 at the ground."""
     variable: ModelVariable = Field(alias="dirvar")
-    """An analysis variable."""
+    """An analysis variable or, for SABER's blocks without a `linear variable change`, a control variable."""
 
     @model_validator(mode="after")
     def _enough_places(self) -> Self:
@@ -52,7 +53,7 @@ class DiracRun(RunSettings):
 
     geometry: GeometrySettings
     background: StateSettings
-    analysis_variables: AnalysisVariables = STANDARD_VARIABLES
+    analysis_variables: tuple[ModelVariable, ...] = STANDARD_VARIABLES
     """The fields to write. The impulse's own is always among them. With `nml_file`, as in JEDI, by default the
     background's `state variables`."""
     background_error: CovarianceSettings
@@ -63,13 +64,37 @@ class DiracRun(RunSettings):
     """JEDI-MPAS 1.0's file for the first localization alone."""
 
     def variables(self) -> tuple[str, ...]:
+        if self.is_on_control_variables():
+            return tuple(dict.fromkeys([*self._listed(), self.dirac.variable]))
         names = self.analysis_variables
-        if self.geometry.nml_file and "analysis_variables" not in self.model_fields_set:
+        if self._takes_state_variables():
             change = getattr(self.background_error, "linear_variable_change", None)
-            listed = change.reached() if change else self.background.state_variables or ()
+            listed = change.reached() if change else self._listed()
             names = tuple(name for name in listed if name in STANDARD_VARIABLES + HYDROMETEORS) or names
+        with self.blame("analysis variables"):
+            names = analysis_variables(names)
         with self.dirac.blame("dirvar"):
+            if self.dirac.variable in MADE_INTO:
+                raise InputError(
+                    f"{self.dirac.variable} is a control variable. To see its covariances, apply SABER's blocks "
+                    "alone: 'covariance model: SABER', without 'linear variable change'."
+                )
             return analysis_variables([*names, self.dirac.variable])
+
+    def is_on_control_variables(self) -> bool:
+        """Whether SABER's blocks are applied as they are, to variables that no state holds, such as ψ and χ."""
+        covariance = self.background_error
+        if not isinstance(covariance, SaberSettings) or covariance.linear_variable_change:
+            return False
+        return any(name in MADE_INTO for name in (*self._listed(), self.dirac.variable))
+
+    def _takes_state_variables(self) -> bool:
+        return bool(self.geometry.nml_file) and "analysis_variables" not in self.model_fields_set
+
+    def _listed(self) -> tuple[str, ...]:
+        if "analysis_variables" in self.model_fields_set:
+            return self.analysis_variables
+        return tuple(self.background.state_variables or ())
 
     @model_validator(mode="after")
     def _binds_the_covariance(self) -> Self:

@@ -43,6 +43,10 @@ class GeometrySettings(Section):
             raise ValueError("give either 'mesh file', or both 'nml_file' and 'streams_file'.")
         return self
 
+    def needs_pressure(self) -> bool:
+        """Whether SABER's vertical coordinate comes from the background."""
+        return self.bump_vunit in ("logp", "scaleheight")
+
 
 def _file_name(template: str, member: int | None, date: datetime | None) -> str:
     return expand_date(template if member is None else template.replace(_MEMBER, f"{member:03d}"), date)

@@ -58,7 +58,7 @@ def find_nicas_files(stem: Path, prefer_global: bool) -> NicasFiles | None:
     if [] in lacking:
         return sets[lacking.index([])]
     if sets:
-        raise InputError(f"{NicasFiles(lacking[0], False)} of the {len(sets[0].paths)} NICAS files do not exist.")
+        raise InputError(f"of the {len(sets[0].paths)} NICAS files, there is no {NicasFiles(lacking[0], False)}.")
     return None
 
 

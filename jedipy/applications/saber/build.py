@@ -12,6 +12,7 @@ from jedipy.applications.saber.files import balance_files, deviation_file, folde
 from jedipy.applications.saber.lengths import BlockReader
 from jedipy.assimilation.monitor import Monitor
 from jedipy.config.bump import BumpSettings, in_model_names, values_of
+from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.config.profile import by_level
 from jedipy.config.saber import MpasStaticSettings, OuterBlockSettings, SaberLocalizationSettings, SaberSettings
 from jedipy.covariance.balance import Regression
@@ -24,8 +25,9 @@ from jedipy.covariance.saber import Central, as_localization, control_covariance
 from jedipy.covariance.stored_nicas import StoredCorrelation
 from jedipy.errors import InputError, suggest
 from jedipy.fields.state import State
-from jedipy.fields.variables import Layout
+from jedipy.fields.variables import PRESSURE, Layout
 from jedipy.formats.bump_balance import StoredBalance, read_balance
+from jedipy.formats.state_reader import read_member
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.sphere import latitude_longitude
 from jedipy.geometry.triangulated import interpolation_between
@@ -33,6 +35,14 @@ from jedipy.geometry.triangulated import interpolation_between
 
 def _reader(meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor) -> BlockReader:
     return BlockReader(meshes, geometry, Layout.of(meshes.background.fields, variables, geometry.level_count), monitor)
+
+
+def background_of_blocks(mesh: GeometrySettings, given: StateSettings, geometry: Geometry) -> State:
+    """All that the blocks themselves need of it: its date and, for a `bump vunit` of pressure, its pressure."""
+    if not mesh.needs_pressure():
+        return State(geometry, {}, given.date)
+    with given.blame():
+        return read_member(given.path(None), geometry, given.date, [PRESSURE])
 
 
 def build_saber_localization(

@@ -7,14 +7,12 @@ from jedipy.applications.check.before_run import checked
 from jedipy.applications.check.review import Review
 from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor
+from jedipy.applications.saber.build import background_of_blocks
 from jedipy.applications.saber.calibration import Calibration, calibration_outputs
 from jedipy.applications.saber.files import saber_files
 from jedipy.config.calibration import CalibrationRun
 from jedipy.config.document import Block
-from jedipy.fields.state import State
-from jedipy.fields.variables import PRESSURE
 from jedipy.formats.output import publish
-from jedipy.formats.state_reader import read_member
 from jedipy.parallel.launch import world
 
 
@@ -31,10 +29,8 @@ def calibrate(document: Block) -> None:
     Files(inputs, calibration_outputs(covariance, given.date)).begin(comm, settings)
     with monitor.phase("read the mesh"):
         geometry = meshes.build_geometry(settings.geometry, given.date, settings.precision)
-    background = State(geometry, {}, given.date)
-    if settings.needs_background():
-        with monitor.phase("read the background"), given.blame():
-            background = read_member(given.path(None), geometry, given.date, [PRESSURE])
+    with monitor.phase("read the background"):
+        background = background_of_blocks(settings.geometry, given, geometry)
     with covariance.blame():
         Calibration(covariance, background, settings.control_variables(), monitor).run()
     monitor.closing_table()

@@ -1,14 +1,18 @@
 """A B that JEDI might have trained: its files in JEDI's layout, and its YAML."""
 
+from functools import cache
+
 import netCDF4
 import numpy as np
 import yaml
+from scipy.signal import fftconvolve
 
+from jedipy import Increment
 from jedipy.applications.covariances import build_covariance
 from jedipy.assimilation.monitor import Monitor
 from jedipy.config.dirac import DiracRun
 from jedipy.config.document import load_document
-from tests.support import jets, whole
+from tests.support import great_circle, jets, whole
 
 CELLS, LEVELS = 642, 6
 PSI, CHI, T, Q, PS = CONTROL = ("stream_function", "velocity_potential", "temperature", "spechum", "surface_pressure")
@@ -25,6 +29,42 @@ def background():
 def in_file_order(attribute):
     geometry = background().geometry
     return whole(geometry, getattr(geometry, attribute))
+
+
+def hat(distance):
+    return np.clip(1 - 2 * np.abs(distance), 0, None)
+
+
+@cache
+def bump_curve(smooth):
+    """BUMP's horizontal correlation by the distance over its length, from convolutions in a plane.
+
+    With `smooth`, the field is then averaged with weights of that same curve, out to a quarter of the length.
+    """
+    axis = np.linspace(-1.5, 1.5, 601)
+    distance, kernel = np.hypot(axis, axis[:, None]), hat(np.hypot(axis, axis[:, None]))
+    if smooth:
+        kernel = fftconvolve(kernel, bump_curve(False)(4 * distance), "same")
+    curve = fftconvolve(kernel, kernel, "same")[300, 300:]
+    return lambda scaled: np.interp(scaled, axis[300:], curve / curve[0])
+
+
+def correlate(field, horizontal, vertical, positions=None):
+    """BUMP's correlation times a field (cell, level). On so coarse a mesh, every cell and level is a node."""
+    points, geometry = in_file_order("points"), background().geometry
+    positions = (geometry.mean_height if positions is None else positions)[: field.shape[1]]
+    root = hat((positions[:, None] - positions) / vertical) if vertical else np.eye(len(positions))
+    root /= np.linalg.norm(root, axis=1, keepdims=True)
+    curve = bump_curve(horizontal / 4 > geometry.mean_spacing)
+    return curve(great_circle(points[:, None], points) / horizontal) @ field @ root @ root.T
+
+
+def times(covariance, fields):
+    """B times some fields (cell, level), all in file order."""
+    geometry = covariance.geometry
+    values = np.hstack([fields[name] for name in covariance.variables])[geometry.cell_ids]
+    result = covariance.multiply(Increment(geometry, covariance.layout, values))
+    return covariance.layout.split(whole(geometry, result.values))
 
 
 def on_root(action):

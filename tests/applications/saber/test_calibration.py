@@ -1,15 +1,19 @@
 """JEDI's calibrations, step by step as its tutorial takes them, on samples whose statistics are known."""
 
+import gzip
+
+import netCDF4
 import numpy as np
 import pytest
 import yaml
 
 from jedipy.applications import train
 from jedipy.applications.meshes import Meshes
-from jedipy.applications.saber.build import build_saber_localization
+from jedipy.applications.saber.lengths import BlockReader
 from jedipy.assimilation.monitor import Monitor
 from jedipy.config.dirac import DiracRun
 from jedipy.config.document import load_document
+from jedipy.fields.variables import Layout
 from jedipy.formats.bump_balance import find_balance_files, read_balance
 from jedipy.formats.mesh_writer import write_mesh
 from jedipy.geometry.icosahedral import icosahedral_mesh
@@ -103,24 +107,52 @@ def localization_of(folder, prefix_folder):
     ensemble = {"covariance model": "ensemble", "localization": localization, "members": [{"filename": "unread"}] * 2}
     settings = DiracRun.from_document(load_document(cases.save_run(folder, ensemble)))
     state = cases.background()
-    return build_saber_localization(
-        settings.background_error.localization,
-        Meshes(state),
-        state.geometry,
-        cases.ANALYSED,
-        Monitor(state.geometry.comm),
-    )
+    given, layout = settings.background_error.localization, Layout(cases.ANALYSED, LEVELS)
+    reader = BlockReader(Meshes(state), state.geometry, layout, Monitor(state.geometry.comm))
+    return reader.correlation(given.saber_central_block, *given.groups(cases.ANALYSED), "loc")
 
 
 def test_explicit_lengths_in_the_oldest_layout_reach_a_later_run_in_their_own_unit(folder):
     bump = {"prefix": f"{folder}/mpas", "strategy": "common", "new_nicas": 1, "forced_radii": 1, "lev2d": "first"}
-    lengths = {"rh": "2500e3", "rv": {"common": [8000]}, "resol": 8}
+    lengths = {"rh": "2500e3", "rv": {"common": [8000]}, "resol": 6}
     calibrate(folder, {"bump": bump | lengths, "output": files(folder, loc_rv="depth")}, unit="height")
     assert (read(folder / "depth.nc", T) == 8000).all()
     found = localization_of(folder, folder)
-    np.testing.assert_allclose(found.horizontal_length, [[2500e3] * LEVELS])
-    np.testing.assert_allclose(found.vertical_length, [8000] * LEVELS)
-    assert (found.vertical_coordinate, found.surface_at_top) == ("height", True)
+    np.testing.assert_allclose(found.horizontal, [[2500e3] * LEVELS])
+    np.testing.assert_allclose(found.vertical, [8000] * LEVELS)
+    assert (found.coordinate, found.surface_at_top) == ("height", True)
+    assert (found.subgrid.resolution, found.subgrid.interpolation) == (6, "si")
+
+
+def test_the_balance_files_hold_what_saber_reads_as_saber_writes_it(folder, shared, comm):
+    write_samples(folder)
+    template = {"filename": f"{folder}/sample%n%.nc", "stream name": "control"}
+    ensemble = {"members from template": {"template": template, "pattern": "%n%", "nmembers": 4}}
+    block = cases.balance(folder)
+    block["calibration"] = block.pop("read") | {"drivers": {"compute vertical balance": True}}
+    calibrate(folder, {"background error": cases.saber({"saber block name": "ID"}, block, ensemble=ensemble)})
+    for rank in range(comm.size):
+        assert (folder / f"mpas_sampling_local_{comm.size:06d}-{rank + 1:06d}.nc").exists()
+    for ending, points in ((".nc", "c2"), ("_local_000001-000001.nc", "c2a")):
+        wanted = {
+            "sampling": [f"{name}_{points}" for name in ("lon", "lat", "vert_coord", "smask")],
+            "vbal": [f"{PSI}-{name}/reg_{points}" for name in REGRESSIONS],
+        }
+        for kind, names in wanted.items():
+            content = gzip.decompress((shared / f"data/jedi/out/bump_train/bal_{kind}{ending}.gz").read_bytes())
+            with (
+                netCDF4.Dataset("saber", memory=content) as saber,
+                netCDF4.Dataset(folder / f"mpas_{kind}{ending}") as ours,
+            ):
+                for name in names:
+                    assert (ours[name].dimensions, ours[name].dtype) == (saber[name].dimensions, saber[name].dtype)
+                if kind == "sampling":
+                    assert (ours.lat_bands, type(ours.lat_bands)) == (saber.lat_bands, type(saber.lat_bands))
+                    # SABER needs rising latitudes that enclose every cell, and masks a point whose flag is 0.
+                    latitudes, cells = ours[f"lat_{points}"][:], cases.in_file_order("latitude")
+                    assert (np.diff(latitudes) > 0).all()
+                    assert latitudes[0] <= cells.min() and cells.max() <= latitudes[-1]
+                    assert (ours[f"smask_{points}"][:] == 1).all()
 
 
 def test_the_released_files_are_read(folder):
@@ -129,6 +161,6 @@ def test_the_released_files_are_read(folder):
     (matrices,) = read_balance(both, [f"{PSI}-{T}"], str).matrices
     np.testing.assert_allclose(matrices.mean(axis=0), REGRESSIONS[T], atol=0.03 * REGRESSIONS[T].max())
     found = localization_of(folder, released)
-    np.testing.assert_allclose(found.horizontal_length, [[2500e3] * LEVELS])
-    np.testing.assert_allclose(found.vertical_length, [8000] * LEVELS)
-    assert (found.vertical_coordinate, found.surface_at_top) == ("height", True)
+    np.testing.assert_allclose(found.horizontal, [[2500e3] * LEVELS])
+    np.testing.assert_allclose(found.vertical, [8000] * LEVELS)
+    assert (found.coordinate, found.surface_at_top) == ("height", True)

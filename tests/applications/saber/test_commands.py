@@ -121,3 +121,30 @@ def test_check_asks_a_file_of_weights_for_each_variable(workdir, capsys):
     components = [{"weight": weight, "covariance": {"covariance model": "MPASstatic"}}]
     assert main(["check", save(with_covariance({"covariance model": "hybrid", "components": components}))]) == 2
     assert "testdata/mesh.nc has no variable 'temperature', 'spechum'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "names", [{"background": {"state variables": list(cases.CONTROL)}}, {"input variables": list(cases.CONTROL)}]
+)
+def test_dirac_on_control_variables(workdir, names):
+    settings = example("dirac") | {"output dirac": {"filename": "dirac.nc"}}
+    settings |= names | {"background": {"filename": "unread.nc"} | names.get("background", {})}
+    settings["dirac"] = {"dirLats": 90, "dirLons": 0, "dirvar": cases.PSI, "ildir": 2}
+    deviations = {"explicit stddev": True, "stddev": [{"variables": [cases.PSI], "value": 3e6}, {"value": 1}]}
+    outer = {"saber block name": "StdDev", "read": {"variance": deviations}}
+    settings["background error"] = cases.saber(cases.nicas(".", **LENGTHS), outer)
+    assert main(["check", save(settings)]) == 0
+    assert main(["dirac", save(settings)]) == 0
+    response = read("dirac.nc", cases.PSI)[0]
+    assert response[read("testdata/mesh.nc", "latCell").argmax(), 1] == pytest.approx(9e12, rel=1e-5)
+    assert (response > 4e12).sum() > 6
+    assert not read("dirac.nc", T).any()
+
+
+def test_dirac_on_a_control_variable_behind_the_change_of_variables_says_what_to_do(workdir, capsys):
+    settings = example("dirac") | {"dirac": {"dirLats": 90, "dirLons": 0, "dirvar": cases.PSI}}
+    settings["background error"] = cases.saber(
+        {"saber block name": "ID"}, **{"linear variable change": cases.TO_ANALYSIS}
+    )
+    assert main(["dirac", save(settings)]) == 2
+    assert "without 'linear variable change'" in " ".join(capsys.readouterr().err.split())

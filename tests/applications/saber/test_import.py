@@ -4,10 +4,12 @@ import logging
 import re
 from functools import cache
 
+import netCDF4
 import numpy as np
 import pytest
 
-import jedipy
+from jedipy.applications.saber.build import build_on_control_variables
+from jedipy.assimilation.monitor import Monitor
 from jedipy.config.dirac import DiracRun
 from jedipy.config.document import load_document
 from jedipy.covariance.pointwise import pointwise_covariance
@@ -15,9 +17,9 @@ from jedipy.errors import InputError
 from jedipy.geometry.triangulated import interpolation_between
 from jedipy.geometry.wind import psi_chi_to_wind
 from jedipy.linear.checks import adjoint_error
-from tests.applications.saber import cases
-from tests.applications.saber.cases import ANALYSED, CELLS, CHI, CONTROL, LEVELS, PS, PSI, Q, T, U, V
-from tests.support import gaspari_cohn, great_circle, random_ensemble, whole
+from tests.applications.saber import bump, cases
+from tests.applications.saber.cases import ANALYSED, CELLS, CHI, CONTROL, LEVELS, PS, PSI, Q, T, U, V, correlate, times
+from tests.support import great_circle, random_ensemble, whole
 
 pytestmark = pytest.mark.parallel
 
@@ -55,13 +57,6 @@ def write_training(folder, **layout):
     cases.write_balance(folder / "mpas", training()[1], **layout)
 
 
-def correlate(field, horizontal, vertical, positions=None):
-    points = cases.in_file_order("points")
-    positions = (cases.background().geometry.mean_height if positions is None else positions)[: field.shape[1]]
-    up = gaspari_cohn(positions[:, None] - positions, vertical) if vertical else np.eye(len(positions))
-    return gaspari_cohn(great_circle(points[:, None], points), horizontal) @ field @ up
-
-
 def scale(fields):
     return {name: training()[0][name] * field for name, field in fields.items()}
 
@@ -91,13 +86,6 @@ def impulses(*places):
     return fields
 
 
-def times(covariance, fields):
-    geometry = covariance.geometry
-    increment = jedipy.Increment.zeros(geometry)
-    increment.values[...] = np.hstack([fields[name] for name in increment.variables])[geometry.cell_ids]
-    return covariance.layout.split(whole(geometry, covariance.multiply(increment).values))
-
-
 def assert_close(found, expected, tolerance):
     for name in ANALYSED:
         assert np.abs(found[name] - expected[name]).max() <= tolerance * np.abs(expected[name]).max(), name
@@ -117,7 +105,7 @@ def test_a_trained_b_is_its_formula(folder, caplog, comm):
         scaled = scale(regress_adjoint(fields))
         return regress(scale({name: correlate(scaled[name], HORIZONTAL[name], VERTICAL[name]) for name in CONTROL}))
 
-    # NICAS is within 0.03 of Gaspari-Cohn, and the wind takes differences of that.
+    # The lattice is within 0.03 of its curve, and the wind takes differences of that.
     assert_close(times(covariance, impulses()), through_the_wind(impulses(), middle), 0.05)
     line = f"temperature: horizontal 4000 km, vertical 15000 m, from {folder}/mpas.cor_rh.2001.nc and"
     assert line in caplog.text or not comm.is_root
@@ -241,13 +229,68 @@ def test_the_two_lines_that_settle_ambiguous_lengths_work(folder):
     assert_close(times(cases.built(path), impulses()), expected, 0.035)
 
 
-def test_the_two_lines_that_give_missing_lengths_work(folder):
-    path = cases.save_run(folder, cases.saber(cases.nicas(folder) | {"active variables": [T]}))
-    with pytest.raises(InputError, match="Add these two lines") as caught:
-        cases.built(path)
-    add_the_advice(path, caught.value)
-    given = impulses((T, 20, 1, 1))
-    assert_close(times(cases.built(path), given), given | {T: correlate(given[T], 1200e3, 6000)}, 0.035)
+def test_without_any_files_no_lengths_are_made_up(folder):
+    with pytest.raises(InputError, match=r"no files .*mpas_nicas\*\.nc") as caught:
+        cases.build(folder, cases.saber(cases.nicas(folder) | {"active variables": [T]}))
+    assert "km" not in str(caught.value).replace(str(folder), "")
+
+
+@pytest.mark.parametrize("central", ["univariate", "duplicated"])
+def test_levels_without_lengths_get_no_variance_and_a_warning(folder, central, caplog, comm):
+    horizontal, vertical = np.full((CELLS, LEVELS), 4000e3), np.full((CELLS, LEVELS), 3.0)
+    horizontal[:, -1] = vertical[17, -2] = -3.3347670579048116e38  # one cell is enough
+    cases.write_fields(folder / "mpas.cor_rh.nc", dict.fromkeys(ANALYSED, horizontal))
+    cases.write_fields(folder / "mpas.cor_rv.nc", dict.fromkeys(ANALYSED, vertical))
+    covariance = cases.build(
+        folder, cases.saber(cases.nicas(folder, central, model={"level for 2d variables": "last"}))
+    )
+    given = impulses((T, 20, 3, 1), (T, 300, 4, 1))
+    found = times(covariance, given)[T]
+    assert not found[:, 4:].any()
+    np.testing.assert_allclose(found[:, :4], correlate(given[T][:, :4], 4000e3, 3, np.arange(LEVELS)), atol=0.035)
+    assert "has no lengths on levels 5 to 6" in caplog.text or not comm.is_root
+
+
+def test_without_its_key_the_surface_sits_at_the_top_as_in_jedi(folder, caplog, comm):
+    central = cases.nicas(folder, "duplicated", nicas=explicit(["common"], {"value": 4000e3}, {"value": 3}))
+    found = times(cases.build(folder, cases.saber(central)), impulses((PS, 20, 0, 1)))
+    np.testing.assert_allclose(found[T][20, [0, -1]], [0, 1], atol=0.01)
+    assert "surface fields sit on the model's top level" in caplog.text or not comm.is_root
+
+
+@pytest.mark.parametrize("kind", ["bands", "nearest", "smooth"])
+def test_a_balance_is_interpolated_by_bumps_rules(folder, kind):
+    """The regression of surface pressure on ψ at each point is that point's number."""
+    points, chosen = cases.in_file_order("points"), np.arange(0, CELLS, 16)
+    latitudes, longitudes = cases.in_file_order("latitude")[chosen], cases.in_file_order("longitude")[chosen]
+    distances, values = great_circle(points[:, None], points[chosen]), np.arange(len(chosen), dtype=float)
+    sampling, compared = {}, np.ones(CELLS, bool)
+    if kind == "bands":
+        latitudes, longitudes = np.linspace(np.pi / 2, -np.pi / 2, len(chosen)), np.full(len(chosen), 1.0)
+        expected = (0.5 - cases.in_file_order("latitude") / np.pi) * values[-1]
+    elif kind == "nearest":
+        expected, compared = values[distances.argmin(axis=1)], np.diff(np.sort(distances)[:, :2])[:, 0] > 1
+    else:
+        weights, sampling = cases.bump_curve(False)(distances / 9000e3), {"averaging length-scale": 9000e3}
+        expected = weights @ values / weights.sum(axis=1)
+
+    def write():
+        with netCDF4.Dataset(folder / "mpas_sampling.nc", "w") as file:
+            file.lat_bands = int(kind == "bands")
+            bump.put(file, lat_c2=latitudes, lon_c2=longitudes)
+        with netCDF4.Dataset(folder / "mpas_vbal.nc", "w") as file:
+            regression = np.zeros((LEVELS, LEVELS, len(values)))
+            regression[-1, 0] = values
+            bump.put(file.createGroup(f"{PSI}-{PS}"), reg_c2=regression)
+
+    cases.on_root(write)
+    block = cases.balance(folder)
+    block["read"] |= {"vertical balance": {"vbal": cases.PAIRS[2:]}, "sampling": sampling}
+    settings = DiracRun.from_document(load_document(cases.save_run(folder, cases.saber(IDENTITY, block))))
+    state = cases.background()
+    covariance = build_on_control_variables(settings.background_error, state, (PSI, PS), Monitor(state.geometry.comm))
+    found = times(covariance, {PSI: np.ones((CELLS, LEVELS)), PS: np.zeros((CELLS, 1))})[PS][:, 0]
+    np.testing.assert_allclose(found[compared], expected[compared], atol=0.1 if kind == "smooth" else 1e-9)
 
 
 @pytest.mark.parametrize(
