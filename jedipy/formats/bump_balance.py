@@ -194,7 +194,7 @@ def _store_bands(ending: str, latitudes: np.ndarray, levels: np.ndarray, dataset
     dataset.setncattr("lat_bands", np.int32(1))
     dataset.createDimension("nl0", len(levels))
     dataset.createDimension(bands := f"n{ending}", len(latitudes))
-    contents = {
+    contents: dict[str, tuple[str, tuple[str, ...], np.ndarray | float]] = {
         "lon": ("f8", (bands,), 0.0),
         "lat": ("f8", (bands,), latitudes),
         "vert_coord": ("f8", ("nl0", bands), levels[::-1, None]),

@@ -117,6 +117,7 @@ OPERATORS = {
     "edge to cell wind": lambda: wind.edge_to_cell_wind(geometry(), float),
     "cell to edge wind": lambda: wind.cell_to_edge_wind(geometry(), float),
     "psi and chi to wind": lambda: wind.psi_chi_to_wind(geometry(), LEVELS),
+    "psi and chi to wind, by kite areas": lambda: wind.psi_chi_to_wind(geometry(), LEVELS, "kite areas"),
     "divergence": lambda: calculus.divergence(geometry(), LEVELS),
     "vorticity": lambda: calculus.vorticity(geometry(), LEVELS),
     "Laplacian": lambda: with_levels(calculus.laplacian(geometry())),

@@ -43,11 +43,11 @@ class Case:
     variant: str = ""
     #: Changes the settings, in place. Without it, the run reads JEDI's own text.
     edit: Callable[[dict], None] | None = None
+    #: Given the run's folder, adds inputs to it.
+    start: Callable[[Path], None] | None = None
     #: Given the run's folder, writes what jedipy has in another form under JEDI's names.
     finish: Callable[[Path], None] | None = None
     ranks: int = 1
-    #: Leave out the levels at which JEDI's field is zero.
-    only_their_levels: bool = False
     #: Patterns for the names of JEDI's files that this run has nothing to compare with.
     left_out: tuple[str, ...] = ()
 
@@ -63,6 +63,8 @@ class Case:
     def run(self, workspace):
         """Return the run's folder."""
         folder = _prepare(workspace, self.title, self.name, self.edit)
+        if self.start:
+            self.start(folder)
         _must_end_with(0, folder, self.name, self.ranks)
         if self.finish:
             self.finish(folder)
@@ -91,7 +93,7 @@ class Case:
         if theirs.name == "analysis.nc":
             settings = yaml.safe_load((folder / f"{self.name}.yaml").read_text())
             background = folder / settings["cost function"]["background"]["filename"]
-        return compare_fields(ours, theirs, background, self.only_their_levels)
+        return compare_fields(ours, theirs, background)
 
 
 @dataclass(frozen=True)

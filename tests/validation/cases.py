@@ -3,7 +3,7 @@
 A run without bounds must agree to rounding. `python -m tests.validation NAME --all` prints the labels to match.
 """
 
-from tests.validation import edits
+from tests.validation import edits, redrawn
 from tests.validation.case import Calibration, Case, Refused
 from tests.validation.exact_analysis import AgainstExactAnalysis, one_linear_loop
 
@@ -20,6 +20,8 @@ RADIANCES = "Radiances"
 AFTER_AN_INCREMENT = {"hofx * hofx[12]/*": 5e-5, "hofx * oman/*": 5e-5}
 AFTER_THE_FIRST_FGAT_LOOP = {"cost evaluation 1 *": 0.07, "gaps log evaluation [12] * nobs": 25}
 NOT_CRTM = {"hofx * hofx*": 0.15, "hofx * om*": 0.15}
+KNOWN_SUBGRID = {"variant": "given BUMP's resolution", "edit": redrawn.with_its_subgrid}
+REDRAWN = {"variant": "BUMP's subgrid drawn again", "edit": redrawn.stored_operator, "start": redrawn.write_nicas}
 
 CASES = [
     Case("hofx_twin", {"flags sondes */specificHumidity": 3605, "gaps sondes EffectiveError/spec*": 3605}, NO_FILTERS),
@@ -73,25 +75,30 @@ CASES = [
     Case("var_balance_only"),
     Case("var_balance_only", ranks=3),
     # BUMP's own NICAS
-    Case("dirac_localization_small", {"field *": 1e-3}, variant="stored operator", edit=edits.stored_operator),
-    Case("dirac_localization_small", {"field *": 1e-3}, variant="stored operator", edit=edits.stored_operator, ranks=3),
+    Case("dirac_localization_small", variant="stored operator", edit=edits.stored_operator),
+    Case("dirac_localization_small", variant="stored operator", edit=edits.stored_operator, ranks=3),
+    Case("dirac_localization_small", variant="stored operator, global file", edit=edits.stored_global_operator),
     Case(
-        "dirac_localization_small",
-        {"field *": 1e-3},
-        variant="stored operator, global file",
-        edit=edits.stored_global_operator,
+        "dirac_localization_small", variant="stored operator, global file", edit=edits.stored_global_operator, ranks=3
     ),
     # jedipy's NICAS
-    Case("dirac_localization_small", {"field *": 0.5}, LATTICE),
-    Case("dirac_localization", {"field *": 0.5}, LATTICE),
-    Case("dirac_ensemble", {"field *": 0.5}, LATTICE),
-    Case("envar_twin", {"field *": 0.06, "cost *": 0.02, "hofx *[12n]/*": 0.1}, LATTICE),
-    Case("envar_qc", {"cost *": 0.05, "gaps log * nobs": 10}, LATTICE),
-    Case("dirac_bump", {"field *": 0.5}, LATTICE, only_their_levels=True),
-    Case("dirac_bump_wind", {"field *": 0.5}, LATTICE, only_their_levels=True),
-    Case("dirac_bump_humidity", {"field *": 0.5}, LATTICE, only_their_levels=True),
-    Case("var_bump", {"field *": 0.2, "cost *": 0.1}, LATTICE, only_their_levels=True),
-    Case("hybrid_bump", {"field *": 0.2, "cost *": 0.1}, LATTICE, only_their_levels=True),
+    Case("dirac_localization_small", {"field *": 0.3}, LATTICE),
+    Case("dirac_localization", {"field *": 0.13}, LATTICE),
+    Case("dirac_ensemble", {"field *": 0.14}, LATTICE),
+    Case("envar_twin", {"field *": 0.035, "cost *": 0.007, "hofx *[12n]/*": 0.015}, LATTICE),
+    Case("envar_qc", {"cost *": 0.005, "gaps log * nobs": 10}, LATTICE),
+    Case("dirac_bump", {"field * surface_pressure": 0.23, "field *": 0.125}, LATTICE),
+    Case("dirac_bump_wind", {"field *": 0.175}, LATTICE),
+    Case("dirac_bump_humidity", {"field *": 0.105}, LATTICE),
+    Case("var_bump", {"field * uReconstruct*": 0.21, "field *": 0.13, "cost *": 0.015}, LATTICE),
+    Case("hybrid_bump", {"field *": 0.08, "cost *": 0.005}, LATTICE),
+    Case("dirac_bump_humidity", {"field *": 0.03}, LATTICE, **KNOWN_SUBGRID),
+    Case("dirac_bump_wind", {"field *": 0.175}, LATTICE, **KNOWN_SUBGRID),
+    Case("var_bump", {"field * uReconstruct*": 0.2, "field *": 0.13, "cost *": 0.015}, LATTICE, **KNOWN_SUBGRID),
+    # BUMP's rules on another random subgrid. Humidity has a node at every cell, so nothing of it is left to chance.
+    Case("dirac_bump_humidity", **REDRAWN),
+    Case("dirac_bump_wind", {"field *": 0.3}, LATTICE, **REDRAWN),
+    Case("var_bump", {"field * spechum": 0.005, "field *": 0.3, "cost *": 0.03}, LATTICE, **REDRAWN),
     Calibration("bump_loc"),
     Calibration("bump_loc_small"),
     Calibration("bump_train", has_samples=False),

@@ -74,7 +74,7 @@ def analysis_variables(path):
     }
 
 
-def compare_fields(our_file, their_file, background_file=None, only_their_levels=False):
+def compare_fields(our_file, their_file, background_file=None):
     """A figure for each field of JEDI's file. Analyses are compared by what they add to the background."""
     our_fields = read_fields(our_file)
     background = read_fields(background_file) if background_file else {}
@@ -85,9 +85,6 @@ def compare_fields(our_file, their_file, background_file=None, only_their_levels
             continue
         ours = our_fields[name] - background.get(name, 0)
         theirs = theirs - background.get(name, 0)
-        if only_their_levels and theirs.ndim == 2 and theirs.any():
-            levels = theirs.any(axis=0)
-            ours, theirs = ours[:, levels], theirs[:, levels]
         yield Figure(Kind.FIELD, subject, relative_rms(ours, theirs), theirs.size)
 
 
