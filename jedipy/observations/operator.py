@@ -95,9 +95,10 @@ class LevelOperator(ObsOperator):
         at_hand = [
             name for name in MODEL_VARIABLES if f"ObsValue/{name}" in space.columns or is_derivable(name, space.columns)
         ]
+        choices = at_hand if at_hand and space.source_count else list(MODEL_VARIABLES)
         return InputError(
             f"{type(self).__name__} cannot simulate '{variable}' for '{space.name}'. "
-            f"{suggest(variable, at_hand or MODEL_VARIABLES)}\n"
+            f"{suggest(variable, choices)}\n"
             "Any other analysis variable can be observed under the model's name for it."
         )
 
