@@ -143,6 +143,11 @@ def _eda(
         if isinstance(given, SaberLocalizationSettings) and not given.groups(layout.variables):
             with method.blame("self exclusion"):
                 raise InputError("it needs another localization than the identity. Or set 'self exclusion: false'.")
+        if isinstance(given, SaberLocalizationSettings) and given.saber_central_block.bump.stored_operator:
+            with method.blame("self exclusion"):
+                raise InputError(
+                    "it does not work with 'stored operator'. Leave that out, or set 'self exclusion: false'."
+                )
     listed = {
         id(each): [NamedFile(member.path(None)) for member in each.members_at([settings.analysis_time()])[0]]
         for each in excluding

@@ -45,9 +45,6 @@ class CalibrationRun(RunSettings):
             raise ValueError(str(error)) from error
         return self
 
-    def needs_background(self) -> bool:
-        return self.geometry.needs_pressure()
-
     def control_variables(self) -> tuple[str, ...]:
         change = self.background_error.linear_variable_change
         given = change.input_variables if change else self.input_variables or self.background.state_variables

@@ -25,6 +25,7 @@ from jedipy.config.calibration import CalibrationRun
 from jedipy.config.covariance import CovarianceSettings, InflationFieldSettings, WeightSettings, ensembles_in
 from jedipy.config.dirac import DiracRun
 from jedipy.config.document import Block
+from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.config.observations import ObservationsSettings
 from jedipy.config.profile import FieldFileSettings
 from jedipy.config.runs import HofxRun, VariationalRun
@@ -130,11 +131,16 @@ class Review:
             variables = settings.variables()
         mesh = self.model.add_mesh(settings.geometry, settings.background.date)
         self._measure(settings.precision, variables)
-        date = self.model.check_background(settings.background, None, variables)
+        if settings.is_on_control_variables():
+            date, is_dated = settings.background.date, True
+            self._background_of_blocks(settings.geometry, settings.background)
+        else:
+            date = self.model.check_background(settings.background, None, variables)
+            is_dated = date is not None
         if mesh:
             with problems.noting(settings.dirac):
                 settings.dirac.check_level(mesh.levels)
-        if date or problems.depth > Depth.SETTINGS:
+        if is_dated or problems.depth > Depth.SETTINGS:
             self.covariance(settings.background_error, date, [date] if date else [], variables)
         if isinstance(covariance := settings.background_error, SaberSettings):
             with problems.noting():
@@ -145,12 +151,15 @@ class Review:
     def calibration(self, settings: CalibrationRun) -> None:
         background, control = settings.background, settings.control_variables()
         self.model.add_mesh(settings.geometry, background.date)
-        if settings.needs_background():
+        self._background_of_blocks(settings.geometry, background)
+        self.covariance(settings.background_error, background.date, (), control)
+        self._calibration(settings.background_error, background.date, control)
+
+    def _background_of_blocks(self, geometry: GeometrySettings, background: StateSettings) -> None:
+        if geometry.needs_pressure():
             self.model.check_members([background], [v.PRESSURE], self.model.meshes)
         elif os.path.exists(background.path(None)):  # it is not read, but no output may replace it
             self.problems.can_read(NamedFile(background.path(None), background))
-        self.covariance(settings.background_error, background.date, (), control)
-        self._calibration(settings.background_error, background.date, control)
 
     def _calibration(self, settings: SaberSettings, date: datetime | None, control: Sequence[str]) -> None:
         """Samples may be perturbations, of any date, so only whole states are judged by their values."""

@@ -23,7 +23,7 @@ def calibrate(document: Block) -> None:
         settings = checked(CalibrationRun, document, Review.calibration, comm.is_root)
     given, covariance = settings.background, settings.background_error
     inputs = [NamedFile(document.place.file), *meshes.geometry_files(settings.geometry, given.date)]
-    inputs += [NamedFile(given.path(None), given)] if settings.needs_background() else []
+    inputs += [NamedFile(given.path(None), given)] if settings.geometry.needs_pressure() else []
     with comm.together():
         inputs += saber_files(covariance, given.date)
     Files(inputs, calibration_outputs(covariance, given.date)).begin(comm, settings)
