@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from jedipy.errors import InputError
-from jedipy.formats.gridded_names import Entry, Label, in_si_units, our_name
+from jedipy.formats.declared import unit_conversion
+from jedipy.formats.gridded_names import Entry, Label, measure_of, our_name
 from jedipy.formats.output import FileName
 from jedipy.geometry.latlon import LatLonGrid
 
@@ -91,7 +92,9 @@ class _Decoder:
             values = codes.codes_get_values(message)[order]
         except (codes.CodesInternalError, ValueError) as error:
             raise InputError(f"{self._path}: {get('shortName')} cannot be read: {error}.") from error
-        return grid, in_si_units(np.where(values == _MISSING, np.nan, values), get("shortName"), get("units"))
+        spelling = get("shortName")
+        convert = unit_conversion({"units": get("units")}, f"{self._path}: {spelling}", *measure_of(spelling))
+        return grid, convert(np.where(values == _MISSING, np.nan, values))
 
     def _grid(self, message: int) -> tuple[LatLonGrid, np.ndarray]:
         """The grid, and where each of its points is among the values, whichever way the file scans."""

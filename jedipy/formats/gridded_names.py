@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
+from jedipy.fields import units
 from jedipy.fields import variables as v
 from jedipy.geometry.latlon import LatLonGrid
 
@@ -16,7 +16,6 @@ RELATIVE_HUMIDITY = "relative_humidity"  # 1 at saturation
 CONDENSATE = "condensate"  # NCEP's cloud water, which includes the ice unless the file has that apart
 SNOW = "snow"  # kg/m² of water
 
-_STANDARD_GRAVITY = 9.80665  # defines the geopotential metre
 _GEOPOTENTIAL = ("z", "geopotential", "surface_geopotential", "geopotential_at_surface")
 
 # ecCodes's short names, which the CDS uses in netCDF too; then ERA5's long names and CF's standard names.
@@ -49,17 +48,21 @@ _NAMES = [
     {spelling: name for name, spellings in table.items() for spelling in spellings.split()}
     for table in (_AT_THE_SURFACE, _ALOFT)
 ]
-_FACTORS = {
-    "m2s-2": 1 / _STANDARD_GRAVITY,
-    "m2/s2": 1 / _STANDARD_GRAVITY,
-    "hpa": 100.0,
-    "%": 0.01,
-    "percent": 0.01,
-    "gkg-1": 1e-3,
-    "g/kg": 1e-3,
-    "mofwaterequivalent": 1000.0,
+_MEASURES = {
+    **dict.fromkeys((v.TEMPERATURE, "skintemp", "sst"), units.TEMPERATURE),
+    **dict.fromkeys((v.HUMIDITY, CONDENSATE, *v.HYDROMETEORS), units.MASS_RATIO),
+    **dict.fromkeys((*v.WINDS, "u10", "v10"), units.SPEED),
+    **dict.fromkeys((v.HEIGHT, v.SURFACE_HEIGHT), units.GEOPOTENTIAL_HEIGHT),
+    **dict.fromkeys((RELATIVE_HUMIDITY, "landmask", "xice"), units.FRACTION),
+    v.SURFACE_PRESSURE: units.PRESSURE,
+    SNOW: units.WATER_PATH,
 }
-_CELSIUS = ("c", "degc", "celsius", "degrees_celsius", "degree_celsius")
+#: ERA5's units, where they are not jedipy's. They hold for a field that declares none.
+_USUAL_UNITS = {
+    **dict.fromkeys(("r", "relative_humidity"), "%"),
+    **dict.fromkeys(_GEOPOTENTIAL, "m2 s-2"),
+    "sd": "m of water equivalent",
+}
 
 
 @dataclass(frozen=True)
@@ -80,9 +83,7 @@ def our_name(spelling: str, on_pressure_levels: bool) -> str | None:
     return _NAMES[on_pressure_levels].get(spelling.lower())
 
 
-def in_si_units(values: np.ndarray, spelling: str, units: str) -> np.ndarray:
-    """Without `units`, a field is taken to have ERA5's."""
-    spelling = spelling.lower()
-    usual = {"r": "%", "relative_humidity": "%", "sd": "mofwaterequivalent", **dict.fromkeys(_GEOPOTENTIAL, "m2s-2")}
-    units = re.sub(r"[\s*^.]", "", units.lower()) or usual.get(spelling, "")
-    return values + 273.15 if units in _CELSIUS else values * _FACTORS.get(units, 1.0)
+def measure_of(spelling: str) -> tuple[units.Measure, str | None]:
+    """What a known field measures, and its unit if it declares none."""
+    name = our_name(spelling, True) or our_name(spelling, False)
+    return _MEASURES[str(name)], _USUAL_UNITS.get(spelling.lower())

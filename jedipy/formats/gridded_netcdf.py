@@ -11,9 +11,12 @@ import netCDF4
 import numpy as np
 
 from jedipy.errors import InputError
-from jedipy.formats.gridded_names import Entry, Label, in_si_units, our_name
+from jedipy.fields import units
+from jedipy.formats.declared import attribute_text, decode
+from jedipy.formats.gridded_names import Entry, Label, measure_of, our_name
 from jedipy.formats.netcdf import NetcdfFile, open_netcdf
 from jedipy.formats.output import FileName
+from jedipy.formats.time_units import time_conversion
 from jedipy.geometry.latlon import LatLonGrid
 from jedipy.parallel.communicator import Communicator
 
@@ -25,14 +28,17 @@ _COORDINATES = {
     "time": ("valid_time", "time"),
     "member": ("number", "member", "realization"),
 }
-_PASCALS = {"pa": 1.0, "hpa": 100.0, "mb": 100.0, "mbar": 100.0, "millibar": 100.0, "millibars": 100.0}
+_HIGHEST_HECTOPASCALS = 2000.0
+# Climate models' calendars have no place in time, but their dates can still label a state.
+_MODEL_CALENDARS = ("noleap", "365_day", "all_leap", "366_day", "360_day", "julian")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # Older CDS files that span final and preliminary ERA5 have a slot for each, and fill one.
 _VERSION = "expver"
 
 
 def netcdf_entries(path: FileName) -> Iterator[Entry]:
     with open_netcdf(path, Communicator()) as file:
-        file.dataset.set_auto_mask(True)
+        file.dataset.set_auto_maskandscale(False)
         for variable in file.dataset.variables.values():
             yield from _entries(file, variable)
 
@@ -57,21 +63,24 @@ def _entries(file: NetcdfFile, variable: netCDF4.Variable) -> Iterator[Entry]:
             "member. jedipy reads fields on pressure levels and at the surface."
         )
     try:
-        grid, rows, columns = LatLonGrid.ordered(_numbers(axes["latitude"][:]), _numbers(axes["longitude"][:]))
-        decoders = {"pressure": _pressures, "time": _times, "member": lambda axis: _numbers(axis[...]).astype(int)}
-        tables = {role: decode(axes[role]) for role, decode in decoders.items() if role in axes}
+        latitude = _axis_values(file, axes["latitude"], units.LATITUDE)
+        longitude = _axis_values(file, axes["longitude"], units.LONGITUDE)
+        grid, rows, columns = LatLonGrid.ordered(latitude, longitude)
+        decoders = {"pressure": _pressures, "time": _times, "member": _members}
+        tables = {role: decoder(file, axes[role]) for role, decoder in decoders.items() if role in axes}
     except (ValueError, OverflowError, OSError, RuntimeError) as error:
         raise InputError(f"{file.name}: {variable.name} cannot be read: {error}.") from error
 
     def field(at: Mapping[str, int]) -> tuple[LatLonGrid, np.ndarray]:
         try:
-            values = _numbers(variable[tuple(at.get(dimension, slice(None)) for dimension in sizes)])
+            stored = variable[tuple(at.get(dimension, slice(None)) for dimension in sizes)]
         except (OSError, RuntimeError) as error:
             raise InputError(f"{file.name} is damaged: {variable.name} cannot be read ({error}).") from error
+        values = decode(stored, vars(variable), f"{file.name}: {variable.name}", *measure_of(spelling)).astype(float)
         kept = [dimension for dimension in sizes if dimension not in at]
         values = np.moveaxis(values, [kept.index(dimension) for dimension in plane], [-2, -1])
         values = np.fmax.reduce(values, axis=0) if _VERSION in kept else values
-        return grid, in_si_units(values[np.ix_(rows, columns)], spelling, _text(variable, "units"))
+        return grid, values[np.ix_(rows, columns)]
 
     for index in np.ndindex(*(sizes[dimension] for dimension in others)):
         at = dict(zip(others, index, strict=True))
@@ -93,19 +102,39 @@ def _coordinate(file: NetcdfFile, variable: netCDF4.Variable, role: str) -> netC
     return None
 
 
-def _pressures(axis: netCDF4.Variable) -> np.ndarray:
-    values, units = _numbers(axis[...]), _text(axis, "units").lower()
-    if (units and units not in _PASCALS) or "model" in _text(axis, "long_name").lower() or not (values > 0).all():
+def _axis_values(
+    file: NetcdfFile, axis: netCDF4.Variable, measure: units.Measure | None = None, default_unit: str | None = None
+) -> np.ndarray:
+    # Tools that shift longitudes or convert levels leave the old valid range behind.
+    attributes = {name: value for name, value in vars(axis).items() if not name.startswith("valid_")}
+    values = decode(axis[...], attributes, f"{file.name}: {axis.name}", measure, default_unit)
+    if np.isnan(values).any():
+        raise ValueError(f"its axis '{axis.name}' has missing values")
+    return np.asarray(values, float)
+
+
+def _members(file: NetcdfFile, axis: netCDF4.Variable) -> np.ndarray:
+    return _axis_values(file, axis).astype(int)
+
+
+def _pressures(file: NetcdfFile, axis: netCDF4.Variable) -> np.ndarray:
+    values, unit = _axis_values(file, axis), _text(axis, "units")
+    is_other = units.is_declared(unit) and not units.PRESSURE.knows(unit)
+    if is_other or "model" in _text(axis, "long_name").lower() or not (values > 0).all():
         raise ValueError(f"its levels, '{axis.name}', are not pressures in Pa or hPa")
-    return np.asarray(values * _PASCALS.get(units, 1.0 if values.max(initial=0) > 2000 else 100.0))
+    likely = "Pa" if values.max(initial=0) > _HIGHEST_HECTOPASCALS else "hPa"
+    return np.asarray(units.PRESSURE.conversion(unit, likely)(values))
 
 
-def _times(axis: netCDF4.Variable) -> np.ndarray:
-    values, units = _numbers(axis[...]), _text(axis, "units")
-    if " since " not in units or not np.isfinite(values).all():
-        raise ValueError(f"its times, '{axis.name}', are not numbers with units such as 'hours since 1900-01-01'")
-    stamps: Any = netCDF4.num2date(values.ravel(), units, _text(axis, "calendar") or "standard")
-    return np.array([_to_the_second(stamp) for stamp in stamps], "O").reshape(values.shape)
+def _times(file: NetcdfFile, axis: netCDF4.Variable) -> np.ndarray:
+    values, calendar = _axis_values(file, axis), _text(axis, "calendar").lower()
+    if calendar in _MODEL_CALENDARS:
+        stamps: Any = netCDF4.num2date(values.ravel(), _text(axis, "units"), calendar)
+        times = [_to_the_second(stamp) for stamp in stamps]
+    else:
+        seconds = time_conversion(vars(axis), f"{file.name}: {axis.name}")(values.ravel())
+        times = [_EPOCH + timedelta(seconds=round(each)) for each in seconds.tolist()]
+    return np.array(times, "O").reshape(values.shape)
 
 
 def _to_the_second(stamp: Any) -> datetime:
@@ -113,9 +142,5 @@ def _to_the_second(stamp: Any) -> datetime:
     return start + timedelta(seconds=round(stamp.second + stamp.microsecond / 1e6))
 
 
-def _numbers(values: Any) -> np.ndarray:
-    return np.ma.filled(np.ma.asarray(values, float), np.nan)
-
-
 def _text(variable: netCDF4.Variable, attribute: str) -> str:
-    return str(variable.getncattr(attribute)).strip() if attribute in variable.ncattrs() else ""
+    return attribute_text(variable.getncattr(attribute)) if attribute in variable.ncattrs() else ""
