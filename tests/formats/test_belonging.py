@@ -223,3 +223,18 @@ def test_check_foresees_it(change, message, edited, workdir, capsys):
     settings["cost function"]["background"]["filename"] = str(edited(change, TESTDATA / "background.nc"))
     assert main(["check", save(settings)]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_real_weather_of_another_season_over_real_terrain_passes_in_silence(shared, tmp_path, caplog):
+    january, october = sorted(map(str, (shared / "data/gridded/states").glob("gfs_2011*.grib2")))
+    mesh, paths = str(tmp_path / "mesh.nc"), [str(tmp_path / name) for name in ("january.nc", "october.nc")]
+    assert main(["mesh", "--cells", "642", "--levels", "12", "--terrain", january, "--output", mesh]) == 0
+    for source, path in zip((january, october), paths, strict=True):
+        assert main(["convert-state", source, "--mesh", mesh, "--output", path]) == 0
+    with netCDF4.Dataset(paths[1], "a") as file:
+        for name in ("latCell", "xCell", "zgrid"):
+            file.renameVariable(name, f"no_{name}")
+    geometry = jedipy.read_geometry(mesh)
+    caplog.clear()
+    read_member(paths[1], geometry, None, STANDARD, background=jedipy.read_state(paths[0], geometry))
+    assert not caplog.text
