@@ -40,8 +40,8 @@ def likely_cause(evaluations: Sequence[Evaluation]) -> str:
     advice = "Check its units, its error and its mark for missing values, or add a Background Check."
     if errors < _OUTLYING:
         advice = "That is no outlier, so look also at the size of B: its deviations, weights, inflation and members."
-    size = f"{errors:.0f}" if errors < 1e9 else f"{errors:.2g}"
-    return f"The largest departure is {size} times its error: {what}.\n{advice}"
+    times = f"{errors:.0f}" if errors < 1e9 else f"{errors:.2g}"
+    return f"The largest departure is {times} times its error: {what}.\n{advice}"
 
 
 class _Share(NamedTuple):
