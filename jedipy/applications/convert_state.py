@@ -20,6 +20,7 @@ from jedipy.formats.gridded_source import GriddedSource
 from jedipy.formats.init_writer import write_init
 from jedipy.formats.mesh_reader import GEOPOTENTIAL_LEVELS, MeshFile, whole_mesh
 from jedipy.formats.mpas_source import MpasSource, is_mpas
+from jedipy.formats.output import publish
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.icosahedral import interface_heights
 from jedipy.geometry.source import AmendedMesh
@@ -71,6 +72,7 @@ def _convert(job: Conversion) -> None:
         fields |= {name: values.astype(np.float32) for name, values in model_fields(columns, geometry, level_density)}
         fields |= _surface(columns, mesh, geometry)
         write_init(job.output, mesh, geometry, fields, date, _notes(job, source))
+    publish(Communicator())
     hectopascals, ground = fields[v.SURFACE_PRESSURE] / 100, geometry.interface_height[:, 0]
     summary.info(
         f"Wrote {job.output}: {geometry.cell_count} cells and {geometry.level_count} levels at {iso(date)}; terrain up "

@@ -26,7 +26,7 @@ from jedipy.forecast.baroclinic_wave import baroclinic_wave
 from jedipy.forecast.model import HOUR, BlowUp, Model
 from jedipy.formats.mesh_reader import GEOPOTENTIAL_LEVELS
 from jedipy.formats.mpas_file import open_mpas
-from jedipy.formats.output import FileName, provenance
+from jedipy.formats.output import FileName, provenance, publish
 from jedipy.formats.state_reader import FileFields, whole_state
 from jedipy.formats.state_writer import write_new_file
 from jedipy.geometry.geometry import Geometry
@@ -117,8 +117,9 @@ def run(yaml_file: FileName) -> None:
                 raise BlowUp(f"member {number + 1}: {error}" if ensemble else str(error)) from error
     end, count = max(outputs[0]), sum(map(len, outputs))
     monitor.tell(f"Ran from {iso(start.date)} to {iso(end)} in steps of up to {runner.model.time_step:.0f} s.")
-    monitor.tell(f"Wrote {f'{count} files, the last being ' if count > 1 else ''}{outputs[-1][end]}.")
     monitor.closing_table()
+    publish(comm)
+    monitor.tell(f"Wrote {f'{count} files, the last being ' if count > 1 else ''}{outputs[-1][end]}.")
 
 
 def _initial_state(settings: ForecastRun, runner: BuiltInRunner) -> State:

@@ -10,7 +10,7 @@ from jedipy.errors import InputError
 from jedipy.formats.gridded_source import gridded_terrain
 from jedipy.formats.mesh_writer import write_mesh
 from jedipy.formats.mpas_source import is_mpas, mpas_terrain
-from jedipy.formats.output import FileName
+from jedipy.formats.output import FileName, publish
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.region import cells_within, cut_region
@@ -51,6 +51,7 @@ def run(
             if terrain_file:
                 mesh |= _over_terrain(mesh, terrain_file, str(output))
             write_mesh(output, mesh)
+            publish(Communicator())
             spacing = mesh["dcEdge"].mean() / 1000
             ground = f", over terrain up to {mesh['ter'].max():.0f} m" if terrain_file else ""
             zone = f" ({np.count_nonzero(mesh['bdyMaskCell'])} in the boundary zone)" if centre else ""

@@ -79,11 +79,15 @@ def all_or_none() -> Iterator[None]:
 
 @contextmanager
 def batch(comm: Communicator, ends_the_run: bool = False) -> Iterator[None]:
-    """Files written in the block are published at its end, whatever becomes of an outer block. Collective."""
+    """Files written in the block are published at its end, whatever becomes of an outer block. Collective.
+
+    With `ends_the_run`, publishing makes the run a success, which a signal can no longer undo.
+    """
     token = _batch.set(mine := _Batch(ends_the_run))
     try:
         yield
-        publish(comm)
+        if not comm.any(_batch.get() is None):  # a command that works on the root alone may have published there
+            publish(comm)
     finally:
         _batch.reset(token)
         scratch.discard(file.hidden for file in mine.waiting.values())

@@ -192,6 +192,7 @@ def test_all_outputs_appear_or_none(name, inputs, monkeypatch, capsys):
     said = capsys.readouterr()
     assert "cannot be written: No space left on device" in said.err
     assert "with status = 0" not in said.out
+    assert "Wrote" not in said.out
     assert files() == before
 
 
@@ -265,6 +266,17 @@ def test_the_log_is_no_other_output(inputs, capsys):
     assert main(["variational", save(settings), "./result"]) == 2
     assert "result is also the log of this run" in capsys.readouterr().err
     assert not Path("result").exists()
+
+
+def test_the_log_of_a_cycle_is_not_that_of_its_step(inputs, capsys):
+    assert main(["cycle", "cycle.yaml", "out/2018041500/analysis.log"]) == 2
+    assert "analysis.log is also the log of this run" in capsys.readouterr().err
+
+
+@pytest.mark.parallel
+def test_a_command_that_works_on_the_root_alone_ends_on_all_ranks(folder):
+    assert main(["mesh", "--cells", "42", "--output", str(folder / "mesh.nc")]) == 0
+    assert os.listdir(folder) == ["mesh.nc"]
 
 
 def test_check_foresees_an_output_that_is_a_text_input(inputs, capsys):

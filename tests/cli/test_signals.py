@@ -2,6 +2,8 @@
 
 import gc
 import signal
+import subprocess
+import sys
 import time
 import weakref
 from contextlib import suppress
@@ -9,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from jedipy.applications.cycle import supervisor
 from jedipy.cli import main
 from jedipy.formats.output import replacing
 
@@ -89,3 +92,12 @@ def test_the_repeated_signal_lets_the_clearing_up_finish(tmp_path, monkeypatch):
     monkeypatch.setattr("jedipy.applications.mesh.run", work)
     assert main(["mesh", "--cells", "42", "--output", "mesh.nc"]) == 1
     assert (tmp_path / "cleared").exists()
+
+
+def test_a_signal_to_the_models_supervisor_ends_a_model_that_would_call_it_a_success():
+    model = "trap 'exit 0' TERM; echo started; while true; do sleep 0.05; done"
+    command = [sys.executable, "-I", "-S", supervisor.__file__, "sh", "-c", model]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.terminate()
+        assert process.wait(20) == 128 + signal.SIGTERM

@@ -10,6 +10,7 @@ from pathlib import Path
 from jedipy.applications.report import RunMonitor
 from jedipy.formats.cycle_folder import file_faults
 from jedipy.formats.log_file import LogFile
+from jedipy.formats.output import refuse_clash
 from jedipy.parallel.communicator import Communicator
 
 
@@ -38,6 +39,7 @@ def step_monitor(path: Path, comm: Communicator, note: Callable[[str], None]) ->
     with ExitStack() as stack:
         with comm.together(), file_faults(path):
             if comm.is_root:
+                refuse_clash(path)
                 file = LogFile(path)
                 stack.callback(file.close)
                 logger.addHandler(file)

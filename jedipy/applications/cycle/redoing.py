@@ -92,7 +92,8 @@ class Lineage:
         if cycle.path.is_dir():
             cycle.reopen(step.label)
             results = (path for path in self._experiment.results(step) if path not in spared)
-            remove(path for path in results if not run_files().names_read(path))  # never an input of this run
+            in_use = run_files()
+            remove(path for path in results if not (in_use.names_read(path) or in_use.is_log(path)))
 
     def _descendants(self, steps: Sequence[Step]) -> list[Step]:
         """In the order in which they run, as far as the folder has cycles, which may be beyond `last`."""

@@ -20,33 +20,35 @@ def _signal_group(leader: int, number: int) -> None:
 
 
 def supervise(command: list[str]) -> int:
-    """The command's exit status, with 128 + N for signal N."""
+    """The command's exit status, with 128 + N for signal N, be it to the command or to this process."""
+    signals: list[int] = []
+    must_end = threading.Event()
+
+    def note_signal(number: int, frame: object) -> None:
+        signals.append(number)
+        if len(signals) == 1:
+            must_end.set()
+
+    def watch_the_driver() -> None:
+        os.read(0, 1)
+        must_end.set()
+
+    def end_the_model() -> None:
+        must_end.wait()
+        _signal_group(model.pid, signal.SIGTERM)
+        threading.Event().wait(_GRACE_SECONDS)
+        _signal_group(model.pid, signal.SIGKILL)
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, note_signal)
     try:
         # It inherits the locks, so that no new run starts beside it even if this process is killed too.
         model = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, close_fds=False)
     except OSError as error:
         print(f"{command[0]} cannot be run: {error.strerror}.", file=sys.stderr)
         return 127
-
-    signals: list[int] = []
-
-    def end_the_model() -> None:
-        _signal_group(model.pid, signal.SIGTERM)
-        threading.Event().wait(_GRACE_SECONDS)
-        _signal_group(model.pid, signal.SIGKILL)
-
-    def end_with_the_driver() -> None:
-        os.read(0, 1)
-        end_the_model()
-
-    def end_on_signal(number: int, frame: object) -> None:
-        signals.append(number)
-        if len(signals) == 1:
-            threading.Thread(target=end_the_model, daemon=True).start()
-
-    threading.Thread(target=end_with_the_driver, daemon=True).start()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, end_on_signal)
+    for task in (watch_the_driver, end_the_model):
+        threading.Thread(target=task, daemon=True).start()
     status = model.wait()
     _signal_group(model.pid, signal.SIGKILL)
     if signals:  # whatever the model made of it
