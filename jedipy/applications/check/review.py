@@ -36,6 +36,7 @@ from jedipy.errors import InputError
 from jedipy.fields import variables as v
 from jedipy.fields.dates import iso
 from jedipy.formats.input import check_input
+from jedipy.formats.mpas_header import MeshSize
 from jedipy.observations.window import TimeWindow
 
 S = TypeVar("S", bound=Section)
@@ -80,7 +81,8 @@ class Review:
             self.model.check_background(background, date, [*cost.analysis_variables, *seen])
         self.load.states, self.load.increment_slots = len(backgrounds), max(len(times), 1)
         if times or cost.cost_type != "4D-Ens-Var":
-            self.covariance(cost.background_error, date, times or [date], cost.analysis_variables)
+            of_loops = self._meshes_of_loops(settings)
+            self.covariance(cost.background_error, date, times or [date], cost.analysis_variables, of_loops)
         for file in builders.loop_length_files(settings, date):
             self.model.check_fields(file)
         for observer in cost.observations.observers if cost.observations else ():
@@ -92,6 +94,11 @@ class Review:
                 problems.check_outputs(increment_files(settings).values())
             with problems.noting():
                 problems.check_outputs(file for files in loop_increment_files(settings) for file in files.values())
+
+    def _meshes_of_loops(self, settings: VariationalRun) -> list[MeshSize | None]:
+        """Once all the run's meshes are added. A loop without a geometry has the background's."""
+        by_section = dict(zip(map(id, settings.geometries()), self.model.meshes, strict=False))
+        return [by_section.get(id(loop.geometry), self.model.meshes[0]) for loop in settings.variational.iterations]
 
     def analysis_without_states(self, settings: VariationalRun, date: datetime) -> list[str]:
         """The meshes and the observers. Returns the hydrometeors that those see."""
@@ -174,7 +181,12 @@ class Review:
         self.problems.check_outputs(calibration_outputs(settings, date))
 
     def covariance(
-        self, settings: CovarianceSettings, date: datetime | None, times: Sequence[datetime], variables: Sequence[str]
+        self,
+        settings: CovarianceSettings,
+        date: datetime | None,
+        times: Sequence[datetime],
+        variables: Sequence[str],
+        meshes_of_loops: Sequence[MeshSize | None] = (),
     ) -> None:
         problems, model = self.problems, self.model
         most_members = 0
@@ -194,7 +206,7 @@ class Review:
                     each = variables if isinstance(section, WeightSettings | InflationFieldSettings) else ()
                     model.check_fields(file, [section.variable] if section.variable else each)
         if problems.depth > Depth.SETTINGS:
-            check_saber(problems, settings, date, variables)
+            check_saber(problems, settings, date, variables, meshes_of_loops or model.meshes)
 
     def _observers(
         self, settings: ObservationsSettings, window: TimeWindow, date: datetime, analysed: Sequence[str]

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
 from jedipy.applications.saber.files import group_in_nicas
+from jedipy.applications.saber.nicas_needs import NicasNeeds
 from jedipy.config.saber import CentralBlockSettings, Group
-from jedipy.config.values import expand_date
 from jedipy.covariance.bump_shape import BumpSubgrid, InterpolationType
 from jedipy.covariance.placement import level_interpolation
 from jedipy.covariance.saber import Correlation
@@ -21,8 +19,6 @@ from jedipy.covariance.vertical import COORDINATES_OF_BUMP, VerticalCoordinate, 
 from jedipy.errors import InputError
 from jedipy.fields.state import State
 from jedipy.fields.variables import PRESSURE
-from jedipy.formats.mesh_reader import read_partition
-from jedipy.formats.mpas_namelist import Namelist
 from jedipy.formats.nicas_files import GlobalComponent, LocalComponent, NicasComponent, NicasFiles
 from jedipy.formats.nicas_matrices import global_matrices, local_matrices
 from jedipy.training import nicas_lengths as fit
@@ -45,34 +41,34 @@ class StoredNicas:
         with comm.together():
             components = files.components(group_in_nicas(files, group)) if comm.is_root else []
         self._components: list[NicasComponent] = comm.broadcast(components)
-        if not self._components:
-            raise InputError(f"{files} has no level with lengths for '{group.name}'.")
+        geometry = self._geometry
+        self._needs = NicasNeeds(
+            files, self._components, block, group, background.date, geometry.name, geometry.cells.total
+        )
+        self._needs.check_levels(geometry.level_count, depth)
         self._first = self._components[0]
-        levels = len(self._first.has_lengths)
-        if levels not in (depth, self._geometry.level_count):
-            raise InputError(
-                f"{files} has {levels} levels, but the mesh in {self._geometry.name} has {self._geometry.level_count}."
-            )
 
     def operator(self, surface_at_top: bool) -> StoredCorrelation:
+        with self._comm.together():
+            if self._comm.is_root:
+                self._needs.check_can_be_applied()
         matrices = [self._matrices(component) for component in self._components]
         at_top = self._surface_level(surface_at_top) > 0
         return StoredCorrelation(self._group.variables, matrices, self._group.duplicated, at_top)
 
     def correlation(self, surface_at_top: bool, thorough: bool = True) -> Correlation:
         """With the lengths that it was made with. Unless `thorough`, those that vary by place are from a sample."""
-        if len(self._components) > 1:
-            raise InputError(
-                f"{self.files} is a sum of {len(self._components)} correlations, and jedipy rebuilds only a single "
-                "one. To apply the files themselves, add 'stored operator: true' under 'read'."
-            )
+        self._needs.check_can_be_rebuilt()
+        if self._needs.is_of_other_size:
+            self._doubt_the_area(thorough)
         component, geometry = self._first, self._geometry
         reaches, interpolation = self._sample
         if thorough and not self.is_uniform:
             reaches, interpolation = self._measure(range(len(self.files.paths)))
         by_place = thorough and not self.is_uniform
         if by_place and not any(np.isfinite(reach.lengths).any() for reach in reaches):
-            self._warn(f"the lengths in {self.files} vary from place to place, but each level gets one. {self._lost}")
+            cause = self._needs.why_cells_are_unknown()
+            self._warn(f"the lengths in {self.files} vary from place to place, but each level gets one. {cause}")
             by_place = False
         nodes, area = np.bincount(component.sublevel_of), self._comm.sum(float(geometry.cells.area.sum()))
         horizontal = fit.horizontal_lengths(reaches, nodes, area, geometry.points if by_place else None)
@@ -104,6 +100,17 @@ class StoredNicas:
         if self._comm.is_root:
             log.warning(message)
 
+    def _doubt_the_area(self, warns: bool) -> None:
+        """Without the places of their cells, local files give lengths only as shares of the area that they cover."""
+        text = f"{self.files} is for another mesh. {self._needs.why_cells_are_unknown()}"
+        if self._geometry.is_regional:
+            raise InputError(
+                f"{text} So its lengths cannot be told.\n"
+                "Read a NICAS that was made on this mesh, or a global NICAS file, or name the files of its lengths."
+            )
+        if warns:
+            self._warn(f"{text} The lengths found in it are right only if that mesh is global too.")
+
     def _surface_level(self, at_top: bool) -> int:
         """A surface field alone may have lengths only on the level where its calibration put it."""
         has_lengths = self._first.has_lengths
@@ -114,18 +121,14 @@ class StoredNicas:
     def _matrices(self, component: NicasComponent) -> NicasMatrices:
         if isinstance(component, LocalComponent):
             if (partition := self._partition) is None:
-                raise InputError(f"the stored operator in {self.files} cannot be applied. {self._lost}")
+                raise self._needs.cannot_be_applied()
             with self._comm.together():
                 return local_matrices(component, self._geometry, partition)
         assert isinstance(component, GlobalComponent)
-        if (kind := self._group.bump.nicas.interpolation_of(self._group.name)) is None:
+        if self._group.bump.nicas.interpolation_of(self._group.name) is None:
             self._warn(
                 f"{self.files} does not say how it is interpolated, so 'c0' is taken. If its calibration had that, "
                 "say so under 'nicas > interpolation type'. Otherwise read the local files."
-            )
-        elif kind != "c0":
-            raise InputError(
-                f"of a global NICAS file, only the interpolation 'c0' is supported, not '{kind}'. Read the local files."
             )
         positions = self._positions_of_calibration()
         with self._comm.together():
@@ -203,42 +206,12 @@ class StoredNicas:
         assert isinstance(component, LocalComponent)
         area = self._comm.sum(float(self._geometry.cells.area.sum()))
         with self._comm.together():
-            if self._comm.is_root and sum(component.cell_counts) == len(cells):
+            if self._comm.is_root and not self._needs.is_of_other_size:
                 nodes = np.bincount(component.sublevel_of)
                 piece, spacing = int(np.argmax(component.cell_counts)), (area / nodes.max()) ** 0.5
                 interpolation = component.interpolation(piece)[nodes.argmax()]
-                for ranks in self._partitions_at_hand():
-                    has_its_sizes = ranks.min() == 0 and np.bincount(ranks).tolist() == component.cell_counts
-                    if has_its_sizes and fit.are_its_cells(interpolation, cells[ranks == piece], spacing):
+                for ranks in self._needs.partitions():
+                    if fit.are_its_cells(interpolation, cells[ranks == piece], spacing):
                         found = ranks
                         break
         return self._comm.broadcast(found)
-
-    def _partitions_at_hand(self) -> Iterator[np.ndarray]:
-        count, date = len(self.files.paths), self._background.date
-        if count == 1:
-            yield np.zeros(self._geometry.cells.total, int)
-        elif named := self._block.bump.partition_file:
-            yield read_partition(expand_date(named, date))
-        else:
-            namelists = (Namelist(Path(expand_date(name, date))).values() for name in self._block._namelists)
-            paths = [Path(f"{values.get('config_block_decomp_file_prefix', '')}{count}") for values in namelists]
-            for folder in (self.files.paths[0].parent, Path(self._geometry.name).parent, Path()):
-                paths += sorted(folder.glob(f"*.part.{count}"))
-            for path in filter(Path.is_file, paths):
-                with suppress(InputError):  # a guess need not be a partition at all
-                    yield read_partition(path)
-
-    @property
-    def _lost(self) -> str:
-        """Why the cells of local files are not known."""
-        assert isinstance(self._first, LocalComponent)
-        count, cells, geometry = len(self.files.paths), sum(self._first.cell_counts), self._geometry
-        if cells != geometry.cells.total:
-            return f"It has {cells} cells, but the mesh in {geometry.name} has {geometry.cells.total}."
-        if count == 1:
-            return f"Its cells are not those of the mesh in {geometry.name}, or are in another order."
-        return (
-            f"Its cells are listed in the graph.info.part.{count} of its calibration, and no such file at hand fits "
-            f"it and the mesh in {geometry.name}. Name that file under 'read', as 'partition file'."
-        )
