@@ -56,6 +56,8 @@ _SYNONYMS = {
     "f": "fahrenheit",
     "deg": "degree",
     "rad": "radian",
+    "mrad": "milliradian",
+    "urad": "μrad microrad microradian",
     "%": "percent percentage pct",
     "hz": "hertz",
     "j": "joule",
@@ -162,8 +164,11 @@ def _normal_form(unit: str) -> str:
     return "".join(parts)
 
 
-_DEGREES: dict[str, float | Conversion] = {"degree, arc degree, angular degree": 1, "radian": 180 / math.pi}
-_PURE_NUMBER = "1, fraction, unitless, dimensionless, nondimensional, ratio, proportion, numeric, (0 - 1), 0 to 1"
+_DEGREES: dict[str, float | Conversion] = {
+    "degree, arc degree, angular degree, decimal degree": 1,
+    "radian": 180 / math.pi,
+}
+_PURE_NUMBER = "1, 1.0, fraction, unitless, dimensionless, nondimensional, ratio, proportion, numeric, 0 - 1, 0 to 1"
 _LENGTHS: dict[str, float | Conversion] = {
     "m, gpm, geopotential m, m asl, m amsl, m msl, m above sea level, m above mean sea level": 1,
     "km": 1000,
@@ -176,15 +181,15 @@ _LENGTHS: dict[str, float | Conversion] = {
 TEMPERATURE = Measure(
     "temperature",
     {
-        "K, deg K": 1,
-        "degC, C": Conversion(1, _ZERO_CELSIUS),
-        "degF, F": Conversion(5 / 9, _ZERO_CELSIUS - 32 * 5 / 9),
+        "K, deg K, degreeK, degreesK": 1,
+        "degC, C, degreeC, degreesC": Conversion(1, _ZERO_CELSIUS),
+        "degF, F, degreeF, degreesF": Conversion(5 / 9, _ZERO_CELSIUS - 32 * 5 / 9),
     },
 )
 PRESSURE = Measure(
     "pressure",
     {
-        "Pa, N m-2": 1,
+        "Pa, N m-2, kg m-1 s-2": 1,
         "hPa": 100,
         "kPa": 1000,
         "bar": 1e5,
@@ -211,24 +216,30 @@ SPEED = Measure(
 )
 #: Specific humidity, and mixing ratios by mass.
 MASS_RATIO = Measure(
-    "specific humidity or mixing ratio", {f"kg kg-1, g/g, {_PURE_NUMBER}": 1, "g/kg, 1e-3": 1e-3, "mg/kg, 1e-6": 1e-6}
+    "specific humidity or mixing ratio",
+    {f"kg kg-1, g/g, {_PURE_NUMBER}": 1, "g/kg, 1e-3, 0.001": 1e-3, "mg/kg, 1e-6": 1e-6},
 )
 VOLUME_RATIO = Measure(
     "mixing ratio by volume", {f"mol mol-1, m3 m-3, ppv, {_PURE_NUMBER}": 1, "ppmv, ppm, 1e-6": 1e-6, "ppbv, ppb": 1e-9}
 )
 #: Relative humidity, cloud cover and the like: 1 for the whole.
-FRACTION = Measure("a fraction", {_PURE_NUMBER: 1, "percent, per cent, % rh": 0.01})
+FRACTION = Measure("a fraction", {_PURE_NUMBER: 1, "percent, per cent, % rh, 1e-2, 0.01": 0.01})
 #: For what IODA keeps in per cent, such as the confidence in a satellite wind.
 PERCENTAGE = Measure("a percentage", {"percent, per cent": 1, _PURE_NUMBER: 100})
-ANGLE = Measure("angle", _DEGREES | {"degrees true, degrees from north, degrees clockwise from north": 1})
-LATITUDE = Measure("latitude", {"degrees_north, deg N, degreesN, degreeN, north, N": 1} | _DEGREES)
+ANGLE = Measure(
+    "angle", _DEGREES | {"degrees true, degT, degreeT, degreesT, degrees from north, degrees clockwise from north": 1}
+)
+LATITUDE = Measure(
+    "latitude",
+    {"degrees_north, deg N, degreesN, degreeN, north, N": 1, "degrees_south, deg S, degreesS, degreeS": -1} | _DEGREES,
+)
 LONGITUDE = Measure(
     "longitude",
     {"degrees_east, deg E, degreesE, degreeE, east, E": 1, "degrees_west, deg W, degreesW, degreeW": -1} | _DEGREES,
 )
 #: For bending angles, and for MPAS's coordinates.
 RADIANS = Measure(
-    "angle", {"radians": 1, "mrad": 1e-3, "urad, μrad": 1e-6, "degree, degrees north, degrees east": math.pi / 180}
+    "angle", {"radians": 1, "mrad": 1e-3, "urad": 1e-6, "degree, degrees north, degrees east": math.pi / 180}
 )
 #: Some files call N-units a pure number, which they are.
 REFRACTIVITY = Measure("refractivity", {"N units, N, N-units, N-unit, N unit, 1e-6, 1, unitless, dimensionless": 1})
