@@ -306,12 +306,20 @@ def _inside(file: IodaFile, seconds: np.ndarray, window: TimeWindow, comm: Commu
 
 
 def _warn_of_unmarked(file: IodaFile, space: ObsSpace, blocks: Blocks) -> None:
-    """Count the observed values that are missing although they hold no mark for that. Collective."""
+    """Count the values that are missing although they hold no mark for that. Collective.
+
+    JEDI ignores a valid range, so that counts for what places and weighs the observed values too.
+    """
     names = {name for variable in space.variables for name in (variable, split_channel(variable)[0])}
     absent = [variable for variable in space.variables if f"ObsValue/{variable}" not in file.variables]
     names |= {name for variable in absent for name in source_names(variable)}
     causes = ("NaN or infinite", "outside its declared valid range")
-    for key in sorted({f"ObsValue/{name}" for name in names} & file.variables.keys() - space.unreadable.keys()):
+    values = {f"ObsValue/{name}" for name in names}
+    beside = {f"{group}/{name}" for group in ("ObsError", "PreQC") for name in names}
+    beside |= {key for key in file.variables if key == DATE_TIME or (key.startswith("MetaData/") and measure_of(key))}
+    for key in sorted((values | beside) & file.variables.keys() - space.unreadable.keys()):
+        if key in beside and not any(name.startswith("valid_") for name in file.attributes(key)):
+            continue
         with blocks.comm.together():
             counts = file.count_doubtful(key, blocks.mine)
         for count, cause in zip(blocks.comm.sum(counts), causes, strict=True):

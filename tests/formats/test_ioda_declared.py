@@ -139,6 +139,18 @@ def test_every_variable_follows_the_rule_for_missing_values(ioda, caplog, comm):
     assert said(caplog, comm, "1 values of ObsValue/airTemperature are outside its declared valid range")
 
 
+def test_a_valid_range_takes_no_pressure_or_error_in_silence(ioda, caplog, comm):
+    changes = {
+        P: ([85000.0, 15000, 10000, -1], {"valid_range": [20000.0, 110000], "missing_value": -1}),
+        T_ERROR: ([1.0, 1, 1, 9], {"valid_max": 5.0}),
+        LAT: (USUAL[LAT], {"valid_range": [-90.0, 90]}),
+    }
+    observations(ioda(changes))
+    assert said(caplog, comm, "2 values of MetaData/pressure are outside its declared valid range")
+    assert said(caplog, comm, "1 values of ObsError/airTemperature are outside its declared valid range")
+    assert not said(caplog, comm, "latitude")
+
+
 def test_locations_without_a_possible_position_are_dropped_and_counted(ioda, folder, caplog, comm):
     changes = {
         LAT: ([10.0, -99, 20, 30], {"missing_value": -99.0}),
