@@ -33,6 +33,8 @@ from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE
 
 KINDS = ("sondes", "aircraft", "satwind", "profiler", "sfc")
 _OTHER_NAMES = {"sonde": "sondes", "radiosonde": "sondes", "amv": "satwind", "surface": "sfc"}
+#: So many unknown columns are named in the summary, and the rest counted.
+_MOST_NAMED = 50
 _HEMISPHERES = {LATITUDE: "NS", LONGITUDE: "EW"}
 _WIND = ("ObsValue/windEastward", "ObsValue/windNorthward", "Reported/windSpeed")
 #: The columns that give the value to which an error belongs, besides the one of its own name.
@@ -76,13 +78,14 @@ def _columns(path: FileName, rows: Rows, contents: Contents) -> dict[str, Column
     """By the key of their quantity. Those that are not used are counted."""
     found: dict[str, Column] = {}
     lines = list(rows.cells)
+    unknown: list[int] = []
     where = f"{path}, line {rows.header_line}"
     for index, header in enumerate(rows.headers):
         quantity, unit = identify(header)
         cells = [row[index] for row in rows.cells.values()]
         if quantity is None:
             if any(cells):
-                contents.note(1, f"column '{shortened(header)}'" if header else f"column {index + 1}", _unknown(header))
+                unknown.append(index)
         elif quantity.key in found:
             raise InputError(
                 f"{where}: '{found[quantity.key].header}' and '{header}' are the same quantity. Remove or rename one."
@@ -94,6 +97,10 @@ def _columns(path: FileName, rows: Rows, contents: Contents) -> dict[str, Column
             found[quantity.key] = replace(
                 column, cells=list(map(csv_text.plain_name if quantity.key == STATION else csv_text.plain, cells))
             )
+    for index in unknown[:_MOST_NAMED]:
+        header = rows.headers[index]
+        contents.note(1, f"column '{shortened(header)}'" if header else f"column {index + 1}", _unknown(header))
+    contents.note(len(unknown[_MOST_NAMED:]), "further columns", "not known names")
     if ("Reported/windSpeed" in found) != ("Reported/windDirection" in found):
         raise InputError(f"{where}: a wind needs both a wind speed and a wind direction column.")
     for key in [key for key in found if key.startswith("ObsError/")]:
@@ -104,6 +111,9 @@ def _columns(path: FileName, rows: Rows, contents: Contents) -> dict[str, Column
 
 def _unknown(header: str) -> str:
     name = re.split(r"[(\[]", header[:LONGEST_CELL])[0].strip().lower()
+    measured, _ = identify(name.removesuffix("error").strip(" _"))
+    if measured and measured.measure:  # the nearest name would be another variable's error
+        return "errors are read for temperature, specific humidity, wind and station pressure"
     near = get_close_matches(name, KNOWN_NAMES, n=1, cutoff=0.75)
     return "not a known name" + (f"; is it '{near[0]}'?" if near else "")
 

@@ -28,7 +28,8 @@ class Rows:
 
 
 def read_rows(path: FileName, text: str, contents: Contents) -> Rows:
-    lines = io.StringIO(text, newline=None).readlines()
+    # Files that were joined repeat the byte-order mark with which a spreadsheet begins each.
+    lines = [line.removeprefix("\ufeff") for line in io.StringIO(text, newline=None)]
     start, delimiter = _find_header(path, lines)
     titles = [line for line in lines[:start] if line.strip(_DELIMITERS + " \n") and not line.startswith("sep=")]
     contents.note(len(titles), "lines", "above the header")

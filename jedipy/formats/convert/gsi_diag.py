@@ -31,6 +31,8 @@ from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE
 
 _NO_ELEVATION = 9999.0
 _HIGHEST_HECTOPASCALS = 1200.0
+#: s. A time further from the analysis is one of GSI's undeclared marks for what is missing.
+_LONGEST_WINDOW = 366 * 86400
 #: Of Prep_Use_Flag: GSI has rejected the level for the mark of its pressure.
 _BAD_PRESSURE = 102
 _BACKGROUNDS = {"GsiHofX": "Obs_Minus_Forecast_unadjusted", "GsiHofXBc": "Obs_Minus_Forecast_adjusted"}
@@ -167,6 +169,7 @@ def _place_and_time(file: NetcdfFile, hours: str) -> dict[str, np.ndarray]:
         raise InputError(f"{file.name}: the global attribute date_time is {date}, which is not YYYYMMDDHH.")
     if time_units.has_epoch(declared_unit(file, hours)):
         times = time_units.time_conversion(vars(file.dataset[hours]), f"{file.name}: {hours}")(_column(file, hours))
+        times = np.where(np.abs(times - analysis) < _LONGEST_WINDOW, times, np.nan)
     else:
         times = analysis + numbers(file, hours, measure=units.DURATION, unit="hours")
     return {

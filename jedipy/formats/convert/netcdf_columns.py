@@ -7,6 +7,7 @@ from jedipy.errors import InputError
 from jedipy.fields.units import Measure
 from jedipy.formats import declared
 from jedipy.formats.netcdf import NetcdfFile
+from jedipy.formats.time_units import has_epoch
 
 _BEYOND_ANY_VALUE = 1e9  # GSI marks what is missing with -9.99e9, 1e11 and the like, and declares none of them
 
@@ -29,7 +30,8 @@ def numbers(
         raise InputError(f"{file.name}: {name} is not a list with one number for each observation.")
     attributes, where = vars(file.dataset[name]), f"{file.name}: {name}"
     values = declared.decode(values, attributes, where).astype(float)
-    values[np.abs(values) >= _BEYOND_ANY_VALUE] = np.nan
+    if not has_epoch(declared_unit(file, name)):  # seconds since 1970 are larger
+        values[np.abs(values) >= _BEYOND_ANY_VALUE] = np.nan
     return declared.unit_conversion(attributes, where, measure, unit)(values) if measure else values
 
 

@@ -197,3 +197,18 @@ def test_long_cells_take_no_time(convert, tmp_path, filler):
         (tmp_path / "long.csv").write_text(HEADER + ";".join(cells))
         convert(tmp_path / "long.csv", status=2)
     assert time.process_time() - start < 2
+
+
+def test_joined_files_each_have_a_byte_order_mark(convert, tmp_path):
+    path = tmp_path / "joined.csv"
+    path.write_bytes(b"".join((HEADER + ROW.replace("850", level)).encode("utf-8-sig") for level in ("850", "700")))
+    assert_equal(convert(path)["sondes"]["MetaData/pressure"], [85000, 70000])
+
+
+def test_every_unknown_column_is_counted_and_the_first_are_named(convert, accounts, tmp_path):
+    names = ["rh error (%)", *(f"gate {number}" for number in range(2000))]
+    converted(convert, tmp_path, f"{HEADER.strip()};{';'.join(names)}\n{ROW.strip()}{';1' * len(names)}\n")
+    (contents,) = accounts.values()
+    assert contents.noted.total() == len(names)
+    assert len(contents.noted) == 51
+    assert dict(contents.noted.keys())["column 'rh error (%)'"].startswith("errors are read for")

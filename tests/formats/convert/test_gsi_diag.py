@@ -143,3 +143,11 @@ def test_an_impossible_position_is_never_usable(convert, tmp_path):
     sondes = convert(path)["sondes"]
     assert_array_equal(sondes["MetaData/latitude"], [40, 41])
     assert_array_equal(sondes["PreQC/airTemperature"], [1, 15])
+
+
+def test_times_may_count_from_1970(convert, tmp_path):
+    variables = {"Observation_Type": 120, "Observation": 280.0, "Setup_QC_Mark": 1.0, "Pressure": [700.0, 500.0]}
+    path = diag(tmp_path / "t", "t", **variables, Time=[int(ANALYSIS) - 30, -2_000_000_000])
+    with netCDF4.Dataset(path, "r+") as file:
+        file["Time"].units = "seconds since 1970-01-01"
+    assert_array_equal(convert(path)["sondes"]["MetaData/dateTime"], [ANALYSIS - 30])
