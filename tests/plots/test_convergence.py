@@ -6,7 +6,8 @@ import pytest
 from jedipy.assimilation.conjugate_gradient import Iterate
 from jedipy.plots.convergence import convergence_figure
 
-pytestmark = pytest.mark.filterwarnings("error")
+# An older matplotlib calls names that pyparsing has since deprecated.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*deprecated.* use ':DeprecationWarning")
 
 
 def test_the_curves_hold_the_history_and_count_on_through_the_outer_loops():
