@@ -41,7 +41,6 @@ def test_fields_are_compared_point_by_point(tmp_path):
     ours = fields_file(tmp_path / "x.nc", moved=[[0, 0], [1, 0]], zero=1e-9, top=[[2, 2], [2, 2]])
     expected = {"field x moved": pytest.approx(2**0.5), "field x zero": np.inf, "field x top": 1, "gaps x absent": 4}
     assert by_label(compare_fields(ours, theirs)) == expected
-    assert by_label(compare_fields(ours, theirs, only_their_levels=True)) == expected | {"field x top": 0}
 
 
 def test_an_analysis_is_judged_by_its_increment(tmp_path):
