@@ -151,7 +151,8 @@ def large_increments(
             errors = abs(worst.value) / exact_deviation(worst.where if worst.rank == comm.rank else None)
         if errors > LARGE:
             size = f"{worst.value:+.3g} {v.UNITS.get(name, '')}".rstrip()
-            findings.append((errors, f"{count} values of {name}, such as {size} or {errors:.0f} errors {worst.place}"))
+            values = f"{count} value{'s' * (count > 1)} of {name}"
+            findings.append((errors, f"{values}, such as {size} or {errors:.0f} errors {worst.place}"))
     if not findings:
         return None
     listed = "; ".join(words for _, words in sorted(findings, reverse=True))

@@ -12,6 +12,8 @@ from jedipy.observations.observer import Evaluation
 _BARELY, _FAIR_TRIAL = 0.5, 20
 # An outlier is so many of its errors from H(x).
 _OUTLYING = 30
+# With right errors and a right B, the largest departure of a whole network stays below so many errors.
+_ORDINARY = 10
 _NEARLY_ALL = 0.9
 # A value with a tiny error can lie near H(x) by chance. It must not count as hundreds of ordinary ones.
 _HARDEST_ORDINARY_PULL = 10
@@ -38,7 +40,7 @@ def likely_cause(evaluations: Sequence[Evaluation]) -> str:
             worst = max(worst, (float(size[at]), f"{place} {values}"))
     errors, what = max(evaluations[0].space.geometry.comm.allgather(worst)) if evaluations else worst
     advice = "Check its units, its error and its mark for missing values, or add a Background Check."
-    if errors < _OUTLYING:
+    if errors < _ORDINARY:
         advice = "That is no outlier, so look also at the size of B: its deviations, weights, inflation and members."
     times = f"{errors:.0f}" if errors < 1e9 else f"{errors:.2g}"
     return f"The largest departure is {times} times its error: {what}.\n{advice}"

@@ -58,7 +58,10 @@ def _largest(source: MeshSource, variable: str) -> float:
 
 
 def state_findings(fields: Mapping[str, np.ndarray], file_name: str, comm: Communicator) -> list[Finding]:
-    """Wrong units among `fields`, each (cell, level) or (cell,), by MPAS's names. Collective."""
+    """Wrong units or order of levels in `fields`, each (cell, level) or (cell,), by MPAS's names. Collective."""
+    if v.PRESSURE in fields and _rises_upwards(fields[v.PRESSURE], comm):
+        text = f"{file_name}: its pressure rises from the first level to the last, but MPAS counts from the ground up."
+        return [Finding(text, True)]
     findings = []
     for name, (low, high, wrong, right) in _AT_THE_GROUND.items():
         if name in fields:
@@ -70,6 +73,14 @@ def state_findings(fields: Mapping[str, np.ndarray], file_name: str, comm: Commu
                 evidence = f"{file_name}: {name} averages {total / count:.4g} at the lowest level."
                 findings.append(Finding(f"{evidence} That looks like {wrong}, but it must be in {right}.", True))
     return findings
+
+
+def _rises_upwards(pressure: np.ndarray, comm: Communicator) -> bool:
+    columns = pressure[some_rows(len(pressure), _CELLS)]
+    if columns.ndim != 2:
+        return False
+    first, last = comm.sum(columns[:, [0, -1]].sum(axis=0, dtype=float))
+    return bool(0 < first < last / 2)
 
 
 def check_state(fields: Mapping[str, np.ndarray], file_name: str, comm: Communicator) -> None:

@@ -8,7 +8,7 @@ import pytest
 
 import jedipy
 from jedipy.assimilation.conjugate_gradient import Iterate
-from jedipy.assimilation.diagnosis import stall
+from jedipy.assimilation.diagnosis import likely_cause, stall
 from jedipy.cli import main
 from jedipy.observations.in_situ import ModelLevel
 from jedipy.observations.network import observe
@@ -100,6 +100,11 @@ def test_an_overflow_without_an_outlier_is_blamed_on_b():
     covariance = jedipy.HybridCovariance([(1e70, jedipy.StaticCovariance(state))])
     with pytest.raises(jedipy.InputError, match=r"(?s)Nothing was written.*the size of B"):
         jedipy.analyse(state, covariance, [one_wind(state, 1, 1)])
+
+
+def test_a_departure_of_twenty_errors_is_blamed_on_the_observation():
+    state = jets(162, 6)
+    assert "Check its units" in likely_cause([one_wind(state, 60, 3).evaluate(state)])
 
 
 @pytest.mark.parallel

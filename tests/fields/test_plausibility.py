@@ -35,6 +35,13 @@ def test_a_state_in_other_units(name, factor, offset, unit, comm):
     assert unit in finding.text
 
 
+def test_levels_from_the_top_down_are_not_taken_for_another_unit(comm):
+    upside_down = {name: field[:, ::-1] for name, field in jets(162).fields.items() if field.ndim == 2}
+    (finding,) = state_findings(upside_down, "x.nc", comm)
+    assert finding.certain
+    assert "MPAS counts from the ground up" in finding.text
+
+
 def test_extreme_and_dry_states_pass(comm):
     fields = jets(162).fields
     plateau = {"temperature": 185, "pressure": 6e4, "surface_pressure": 6e4, "qv": 0}
