@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from jedipy.errors import InputError
+from jedipy.fields.units import LENGTH
+from jedipy.formats.declared import attribute_text, decode
 from jedipy.formats.mpas_file import FileOrder, MpasFile
 from jedipy.formats.netcdf import open_netcdf
 from jedipy.formats.output import FileName
@@ -35,6 +37,10 @@ def read_lengths(path: FileName, geometry: Geometry, name: str) -> np.ndarray:
     with open_netcdf(path, geometry.comm) as file:
         record = MpasFile(file, geometry, None).record
         variable = file.dataset[name]
+        variable.set_auto_scale(False)
+        attributes = vars(variable)
+        # JEDI writes the unit of the field whose lengths they are, which says nothing about them.
+        measure = LENGTH if LENGTH.knows(attribute_text(attributes.get("units", ""))) else None
         axes = tuple(axis for axis in variable.dimensions if axis != "Time")
         if axes not in (("nCells",), ("nCells", "nVertLevels")):
             raise InputError(f"{name} in {path} must be on nCells, or on nCells and nVertLevels.")
@@ -42,8 +48,11 @@ def read_lengths(path: FileName, geometry: Geometry, name: str) -> np.ndarray:
         rows = (record, blocks.mine) if "Time" in variable.dimensions else blocks.mine
         with geometry.comm.together():
             try:
-                block = np.asarray(variable[rows], float)
+                stored = np.asarray(variable[rows])
             except (OSError, RuntimeError, ValueError) as error:
                 raise InputError(f"{path} is damaged: {name} cannot be read ({error}).") from error
+            if stored.dtype.kind not in "fiu":
+                raise InputError(f"{path}: {name} does not hold numbers.")
+            block = decode(stored, attributes, f"{path}: {name}", measure).astype(float)
     lengths = gather.fetch(block).reshape(geometry.cell_count, -1)
     return np.where(np.abs(lengths) < MISSING_ABOVE, lengths, np.nan)
