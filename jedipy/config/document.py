@@ -62,7 +62,7 @@ class _Composer(yaml.BaseLoader):
         super().__init__(text)
         self._text = text
 
-    def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
+    def compose_node(self, parent: yaml.Node | None, index: Any) -> Any:  # the stubs of PyYAML differ on it
         # JEDI lets an anchor be defined again, and MPAS-Workflow relies on it: the latest counts.
         if not self.check_event(yaml.AliasEvent):
             self.anchors.pop(self.peek_event().anchor, None)
