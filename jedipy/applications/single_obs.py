@@ -19,7 +19,7 @@ from jedipy.config.runs import CostFunctionSettings, FinalSettings, VariationalR
 from jedipy.errors import InputError, suggest
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
-from jedipy.formats.output import FileName
+from jedipy.formats.output import FileName, publish
 from jedipy.formats.run_files import run_files
 from jedipy.formats.state_writer import write_increment
 from jedipy.geometry.interpolation import locate, nearest_cell
@@ -115,6 +115,7 @@ def run(yaml_file: FileName, observation: SingleObservation, output: FileName, p
             variable=field,
         )
         save_figure(plot, figure, comm)
+    publish(comm)
     for file in outputs:
         monitor.say(f"Wrote {file.path}")
 

@@ -18,7 +18,7 @@ _SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _TIDY_SECONDS = 0.3
 # How long the main thread gets to notice the signal, and then to wind up, which includes ending a model that it runs.
 _NOTICE_SECONDS, _WIND_UP_SECONDS = 3.0, 20.0
-_REPEAT_SECONDS = 0.05
+_REPEAT_SECONDS, _LAST_WORDS_SECONDS = 0.05, 3.0
 
 
 @contextmanager
@@ -57,6 +57,8 @@ def stopping_on_signals(end_now: Callable[[str], None]) -> Iterator[None]:
             return
         scratch.discard(scratch.unfinished)
         if not insist(number, _NOTICE_SECONDS) and not (has_noticed and insist(number, _WIND_UP_SECONDS)):
+            # The last words may go to a pipe that nobody reads.
+            threading.Timer(_LAST_WORDS_SECONDS, os._exit, [1]).start()
             end_now(number.name)
 
     def report_unless_stopped(unraisable: Any) -> None:
