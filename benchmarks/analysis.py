@@ -14,16 +14,16 @@ from benchmarks.ensemble_product import best_time
 from benchmarks.plain import PlainEnsembleCovariance
 from benchmarks.process import run_case, variant
 from benchmarks.yardstick import yardstick
-from jedipy.applications import builders
-from jedipy.applications.covariances import build_covariance
 from jedipy.applications.report import RunMonitor, render_table
-from jedipy.assimilation.cost_function import CostFunction
-from jedipy.config.document import load_document
-from jedipy.config.runs import VariationalRun
-from jedipy.covariance.ensemble import EnsembleCovariance
+from jedipy.assembly import builders
+from jedipy.assembly.covariances import build_covariance
+from jedipy.assimilation.variational.cost_function import CostFunction
+from jedipy.compute.memory import reuse_freed_memory
+from jedipy.config.parsing.document import load_document
+from jedipy.config.runs.variational import VariationalRun
+from jedipy.covariance.ensemble.covariance import EnsembleCovariance
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.parallel.launch import world
-from jedipy.parallel.memory import reuse_freed_memory
 
 
 def ensemble_products(folder: Path) -> tuple[float, float, float]:

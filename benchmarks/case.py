@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import jedipy
-from jedipy.applications.twin_case import SOUNDING_CHANNELS, TwinCase
-from jedipy.formats.ioda_writer import write_observations
+from jedipy.applications.demo.twin_case import SOUNDING_CHANNELS, TwinCase
+from jedipy.formats.ioda.writer import write_observations
 from jedipy.geometry.sphere import EARTH_RADIUS, arc, point_at
 from jedipy.observations.network import observe, observe_radiances
 

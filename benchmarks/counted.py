@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from jedipy.assimilation.conjugate_gradient import ConjugateGradient
+from jedipy.assimilation.variational.conjugate_gradient import ConjugateGradient
 from jedipy.cli import main
-from jedipy.formats import classic_data
-from jedipy.formats.netcdf import NetcdfFile
+from jedipy.compute.memory import peak_bytes
+from jedipy.formats.storage import classic_data
+from jedipy.formats.storage.netcdf import NetcdfFile
 from jedipy.parallel.launch import world
-from jedipy.parallel.memory import peak_bytes
 
 counts: Counter[str] = Counter()
 shares: dict[str, float] = {}

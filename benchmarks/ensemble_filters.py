@@ -11,11 +11,11 @@ import numpy as np
 
 import jedipy
 from jedipy.applications.report import render_table
-from jedipy.assimilation.ensrf import ensrf
-from jedipy.assimilation.letkf import letkf
-from jedipy.assimilation.observed import TURN_BITS, ObservedValues
-from jedipy.assimilation.taper import Taper
-from jedipy.covariance.localization import Localization
+from jedipy.assimilation.ensemble.ensrf import ensrf
+from jedipy.assimilation.ensemble.letkf import letkf
+from jedipy.assimilation.ensemble.observed import TURN_BITS, ObservedValues
+from jedipy.assimilation.ensemble.taper import Taper
+from jedipy.covariance.ensemble.localization import Localization
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
 from jedipy.geometry.sphere import unit

@@ -8,18 +8,18 @@ import numpy as np
 
 import jedipy
 from benchmarks.plain import PlainEnsembleCovariance, plain_h
+from jedipy.applications.demo.twin_case import DATE
 from jedipy.applications.report import render_table
-from jedipy.applications.twin_case import DATE
-from jedipy.assimilation.cost_function import CostFunction
+from jedipy.assimilation.variational.cost_function import CostFunction
+from jedipy.compute.memory import reuse_freed_memory
+from jedipy.compute.threads import thread_count
 from jedipy.fields.idealized import jet_atmosphere
-from jedipy.fields.sampling import Sampling
 from jedipy.fields.variables import STANDARD_VARIABLES, Layout
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
+from jedipy.jacobian.sampling import Sampling
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe
-from jedipy.parallel.memory import reuse_freed_memory
-from jedipy.parallel.threads import thread_count
 
 LEVELS, MEMBERS = 55, 20
 # Stations for 250,000 values: a sonde gives 42, an aircraft 3, a satellite wind 2 and a surface report 1.

@@ -10,20 +10,20 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
+from jedipy.applications.demo.twin_case import DATE
 from jedipy.applications.forecast import BuiltInRunner
 from jedipy.applications.report import render_table
-from jedipy.applications.twin_case import DATE
-from jedipy.config.forecast import BuiltInModelSettings
-from jedipy.covariance.static import StaticCovariance
+from jedipy.config.runs.forecast import BuiltInModelSettings
+from jedipy.covariance.static.covariance import StaticCovariance
 from jedipy.fields.state import State
-from jedipy.forecast.air import as_state
-from jedipy.forecast.baroclinic_wave import baroclinic_wave
-from jedipy.forecast.physics import DAY
-from jedipy.formats.mesh_reader import read_geometry
-from jedipy.formats.state_reader import read_state
+from jedipy.formats.mpas.mesh_reader import read_geometry
+from jedipy.formats.mpas.state_reader import read_state
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
+from jedipy.models.builtin.air import as_state
+from jedipy.models.builtin.baroclinic_wave import baroclinic_wave
+from jedipy.models.builtin.physics import DAY
 
 CYCLE = timedelta(hours=6)
 CHECKS = ("speed", "steady", "restarts", "climate", "wave")

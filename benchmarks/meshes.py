@@ -5,9 +5,9 @@ import sys
 import numpy as np
 
 from jedipy import read_geometry
-from jedipy.covariance.static_root import StaticRoot
-from jedipy.covariance.univariate import Scale, Univariate
-from jedipy.covariance.vertical import gaspari_cohn
+from jedipy.covariance.nicas.vertical import gaspari_cohn
+from jedipy.covariance.static.tiled_root import StaticRoot
+from jedipy.covariance.static.univariate import Scale, Univariate
 from jedipy.fields.variables import Layout
 from jedipy.geometry.sphere import EARTH_RADIUS, arc
 

@@ -7,8 +7,8 @@ import time
 import numpy as np
 
 from jedipy.applications.report import render_table
-from jedipy.microwave.standard_atmosphere import standard_temperature
-from jedipy.microwave.transfer import Atmosphere, Surface, get_sensor, radiances
+from jedipy.radiative_transfer.standard_atmosphere import standard_temperature
+from jedipy.radiative_transfer.transfer import Atmosphere, Surface, get_sensor, radiances
 
 LAYERS = 55
 # Sensor, channels (None for all), and whether there are hydrometeors.

@@ -11,17 +11,22 @@ from pathlib import Path
 import numpy as np
 
 import jedipy
+from jedipy.applications.demo.twin_case import DATE
+from jedipy.applications.demo.weather_case import WeatherCase
 from jedipy.applications.report import render_table
-from jedipy.applications.twin_case import DATE
-from jedipy.applications.weather_case import WeatherCase
-from jedipy.covariance.normal_modes import ITERATIONS, VERTICAL_MODES, ConstrainedCovariance, NormalModeConstraint
+from jedipy.covariance.constraint.normal_modes import (
+    ITERATIONS,
+    VERTICAL_MODES,
+    ConstrainedCovariance,
+    NormalModeConstraint,
+)
 from jedipy.fields import variables as v
 from jedipy.fields.idealized import jet_atmosphere
-from jedipy.forecast.air import as_state
-from jedipy.forecast.model import HOUR, Model, Tuning
-from jedipy.forecast.physics import DAY
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
+from jedipy.models.builtin.air import as_state
+from jedipy.models.builtin.model import HOUR, Model, Tuning
+from jedipy.models.builtin.physics import DAY
 from jedipy.observations.network import observe
 
 SAMPLING = 600.0  # seconds between the surface pressures that give a tendency

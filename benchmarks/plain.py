@@ -5,8 +5,8 @@ from math import prod
 import numpy as np
 from scipy.sparse import csr_array
 
-from jedipy.covariance.ensemble import EnsembleCovariance
-from jedipy.fields.sampling import Sampling
+from jedipy.covariance.ensemble.covariance import EnsembleCovariance
+from jedipy.jacobian.sampling import Sampling
 
 
 class PlainEnsembleCovariance:

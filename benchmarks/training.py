@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from benchmarks.yardstick import yardstick
-from jedipy.applications.twin_case import TwinCase
+from jedipy.applications.demo.twin_case import TwinCase
 
 SETTINGS = """\
 geometry: {mesh file: mesh.nc}

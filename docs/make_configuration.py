@@ -11,17 +11,17 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from jedipy.config.calibration import CalibrationRun
-from jedipy.config.cycle import CycleRun
-from jedipy.config.dirac import DiracRun
-from jedipy.config.ensemble import EnsembleRun
-from jedipy.config.filters import CommonFilterSettings
-from jedipy.config.forecast import ForecastRun
 from jedipy.config.model import StateSettings, StatesSettings
-from jedipy.config.quantities import QuantitySettings, SimulatedVariable
-from jedipy.config.runs import HofxRun, VariationalRun
-from jedipy.config.section import Section
-from jedipy.config.training import TrainRun
+from jedipy.config.observations.filters import CommonFilterSettings
+from jedipy.config.observations.quantities import QuantitySettings, SimulatedVariable
+from jedipy.config.parsing.section import Section
+from jedipy.config.runs.calibration import CalibrationRun
+from jedipy.config.runs.cycle import CycleRun
+from jedipy.config.runs.dirac import DiracRun
+from jedipy.config.runs.ensemble import EnsembleRun
+from jedipy.config.runs.forecast import ForecastRun
+from jedipy.config.runs.training import TrainRun
+from jedipy.config.runs.variational import HofxRun, VariationalRun
 
 PAGE = Path(__file__).with_name("configuration.md")
 MARK = "<!-- `make docs` writes everything below from the settings classes. -->\n"

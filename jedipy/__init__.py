@@ -11,34 +11,34 @@ _was_collecting = gc.isenabled()
 gc.disable()
 try:
     from jedipy import microwave
-    from jedipy.assimilation.variational import Analysis, OuterLoop, analyse
+    from jedipy.assimilation.variational.outer_loop import Analysis, OuterLoop, analyse
     from jedipy.covariance.base import Covariance, HybridCovariance
-    from jedipy.covariance.ensemble import EnsembleCovariance
-    from jedipy.covariance.localization import Localization, Waveband
-    from jedipy.covariance.static import StaticCovariance
-    from jedipy.covariance.statistics import ErrorStatistics
-    from jedipy.covariance.univariate import ScaleFactors
+    from jedipy.covariance.ensemble.covariance import EnsembleCovariance
+    from jedipy.covariance.ensemble.localization import Localization, Waveband
+    from jedipy.covariance.static.covariance import StaticCovariance
+    from jedipy.covariance.static.statistics import ErrorStatistics
+    from jedipy.covariance.static.univariate import ScaleFactors
     from jedipy.errors import InputError
     from jedipy.fields.ensemble import Ensemble
     from jedipy.fields.increment import Increment
     from jedipy.fields.state import State
-    from jedipy.formats.ioda_reader import read_observations
-    from jedipy.formats.ioda_writer import write_feedback
-    from jedipy.formats.mesh_reader import read_geometry
-    from jedipy.formats.state_reader import read_ensemble, read_state
-    from jedipy.formats.state_writer import write_analysis, write_increment
-    from jedipy.formats.statistics_reader import read_statistics
+    from jedipy.formats.covariance.statistics_reader import read_statistics
+    from jedipy.formats.ioda.reader import read_observations
+    from jedipy.formats.ioda.writer import write_feedback
+    from jedipy.formats.mpas.mesh_reader import read_geometry
+    from jedipy.formats.mpas.state_reader import read_ensemble, read_state
+    from jedipy.formats.mpas.state_writer import write_analysis, write_increment
     from jedipy.geometry.geometry import Geometry
-    from jedipy.observations.column_operator import ColumnOperator
-    from jedipy.observations.composite import Composite
     from jedipy.observations.filters.checks import BackgroundCheck, PreQC
-    from jedipy.observations.in_situ import Identity, VertInterp
     from jedipy.observations.observer import Observer
-    from jedipy.observations.operator import ObsOperator
-    from jedipy.observations.radiance import Microwave
-    from jedipy.observations.refractivity import GnssroRefNCEP
+    from jedipy.observations.operators.base import ObsOperator
+    from jedipy.observations.operators.column_operator import ColumnOperator
+    from jedipy.observations.operators.composite import Composite
+    from jedipy.observations.operators.in_situ import Identity, VertInterp
+    from jedipy.observations.operators.radiance import Microwave
+    from jedipy.observations.operators.refractivity import GnssroRefNCEP
+    from jedipy.observations.operators.surface_pressure import SfcPCorrected
     from jedipy.observations.space import ObsSpace
-    from jedipy.observations.surface_pressure import SfcPCorrected
     from jedipy.observations.window import TimeWindow
 finally:
     if _was_collecting:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from jedipy.applications.twin_case import TwinCase
+from jedipy.applications.demo.twin_case import TwinCase
 
 folder = Path(__file__).parent
 stations = {"sondes": 80, "aircraft": 300, "satwind": 300, "sfc": 300, "amsua_n19": 400}

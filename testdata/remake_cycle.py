@@ -5,10 +5,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from jedipy import read_geometry, read_state
+from jedipy.applications.demo.twin_case import DATE
 from jedipy.applications.forecast import BuiltInRunner
-from jedipy.applications.twin_case import DATE
-from jedipy.config.forecast import BuiltInModelSettings
-from jedipy.formats.ioda_writer import write_observations
+from jedipy.config.runs.forecast import BuiltInModelSettings
+from jedipy.formats.ioda.writer import write_observations
 from jedipy.observations.network import observe
 
 folder = Path(__file__).parent

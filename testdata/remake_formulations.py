@@ -9,12 +9,12 @@ import numpy as np
 
 from jedipy import read_geometry
 from jedipy.applications import simulate_obs
+from jedipy.applications.demo.twin_case import DATE
 from jedipy.applications.forecast import BuiltInRunner
-from jedipy.applications.twin_case import DATE
-from jedipy.config.forecast import BuiltInModelSettings
-from jedipy.formats.mesh_writer import write_mesh
-from jedipy.formats.output import provenance
-from jedipy.formats.state_writer import write_new_file
+from jedipy.config.runs.forecast import BuiltInModelSettings
+from jedipy.formats.mpas.mesh_writer import write_mesh
+from jedipy.formats.mpas.state_writer import write_new_file
+from jedipy.formats.storage.output import provenance
 from jedipy.geometry.icosahedral import icosahedral_mesh
 
 folder = Path(__file__).parent

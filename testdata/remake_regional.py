@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from jedipy import read_geometry
-from jedipy.applications.twin_case import DATE, write_full_state
+from jedipy.applications.demo.twin_case import DATE, write_full_state
 from jedipy.cli import main
 from jedipy.fields.idealized import jet_atmosphere
 

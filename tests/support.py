@@ -14,12 +14,12 @@ import pytest
 import yaml
 
 import jedipy
-from jedipy.applications.twin_case import DATE
-from jedipy.covariance.static_root import StaticRoot
-from jedipy.covariance.univariate import Scale, Univariate
+from jedipy.applications.demo.twin_case import DATE
+from jedipy.covariance.static.tiled_root import StaticRoot
+from jedipy.covariance.static.univariate import Scale, Univariate
 from jedipy.fields.idealized import jet_atmosphere
 from jedipy.fields.variables import Layout
-from jedipy.formats.run_record import RECORD_NAMES
+from jedipy.formats.storage.run_record import RECORD_NAMES
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
 from tests.standing_ranks import StandingRanks

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import render_table, summary
+from jedipy.assembly.files import Files, NamedFile
 from jedipy.fields.dates import iso
 from jedipy.formats.convert.any_file import is_empty, read_any
 from jedipy.formats.convert.contents import Contents
@@ -20,7 +20,7 @@ from jedipy.formats.convert.csv_text import Spelling
 from jedipy.formats.convert.merging import merge
 from jedipy.formats.convert.table import SUSPECT, Table
 from jedipy.formats.convert.writer import write_table
-from jedipy.formats.output import check_writable, publish, replacing
+from jedipy.formats.storage.output import check_writable, publish, replacing
 from jedipy.observations.space import DATE_TIME
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.launch import world

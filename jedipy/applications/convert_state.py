@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import summary
+from jedipy.assembly.files import Files, NamedFile
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
 from jedipy.fields.columns import Columns, model_fields
 from jedipy.fields.dates import iso
-from jedipy.formats.gridded_source import GriddedSource
-from jedipy.formats.init_writer import write_init
-from jedipy.formats.mesh_reader import GEOPOTENTIAL_LEVELS, MeshFile, whole_mesh
-from jedipy.formats.mpas_source import MpasSource, is_mpas
-from jedipy.formats.output import publish
+from jedipy.formats.gridded.source import GriddedSource
+from jedipy.formats.mpas.init_writer import write_init
+from jedipy.formats.mpas.mesh_reader import GEOPOTENTIAL_LEVELS, MeshFile, whole_mesh
+from jedipy.formats.mpas.source import MpasSource, is_mpas
+from jedipy.formats.storage.output import publish
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.icosahedral import interface_heights
 from jedipy.geometry.source import AmendedMesh

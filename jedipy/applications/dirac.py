@@ -6,29 +6,29 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jedipy.applications import builders, meshes
-from jedipy.applications.check.before_run import checked
-from jedipy.applications.check.review import Review
-from jedipy.applications.covariances import build_covariance, covariance_files
-from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor, render_table
-from jedipy.applications.saber.build import background_of_blocks, build_on_control_variables
-from jedipy.applications.saber.calibration import Calibration, calibration_outputs
-from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, HybridSettings
-from jedipy.config.dirac import DiracRun, ImpulseSettings
-from jedipy.config.document import load_document
-from jedipy.config.saber import SaberSettings
+from jedipy.assembly import builders, meshes
+from jedipy.assembly.covariances import build_covariance, covariance_files
+from jedipy.assembly.files import Files, NamedFile
+from jedipy.assembly.review.before_run import checked
+from jedipy.assembly.review.runs import Review
+from jedipy.assembly.saber.build import background_of_blocks, build_on_control_variables
+from jedipy.assembly.saber.calibration import Calibration, calibration_outputs
+from jedipy.config.covariance.models import CovarianceSettings, EnsembleSettings, HybridSettings
+from jedipy.config.covariance.saber import SaberSettings
+from jedipy.config.parsing.document import load_document
+from jedipy.config.runs.dirac import DiracRun, ImpulseSettings
 from jedipy.covariance.base import Covariance, HybridCovariance
-from jedipy.covariance.ensemble import EnsembleCovariance
-from jedipy.covariance.pointwise import StoredLocalized
+from jedipy.covariance.ensemble.covariance import EnsembleCovariance
+from jedipy.covariance.ensemble.pointwise import StoredLocalized
 from jedipy.covariance.saber import control_covariance, saber_covariance
 from jedipy.covariance.weighted import WeightedCovariance
 from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
-from jedipy.formats.output import FileName, publish
-from jedipy.formats.state_writer import write_increment
+from jedipy.formats.mpas.state_writer import write_increment
+from jedipy.formats.storage.output import FileName, publish
 from jedipy.geometry.interpolation import locate, nearest_cell
 from jedipy.geometry.sphere import point_at
 from jedipy.parallel.launch import world

@@ -8,28 +8,28 @@ from datetime import datetime
 
 import numpy as np
 
-from jedipy.applications import meshes
-from jedipy.applications.covariances import build_covariance, covariance_files
-from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor
-from jedipy.config.document import load_document
-from jedipy.config.forecast import BuiltInModelSettings, ForecastRun, PerturbationSettings
-from jedipy.config.values import expand_date
-from jedipy.covariance.static import StaticCovariance
+from jedipy.assembly import meshes
+from jedipy.assembly.covariances import build_covariance, covariance_files
+from jedipy.assembly.files import Files, NamedFile
+from jedipy.config.parsing.document import load_document
+from jedipy.config.parsing.values import expand_date
+from jedipy.config.runs.forecast import BuiltInModelSettings, ForecastRun, PerturbationSettings
+from jedipy.covariance.static.covariance import StaticCovariance
 from jedipy.errors import InputError
 from jedipy.fields import surface
 from jedipy.fields import variables as v
 from jedipy.fields.dates import as_utc, iso
 from jedipy.fields.state import State
-from jedipy.forecast.air import STARTING_FIELDS, as_state
-from jedipy.forecast.baroclinic_wave import baroclinic_wave
-from jedipy.forecast.model import HOUR, BlowUp, Model
-from jedipy.formats.mesh_reader import GEOPOTENTIAL_LEVELS
-from jedipy.formats.mpas_file import open_mpas
-from jedipy.formats.output import FileName, provenance, publish
-from jedipy.formats.state_reader import FileFields, whole_state
-from jedipy.formats.state_writer import write_new_file
+from jedipy.formats.mpas.file import open_mpas
+from jedipy.formats.mpas.mesh_reader import GEOPOTENTIAL_LEVELS
+from jedipy.formats.mpas.state_reader import FileFields, whole_state
+from jedipy.formats.mpas.state_writer import write_new_file
+from jedipy.formats.storage.output import FileName, provenance, publish
 from jedipy.geometry.geometry import Geometry
+from jedipy.models.builtin.air import STARTING_FIELDS, as_state
+from jedipy.models.builtin.baroclinic_wave import baroclinic_wave
+from jedipy.models.builtin.model import HOUR, BlowUp, Model
 from jedipy.parallel.launch import world
 
 FORECAST_FORMAT_VERSION = 1

@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from jedipy.applications import builders, meshes
-from jedipy.applications.check.before_run import checked
-from jedipy.applications.check.review import Review
-from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor
-from jedipy.config.document import Block, load_document
-from jedipy.config.runs import HofxRun, VariationalRun
-from jedipy.formats.ioda_writer import evaluation_groups, write_observations
-from jedipy.formats.output import FileName, publish
+from jedipy.assembly import builders, meshes
+from jedipy.assembly.files import Files, NamedFile
+from jedipy.assembly.review.before_run import checked
+from jedipy.assembly.review.runs import Review
+from jedipy.config.parsing.document import Block, load_document
+from jedipy.config.runs.variational import HofxRun, VariationalRun
+from jedipy.formats.ioda.writer import evaluation_groups, write_observations
+from jedipy.formats.storage.output import FileName, publish
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.parallel.launch import world
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import summary
+from jedipy.assembly.files import Files, NamedFile
 from jedipy.errors import InputError
-from jedipy.formats.gridded_source import gridded_terrain
-from jedipy.formats.mesh_writer import write_mesh
-from jedipy.formats.mpas_source import is_mpas, mpas_terrain
-from jedipy.formats.output import FileName, publish
+from jedipy.formats.gridded.source import gridded_terrain
+from jedipy.formats.mpas.mesh_writer import write_mesh
+from jedipy.formats.mpas.source import is_mpas, mpas_terrain
+from jedipy.formats.storage.output import FileName, publish
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.region import cells_within, cut_region

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from jedipy.applications.files import Files, NamedFile, save_figure
 from jedipy.applications.report import RunMonitor
+from jedipy.assembly.files import Files, NamedFile, save_figure
 from jedipy.errors import InputError
-from jedipy.formats.mesh_reader import read_geometry
-from jedipy.formats.netcdf import open_netcdf
-from jedipy.formats.output import publish
-from jedipy.formats.state_reader import read_increment
-from jedipy.formats.statistics_reader import read_diagnostics
+from jedipy.formats.covariance.statistics_reader import read_diagnostics
+from jedipy.formats.mpas.mesh_reader import read_geometry
+from jedipy.formats.mpas.state_reader import read_increment
+from jedipy.formats.storage.netcdf import open_netcdf
+from jedipy.formats.storage.output import publish
 from jedipy.parallel.launch import world
 from jedipy.plots.increment import increment_figure
 from jedipy.plots.statistics import statistics_figures

@@ -16,17 +16,17 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from jedipy.assimilation.conjugate_gradient import Iterate
-from jedipy.assimilation.minimizer import Solver
-from jedipy.assimilation.monitor import Monitor, flag_counts
+from jedipy.assimilation.variational.conjugate_gradient import Iterate
+from jedipy.assimilation.variational.minimizer import Solver
+from jedipy.assimilation.variational.monitor import Monitor, flag_counts
+from jedipy.compute.memory import peak_bytes
+from jedipy.compute.threads import thread_count
 from jedipy.observations.domain import domain_reason
 from jedipy.observations.flags import Flag
 from jedipy.observations.huge_errors import report_huge_errors
 from jedipy.observations.observer import Evaluation
 from jedipy.observations.unused import warn_of_unused
 from jedipy.parallel.communicator import Communicator
-from jedipy.parallel.memory import peak_bytes
-from jedipy.parallel.threads import thread_count
 
 #: Reaches the terminal even when the rest of the log goes to a file.
 summary = logging.getLogger("jedipy.summary")

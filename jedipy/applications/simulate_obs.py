@@ -9,24 +9,24 @@ from pathlib import Path
 
 import numpy as np
 
-from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor
-from jedipy.config.values import expand_date
-from jedipy.config.window import slot_times
+from jedipy.assembly.files import Files, NamedFile
+from jedipy.config.parsing.values import expand_date
+from jedipy.config.runs.window import slot_times
 from jedipy.errors import InputError
 from jedipy.fields.state import State
 from jedipy.fields.variables import HYDROMETEORS
-from jedipy.formats.ioda_reader import read_observations
-from jedipy.formats.ioda_writer import write_observations
-from jedipy.formats.mesh_reader import read_geometry
-from jedipy.formats.output import FileName, publish
-from jedipy.formats.state_reader import read_state
-from jedipy.observations.in_situ import Identity, VertInterp
+from jedipy.formats.ioda.reader import read_observations
+from jedipy.formats.ioda.writer import write_observations
+from jedipy.formats.mpas.mesh_reader import read_geometry
+from jedipy.formats.mpas.state_reader import read_state
+from jedipy.formats.storage.output import FileName, publish
 from jedipy.observations.network import NETWORKS, observe, observe_like, observe_radiances
-from jedipy.observations.operator import MODEL_VARIABLES, ObsOperator
-from jedipy.observations.radiance import Microwave
+from jedipy.observations.operators.base import MODEL_VARIABLES, ObsOperator
+from jedipy.observations.operators.in_situ import Identity, VertInterp
+from jedipy.observations.operators.radiance import Microwave
+from jedipy.observations.operators.surface_pressure import SfcPCorrected
 from jedipy.observations.space import DATE_TIME, ObsSpace
-from jedipy.observations.surface_pressure import SfcPCorrected
 from jedipy.observations.window import TimeWindow
 from jedipy.parallel.launch import world
 

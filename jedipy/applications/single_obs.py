@@ -8,26 +8,26 @@ from itertools import groupby
 
 import numpy as np
 
-from jedipy.applications import builders
-from jedipy.applications.cost import CostBuilder
-from jedipy.applications.files import Files, NamedFile, picture_type, save_figure
 from jedipy.applications.report import RunMonitor, render_table
-from jedipy.assimilation.monitor import Monitor
-from jedipy.assimilation.variational import OuterLoop, minimize
-from jedipy.config.document import load_document
-from jedipy.config.runs import CostFunctionSettings, FinalSettings, VariationalRun
+from jedipy.assembly import builders
+from jedipy.assembly.cost import CostBuilder
+from jedipy.assembly.files import Files, NamedFile, picture_type, save_figure
+from jedipy.assimilation.variational.monitor import Monitor
+from jedipy.assimilation.variational.outer_loop import OuterLoop, minimize
+from jedipy.config.parsing.document import load_document
+from jedipy.config.runs.variational import CostFunctionSettings, FinalSettings, VariationalRun
 from jedipy.errors import InputError, suggest
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
-from jedipy.formats.output import FileName, publish
-from jedipy.formats.run_files import run_files
-from jedipy.formats.state_writer import write_increment
+from jedipy.formats.mpas.state_writer import write_increment
+from jedipy.formats.storage.output import FileName, publish
+from jedipy.formats.storage.run_files import run_files
 from jedipy.geometry.interpolation import locate, nearest_cell
 from jedipy.geometry.sphere import point_at
 from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.in_situ import ModelLevel, VertInterp
 from jedipy.observations.observer import Observer
-from jedipy.observations.operator import MODEL_VARIABLES, LevelOperator
+from jedipy.observations.operators.base import MODEL_VARIABLES, LevelOperator
+from jedipy.observations.operators.in_situ import ModelLevel, VertInterp
 from jedipy.observations.space import LATITUDE, LONGITUDE, ObsSpace
 from jedipy.parallel.launch import world
 

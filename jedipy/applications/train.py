@@ -10,25 +10,26 @@ from itertools import count
 import numpy as np
 import yaml
 
-from jedipy.applications import builders, dirac, meshes
-from jedipy.applications.covariances import warn_of_repeats
-from jedipy.applications.files import Files, NamedFile
+from jedipy.applications import dirac
+from jedipy.applications.calibrate import calibrate
 from jedipy.applications.report import RunMonitor, render_table
-from jedipy.applications.saber.command import calibrate
-from jedipy.config.calibration import is_calibration
-from jedipy.config.document import load_document
+from jedipy.assembly import builders, meshes
+from jedipy.assembly.covariances import warn_of_repeats
+from jedipy.assembly.files import Files, NamedFile
 from jedipy.config.model import StateSettings
-from jedipy.config.training import BinningSettings, TrainRun
-from jedipy.covariance.bins import Bins
-from jedipy.covariance.trained import TrainedStatistics
+from jedipy.config.parsing.document import load_document
+from jedipy.config.runs.calibration import is_calibration
+from jedipy.config.runs.training import BinningSettings, TrainRun
+from jedipy.covariance.static.bins import Bins
+from jedipy.covariance.static.trained import TrainedStatistics
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.fields.state import State
 from jedipy.fields.variables import UNITS
-from jedipy.formats.mpas_file import open_mpas
-from jedipy.formats.output import FileName, publish
-from jedipy.formats.state_reader import read_member
-from jedipy.formats.statistics_writer import write_statistics
+from jedipy.formats.covariance.statistics_writer import write_statistics
+from jedipy.formats.mpas.file import open_mpas
+from jedipy.formats.mpas.state_reader import read_member
+from jedipy.formats.storage.output import FileName, publish
 from jedipy.geometry.geometry import Geometry
 from jedipy.parallel.launch import world
 from jedipy.training.control_fields import fields_to_read, needs_weather

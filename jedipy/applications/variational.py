@@ -4,29 +4,23 @@ from __future__ import annotations
 
 import logging
 
-from jedipy.applications import builders
-from jedipy.applications.bias import bias_outputs, write_bias_files
-from jedipy.applications.check.before_run import checked
-from jedipy.applications.check.review import Review
-from jedipy.applications.cost import CostBuilder
-from jedipy.applications.files import Files, NamedFile
 from jedipy.applications.report import RunMonitor
-from jedipy.applications.variational_outputs import (
-    LoopIncrements,
-    analysis_files,
-    increment_files,
-    loop_increment_files,
-    write_outputs,
-)
-from jedipy.assimilation.cost_function import CostFunction
-from jedipy.assimilation.minimizer import chosen_space
-from jedipy.assimilation.variational import Analysis, minimize
-from jedipy.config.document import load_document
-from jedipy.config.runs import CostFunctionSettings, VariationalRun
+from jedipy.assembly import builders
+from jedipy.assembly.bias import bias_outputs, write_bias_files
+from jedipy.assembly.cost import CostBuilder
+from jedipy.assembly.files import Files, NamedFile
+from jedipy.assembly.outputs import LoopIncrements, analysis_files, increment_files, loop_increment_files, write_outputs
+from jedipy.assembly.review.before_run import checked
+from jedipy.assembly.review.runs import Review
+from jedipy.assimilation.variational.cost_function import CostFunction
+from jedipy.assimilation.variational.minimizer import chosen_space
+from jedipy.assimilation.variational.outer_loop import Analysis, minimize
+from jedipy.config.parsing.document import load_document
+from jedipy.config.runs.variational import CostFunctionSettings, VariationalRun
 from jedipy.fields import variables as v
 from jedipy.fields.dates import iso
 from jedipy.fields.state import State
-from jedipy.formats.output import FileName, publish
+from jedipy.formats.storage.output import FileName, publish
 from jedipy.geometry.geometry import Geometry
 from jedipy.observations.observer import Observer
 from jedipy.parallel.launch import world

@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 from math import inf, isfinite
 from typing import Any, NoReturn, TypeVar
 
-from jedipy.config.values import parse_date, parse_duration, parse_length
+from jedipy.config.parsing.values import parse_date, parse_duration, parse_length
 from jedipy.errors import InputError
-from jedipy.microwave.transfer import get_sensor
+from jedipy.radiative_transfer.transfer import get_sensor
 
 T = TypeVar("T")
 

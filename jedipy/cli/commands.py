@@ -65,7 +65,7 @@ def _demo(parser: ArgumentParser) -> None:
     parser.add_argument("--output", type=Path, default=Path("demo"), metavar="DIR", help="default: demo")
 
     def run(options: Namespace) -> None:
-        from jedipy.applications import demo  # matplotlib is slow to load
+        from jedipy.applications.demo import command as demo  # matplotlib is slow to load
 
         demo.run(options.output)
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from jedipy.cli.arguments import Parser, SilentParser
 from jedipy.cli.run import run_program
-from jedipy.config.document import load_document
+from jedipy.config.parsing.document import load_document
 from jedipy.errors import InputError
-from jedipy.formats.output import publish
+from jedipy.formats.storage.output import publish
 from jedipy.parallel.launch import world
 
 log = logging.getLogger("jedipy")

@@ -9,9 +9,9 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from jedipy.errors import InputError
-from jedipy.formats.log_file import LogFile, RunLog
-from jedipy.formats.output import refuse_log_as_input
-from jedipy.formats.run_files import RunFiles, updating, watching
+from jedipy.formats.storage.log_file import LogFile, RunLog
+from jedipy.formats.storage.output import refuse_log_as_input
+from jedipy.formats.storage.run_files import RunFiles, updating, watching
 from jedipy.parallel.communicator import Communicator
 
 _DATA_SUFFIXES = (".yaml", ".yml", ".nc", ".nc4", ".h5")

@@ -11,13 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from jedipy.cli.logs import Logs, logging_to
 from jedipy.cli.signals import stopping_on_signals
+from jedipy.compute import cache
+from jedipy.compute.memory import collect_rarely, reuse_freed_memory
 from jedipy.errors import InputError
-from jedipy.formats.output import batch
-from jedipy.formats.run_record import recording
-from jedipy.parallel import cache, stopping
+from jedipy.formats.storage.output import batch
+from jedipy.formats.storage.run_record import recording
+from jedipy.parallel import stopping
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.launch import LaunchError, world
-from jedipy.parallel.memory import collect_rarely, reuse_freed_memory
 
 log = logging.getLogger("jedipy")
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
-from jedipy.formats import scratch
+from jedipy.formats.storage import scratch
 from jedipy.parallel import stopping
 
 _SIGNALS = (signal.SIGTERM, signal.SIGINT)

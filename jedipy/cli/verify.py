@@ -35,7 +35,7 @@ def define(parser: ArgumentParser) -> None:
     add("--seed", type=whole(0), default=1, help="of the bootstrap; default 1")
 
     def run(o: Namespace) -> None:
-        from jedipy.applications import verify  # matplotlib is slow to load
+        from jedipy.applications.verify import command as verify  # matplotlib is slow to load
 
         verify.run(
             verify.Request(

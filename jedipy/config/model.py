@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from jedipy.config.document import Block
 from jedipy.config.names import ModelVariable
-from jedipy.config.section import Section
-from jedipy.config.spellings import move
-from jedipy.config.values import Date, Duration, FileTemplate, expand_date
+from jedipy.config.parsing.document import Block
+from jedipy.config.parsing.section import Section
+from jedipy.config.parsing.spellings import move
+from jedipy.config.parsing.values import Date, Duration, FileTemplate, expand_date
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.observations.window import TimeWindow

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Discriminator, Field, Tag
 
-from jedipy.config.section import Section
-from jedipy.config.values import Date, FileTemplate, Length, expand_date
+from jedipy.config.parsing.section import Section
+from jedipy.config.parsing.values import Date, FileTemplate, Length, expand_date
 from jedipy.errors import InputError
 from jedipy.geometry.geometry import Geometry
 

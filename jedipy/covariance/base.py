@@ -10,10 +10,10 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
-from jedipy.fields.sampling import Sampling
-from jedipy.fields.timed_sampling import TimedSampling
 from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
+from jedipy.jacobian.sampling import Sampling
+from jedipy.jacobian.timed_sampling import TimedSampling
 from jedipy.linear.operator import BlockRow, LinearOperator, Scaling, Shape
 
 

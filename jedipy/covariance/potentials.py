@@ -14,10 +14,10 @@ from jedipy.covariance.base import Covariance
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
 from jedipy.fields.ensemble import Ensemble
-from jedipy.fields.field_map import FieldMap
-from jedipy.fields.sampling import Sampling
 from jedipy.geometry.helmholtz import WindToPsiChi
 from jedipy.geometry.wind import VertexWeights, psi_chi_matrix
+from jedipy.jacobian.field_map import FieldMap
+from jedipy.jacobian.sampling import Sampling
 from jedipy.linear.operator import LinearOperator
 
 _IN_PLACE_OF = dict(zip(v.WINDS, v.POTENTIALS, strict=True))

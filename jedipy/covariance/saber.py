@@ -11,16 +11,16 @@ from math import inf
 import numpy as np
 
 from jedipy.covariance.base import Covariance
-from jedipy.covariance.blocks import Deviations, OuterBlock, VerticalBalance
-from jedipy.covariance.bump_shape import BumpSubgrid
-from jedipy.covariance.ensemble import EnsembleCovariance
-from jedipy.covariance.localization import Localization, ShapedLocalization
-from jedipy.covariance.pointwise import FromRoot
+from jedipy.covariance.ensemble.covariance import EnsembleCovariance
+from jedipy.covariance.ensemble.localization import Localization, ShapedLocalization
+from jedipy.covariance.ensemble.pointwise import FromRoot
+from jedipy.covariance.nicas.bump_shape import BumpSubgrid
+from jedipy.covariance.nicas.stored import StoredCorrelation, stored_root
+from jedipy.covariance.nicas.vertical import VerticalCoordinate, level_positions
 from jedipy.covariance.potentials import WindFromPotentials, potentials_layout
-from jedipy.covariance.static import StaticCovariance
-from jedipy.covariance.stored_nicas import StoredCorrelation, stored_root
-from jedipy.covariance.univariate import Scale, Univariate
-from jedipy.covariance.vertical import VerticalCoordinate, level_positions
+from jedipy.covariance.static.blocks import Deviations, OuterBlock, VerticalBalance
+from jedipy.covariance.static.covariance import StaticCovariance
+from jedipy.covariance.static.univariate import Scale, Univariate
 from jedipy.covariance.weighted import WeightedCovariance
 from jedipy.fields import variables as v
 from jedipy.fields.ensemble import Ensemble

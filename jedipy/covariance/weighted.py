@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from jedipy.covariance.base import Covariance
-from jedipy.covariance.vertical import gaspari_cohn
+from jedipy.covariance.nicas.vertical import gaspari_cohn
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
-from jedipy.fields.sampling import Sampling
 from jedipy.fields.state import State
+from jedipy.jacobian.sampling import Sampling
 from jedipy.linear.operator import LinearOperator, Scaling
 
 # Massart (2019, section 4.1.3): kg/kg at the level and two levels below it, between these pressures in Pa.

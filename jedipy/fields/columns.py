@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from jedipy.compute.threads import over_rows
 from jedipy.fields import thermodynamics
 from jedipy.fields import variables as v
 from jedipy.fields.column_kernels import at_heights
@@ -14,7 +15,6 @@ from jedipy.fields.constants import BASE_TEMPERATURE, GRAVITY, R_DRY, R_VAPOUR, 
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.remap import Remap
 from jedipy.geometry.wind import cell_to_edge_wind, edge_to_cell_wind
-from jedipy.parallel.threads import over_rows
 
 _LAPSE_RATE = 0.0065  # K/m, below the source's lowest level
 _STRATOSPHERIC_VAPOUR = 3e-6  # kg/kg

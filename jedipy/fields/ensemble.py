@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from jedipy.compute.threads import over_rows
 from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
 from jedipy.fields.kernels import pack_members, remove_mean
 from jedipy.fields.state import State
 from jedipy.fields.variables import STANDARD_VARIABLES, Layout, analysis_variables
 from jedipy.geometry.geometry import Geometry
-from jedipy.parallel.threads import over_rows
 
 
 class Ensemble:

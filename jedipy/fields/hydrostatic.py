@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from jedipy.compute.threads import over_rows
 from jedipy.fields import thermodynamics
 from jedipy.fields import variables as v
 from jedipy.fields.constants import GRAVITY, R_DRY
 from jedipy.fields.state import State
-from jedipy.parallel.threads import over_rows
 
 _REBUILT = (v.PRESSURE, v.PRESSURE_PERTURBATION, v.DRY_DENSITY, v.POTENTIAL_TEMPERATURE)
 # So many columns at a time keep the double-precision temporaries small.

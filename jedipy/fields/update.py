@@ -8,13 +8,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from jedipy.compute.threads import over_rows
 from jedipy.fields import thermodynamics
 from jedipy.fields import variables as v
 from jedipy.fields.increment import Increment
 from jedipy.fields.update_kernels import column_changes
 from jedipy.geometry.stencil import Stencil
 from jedipy.geometry.wind import normal_components
-from jedipy.parallel.threads import over_rows
 
 _INPUTS = (v.TEMPERATURE, v.HUMIDITY, v.MIXING_RATIO, v.PRESSURE)
 _FOLLOWERS = (v.HUMIDITY, v.MIXING_RATIO, v.PRESSURE, v.DRY_DENSITY, v.POTENTIAL_TEMPERATURE)

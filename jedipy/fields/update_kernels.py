@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from jedipy.compute.threads import kernel
 from jedipy.fields.constants import GRAVITY, KAPPA, R_DRY, VAPOUR_EXCESS
-from jedipy.parallel.threads import kernel
 
 Arrays = tuple[np.ndarray, ...]
 

@@ -6,6 +6,7 @@ import logging
 
 import numpy as np
 
+from jedipy.compute.kernels import stable_order
 from jedipy.errors import InputError
 from jedipy.geometry.halo import Halo
 from jedipy.geometry.mesh import Cells, Edges, Vertices
@@ -15,7 +16,6 @@ from jedipy.geometry.source import MeshSource
 from jedipy.geometry.sphere import EARTH_RADIUS, inner, point_at, unit
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.exchange import Blocks, split_by_rank
-from jedipy.parallel.kernels import stable_order
 
 log = logging.getLogger(__name__)
 

@@ -7,13 +7,13 @@ from scipy.sparse import csc_array, csr_array, diags_array, tril
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from jedipy.compute.simd import WIDTH
+from jedipy.compute.threads import over_rows
 from jedipy.geometry.calculus import divergence, laplacian_matrix, vorticity
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.kernels import substitute
 from jedipy.geometry.wind import psi_chi_to_wind
 from jedipy.linear.operator import LinearOperator
-from jedipy.parallel.simd import WIDTH
-from jedipy.parallel.threads import over_rows
 
 # The wind transform damps the shortest waves, and so does taking a wind's curl. Each sweep solves for
 # what the transform does not yet give back.

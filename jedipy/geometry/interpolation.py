@@ -8,13 +8,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.spatial import KDTree
 
+from jedipy.compute.kernels import stable_order
+from jedipy.compute.threads import over_rows, thread_count
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.kernels import try_triangles
 from jedipy.geometry.sphere import EARTH_RADIUS, inner
 from jedipy.geometry.stencil import Stencil, sparse_rows
 from jedipy.linear.operator import LinearOperator
-from jedipy.parallel.kernels import stable_order
-from jedipy.parallel.threads import over_rows, thread_count
 
 # A point's triangle nearly always has the nearest cell as a corner; on a distorted mesh, one of the next.
 _NEAREST_CELLS = 4

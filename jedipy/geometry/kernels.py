@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jedipy.parallel.simd import (
+from jedipy.compute.simd import (
     STRIP,
     WIDTH,
     load,
@@ -16,7 +16,7 @@ from jedipy.parallel.simd import (
     zero_half,
     zero_strip,
 )
-from jedipy.parallel.threads import kernel
+from jedipy.compute.threads import kernel
 
 #: How many rows `weighted_row_groups` takes together.
 GROUP = 4

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy.sparse import csr_array, sparray
 
+from jedipy.compute.simd import as_rows
+from jedipy.compute.threads import over_rows
 from jedipy.geometry.kernels import GROUP, new_columns, weighted_row_groups, weighted_rows
 from jedipy.linear.operator import LinearOperator
-from jedipy.parallel.simd import as_rows
-from jedipy.parallel.threads import over_rows
 
 # With this many entries a row, neighbouring rows share most of their columns and are better taken in groups.
 _LONG_ROWS = 24

@@ -9,15 +9,15 @@ from typing import Any, Literal
 import numpy as np
 from scipy.sparse import csr_array
 
+from jedipy.compute.threads import over_rows
 from jedipy.fields import variables as v
-from jedipy.fields.sampling import Terms
 from jedipy.fields.state import State
 from jedipy.geometry.interpolation import Locations
 from jedipy.geometry.stencil import sparse_rows
+from jedipy.jacobian.sampling import Terms
 from jedipy.observations import model_fields
 from jedipy.observations.kernels import bracket_columns
 from jedipy.observations.space import TimedLocations, some_locations
-from jedipy.parallel.threads import over_rows
 
 Method = Literal["linear", "log-linear", "nearest-neighbor"]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jedipy.parallel.threads import kernel
+from jedipy.compute.threads import kernel
 
 
 @kernel

@@ -11,12 +11,12 @@ from jedipy.fields import variables as v
 from jedipy.fields.state import State
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.sphere import EARTH_RADIUS, latitude_longitude, unit
-from jedipy.microwave.transfer import get_sensor
 from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.in_situ import Identity, VertInterp
-from jedipy.observations.operator import ObsOperator
-from jedipy.observations.radiance import VIEW_ANGLE, ZENITH_ANGLE, Microwave
+from jedipy.observations.operators.base import ObsOperator
+from jedipy.observations.operators.in_situ import Identity, VertInterp
+from jedipy.observations.operators.radiance import VIEW_ANGLE, ZENITH_ANGLE, Microwave
 from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE, ObsSpace
+from jedipy.radiative_transfer.transfer import get_sensor
 
 #: How dense the stations are at some points (n, 3), in any unit.
 Density = Callable[[np.ndarray], np.ndarray]

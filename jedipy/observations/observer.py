@@ -11,17 +11,17 @@ from functools import cached_property
 import numpy as np
 
 from jedipy.errors import InputError
-from jedipy.fields.sampling import Terms
 from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
+from jedipy.jacobian.sampling import Terms
 from jedipy.observations.bias.correction import Bias, BiasCorrection
-from jedipy.observations.composite import Composite
 from jedipy.observations.domain import OffDomain, off_domain
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import FilterData, Stage
 from jedipy.observations.flags import Flag
 from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.operator import ObsOperator
+from jedipy.observations.operators.base import ObsOperator
+from jedipy.observations.operators.composite import Composite
 from jedipy.observations.space import ObsSpace
 
 log = logging.getLogger(__name__)

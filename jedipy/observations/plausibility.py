@@ -12,16 +12,16 @@ import numpy as np
 
 from jedipy.fields import units
 from jedipy.fields.findings import Finding, report, some_rows
-from jedipy.observations.composite import Composite
 from jedipy.observations.derived import source_names
 from jedipy.observations.filters.actions import AssignError
-from jedipy.observations.in_situ import VertInterp
 from jedipy.observations.names import split_channel
 from jedipy.observations.observer import Observer
-from jedipy.observations.operator import ObsOperator
-from jedipy.observations.refractivity import REFRACTIVITY, GnssroRefNCEP
+from jedipy.observations.operators.base import ObsOperator
+from jedipy.observations.operators.composite import Composite
+from jedipy.observations.operators.in_situ import VertInterp
+from jedipy.observations.operators.refractivity import REFRACTIVITY, GnssroRefNCEP
+from jedipy.observations.operators.surface_pressure import SfcPCorrected
 from jedipy.observations.space import HEIGHT, LATITUDE, LONGITUDE, PRESSURE, ObsSpace
-from jedipy.observations.surface_pressure import SfcPCorrected
 
 _SAMPLE = 4000
 # Fewer different values than this may be one bad station, or a mark for missing values.

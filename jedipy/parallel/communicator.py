@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from jedipy.parallel.kernels import dot
+from jedipy.compute.kernels import dot
 
 T = TypeVar("T")
 Number = TypeVar("Number", int, float, np.ndarray)

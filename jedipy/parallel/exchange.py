@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jedipy.compute.kernels import move_rows, stable_order
 from jedipy.parallel.communicator import Communicator
-from jedipy.parallel.kernels import move_rows, stable_order
 
 
 def split_by_rank(ranks: np.ndarray, size: int) -> list[np.ndarray]:

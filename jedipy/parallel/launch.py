@@ -7,7 +7,7 @@ from types import TracebackType
 
 from threadpoolctl import threadpool_limits
 
-from jedipy.parallel import threads
+from jedipy.compute import threads
 from jedipy.parallel.communicator import Communicator
 
 # Set by MPICH and Intel MPI, Open MPI, MVAPICH and srun.

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from jedipy.covariance.trained import TrainedStatistics
+from jedipy.covariance.static.trained import TrainedStatistics
 from jedipy.plots.colours import ColourScale
 from jedipy.plots.panels import panels
 from jedipy.plots.quantities import quantity

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
-from jedipy.covariance.trained import TrainedStatistics, TrainedVariable
-from jedipy.covariance.vertical import gaspari_cohn
+from jedipy.covariance.nicas.vertical import gaspari_cohn
+from jedipy.covariance.static.trained import TrainedStatistics, TrainedVariable
 from jedipy.plots.balance import explained_variance_figure, regression_figure
 from jedipy.plots.panels import panels
 from jedipy.plots.quantities import quantity

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from jedipy.covariance.bins import Bins
-from jedipy.covariance.horizontal import Smoother
+from jedipy.covariance.nicas.horizontal import Smoother
 from jedipy.covariance.saber import Correlation
+from jedipy.covariance.static.bins import Bins
 from jedipy.errors import InputError
 from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jedipy.covariance.bins import PRECIPITATION
-from jedipy.covariance.control import humidity_scale
+from jedipy.covariance.static.bins import PRECIPITATION
+from jedipy.covariance.static.control import humidity_scale
 from jedipy.fields import variables as v
 from jedipy.geometry.calculus import divergence, vorticity
 from jedipy.geometry.geometry import Geometry

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import block_diag
 
-from jedipy.covariance.bins import Bins
-from jedipy.covariance.horizontal import Smoother
+from jedipy.covariance.nicas.horizontal import Smoother
+from jedipy.covariance.static.bins import Bins
 from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
 from jedipy.training.moments import Squares, bin_means

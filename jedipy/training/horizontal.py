@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jedipy.covariance.vertical import gaspari_cohn
+from jedipy.covariance.nicas.vertical import gaspari_cohn
 from jedipy.training import horizontal_fit as fit
 from jedipy.training.plan import Plan
 

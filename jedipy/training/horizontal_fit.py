@@ -12,7 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
-from jedipy.covariance.vertical import gaspari_cohn
+from jedipy.covariance.nicas.vertical import gaspari_cohn
 
 Curve = Callable[[np.ndarray], np.ndarray]
 

@@ -11,9 +11,9 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from jedipy.covariance.localization import Localization
-from jedipy.covariance.static import StaticCovariance
-from jedipy.covariance.vertical import gaspari_cohn
+from jedipy.covariance.ensemble.localization import Localization
+from jedipy.covariance.nicas.vertical import gaspari_cohn
+from jedipy.covariance.static.covariance import StaticCovariance
 from jedipy.errors import InputError
 from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.variables import STANDARD_VARIABLES

@@ -16,8 +16,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from jedipy.covariance.bump_shape import InterpolationType, hat
-from jedipy.covariance.vertical import VerticalCoordinate
+from jedipy.covariance.nicas.bump_shape import InterpolationType, hat
+from jedipy.covariance.nicas.vertical import VerticalCoordinate
 from jedipy.geometry.sphere import EARTH_RADIUS, arc, unit
 
 # Two nodes weigh each other alike, to this share of the weight's range, if their lengths are the same.

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from jedipy.covariance.control import analysed_through
-from jedipy.covariance.univariate import ScaleFactors
+from jedipy.covariance.static.control import analysed_through
+from jedipy.covariance.static.univariate import ScaleFactors
 from jedipy.errors import InputError, suggest
 from jedipy.fields import variables as v
 

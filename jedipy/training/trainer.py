@@ -14,9 +14,9 @@ from itertools import chain
 import numpy as np
 from scipy.linalg import block_diag
 
-from jedipy.covariance.balance import Balance, Regression
-from jedipy.covariance.bins import Bins
-from jedipy.covariance.trained import TrainedStatistics, TrainedVariable
+from jedipy.covariance.static.balance import Balance, Regression
+from jedipy.covariance.static.bins import Bins
+from jedipy.covariance.static.trained import TrainedStatistics, TrainedVariable
 from jedipy.errors import InputError
 from jedipy.fields.variables import STREAM_FUNCTION, UNITS
 from jedipy.geometry.calculus import laplacian

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import least_squares
 
-from jedipy.covariance.vertical import vertical_correlation
+from jedipy.covariance.nicas.vertical import vertical_correlation
 from jedipy.training.horizontal_fit import GAUSSIAN_REACH
 from jedipy.training.plan import VerticalMethod
 

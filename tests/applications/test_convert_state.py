@@ -10,7 +10,7 @@ from scipy.interpolate import RegularGridInterpolator
 import jedipy
 from jedipy.cli import main
 from jedipy.errors import InputError
-from jedipy.formats.gridded import read_fields
+from jedipy.formats.gridded.field import read_fields
 from tests.support import AT_00, TESTDATA, example, jedipy_on, read, save
 
 G, RD, RV = 9.80616, 287.0, 461.6

@@ -10,7 +10,7 @@ import pytest
 
 import jedipy
 from jedipy.cli import main
-from jedipy.formats.ioda_writer import write_observations
+from jedipy.formats.ioda.writer import write_observations
 from tests.support import jedipy_on, jets, read, save, small_analysis
 
 T = "airTemperature"

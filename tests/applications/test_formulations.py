@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import jedipy
-from jedipy.applications.twin_case import _MEMBER_FIELDS, DATE, _write_state
+from jedipy.applications.demo.twin_case import _MEMBER_FIELDS, DATE, _write_state
 from jedipy.cli import main
 from jedipy.fields.idealized import jet_atmosphere
-from jedipy.formats.mesh_writer import write_mesh
+from jedipy.formats.mpas.mesh_writer import write_mesh
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.voronoi import voronoi_mesh
 from tests.applications.test_twin import OBSERVED, VARIABLES, rms

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import jedipy
-from jedipy.applications.meshes import Meshes
-from jedipy.applications.twin_case import perturbed_states, write_full_state
+from jedipy.applications.demo.twin_case import perturbed_states, write_full_state
+from jedipy.assembly.meshes import Meshes
 from jedipy.cli import main
-from jedipy.fields.mesh_change import MeshChange
-from jedipy.formats.mesh_reader import whole_mesh
+from jedipy.formats.mpas.mesh_reader import whole_mesh
+from jedipy.jacobian.mesh_change import MeshChange
 from jedipy.parallel.communicator import Communicator
 from tests.support import AT_00, ROOT, TESTDATA, example, jedipy_on, read, save, whole
 

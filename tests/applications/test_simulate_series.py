@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from jedipy.applications.twin_case import DATE
+from jedipy.applications.demo.twin_case import DATE
 from jedipy.cli import main
 from tests.support import TESTDATA, example, read, save
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from jedipy.applications import variational
 from jedipy.cli import main, run, signals
-from jedipy.formats import classic_data
+from jedipy.formats.storage import classic_data
 from jedipy.parallel.launch import world
 
 comm = world()

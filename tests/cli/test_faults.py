@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 from jedipy.cli import main
-from jedipy.formats import scratch
-from jedipy.formats.output import all_or_none, replacing
+from jedipy.formats.storage import scratch
+from jedipy.formats.storage.output import all_or_none, replacing
 from jedipy.parallel.launch import LaunchError, world
 from tests.support import TESTDATA, as_flavour, mpirun, mpirun_command, read, save, small_analysis
 
@@ -253,7 +253,7 @@ def test_a_second_signal_does_not_interrupt_the_clearing_up(yesterday, monkeypat
             signal.raise_signal(signal.SIGTERM)
             Path("cleared").touch()
 
-    monkeypatch.setattr("jedipy.formats.classic_data.write_rows", two_signals)
+    monkeypatch.setattr("jedipy.formats.storage.classic_data.write_rows", two_signals)
     assert main(["variational", "run.yaml", "run.log"]) == 1
     assert Path("cleared").exists()
     assert left_behind() == []

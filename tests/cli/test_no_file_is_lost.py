@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 from matplotlib.figure import Figure
 
-from jedipy.applications.twin_case import TwinCase
+from jedipy.applications.demo.twin_case import TwinCase
 from jedipy.cli import commands, launchers, main
-from jedipy.formats.output import replacing
+from jedipy.formats.storage.output import replacing
 from tests.support import TESTDATA, example, save, small_analysis
 
 STATE = "testdata/truth.nc --mesh testdata/mesh.nc"
@@ -116,10 +116,10 @@ def inputs(prepared, tmp_path, monkeypatch):
     shutil.copytree(prepared, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
-    for name in ("demo.increment", "demo.weather", "demo.convergence", "plot.increment"):
+    for name in ("demo.command.increment", "demo.command.weather", "demo.command.convergence", "plot.increment"):
         monkeypatch.setattr(f"jedipy.applications.{name}_figure", lambda *_, **__: Figure())
     stations = dict.fromkeys(TwinCase().stations, 5)
-    monkeypatch.setattr("jedipy.applications.demo.WeatherCase", partial(TwinCase, 162, 6, 2, stations))
+    monkeypatch.setattr("jedipy.applications.demo.command.WeatherCase", partial(TwinCase, 162, 6, 2, stations))
 
 
 def prepare(case):

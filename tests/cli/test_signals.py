@@ -13,7 +13,7 @@ import pytest
 
 from jedipy.applications.cycle import supervisor
 from jedipy.cli import main
-from jedipy.formats.output import replacing
+from jedipy.formats.storage.output import replacing
 
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 

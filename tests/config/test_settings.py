@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jedipy.config.document import load_document
-from jedipy.config.runs import VariationalRun
-from jedipy.config.values import expand_date, parse_date, parse_duration, parse_integers, parse_length
+from jedipy.config.parsing.document import load_document
+from jedipy.config.parsing.values import expand_date, parse_date, parse_duration, parse_integers, parse_length
+from jedipy.config.runs.variational import VariationalRun
 from jedipy.errors import InputError
 from tests.support import ROOT
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jedipy
-from jedipy.assimilation.cost_function import CostFunction
+from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.linear.checks import adjoint_error
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe, observe_radiances
@@ -138,7 +138,7 @@ def test_impossible_statistics_are_refused(statistics, message):
 def test_the_static_b_is_the_same_whatever_its_tiles(monkeypatch, comm, rng):
     background, roots = jets(642), []
     for size in (1024, 50):
-        monkeypatch.setattr("jedipy.covariance.static_root._CELLS_IN_TILE", size)
+        monkeypatch.setattr("jedipy.covariance.static.tiled_root._CELLS_IN_TILE", size)
         roots.append(jedipy.StaticCovariance(background).square_root)
     control = rng.standard_normal(roots[0].domain)
     assert roots[1].apply(control) == pytest.approx(roots[0].apply(control), rel=1e-12, abs=1e-15)

@@ -8,9 +8,9 @@ import pytest
 
 from jedipy.cli import main
 from jedipy.errors import InputError
-from jedipy.formats.mpas_namelist import Namelist
-from jedipy.formats.mpas_streams import Streams
-from jedipy.formats.satbias_text import read_lapse_means, read_table
+from jedipy.formats.ioda.satbias_text import read_lapse_means, read_table
+from jedipy.formats.mpas.namelist import Namelist
+from jedipy.formats.mpas.streams import Streams
 from tests.support import save, small_analysis
 
 STREAMS = '<streams>\n<immutable_stream name="input" filename_template="état.nc"/>{}\n</streams>\n'

@@ -6,12 +6,12 @@ import pytest
 import jedipy
 from jedipy.cli import main
 from jedipy.fields.variables import Layout
-from jedipy.formats.mesh_reader import whole_mesh
+from jedipy.formats.mpas.mesh_reader import whole_mesh
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.region import cut_region
 from jedipy.geometry.source import AmendedMesh, MeshArrays
 from jedipy.training.localization import diagnose
-from tests.covariance.test_correlation import column, localization_root
+from tests.covariance.nicas.test_correlation import column, localization_root
 from tests.support import TESTDATA, gaspari_cohn, globe, great_circle, read, whole
 
 LINKS = ["cellsOnCell", "edgesOnCell", "verticesOnCell", "cellsOnEdge", "verticesOnEdge", "cellsOnVertex"]

@@ -8,16 +8,16 @@ from typing import Annotated, Literal, Union, get_args, get_origin
 
 from pydantic import ValidationError
 
-from jedipy.config.calibration import CalibrationRun
-from jedipy.config.cycle import CycleRun
-from jedipy.config.dirac import DiracRun
-from jedipy.config.document import Block, Items, Place
-from jedipy.config.ensemble import EnsembleRun
-from jedipy.config.forecast import ForecastRun
 from jedipy.config.names import model_name
-from jedipy.config.runs import HofxRun, VariationalRun
-from jedipy.config.section import Section
-from jedipy.config.training import TrainRun
+from jedipy.config.parsing.document import Block, Items, Place
+from jedipy.config.parsing.section import Section
+from jedipy.config.runs.calibration import CalibrationRun
+from jedipy.config.runs.cycle import CycleRun
+from jedipy.config.runs.dirac import DiracRun
+from jedipy.config.runs.ensemble import EnsembleRun
+from jedipy.config.runs.forecast import ForecastRun
+from jedipy.config.runs.training import TrainRun
+from jedipy.config.runs.variational import HofxRun, VariationalRun
 from jedipy.observations.names import current_name
 
 #: The section at the top of each kind of run file.

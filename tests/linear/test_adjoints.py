@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import jedipy
-from jedipy.assimilation.cost_function import CostFunction
-from jedipy.covariance.balance import Balance, Regression, geostrophic_balance
-from jedipy.covariance.bins import Bins
-from jedipy.covariance.normal_modes import NormalModeConstraint
-from jedipy.covariance.static_root import StaticRoot
-from jedipy.covariance.statistics import CONTROL_VARIABLES
-from jedipy.covariance.univariate import Scale, Univariate
+from jedipy.assimilation.variational.cost_function import CostFunction
+from jedipy.covariance.constraint.normal_modes import NormalModeConstraint
+from jedipy.covariance.static.balance import Balance, Regression, geostrophic_balance
+from jedipy.covariance.static.bins import Bins
+from jedipy.covariance.static.statistics import CONTROL_VARIABLES
+from jedipy.covariance.static.tiled_root import StaticRoot
+from jedipy.covariance.static.univariate import Scale, Univariate
 from jedipy.fields.variables import STANDARD_VARIABLES, Layout
 from jedipy.geometry import calculus, wind
 from jedipy.geometry.interpolation import locate

@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 import jedipy
-from jedipy.assimilation.cost_function import CostFunction
-from jedipy.config.document import load_document
-from jedipy.config.observations import ObserverSettings
+from jedipy.assimilation.variational.cost_function import CostFunction
+from jedipy.config.observations.observers import ObserverSettings
+from jedipy.config.parsing.document import load_document
 from jedipy.linear.checks import taylor_errors
 from jedipy.observations.geovals import GeoVaLs
 from tests.support import whole, whole_obs

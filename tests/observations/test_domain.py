@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import jedipy
-from jedipy.applications.twin_case import DATE
+from jedipy.applications.demo.twin_case import DATE
 from jedipy.fields.idealized import jet_atmosphere
 from jedipy.observations.filters.actions import Accept
 from jedipy.observations.filters.data import FilterData, Variable
 from jedipy.observations.filters.thinning import GaussianThinning
 from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.radiance import Microwave
+from jedipy.observations.operators.radiance import Microwave
 from jedipy.observations.unused import warn_of_unused
 from tests.support import TESTDATA, read, whole_obs
 

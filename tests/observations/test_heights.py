@@ -5,10 +5,10 @@ import pytest
 from scipy.integrate import quad
 
 import jedipy
-from jedipy.applications.meshes import build_geometry
+from jedipy.assembly.meshes import build_geometry
 from jedipy.cli import main
 from jedipy.config.model import GeometrySettings
-from jedipy.config.operators import RefractivitySettings
+from jedipy.config.observations.operators import RefractivitySettings
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.heights import geometric_height, geopotential_height
 from tests.applications.test_convert_state import Analytic, write_analytic

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import jedipy
-from jedipy.applications.builders import build_observers
-from jedipy.config.observations import ObservationsSettings
+from jedipy.assembly.builders import build_observers
+from jedipy.config.observations.observers import ObservationsSettings
 from jedipy.observations.geovals import GeoVaLs
 from tests.support import jets, whole_obs
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import jedipy
-from jedipy.assimilation.cost_function import CostFunction
-from jedipy.assimilation.monitor import Monitor
-from jedipy.assimilation.variational import minimize
+from jedipy.assimilation.variational.cost_function import CostFunction
+from jedipy.assimilation.variational.monitor import Monitor
+from jedipy.assimilation.variational.outer_loop import minimize
 from jedipy.observations.network import observe, observe_radiances
 from tests.observations.cases import filters, on_cells
 from tests.support import jets

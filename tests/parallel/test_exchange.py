@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from jedipy.parallel import threads
+from jedipy.compute import threads
+from jedipy.compute.kernels import add_scaled, dot
 from jedipy.parallel.exchange import Blocks, elect_owners
-from jedipy.parallel.kernels import add_scaled, dot
 
 pytestmark = pytest.mark.parallel
 

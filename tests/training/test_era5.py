@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 
 import jedipy
-from jedipy.covariance.bins import Bins
-from jedipy.formats.gridded import read_fields
+from jedipy.covariance.static.bins import Bins
+from jedipy.formats.gridded.field import read_fields
 from jedipy.geometry.latlon import interpolate
 from jedipy.training.plan import Plan
 from jedipy.training.samples import ensemble_samples

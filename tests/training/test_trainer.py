@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import jedipy
-from jedipy.covariance.balance import geostrophic_balance
-from jedipy.covariance.bins import Bins
-from jedipy.covariance.vertical import vertical_correlation
+from jedipy.covariance.nicas.vertical import vertical_correlation
+from jedipy.covariance.static.balance import geostrophic_balance
+from jedipy.covariance.static.bins import Bins
 from jedipy.fields.idealized import jet_atmosphere
-from jedipy.formats.statistics_writer import write_statistics
+from jedipy.formats.covariance.statistics_writer import write_statistics
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
 from jedipy.parallel.communicator import Communicator

@@ -9,7 +9,7 @@ import numpy as np
 import yaml
 
 import jedipy
-from tests.applications.saber import bump
+from tests.assembly.saber import bump
 from tests.support import read, whole
 from tests.validation.workspace import JEDI
 

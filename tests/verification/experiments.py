@@ -9,7 +9,7 @@ import h5py
 import netCDF4
 import numpy as np
 
-from jedipy.formats.mesh_writer import write_mesh
+from jedipy.formats.mpas.mesh_writer import write_mesh
 from jedipy.geometry.icosahedral import icosahedral_mesh
 
 START = datetime(2018, 4, 15, tzinfo=UTC)

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from jedipy.applications.report import RunMonitor
-from jedipy.applications.verify import score
-from jedipy.applications.verify_inputs import Request, find_inputs
+from jedipy.applications.verify.command import score
+from jedipy.applications.verify.inputs import Request, find_inputs
 from jedipy.errors import InputError
 from jedipy.verification.areas import height_500
 from tests.support import read

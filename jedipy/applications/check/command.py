@@ -6,21 +6,21 @@ from collections.abc import Callable
 from typing import Any
 
 from jedipy.applications.check import other_runs
-from jedipy.applications.check.before_run import conclude
-from jedipy.applications.check.problems import Depth
-from jedipy.applications.check.review import Review
 from jedipy.applications.report import RunMonitor
-from jedipy.config.calibration import CalibrationRun, is_calibration
-from jedipy.config.cycle import CycleRun
-from jedipy.config.dirac import DiracRun
-from jedipy.config.document import Block, load_document
-from jedipy.config.ensemble import EnsembleRun
-from jedipy.config.forecast import ForecastRun
-from jedipy.config.runs import HofxRun, VariationalRun
-from jedipy.config.section import Section
-from jedipy.config.training import TrainRun
+from jedipy.assembly.review.before_run import conclude
+from jedipy.assembly.review.problems import Depth
+from jedipy.assembly.review.runs import Review
+from jedipy.config.parsing.document import Block, load_document
+from jedipy.config.parsing.section import Section
+from jedipy.config.runs.calibration import CalibrationRun, is_calibration
+from jedipy.config.runs.cycle import CycleRun
+from jedipy.config.runs.dirac import DiracRun
+from jedipy.config.runs.ensemble import EnsembleRun
+from jedipy.config.runs.forecast import ForecastRun
+from jedipy.config.runs.training import TrainRun
+from jedipy.config.runs.variational import HofxRun, VariationalRun
 from jedipy.errors import InputError, nearest
-from jedipy.formats.output import FileName
+from jedipy.formats.storage.output import FileName
 from jedipy.parallel.launch import world
 
 #: The command, its settings, its checks, and the top-level keys that tell its YAML from those further down.

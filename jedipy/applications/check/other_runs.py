@@ -5,27 +5,27 @@ from __future__ import annotations
 from collections.abc import Iterable
 from datetime import datetime
 
-from jedipy.applications.check.model_files import WHOLE_STATE
-from jedipy.applications.check.problems import Depth
-from jedipy.applications.check.review import Review
 from jedipy.applications.cycle.checks import check_inputs, outside_inputs
 from jedipy.applications.cycle.driver import Choice
 from jedipy.applications.cycle.experiment import Experiment
 from jedipy.applications.cycle.resuming import lineage_of
-from jedipy.applications.ensemble_methods import method_files
-from jedipy.applications.files import NamedFile
+from jedipy.applications.ensemble.methods import method_files
 from jedipy.applications.forecast import output_files
-from jedipy.config.covariance import ensembles_in
-from jedipy.config.cycle import CycleRun
-from jedipy.config.document import load_document
-from jedipy.config.ensemble import EnsembleRun
-from jedipy.config.forecast import ForecastRun
+from jedipy.assembly.files import NamedFile
+from jedipy.assembly.review.model_files import WHOLE_STATE
+from jedipy.assembly.review.problems import Depth
+from jedipy.assembly.review.runs import Review
+from jedipy.config.covariance.models import ensembles_in
 from jedipy.config.model import StateSettings
-from jedipy.config.runs import VariationalRun
-from jedipy.config.training import TrainRun
+from jedipy.config.parsing.document import load_document
+from jedipy.config.runs.cycle import CycleRun
+from jedipy.config.runs.ensemble import EnsembleRun
+from jedipy.config.runs.forecast import ForecastRun
+from jedipy.config.runs.training import TrainRun
+from jedipy.config.runs.variational import VariationalRun
 from jedipy.errors import InputError
-from jedipy.forecast.air import STARTING_FIELDS
-from jedipy.formats.run_files import updating
+from jedipy.formats.storage.run_files import updating
+from jedipy.models.builtin.air import STARTING_FIELDS
 from jedipy.training.control_fields import fields_to_read
 
 

@@ -9,13 +9,13 @@ from datetime import datetime
 from itertools import product
 from pathlib import Path
 
-from jedipy.applications import builders, meshes
-from jedipy.applications.bias import bias_inputs
 from jedipy.applications.cycle.experiment import Experiment, Step
-from jedipy.applications.files import NamedFile
+from jedipy.assembly import builders, meshes
+from jedipy.assembly.bias import bias_inputs
+from jedipy.assembly.files import NamedFile
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
-from jedipy.formats.input import check_input
+from jedipy.formats.storage.input import check_input
 
 log = logging.getLogger(__name__)
 

@@ -19,10 +19,10 @@ from jedipy.applications.cycle.steps import Worker
 from jedipy.applications.report import RunMonitor
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
-from jedipy.formats.cycle_folder import cycle_name, sweep_beside
-from jedipy.formats.locks import Locks
-from jedipy.formats.output import FileName, inputs_are_known
-from jedipy.formats.run_files import run_files
+from jedipy.formats.experiment.cycle_folder import cycle_name, sweep_beside
+from jedipy.formats.experiment.locks import Locks
+from jedipy.formats.storage.output import FileName, inputs_are_known
+from jedipy.formats.storage.run_files import run_files
 from jedipy.parallel.launch import world
 
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from jedipy.applications.cycle.mpas import MpasSetup
 from jedipy.applications.cycle.template import AnalysisTemplate, at_offsets
-from jedipy.config.cycle import CycleRun, MpasModelSettings
-from jedipy.config.document import Block, load_document
 from jedipy.config.model import StateOrStates, StateSettings
-from jedipy.config.runs import VariationalRun
-from jedipy.config.values import expand_date
+from jedipy.config.parsing.document import Block, load_document
+from jedipy.config.parsing.values import expand_date
+from jedipy.config.runs.cycle import CycleRun, MpasModelSettings
+from jedipy.config.runs.variational import VariationalRun
 from jedipy.errors import InputError
-from jedipy.formats.cycle_folder import (
+from jedipy.formats.experiment.cycle_folder import (
     ExperimentFolder,
     Phase,
     at_offset,
@@ -23,7 +23,7 @@ from jedipy.formats.cycle_folder import (
     is_background_member,
     offset_name,
 )
-from jedipy.formats.output import FileName
+from jedipy.formats.storage.output import FileName
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from jedipy.errors import InputError
-from jedipy.formats.cycle_folder import file_faults
+from jedipy.formats.experiment.cycle_folder import file_faults
 from jedipy.parallel.communicator import Communicator
 
 _SUPERVISOR = Path(__file__).with_name("supervisor.py")

@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from jedipy.applications.report import RunMonitor
-from jedipy.formats.cycle_folder import file_faults
-from jedipy.formats.log_file import LogFile
-from jedipy.formats.output import refuse_clash
+from jedipy.formats.experiment.cycle_folder import file_faults
+from jedipy.formats.storage.log_file import LogFile
+from jedipy.formats.storage.output import refuse_clash
 from jedipy.parallel.communicator import Communicator
 
 

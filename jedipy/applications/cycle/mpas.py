@@ -12,17 +12,17 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from jedipy.applications.cycle.launch import anchored, launch
-from jedipy.config.cycle import MpasModelSettings
-from jedipy.config.values import expand_date
+from jedipy.config.parsing.values import expand_date
+from jedipy.config.runs.cycle import MpasModelSettings
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
-from jedipy.formats.cycle_folder import file_faults, model_folder, remove
-from jedipy.formats.input import check_input
-from jedipy.formats.mpas_namelist import Namelist
-from jedipy.formats.mpas_start import check_invariant_file, check_start_file
-from jedipy.formats.mpas_streams import ANALYSIS, DA_STATE, RESTART, Streams
-from jedipy.formats.naming import sync
-from jedipy.formats.output import FileName, move_in
+from jedipy.formats.experiment.cycle_folder import file_faults, model_folder, remove
+from jedipy.formats.mpas.namelist import Namelist
+from jedipy.formats.mpas.start import check_invariant_file, check_start_file
+from jedipy.formats.mpas.streams import ANALYSIS, DA_STATE, RESTART, Streams
+from jedipy.formats.storage.input import check_input
+from jedipy.formats.storage.naming import sync
+from jedipy.formats.storage.output import FileName, move_in
 from jedipy.parallel.communicator import Communicator
 
 _NAMELIST, _STREAMS, _PRINTED = "namelist.atmosphere", "streams.atmosphere", "log.launcher"

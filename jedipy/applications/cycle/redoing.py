@@ -11,9 +11,9 @@ from pathlib import Path
 from jedipy.applications.cycle.experiment import Experiment, Step
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
-from jedipy.formats.cycle_folder import cycle_name, remove
-from jedipy.formats.locks import Locks
-from jedipy.formats.run_files import run_files
+from jedipy.formats.experiment.cycle_folder import cycle_name, remove
+from jedipy.formats.experiment.locks import Locks
+from jedipy.formats.storage.run_files import run_files
 
 log = logging.getLogger(__name__)
 

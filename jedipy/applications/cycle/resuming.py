@@ -13,8 +13,8 @@ from jedipy.applications.cycle.experiment import Experiment, Step
 from jedipy.applications.cycle.redoing import Lineage
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
-from jedipy.formats.cycle_folder import cycle_name, remove
-from jedipy.formats.cycle_manifest import Manifest, read_manifest, write_manifest
+from jedipy.formats.experiment.cycle_folder import cycle_name, remove
+from jedipy.formats.experiment.cycle_manifest import Manifest, read_manifest, write_manifest
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from jedipy.applications.cycle.experiment import Experiment
-from jedipy.formats.cycle_folder import CycleFolder, remove
+from jedipy.formats.experiment.cycle_folder import CycleFolder, remove
 
 
 class Retention:

@@ -9,24 +9,24 @@ from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
 
-from jedipy.applications import builders, meshes
 from jedipy.applications.cycle.experiment import Experiment, Step
 from jedipy.applications.cycle.monitor import step_monitor
 from jedipy.applications.cycle.mpas import MpasRunner
-from jedipy.applications.ensemble import EnsembleOutputs, update_ensemble
-from jedipy.applications.files import Files, NamedFile
+from jedipy.applications.ensemble.command import EnsembleOutputs, update_ensemble
 from jedipy.applications.forecast import BuiltInRunner
 from jedipy.applications.report import RunMonitor
 from jedipy.applications.variational import analyse_and_write
-from jedipy.assimilation.variational import Analysis
-from jedipy.config.forecast import BuiltInModelSettings
-from jedipy.config.runs import VariationalRun
+from jedipy.assembly import builders, meshes
+from jedipy.assembly.files import Files, NamedFile
+from jedipy.assimilation.variational.outer_loop import Analysis
+from jedipy.config.runs.forecast import BuiltInModelSettings
+from jedipy.config.runs.variational import VariationalRun
 from jedipy.errors import InputError
 from jedipy.fields.variables import HYDROMETEORS
-from jedipy.formats.cycle_folder import sweep_beside
-from jedipy.formats.mesh_reader import whole_mesh
-from jedipy.formats.mpas_file import open_mpas
-from jedipy.formats.output import FileName, as_written, batch, replacing
+from jedipy.formats.experiment.cycle_folder import sweep_beside
+from jedipy.formats.mpas.file import open_mpas
+from jedipy.formats.mpas.mesh_reader import whole_mesh
+from jedipy.formats.storage.output import FileName, as_written, batch, replacing
 from jedipy.geometry.geometry import Geometry
 from jedipy.parallel.communicator import Communicator
 

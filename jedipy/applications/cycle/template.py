@@ -8,19 +8,19 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
 
-from jedipy.applications.meshes import mesh_file
-from jedipy.config.bias import PriorSettings
-from jedipy.config.covariance import CovarianceSettings, EnsembleSettings, HybridSettings, ensembles_in
-from jedipy.config.cycle import CalendarSettings
-from jedipy.config.document import Block, load_document
+from jedipy.assembly.meshes import mesh_file
+from jedipy.config.covariance.models import CovarianceSettings, EnsembleSettings, HybridSettings, ensembles_in
 from jedipy.config.model import GeometrySettings, OutputSettings, StateOrStates, StateSettings, StatesSettings
-from jedipy.config.observations import EngineSettings, IoPoolSettings, ObserverSettings, ObsFileSettings
-from jedipy.config.runs import CostFunctionSettings, VariationalRun
-from jedipy.config.section import Section
-from jedipy.config.values import parse_duration
+from jedipy.config.observations.bias import PriorSettings
+from jedipy.config.observations.observers import EngineSettings, IoPoolSettings, ObserverSettings, ObsFileSettings
+from jedipy.config.parsing.document import Block, load_document
+from jedipy.config.parsing.section import Section
+from jedipy.config.parsing.values import parse_duration
+from jedipy.config.runs.cycle import CalendarSettings
+from jedipy.config.runs.variational import CostFunctionSettings, VariationalRun
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
-from jedipy.formats.cycle_folder import CycleFolder, at_offset
+from jedipy.formats.experiment.cycle_folder import CycleFolder, at_offset
 
 S = TypeVar("S", bound=Section)
 

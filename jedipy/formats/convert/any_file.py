@@ -16,9 +16,9 @@ from jedipy.formats.convert.csv_file import read_csv
 from jedipy.formats.convert.csv_text import Spelling, decode
 from jedipy.formats.convert.gsi_diag import is_gsi_diag, read_gsi_diag
 from jedipy.formats.convert.table import Table
-from jedipy.formats.input import CLASSIC, HDF5, check_input
-from jedipy.formats.netcdf import NetcdfFile, open_netcdf
-from jedipy.formats.output import FileName
+from jedipy.formats.storage.input import CLASSIC, HDF5, check_input
+from jedipy.formats.storage.netcdf import NetcdfFile, open_netcdf
+from jedipy.formats.storage.output import FileName
 from jedipy.parallel.communicator import Communicator
 
 log = logging.getLogger(__name__)

@@ -16,7 +16,7 @@ from jedipy.formats.convert.bufr_reports import Reports
 from jedipy.formats.convert.contents import Contents
 from jedipy.formats.convert.prepbufr import is_prepbufr, read_prepbufr
 from jedipy.formats.convert.table import Table
-from jedipy.formats.output import FileName
+from jedipy.formats.storage.output import FileName
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from jedipy.fields import units
 from jedipy.formats.convert.contents import Contents
 from jedipy.formats.convert.netcdf_columns import declared_unit, number_attribute, numbers
 from jedipy.formats.convert.table import HEIGHT, RECORD, REJECTED, Table, seconds_since_1970
-from jedipy.formats.netcdf import NetcdfFile
+from jedipy.formats.storage.netcdf import NetcdfFile
 from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE
 
 

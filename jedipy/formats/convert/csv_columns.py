@@ -13,7 +13,7 @@ from jedipy.fields import units
 from jedipy.formats.convert.completion import POSSIBLE_ELEVATION, POSSIBLE_HEIGHT, POSSIBLE_PRESSURE
 from jedipy.formats.convert.csv_text import LONGEST_CELL, BadCell, is_missing, plain
 from jedipy.formats.convert.table import ELEVATION, FLIGHT_LEVEL, GEOPOTENTIAL_HEIGHT, HEIGHT, PRESSURE, STATION
-from jedipy.formats.output import FileName
+from jedipy.formats.storage.output import FileName
 from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE
 
 _ANGLES = (units.LATITUDE, units.LONGITUDE, units.ANGLE)

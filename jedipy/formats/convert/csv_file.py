@@ -28,7 +28,7 @@ from jedipy.formats.convert.table import (
     Table,
     first_known,
 )
-from jedipy.formats.output import FileName
+from jedipy.formats.storage.output import FileName
 from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE
 
 KINDS = ("sondes", "aircraft", "satwind", "profiler", "sfc")

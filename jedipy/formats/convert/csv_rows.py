@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from jedipy.errors import InputError
 from jedipy.formats.convert.contents import Contents
 from jedipy.formats.convert.csv_columns import identify
-from jedipy.formats.output import FileName
+from jedipy.formats.storage.output import FileName
 from jedipy.observations.space import LATITUDE, LONGITUDE
 
 _DELIMITERS = ",;\t|"

@@ -14,7 +14,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 from jedipy.errors import InputError
-from jedipy.formats.output import FileName
+from jedipy.formats.storage.output import FileName
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

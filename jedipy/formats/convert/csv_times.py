@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 
 from jedipy.errors import InputError
-from jedipy.formats import time_units
 from jedipy.formats.convert import csv_text
 from jedipy.formats.convert.contents import Contents
 from jedipy.formats.convert.csv_columns import Column
 from jedipy.formats.convert.csv_text import Spelling
-from jedipy.formats.output import FileName
+from jedipy.formats.storage import time_units
+from jedipy.formats.storage.output import FileName
 from jedipy.observations.space import DATE_TIME
 
 _CALENDAR, _CLOCK = ("year", "month", "day"), ("hour", "minute", "second")

@@ -9,7 +9,6 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields import units
-from jedipy.formats import declared, time_units
 from jedipy.formats.convert.contents import Contents
 from jedipy.formats.convert.netcdf_columns import declared_unit, number_attribute, numbers, texts
 from jedipy.formats.convert.report_types import by_kind
@@ -26,7 +25,8 @@ from jedipy.formats.convert.table import (
     same_rows,
     seconds_since_1970,
 )
-from jedipy.formats.netcdf import NetcdfFile
+from jedipy.formats.storage import declared, time_units
+from jedipy.formats.storage.netcdf import NetcdfFile
 from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE
 
 _NO_ELEVATION = 9999.0

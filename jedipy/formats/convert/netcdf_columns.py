@@ -5,9 +5,9 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields.units import Measure
-from jedipy.formats import declared
-from jedipy.formats.netcdf import NetcdfFile
-from jedipy.formats.time_units import has_epoch
+from jedipy.formats.storage import declared
+from jedipy.formats.storage.netcdf import NetcdfFile
+from jedipy.formats.storage.time_units import has_epoch
 
 _BEYOND_ANY_VALUE = 1e9  # GSI marks what is missing with -9.99e9, 1e11 and the like, and declares none of them
 

@@ -6,9 +6,9 @@ import h5py
 import numpy as np
 
 from jedipy.formats.convert.table import Table
-from jedipy.formats.hdf5_output import BufferedHdf5
-from jedipy.formats.ioda_file import LOCATION, MISSING, new_variable
-from jedipy.formats.output import FileName, provenance
+from jedipy.formats.ioda.file import LOCATION, MISSING, new_variable
+from jedipy.formats.storage.hdf5_output import BufferedHdf5
+from jedipy.formats.storage.output import FileName, provenance
 from jedipy.observations.measures import unit_of
 from jedipy.observations.space import DATE_TIME
 

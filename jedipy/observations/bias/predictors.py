@@ -13,8 +13,8 @@ from jedipy.fields import surface
 from jedipy.fields.variables import TEMPERATURE
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.model_fields import WATER
-from jedipy.observations.operator import EMISSIVITY_JACOBIAN, TRANSMITTANCES
-from jedipy.observations.radiance import VIEW_ANGLE
+from jedipy.observations.operators.base import EMISSIVITY_JACOBIAN, TRANSMITTANCES
+from jedipy.observations.operators.radiance import VIEW_ANGLE
 from jedipy.observations.space import ObsSpace
 
 Kind = Literal["constant", "sensorScanAngle", "emissivityJacobian", "lapseRate"]

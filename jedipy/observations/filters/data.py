@@ -16,7 +16,7 @@ from jedipy.observations.flags import Flag
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.model_fields import field_named
 from jedipy.observations.names import split_channel, with_channels
-from jedipy.observations.operator import SKIN_JACOBIAN
+from jedipy.observations.operators.base import SKIN_JACOBIAN
 from jedipy.observations.space import ObsSpace
 
 

@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jedipy.applications.check.memory import Load
+from jedipy.assembly.review.memory import Load
 from jedipy.cli import main
-from jedipy.formats.mpas_header import MeshSize
+from jedipy.formats.mpas.header import MeshSize
 from tests.support import ROOT, example, save
 
 HYBRID = (ROOT / "configs/3dhybrid.yaml").read_text()

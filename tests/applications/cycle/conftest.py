@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from jedipy.formats import locks
+from jedipy.formats.experiment import locks
 from tests.support import ROOT
 
 

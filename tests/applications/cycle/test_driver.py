@@ -17,12 +17,12 @@ import numpy as np
 import pytest
 
 import jedipy
+from jedipy.applications.demo.twin_case import DATE
 from jedipy.applications.forecast import BuiltInRunner
-from jedipy.applications.twin_case import DATE
 from jedipy.cli import main
-from jedipy.config.forecast import BuiltInModelSettings
-from jedipy.formats.locks import Locks
-from jedipy.formats.satbias import write_bias
+from jedipy.config.runs.forecast import BuiltInModelSettings
+from jedipy.formats.experiment.locks import Locks
+from jedipy.formats.ioda.satbias import write_bias
 from jedipy.observations.bias.table import BiasTable
 from tests.applications.cycle.cases import DATES, contents, cycle, experiment, refusal
 from tests.support import ROOT, example, read, record, save, without_record

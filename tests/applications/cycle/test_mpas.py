@@ -14,10 +14,10 @@ import numpy as np
 import pytest
 
 from jedipy.applications.cycle.mpas import MpasRunner, MpasSetup
-from jedipy.applications.twin_case import DATE
-from jedipy.config.cycle import MpasModelSettings
+from jedipy.applications.demo.twin_case import DATE
+from jedipy.config.runs.cycle import MpasModelSettings
 from jedipy.errors import InputError
-from jedipy.formats import locks
+from jedipy.formats.experiment import locks
 from tests.applications.cycle.cases import contents, cycle, experiment, refusal
 from tests.support import AT_00, example, read, save
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from jedipy.cli import main
-from jedipy.formats.locks import Locks
+from jedipy.formats.experiment.locks import Locks
 from tests.applications.cycle.cases import DATES, contents, cycle, experiment, refusal
 from tests.support import TESTDATA, example, save
 

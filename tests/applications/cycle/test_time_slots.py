@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from jedipy.applications.twin_case import DATE
+from jedipy.applications.demo.twin_case import DATE
 from jedipy.cli import main
 from tests.applications.cycle.cases import contents, cycle, experiment, refusal
 from tests.applications.cycle.test_driver import with_ensemble

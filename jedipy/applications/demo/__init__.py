@@ -1,0 +1,1 @@
+"""`jedipy demo`, and the made-up cases that it shares with the tests."""

@@ -1,0 +1,5 @@
+"""`jedipy ensemble`."""
+
+from jedipy.applications.ensemble.command import run
+
+__all__ = ["run"]

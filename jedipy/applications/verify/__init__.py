@@ -1,0 +1,1 @@
+"""`jedipy verify`."""

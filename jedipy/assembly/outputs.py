@@ -1,0 +1,115 @@
+"""The analyses, increments and feedback that a variational run writes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from jedipy.assembly import builders
+from jedipy.assembly.files import NamedFile
+from jedipy.assembly.meshes import Meshes
+from jedipy.assimilation.variational.outer_loop import Analysis
+from jedipy.config.model import OutputSettings
+from jedipy.config.runs.variational import CostFunctionSettings, IncrementOutputSettings, VariationalRun
+from jedipy.errors import InputError
+from jedipy.fields.dates import iso
+from jedipy.fields.increment import Increment
+from jedipy.fields.state import State
+from jedipy.fields.variables import Layout
+from jedipy.formats.ioda.writer import feedback_groups, write_observations
+from jedipy.formats.mpas.background_copy import write_analysis_into
+from jedipy.formats.mpas.state_writer import write_increment
+from jedipy.jacobian.mesh_change import MeshChange
+
+
+def analysis_files(settings: VariationalRun) -> dict[int, NamedFile]:
+    """By time slot."""
+    cost = settings.cost_function
+    files = _by_slot(settings.output, cost) if settings.output else {}
+    return {slot: replace(file, copy_of=cost.backgrounds()[slot].path(None)) for slot, file in files.items()}
+
+
+def increment_files(settings: VariationalRun) -> dict[int, NamedFile]:
+    """By time slot."""
+    final = settings.final.increment
+    return _increments_by_slot(final.output, settings.cost_function) if final else {}
+
+
+def loop_increment_files(settings: VariationalRun) -> list[dict[int, NamedFile]]:
+    """For each outer loop, by time slot."""
+    asked = (loop.online_diagnostics for loop in settings.variational.iterations)
+    outputs = (each.increment if each and each.write_increment else None for each in asked)
+    return [_increments_by_slot(output, settings.cost_function) if output else {} for output in outputs]
+
+
+def _increments_by_slot(output: IncrementOutputSettings, cost: CostFunctionSettings) -> dict[int, NamedFile]:
+    if output.state_component:
+        return _by_slot(output.state_component, cost)
+    times, listed = cost.increment_times(), [entry.state_component for entry in output.states or ()]
+    with output.blame("states"):
+        if len(listed) != len(times):
+            raise InputError(f"there are {len(listed)} files for the increment's {len(times)} time slots.")
+    slots = range(len(times)) if len(times) > 1 else [cost.analysis_slot()]
+    return {slot: NamedFile(each.path(time), each) for slot, each, time in zip(slots, listed, times, strict=True)}
+
+
+def _by_slot(output: OutputSettings, cost: CostFunctionSettings) -> dict[int, NamedFile]:
+    """All slots if the name tells them apart, or else the one at the analysis time."""
+    times, middle = cost.increment_times(), cost.analysis_time()
+    if len({output.path(time) for time in times}) == len(times) > 1:
+        return {slot: NamedFile(output.path(time), output) for slot, time in enumerate(times)}
+    with output.blame():
+        if middle not in times:
+            raise InputError(f"no time slot is at {iso(middle)}. Put $h and $m into the name, to write them all.")
+    return {cost.analysis_slot(): NamedFile(output.path(middle), output)}
+
+
+def _difference(after: State, before: State, layout: Layout) -> Increment:
+    change = Increment.zeros(before.geometry, layout.variables, surface=layout.surface)
+    for name in change.variables:
+        np.subtract(after[name], before[name], out=change[name], casting="same_kind")
+    return change
+
+
+class LoopIncrements:
+    """Keeps what each outer loop adds, where the settings ask for it, until all outputs are written together."""
+
+    def __init__(self, settings: VariationalRun, backgrounds: Sequence[State], layout: Layout) -> None:
+        self._files, self._layout = loop_increment_files(settings), layout
+        self._before = backgrounds
+        self._kept: list[tuple[NamedFile, Increment, datetime | None]] = []
+
+    def note(self, states: Sequence[State]) -> None:
+        """After each outer loop."""
+        for slot, file in self._files.pop(0).items():
+            self._kept.append((file, _difference(states[slot], self._before[slot], self._layout), states[slot].date))
+        self._before = states if self._files and self._files[0] else ()
+
+    def write(self) -> None:
+        for file, increment, date in self._kept:
+            write_increment(file.path, increment, date=date)
+
+
+def write_outputs(settings: VariationalRun, backgrounds: Sequence[State], analysis: Analysis, meshes: Meshes) -> None:
+    cost = settings.cost_function
+    for slot, file in analysis_files(settings).items():
+        write_analysis_into(
+            file.path, analysis._trajectory[slot], backgrounds[slot], cost.backgrounds()[slot].path(None)
+        )
+    for slot, file in increment_files(settings).items():
+        before = backgrounds[slot]
+        change = _difference(analysis._trajectory[slot], before, analysis.increment.layout)
+        target = meshes.named(settings.final.increment.geometry if settings.final.increment else None)
+        if target is not change.geometry:
+            values = MeshChange(change.geometry, target).increments(change.layout).apply(change.values)
+            change = Increment(target, change.layout, values)
+        write_increment(file.path, change, date=before.date)
+    names = [iteration.diagnostics.departures for iteration in settings.variational.iterations]
+    names.append(settings.final.diagnostics.departures)
+    for observer, series in zip(cost.required_observations().observers, analysis.evaluations, strict=True):
+        if feedback := builders.feedback_file(observer, cost.analysis_time()):
+            named = {name: evaluation.departures for name, evaluation in zip(names, series, strict=True) if name}
+            write_observations(feedback.path, series[0].space, named | feedback_groups(series), series[-1].dropped)

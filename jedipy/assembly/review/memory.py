@@ -1,0 +1,79 @@
+"""How much memory a run will take, from its sizes."""
+
+from dataclasses import dataclass, field
+
+from jedipy.assembly.review.noise_size import SharedNoise
+from jedipy.formats.mpas.header import MeshSize
+
+#: Fitted to the measurements in docs/performance.md. A "field" is one variable on all cells and levels.
+COSTS = {
+    "bytes of each rank": 0.34e9,
+    "fields of each state": 12,
+    "further copies of a state in an analysis": 2,
+    "increments at work": 5,
+    "bytes of the subgrids": 0.5e9,
+    "most increments of the subgrids": 14,
+    "bytes of an observed value": 700,
+    "numbers above which an ensemble is packed": 64e6,
+    "bytes of a packed number": 2,
+    "vectors kept by an inner iteration": 2,
+    "bytes of a node of shared noise": 100,
+    "further bytes of such a node for each band": 50,
+    "vertical modes": 20,
+    "control vectors at work": 3,
+}
+
+
+@dataclass
+class Load:
+    """The sizes that memory depends on."""
+
+    mesh: MeshSize | None = None
+    is_double: bool = False
+    variables: int = 0  # of the increment, without surface pressure; 0 if there is none
+    states: int = 1
+    increment_slots: int = 1
+    member_columns: int = 0  # cells times members, over all ensembles and time slots
+    observed_values: int = 0
+    inner_iterations: int = 0
+    in_observation_space: bool = True
+    in_control_space: bool = False
+    noises: list[SharedNoise] = field(default_factory=list)
+
+    def shared_bytes(self) -> float:
+        """What the ranks divide among themselves."""
+        assert self.mesh is not None
+        number, members = 8 if self.is_double else 4, self.member_columns * self.mesh.levels * self.variables
+        is_packed = not self.is_double and members > COSTS["numbers above which an ensemble is packed"]
+        one_field = self.mesh.cells * self.mesh.levels * number
+        increment = one_field * self.variables * self.increment_slots
+        kept = 8 * self.observed_values if self.in_observation_space else increment
+        states = one_field * COSTS["fields of each state"] * self.states
+        vectors = self.inner_iterations * kept * COSTS["vectors kept by an inner iteration"]
+        analyses = states * COSTS["further copies of a state in an analysis"] if self.inner_iterations else 0
+        minimizing = (
+            increment * COSTS["increments at work"]
+            + min(COSTS["bytes of the subgrids"], increment * COSTS["most increments of the subgrids"])
+            + members * (COSTS["bytes of a packed number"] if is_packed else number)
+            + self.observed_values * COSTS["bytes of an observed value"]
+            + sum(self._bytes_of(noise, number) for noise in self.noises)
+            + max(vectors, analyses)  # the vectors are let go before an increment is added
+        )
+        # The members are packed only once all have been read.
+        return states + max(minimizing, members * number)
+
+    def _bytes_of(self, noise: SharedNoise, number: int) -> float:
+        assert self.mesh is not None
+        vectors = COSTS["control vectors at work"]
+        if self.in_control_space:
+            vectors += self.inner_iterations * COSTS["vectors kept by an inner iteration"]
+        values = vectors * min(self.mesh.levels, COSTS["vertical modes"]) * noise.members * number
+        pools = noise.bands * COSTS["further bytes of such a node for each band"]
+        return noise.nodes * (COSTS["bytes of a node of shared noise"] + pools + values)
+
+    def estimate(self) -> str:
+        own, shared = COSTS["bytes of each rank"] / 1e9, self.shared_bytes() / 1e9
+        return (
+            f"Estimated memory: {own + shared:.2f} GB on one rank. "
+            f"On N ranks, each needs about {own:.2f} GB + {shared:.2f} GB / N."
+        )

@@ -1,0 +1,168 @@
+"""Checks of observers: each operator, filter and bias correction against its observations. Nothing communicates."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+
+from jedipy.assembly import builders
+from jedipy.assembly.bias import bias_inputs, build_bias
+from jedipy.assembly.review.problems import Depth, Problems
+from jedipy.config.observations.filters import BoundsCheckSettings
+from jedipy.config.observations.observers import ObservationsSettings, ObserverSettings
+from jedipy.config.observations.operators import InstalledOperatorSettings, OperatorSettings
+from jedipy.errors import InputError
+from jedipy.fields import surface
+from jedipy.fields import variables as v
+from jedipy.formats.ioda.names import second_ranks_file
+from jedipy.formats.ioda.reader import no_observations, read_layout, why_absent
+from jedipy.geometry.geometry import Geometry
+from jedipy.geometry.icosahedral import icosahedral_mesh
+from jedipy.geometry.source import MeshArrays
+from jedipy.observations.operators.base import MODEL_VARIABLES, LevelOperator, ObsOperator
+from jedipy.observations.operators.composite import Composite
+from jedipy.observations.space import ObsSpace
+from jedipy.observations.window import TimeWindow
+from jedipy.parallel.communicator import Communicator
+
+
+@cache
+def _any_globe() -> Geometry:
+    """Observations must lie on a mesh, and none of these checks depends on which."""
+    return Geometry(MeshArrays(icosahedral_mesh(42, 2)), comm=Communicator())
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """They are given once, when the observer is put together."""
+    logger = logging.getLogger("jedipy")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def hydrometeors_seen(settings: ObservationsSettings, problems: Problems) -> list[str]:
+    """Those that the operators read."""
+    names: list[str] = []
+    for operator in (each for observer in settings.observers for each in _operators(observer, problems.depth)):
+        with problems.noting(operator):
+            names += operator.built._hydrometeors
+    return names
+
+
+def _operators(observer: ObserverSettings, depth: Depth) -> list[OperatorSettings]:
+    """An installed one may open files of its own."""
+    given = filter(None, (observer.obs_operator, observer.linear_obs_operator))
+    return [each for each in given if depth > Depth.SETTINGS or not isinstance(each, InstalledOperatorSettings)]
+
+
+@dataclass(frozen=True)
+class ObserverCheck:
+    problems: Problems
+    settings: ObserverSettings
+    window: TimeWindow
+    date: datetime
+    fields: Sequence[str]  # those that the state is read with, besides the standard ones
+
+    def run(self) -> int:
+        """Returns how many values the file has to simulate."""
+        problems, source = self.problems, self.settings.obs_space
+        self._warn_of_idle_limits()
+        self._warn_of_leftovers()
+        has_bias_files = problems.can_read_all(bias_inputs(self.settings, self.date))
+        with _without_warnings():
+            space = self._from_header() if problems.depth == Depth.HEADERS else None
+            # The values can show a fault of the header to be none, and tell how to mend a true one.
+            if space is not None and not self._faults(space, has_bias_files):
+                return space.source_count * len(space.variables)
+        space = self._from_file()
+        is_read = space is not None
+        if space is None:
+            space = no_observations(source.name, _any_globe(), source.variables, sorted(source.channels or ()))
+        with _without_warnings():
+            faults = self._faults(space, has_bias_files)
+        for fault in faults:
+            problems.add(fault)
+        if is_read and has_bias_files and not faults and problems.depth == Depth.VALUES:
+            with problems.noting():
+                builders.build_observer(self.settings, space, self.date)
+        return space.source_count * len(space.variables)
+
+    def _from_header(self) -> ObsSpace | None:
+        source = self.settings.obs_space
+        file = builders.obs_file(source.obsdatain, self.date)
+        if not why_absent(file.path, source.obsdatain.missing_ok) and self.problems.can_read(file):
+            with suppress(InputError):
+                return read_layout(file.path, _any_globe(), source.variables, source.name, source.channels)
+        return None
+
+    def _from_file(self) -> ObsSpace | None:
+        problems, source = self.problems, self.settings.obs_space
+        if problems.depth == Depth.SETTINGS:
+            return None
+        file = builders.obs_file(source.obsdatain, self.date)
+        is_absent = why_absent(file.path, source.obsdatain.missing_ok)
+        if problems.depth == Depth.VALUES if is_absent else problems.can_read(file):
+            with problems.noting():
+                return builders.build_space(self.settings, _any_globe(), self.window, self.date)
+        return None
+
+    def _faults(self, space: ObsSpace, has_bias_files: bool) -> list[str]:
+        settings, source, found = self.settings, self.settings.obs_space, Problems(self.problems.depth)
+        for key in source.obsdatain.obsgrouping.columns():
+            with found.noting(source.obsdatain, "obsgrouping"):
+                space.require(key)
+        # Without its file, a sensor has whatever channels the settings go on to name.
+        if not space.source_count and not space.channels and "brightnessTemperature" in space.variables:
+            return found.messages()
+        for operator in _operators(settings, found.depth):
+            with found.noting(operator):
+                simulated = space.only(source.simulated_variables)
+                operator.built.check(simulated)
+                self._check_fields(operator.built, simulated)
+                if found.depth > Depth.SETTINGS and operator is settings.obs_operator:
+                    operator.check_aliases(source.simulated_variables)
+        for entry, stage in settings.all_filters():
+            with found.noting(entry):
+                builders.build_filter(entry, stage, self.date).check(space)
+        with found.noting(settings.obs_bias):
+            if has_bias_files and (bias := build_bias(settings, self.date, quiet=True)):
+                bias.check(space)
+        return found.messages()
+
+    def _check_fields(self, operator: ObsOperator, space: ObsSpace) -> None:
+        """An operator that interpolates learns only from the state whether that has a variable."""
+        if isinstance(operator, Composite):
+            for component, names in operator.components:
+                self._check_fields(component, space.only(names))
+        elif isinstance(operator, LevelOperator):
+            held = {*MODEL_VARIABLES, *v.STANDARD_VARIABLES, *surface.ALL, *self.fields}
+            for name in (name for name in space.variables if name not in held):
+                raise operator._cannot(name, space)
+
+    def _warn_of_leftovers(self) -> None:
+        if self.problems.depth == Depth.SETTINGS or not self.settings.obs_space.io_pool.write_multiple_files:
+            return
+        for file in builders.observer_outputs(self.settings, self.date):
+            if second := second_ranks_file(Path(file.path)):
+                self.problems.warnings.append(
+                    f"{file.path} will hold all locations, but {second} is left from another run. Remove it and its "
+                    "fellows, or whatever joins the numbered files will count their locations twice."
+                )
+
+    def _warn_of_idle_limits(self) -> None:
+        for entry, _ in self.settings.all_filters():
+            for test in entry.test_variables if isinstance(entry, BoundsCheckSettings) else ():
+                if (test.minvalue, test.maxvalue) != (None, None):
+                    self.problems.warnings.append(
+                        f"'{self.settings.obs_space.name}': the limits under the test variable {test.name} have no "
+                        "effect. Those of a Bounds Check stand beside 'test variables'."
+                    )

@@ -1,0 +1,1 @@
+"""From the settings of SABER's blocks, and the files that they name, to a covariance."""

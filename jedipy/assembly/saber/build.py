@@ -1,0 +1,185 @@
+"""JEDI's covariances and localization from their settings, on one mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from jedipy.assembly.meshes import Meshes
+from jedipy.assembly.saber.files import balance_files, deviation_file, folders_of_deviations
+from jedipy.assembly.saber.lengths import BlockReader
+from jedipy.assimilation.variational.monitor import Monitor
+from jedipy.config.covariance.bump import BumpSettings, in_model_names, values_of
+from jedipy.config.covariance.saber import (
+    MpasStaticSettings,
+    OuterBlockSettings,
+    SaberLocalizationSettings,
+    SaberSettings,
+)
+from jedipy.config.model import GeometrySettings, StateSettings
+from jedipy.config.profile import by_level
+from jedipy.covariance.base import Covariance
+from jedipy.covariance.ensemble.localization import Localization
+from jedipy.covariance.nicas.bump_shape import smooth_interpolation
+from jedipy.covariance.nicas.stored import StoredCorrelation
+from jedipy.covariance.saber import Central, as_localization, control_covariance, saber_covariance
+from jedipy.covariance.static.balance import Regression
+from jedipy.covariance.static.bins import Bins
+from jedipy.covariance.static.blocks import Deviations, OuterBlock, VerticalBalance
+from jedipy.errors import InputError, suggest
+from jedipy.fields.state import State
+from jedipy.fields.variables import PRESSURE, Layout
+from jedipy.formats.covariance.bump_balance import StoredBalance, read_balance
+from jedipy.formats.mpas.state_reader import read_member
+from jedipy.geometry.geometry import Geometry
+from jedipy.geometry.sphere import latitude_longitude
+from jedipy.geometry.triangulated import interpolation_between
+
+
+def _reader(meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor) -> BlockReader:
+    return BlockReader(meshes, geometry, Layout.of(meshes.background.fields, variables, geometry.level_count), monitor)
+
+
+def background_of_blocks(mesh: GeometrySettings, given: StateSettings, geometry: Geometry) -> State:
+    """All that the blocks themselves need of it: its date and, for a `bump vunit` of pressure, its pressure."""
+    if not mesh.needs_pressure():
+        return State(geometry, {}, given.date)
+    with given.blame():
+        return read_member(given.path(None), geometry, given.date, [PRESSURE])
+
+
+def build_saber_localization(
+    settings: SaberLocalizationSettings, meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor
+) -> Localization:
+    reader, block = _reader(meshes, geometry, variables, monitor), settings.saber_central_block
+    correlations = [reader.correlation(block, group, "loc") for group in settings.groups(variables)]
+    return as_localization(correlations, reader.layout, meshes.background_on(geometry))
+
+
+def build_stored_localization(
+    settings: SaberLocalizationSettings, meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor
+) -> list[StoredCorrelation]:
+    reader = _reader(meshes, geometry, variables, monitor)
+    return [reader.stored_operator(settings.saber_central_block, group) for group in settings.groups(variables)]
+
+
+def build_on_control_variables(
+    settings: SaberSettings, background: State, control: Sequence[str], monitor: Monitor
+) -> Covariance:
+    """The blocks alone, for variables such as ψ and χ that no state holds."""
+    reader = _reader(Meshes(background), background.geometry, control, monitor)
+    settings.check_variables(control)
+    blocks = [read_outer_block(block, reader) for block in settings.outer_blocks()]
+    return control_covariance(background, reader.layout, read_correlations(settings, reader), blocks)
+
+
+def build_jedi_static(
+    settings: SaberSettings | MpasStaticSettings,
+    meshes: Meshes,
+    geometry: Geometry,
+    variables: Sequence[str],
+    monitor: Monitor,
+) -> Covariance:
+    control = settings.control_variables(variables)
+    reader = _reader(meshes, geometry, control, monitor)
+    correlations: Central = []
+    if isinstance(settings, SaberSettings):
+        settings.check_variables(control)
+        blocks = [read_outer_block(block, reader) for block in settings.outer_blocks()]
+        correlations = read_correlations(settings, reader)
+    else:
+        variances = dict(zip(settings.var_scaling_variables, settings.var_scaling_magnitudes, strict=True))
+        for name in (name for name in variances if name not in control):
+            reader.warn(f"var_scaling_variables has {name}, which is not a control variable. {suggest(name, control)}")
+        sizes = {name: np.full((1, 1), variances[name] ** 0.5) for name in control if name in variances}
+        blocks = [Deviations(geometry, reader.layout, sizes)]
+    return saber_covariance(meshes.background_on(geometry), variables, reader.layout, correlations, blocks)
+
+
+def read_correlations(settings: SaberSettings, reader: BlockReader) -> Central:
+    block, control = settings.saber_central_block, reader.layout.variables
+    nearby, groups = folders_of_deviations(settings, reader.meshes.background.date), block.groups(control)
+    left_out = [name for name in control if not any(name in group.variables for group in groups)]
+    if left_out and block.saber_block_name != "ID":
+        reader.warn(f"BUMP_NICAS does not act on {', '.join(left_out)}, whose errors are therefore uncorrelated.")
+    if block.bump.stored_operator:
+        return [reader.stored_operator(block, group) for group in groups]
+    return [reader.correlation(block, group, "cor", nearby) for group in groups]
+
+
+def read_outer_block(block: OuterBlockSettings, reader: BlockReader) -> OuterBlock:
+    with block.bump.blame():
+        return _balance(block, reader) if block.is_balance else _deviations(block, reader)
+
+
+def explicit_deviations(bump: BumpSettings, names: Sequence[str], reader: BlockReader) -> dict[str, np.ndarray]:
+    fields = {}
+    for name in names:
+        if (values := values_of(bump.variance.stddev, name)) is None:
+            raise InputError(f"'variance > stddev' has no value for {name}.")
+        fields[name] = by_level(reader.geometry, values)[:, : reader.layout.depth(name)]
+    return fields
+
+
+def _deviations(block: OuterBlockSettings, reader: BlockReader) -> Deviations:
+    geometry, layout = reader.geometry, reader.layout
+    names = block.active(layout.variables)
+    with geometry.comm.together():
+        path = deviation_file(block, reader.meshes.background.date)
+    fields = reader.fields(path, names) if path else explicit_deviations(block.bump, names, reader)
+    for name, field in fields.items():
+        if path and field.shape[1] != layout.depth(name):
+            raise InputError(f"{name} has levels in the background or in {path}, but not in both.")
+        if (least := geometry.comm.min(float(field.min()))) < 0:
+            raise InputError(f"{path}: {name} falls to {least:g}, but a standard deviation cannot be negative.")
+        if not geometry.comm.any(field.any()):
+            reader.warn(f"{path or 'stddev'}: the standard deviation of {name} is 0 everywhere.")
+    reader.monitor.say(f"Standard deviations of {', '.join(names)}: from {path or 'the YAML'}")
+    return Deviations(geometry, layout, {name: block.stddev_scale_factor * field for name, field in fields.items()})
+
+
+def _balance(block: OuterBlockSettings, reader: BlockReader) -> VerticalBalance:
+    bump, geometry, layout = block.bump, reader.geometry, reader.layout
+    pairs, comm, stored = block.pairs(), geometry.comm, None
+    with comm.together():
+        files = balance_files(bump, reader.meshes.background.date)
+        if comm.is_root:
+            stored = read_balance(files, [bump.io.pair_in_file(*pair) for pair in pairs], in_model_names)
+    balance = comm.broadcast(stored)
+    assert balance is not None
+    if (levels := balance.matrices[0].shape[1]) != geometry.level_count:
+        raise InputError(f"{files} has {levels} levels, but the mesh in {geometry.name} has {geometry.level_count}.")
+    weights = _balance_weights(balance, bump, reader)
+    regressions = []
+    for (source, target), matrices in zip(pairs, balance.matrices, strict=True):
+        for axis, name in ((1, target), (2, source)):
+            if layout.depth(name) == 1:
+                matrices = matrices.take([_surface_row(matrices, axis, bump)], axis)
+        if not matrices.any():
+            reader.warn(f"{files}: the regression of {target} on {source} is 0 everywhere.")
+        regressions.append(Regression(source, target, np.ascontiguousarray(matrices), weights))
+    places = f"in {len(balance.points)} bands of latitude" if balance.in_bands else f"at {len(balance.points)} points"
+    reader.monitor.say(f"Vertical balance {places}: from {files}")
+    return VerticalBalance(geometry, layout, regressions)
+
+
+def _balance_weights(balance: StoredBalance, bump: BumpSettings, reader: BlockReader) -> csr_array:
+    """(cell, point), by BUMP's rules."""
+    geometry, sampling = reader.geometry, bump.sampling
+    if balance.in_bands:
+        return Bins("latitude", np.degrees(latitude_longitude(balance.points)[0])).weights(geometry, None)
+    if sampling.interpolation_type == "si" and not balance.is_own:
+        return smooth_interpolation(balance.points, geometry.points, sampling.averaging_length_scale or 0.0)
+    if sampling.interpolation_type not in ("c0", "si"):
+        reader.warn(f"the balance is interpolated linearly, as by 'c0', and not by '{sampling.interpolation_type}'.")
+    return interpolation_between(balance.points, geometry.points)
+
+
+def _surface_row(matrices: np.ndarray, axis: int, bump: BumpSettings) -> int:
+    """A training puts a surface field on the lowest level or on the highest, and leaves the other empty."""
+    at_ground, at_top = (matrices.take(row, axis).any() for row in (0, -1))
+    if at_ground and at_top:
+        at_top = bump.model.surface_at_top is not False
+    return -1 if at_top else 0

@@ -1,0 +1,1 @@
+"""The analysis of an ensemble: the LETKF, the EnSRF and the EDA."""

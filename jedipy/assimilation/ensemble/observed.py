@@ -1,0 +1,135 @@
+"""The ensemble as the observations see it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from jedipy.assimilation.ensemble.taper import Taper
+from jedipy.fields.state import State
+from jedipy.fields.variables import Layout
+from jedipy.geometry.sphere import point_at
+from jedipy.jacobian.sampling import Terms
+from jedipy.observations.flags import Flag
+from jedipy.observations.geovals import GeoVaLs
+from jedipy.observations.observer import Evaluation, Observer
+from jedipy.observations.space import LATITUDE, LONGITUDE
+
+#: The number of an evaluation at which no filter runs.
+UNFILTERED = -1
+#: A turn is 22 bits that scramble the locations, and then 40 that number the values.
+TURN_BITS, _NUMBER_BITS = 62, 40
+
+
+class ObservedValues(NamedTuple):
+    """Values in use, of all observers, as the filters take them."""
+
+    turns: np.ndarray  # (value,) distinct, and the same for any partition: the order of a serial filter
+    points: np.ndarray  # (value, 3) unit vectors
+    rungs: np.ndarray  # (value,) the rung of `Taper.vertical` at or below each
+    fractions: np.ndarray  # (value,) of the way to the next rung
+    signals: np.ndarray  # (value, member + 1): H(x)'s perturbations and then the departure, over σ √(N - 1)
+
+    def take(self, which: np.ndarray) -> ObservedValues:
+        return ObservedValues(*(array[which] for array in self))
+
+    @classmethod
+    def join(cls, parts: Iterable[ObservedValues]) -> ObservedValues:
+        return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+
+class ObservedEnsemble:
+    """H(x) of each member, and quality control of the mean. Every method is collective.
+
+    Call `add` for each member and then `screen`. The departures are those of the mean state, whose bias
+    correction all members share.
+    """
+
+    #: For each observer, its evaluation at the mean.
+    evaluations: list[Evaluation]
+
+    def __init__(self, observers: Sequence[Observer], members: int) -> None:
+        self.observers, self._members = observers, members
+        #: For each observer, (location, variable, member). After `screen`, less their mean.
+        self._simulated = [np.empty((len(each.space), len(each.space.variables), members)) for each in observers]
+
+    def add(self, member: int, state: State) -> None:
+        model = GeoVaLs(state)
+        for observer, table in zip(self.observers, self._simulated, strict=True):
+            table[..., member] = observer._on_simulated(observer.operator)._simulation(model, observer.space).hofx
+
+    def screen(self, mean: GeoVaLs) -> None:
+        """Run the filters. A value that any member cannot simulate fails as if the mean could not."""
+        self.evaluations = []
+        for observer, table in zip(self.observers, self._simulated, strict=True):
+            table -= table.mean(axis=2, keepdims=True)
+            found = observer._evaluate(mean, 0, None)
+            failed = found.passed & ~np.isfinite(table).all(axis=2)
+            found.flags[failed] = Flag.HOFX_FAILED
+            self.evaluations.append(replace(found, errors=np.where(failed, np.nan, found.errors)))
+
+    def evaluate(self, state: State) -> list[Evaluation]:
+        """H(x) of another state, with the flags and errors of the mean."""
+        model, pairs = GeoVaLs(state), zip(self.observers, self.evaluations, strict=True)
+        return [observer._evaluate(model, UNFILTERED, screened) for observer, screened in pairs]
+
+    def spreads(self) -> list[np.ndarray]:
+        """For each observer, (location, variable): the members' standard deviation."""
+        return [np.sqrt(np.einsum("ovm,ovm->ov", table, table) / (self._members - 1)) for table in self._simulated]
+
+    def values(self, mean: GeoVaLs, layout: Layout, sizes: np.ndarray, taper: Taper) -> ObservedValues:
+        """This rank's values in use, less those that depend on no analysis variable.
+
+        `sizes` (column,) is the ensemble's typical spread, which weighs the Jacobians of different fields.
+        """
+        none = np.empty(0, np.int64)
+        parts = [ObservedValues(none, np.empty((0, 3)), none, np.empty(0), np.empty((0, self._members + 1)))]
+        locations_before = values_before = 0
+        for observer, evaluation, table in zip(self.observers, self.evaluations, self._simulated, strict=True):
+            space, used = observer.space, evaluation.used
+            locations, variables = np.nonzero(used)
+            numbers = np.where(used, np.cumsum(used).reshape(used.shape) - 1, -1)
+            levels = sensed_levels(observer._linearize(mean, numbers, layout), len(locations), layout, sizes)
+            lower = np.minimum(np.nan_to_num(levels).astype(np.int64), layout.levels - 2)
+            rows = space.rows[locations].astype(np.int64)
+            signals = np.column_stack([table[used], evaluation.departures[used]])
+            signals /= evaluation.errors[used][:, None] * np.sqrt(self._members - 1)
+            part = ObservedValues(
+                _turns(locations_before + rows, values_before + rows * used.shape[1] + variables),
+                point_at(*(np.radians(space.optional(key)[locations]) for key in (LATITUDE, LONGITUDE))),
+                taper.first_rungs(space.variables)[variables] + lower,
+                levels - lower,
+                signals,
+            )
+            parts.append(part.take(np.isfinite(levels)))
+            locations_before += space.source_count
+            values_before += space.source_count * used.shape[1]
+        return ObservedValues.join(parts)
+
+
+def sensed_levels(jacobian: Terms, count: int, layout: Layout, sizes: np.ndarray) -> np.ndarray:
+    """(value,) the mean level, weighted by |∂H/∂x| times the size of x. NaN for a value that senses nothing.
+
+    That puts an in-situ value between its two levels, surface pressure at the lowest, and a radiance in the
+    middle of its weighting function.
+    """
+    moments = np.column_stack([sizes, sizes * layout.column_levels])
+    shape = (count, layout.width)
+    sums = coo_array((np.abs(jacobian.weights), (jacobian.rows, jacobian.columns)), shape=shape).tocsr() @ moments
+    for part in jacobian.deep:
+        wanted = part.rows >= 0
+        for name, slopes in part.jacobians.items():
+            sums[part.rows[wanted]] += np.abs(slopes[wanted]) @ moments[layout.columns(name)]
+    return np.divide(sums[:, 1], sums[:, 0], out=np.full(count, np.nan), where=sums[:, 0] > 0)
+
+
+def _turns(locations: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """Files are often sorted by place. Scrambled, any run of turns gives all ranks a like share of the work."""
+    scrambled = (locations.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(
+        64 - TURN_BITS + _NUMBER_BITS
+    )
+    return scrambled.astype(np.int64) << _NUMBER_BITS | numbers

@@ -1,0 +1,49 @@
+"""How much an observed value counts at a point of the mesh: the ensemble filters' localization."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from math import inf
+
+import numpy as np
+
+from jedipy.covariance.ensemble.localization import Localization
+from jedipy.covariance.nicas.subgrid import check_horizontal_length
+from jedipy.covariance.nicas.vertical import gaspari_cohn, level_positions, vertical_correlation
+from jedipy.fields.state import State
+from jedipy.geometry.sphere import EARTH_RADIUS, arc_of_chord, chord_of_arc
+from jedipy.observations.names import split_channel
+
+# Linear interpolation between this many chords is within 1e-7 of Gaspari-Cohn, and saves an arcsine for each pair.
+_TABLE_STEPS = 4096
+_BEYOND_THE_ANTIPODE = 2.001  # far enough that no two points meet the zeros that close the table
+
+
+class Taper:
+    """Gaspari-Cohn in great-circle distance times Gaspari-Cohn between levels. Without `localization`, all ones.
+
+    `stretch` multiplies the vertical length for some observed variables. `vertical` (rung, level) has a rung
+    for each level, and again for each stretch. A value between two levels gets the same mix of their rungs,
+    as it does in H L, and so even a vertical length of 0 lets it reach those two.
+    """
+
+    def __init__(
+        self, background: State, localization: Localization | None, stretch: Mapping[str, float] | None = None
+    ) -> None:
+        geometry, self._stretch = background.geometry, dict(stretch or {})
+        angle, depth, positions = inf, inf, np.arange(geometry.level_count, dtype=float)
+        if localization:
+            check_horizontal_length(geometry, localization.horizontal_length)
+            angle, depth = localization.horizontal_length / EARTH_RADIUS, localization.vertical_length
+            positions = level_positions(geometry, localization.vertical_coordinate, background)
+        #: The chord of the unit sphere beyond which nothing counts, and the weights from 0 to there.
+        self.reach = chord_of_arc(angle) if angle < np.pi else _BEYOND_THE_ANTIPODE
+        chords = np.linspace(0, self.reach, _TABLE_STEPS, endpoint=False)
+        self.horizontal = np.append(gaspari_cohn(arc_of_chord(chords) / angle), [0.0, 0.0])
+        self._factors = sorted({1.0, *self._stretch.values()})
+        self.vertical = np.concatenate([vertical_correlation(positions, factor * depth) for factor in self._factors])
+
+    def first_rungs(self, variables: Sequence[str]) -> np.ndarray:
+        """(variable,) the rung for a value at the lowest level."""
+        factors = [self._stretch.get(split_channel(name)[0], 1.0) for name in variables]
+        return np.searchsorted(self._factors, factors) * self.vertical.shape[1]

@@ -1,0 +1,102 @@
+"""Updating an ensemble a few neighbouring cells at a time, each tile with the observed values that reach it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from threadpoolctl import ThreadpoolController
+
+from jedipy.assimilation.ensemble.kernels import horizontal_weights
+from jedipy.assimilation.ensemble.observed import ObservedValues
+from jedipy.assimilation.ensemble.taper import Taper
+from jedipy.compute.simd import WIDTH
+from jedipy.compute.threads import over_rows
+from jedipy.fields.ensemble import Ensemble
+from jedipy.fields.variables import Layout
+from jedipy.geometry.geometry import Geometry
+
+_GROUPS = 2
+TILE_CELLS = _GROUPS * WIDTH
+
+
+class Tile(NamedTuple):
+    """A filter changes `values` in place. The layouts are those of `filter_kernels`."""
+
+    observed: ObservedValues
+    weights: np.ndarray  # (value, cell) of the horizontal taper
+    level_columns: np.ndarray
+    values: np.ndarray
+
+
+class Buckets(NamedTuple):
+    """Points sorted into cubes."""
+
+    labels: np.ndarray  # (point,) its bucket
+    centres: np.ndarray  # (bucket, 3)
+    radius: float  # no point is farther from its bucket's centre
+
+    @classmethod
+    def of(cls, points: np.ndarray, side: float) -> Buckets:
+        across = int(2 / side) + 2
+        cubes = np.floor((points + 1) / side).clip(0).astype(np.int64)
+        _, labels, counts = np.unique(cubes @ [across**2, across, 1], return_inverse=True, return_counts=True)
+        centres = np.column_stack([np.bincount(labels, axis) / counts for axis in points.T])
+        return cls(labels, centres, float(np.linalg.norm(points - centres[labels], axis=1).max(initial=0)))
+
+
+def update_tiles(
+    ensemble: Ensemble, own: ObservedValues, taper: Taper, order: str, update: Callable[[Tile], None]
+) -> np.ndarray:
+    """Each member's increment, (cell, member, column). A tile's values are sorted by the field `order`. Collective."""
+    geometry, members, width = ensemble.geometry, len(ensemble), ensemble.layout.width
+    observed = _within_reach(geometry, own, taper.reach)
+    observed = observed.take(np.lexsort((observed.turns, getattr(observed, order))))
+    tree, level_columns = KDTree(observed.points), _level_columns(ensemble.layout)
+    increments = np.zeros(ensemble.shape, geometry.dtype)
+
+    def work(start: int, stop: int) -> None:
+        for first in range(start * TILE_CELLS, stop * TILE_CELLS, TILE_CELLS):
+            # Cells lie along a curve, so a run of them is a patch. The last tile is filled up with its last cell.
+            cells = np.minimum(np.arange(first, first + TILE_CELLS), geometry.cell_count - 1)
+            points = geometry.points[cells]
+            centre = points.mean(axis=0)
+            radius = taper.reach + np.linalg.norm(points - centre, axis=1).max()
+            near = np.sort(np.array(tree.query_ball_point(centre, radius, return_sorted=False), np.int64))
+            weights = np.empty((len(near), TILE_CELLS))
+            horizontal_weights(observed.points[near], points, taper.horizontal, taper.reach, weights)
+            if not (felt := weights.any(axis=1)).any():
+                continue
+            before = ensemble.stacked(cells).reshape(_GROUPS, WIDTH, members, -1).transpose(0, 3, 2, 1)
+            values = np.zeros((_GROUPS, width, members + 1, WIDTH))
+            values[:, :, :members] = before
+            update(Tile(observed.take(near[felt]), weights[felt], level_columns, values))
+            change = (values[:, :, :members] - before - values[:, :, members:]).transpose(0, 3, 2, 1)
+            increments[first : cells[-1] + 1] = change.reshape(TILE_CELLS, members, -1)[: cells[-1] + 1 - first]
+
+    with ThreadpoolController().limit(limits=1):  # the threads share out the tiles, not each small product
+        over_rows(work, -(-geometry.cell_count // TILE_CELLS), members * increments.size)
+    return increments
+
+
+def _within_reach(geometry: Geometry, own: ObservedValues, reach: float) -> ObservedValues:
+    """The values of all ranks that may reach this rank's cells."""
+    comm = geometry.comm
+    if comm.size == 1:
+        return own
+    mine = Buckets.of(geometry.points, reach / 4)
+    parcels = []
+    for centres, radius in comm.allgather((mine.centres, mine.radius)):
+        distances, _ = KDTree(centres).query(own.points, distance_upper_bound=reach + radius)
+        parcels.append(own.take(np.isfinite(distances)))
+    return ObservedValues.join(comm.alltoall(parcels))
+
+
+def _level_columns(layout: Layout) -> np.ndarray:
+    table = np.full((layout.levels, len(layout.variables)), -1, np.int64)
+    for level, row in enumerate(table):
+        columns = np.flatnonzero(layout.column_levels == level)
+        row[: len(columns)] = columns
+    return table

@@ -1,0 +1,1 @@
+"""The cost function and its minimization."""

@@ -1,0 +1,41 @@
+"""The minimizers by name: a recurrence, and the spaces that it can run in."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from jedipy.assimilation.variational.conjugate_gradient import ConjugateGradient
+from jedipy.assimilation.variational.lanczos import Lanczos
+from jedipy.errors import InputError, suggest
+
+Algorithm = Literal["DRPCG", "DRIPCG", "RPCG", "CG", "DRPLanczos", "RPLanczos", "Lanczos"]
+SpaceName = Literal["auto", "model", "observation", "control"]
+Solver = ConjugateGradient | Lanczos
+
+# The first is the default.
+_SPACES = {
+    "DRPCG": ("observation", "model", "control"),
+    "DRIPCG": ("model",),
+    "RPCG": ("observation",),
+    "CG": ("control",),
+    "DRPLanczos": ("observation", "model", "control"),
+    "RPLanczos": ("observation",),
+    "Lanczos": ("control",),
+}
+
+
+def chosen_space(algorithm: Algorithm, space: SpaceName) -> str:
+    if algorithm not in _SPACES:
+        raise InputError(f"'{algorithm}' is not a minimizer. {suggest(algorithm, _SPACES)}")
+    possible = _SPACES[algorithm]
+    if space not in ("auto", *possible):
+        raise InputError(f"{algorithm} runs in {' or '.join(possible)} space, not in '{space}'. DRPCG runs in all.")
+    return possible[0] if space == "auto" else space
+
+
+def solver_for(algorithm: Algorithm, iterations: int, reduction: float, precision: np.dtype) -> Solver:
+    if algorithm.endswith("Lanczos"):
+        return Lanczos(iterations, reduction, precision)
+    return ConjugateGradient(iterations, reduction, algorithm == "DRIPCG", precision)

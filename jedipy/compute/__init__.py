@@ -1,0 +1,1 @@
+"""One rank's arithmetic: threads, vector lanes and compiled kernels."""

@@ -1,0 +1,392 @@
+"""JEDI's covariance models `SABER` and `MPASstatic`, and its localization."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, PrivateAttr, field_validator, model_validator
+
+from jedipy.config.covariance.bump import BumpSettings, ModelFileSettings, SaberSection, keys, values_of
+from jedipy.config.covariance.bump_spellings import gather_blocks, respell_block
+from jedipy.config.model import MemberList, OutputSettings, StateSettings, VerticalUnit
+from jedipy.config.names import ModelVariable
+from jedipy.config.parsing.document import Block
+from jedipy.config.parsing.spellings import move
+from jedipy.config.parsing.values import NotNegative, OneOrMany, Positive
+from jedipy.covariance.saber import RELATIVE_HUMIDITY
+from jedipy.errors import InputError, suggest
+from jedipy.fields import variables as v
+
+#: The analysis variables that Control2Analysis makes of a control variable, where that is not a copy.
+MADE_INTO = {**dict.fromkeys(v.POTENTIALS, v.WINDS), RELATIVE_HUMIDITY: (v.HUMIDITY,)}
+
+_NICAS = "The nearest is BUMP_NICAS."
+_OTHER_BLOCKS = {
+    **dict.fromkeys(("diffusion", "FastLAM", "spectral covariance", "gsi static covariance"), _NICAS),
+    "Ensemble": "Use 'covariance model: ensemble'.",
+    "Hybrid": "Use 'covariance model: hybrid'.",
+    "BUMP_PsiChiToUV": "Use the 'linear variable change' Control2Analysis.",
+}
+#: Switches for JEDI's own tests, and for how it spends time and memory.
+IDLE_IN_ANY_COVARIANCE = keys(
+    """date, no outer loop update, full inverse, full inverse iterations, full inverse accuracy, randomization size,
+    iterative ensemble loading, adjoint test, adjoint tolerance, inverse test, inverse tolerance, square-root test,
+    square-root tolerance, run components recursively"""
+)
+
+
+@dataclass(frozen=True)
+class Group:
+    """Variables with one set of lengths, and the settings of their grid."""
+
+    name: str
+    variables: tuple[str, ...]
+    bump: BumpSettings
+
+    @property
+    def duplicated(self) -> bool:
+        return self.bump.drivers.multivariate_strategy == "duplicated"
+
+
+class BlockSettings(SaberSection):
+    idle_keys = keys(
+        """input variables, output variables, iterative inverse, skip inverse, skip inverse test, adjoint tolerance,
+        inner inverse tolerance, outer inverse tolerance, inner variables to compare, outer variables to compare,
+        square-root tolerance, saber central block, date"""
+    )
+
+    saber_block_name: str
+    active_variables: tuple[ModelVariable, ...] = ()
+    """By default, all. The others pass through the block unchanged."""
+    read: BumpSettings | None = None
+    calibration: BumpSettings | None = None
+    """In place of `read`, to [make the block's files](saber.md#calibration)."""
+
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        respell_block(block)
+
+    @field_validator("saber_block_name", mode="before")
+    @classmethod
+    def _exists_here(cls, name: Any) -> Any:
+        if isinstance(name, str) and name in _OTHER_BLOCKS:
+            raise ValueError(f"the block '{name}' is not supported. {_OTHER_BLOCKS[name]}")
+        return name
+
+    @model_validator(mode="after")
+    def _reads_or_calibrates(self) -> Self:
+        if self.saber_block_name != "ID" and (self.read is None) == (self.calibration is None):
+            raise ValueError(f"{self.saber_block_name} needs either 'read' or 'calibration'.")
+        if self.read and (self.read.output_model_files or self.read.write_to_model_file):
+            raise ValueError("files are written by a block with 'calibration' in place of 'read'.")
+        return self
+
+    @property
+    def bump(self) -> BumpSettings:
+        return self.read or self.calibration or BumpSettings()
+
+    def active(self, variables: Sequence[str]) -> tuple[str, ...]:
+        return tuple(name for name in variables if name in (self.active_variables or variables))
+
+    def needs_members(self) -> bool:
+        return False
+
+    def makes_files(self) -> bool:
+        """Beyond the lengths that the YAML itself holds."""
+        return self.needs_members() or bool(self.bump.output_model_files)
+
+
+class CentralBlockSettings(BlockSettings):
+    saber_block_name: Literal["BUMP_NICAS", "ID"]
+    #: The geometry's `bump vunit`, if it has one.
+    _vertical_unit: VerticalUnit | None = PrivateAttr(None)
+    #: The geometries' `nml_file`s, which name MPAS's partition files.
+    _namelists: tuple[str, ...] = PrivateAttr(())
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.saber_block_name == "ID":
+            return self
+        bump, drivers = self.bump, self.bump.drivers
+        if bump.model_file or bump.vertical_balance.vbal or drivers.compute_vertical_balance:
+            raise ValueError("standard deviations and a balance go into 'saber outer blocks' of their own.")
+        for grid in bump.each_grid():
+            if grid.drivers.multivariate_strategy is None:
+                raise ValueError("'drivers' needs a 'multivariate strategy': univariate or duplicated.")
+            if bool(grid.vertical_length) != bool(grid.horizontal_length):
+                raise ValueError("'horizontal length' and 'vertical length' go together.")
+        if bump.stored_operator and self.calibration:
+            raise ValueError("'stored operator' applies the files that BUMP made, so it belongs under 'read'.")
+        if bump.stored_operator and any(grid.horizontal_length for grid in bump.each_grid()):
+            raise ValueError("the stored operator has its own lengths. Leave out either it or 'horizontal length'.")
+        given = all(grid.gives_lengths() for grid in bump.each_grid())
+        if bump.input_file("rv") and not bump.input_file("rh"):
+            raise ValueError("the input file of 'rv' needs one of 'rh'.")
+        estimated = {
+            "correlation": (("cor_rh", "cor_rv"), drivers.compute_correlation or given),
+            "localization": (("loc_rh", "loc_rv"), drivers.compute_localization or given),
+            "variance": (("stddev", "var"), drivers.compute_variance or bump.variance.explicit_stddev),
+        }
+        for what, (parameters, is_estimated) in estimated.items():
+            for entry in bump.output_model_files:
+                if entry.parameter in parameters and not is_estimated:
+                    raise ValueError(f"the output '{entry.parameter}' needs 'compute {what}: true' under 'drivers'.")
+        estimates = drivers.compute_correlation or drivers.compute_localization
+        applies = any(entry.parameter not in ("stddev", "var") for entry in bump.output_model_files)
+        if (
+            self.calibration
+            and (drivers.compute_nicas or (applies and self.needs_members()))
+            and not (given or estimates)
+        ):
+            raise ValueError("NICAS needs lengths: explicit ones, input files, or 'compute correlation'.")
+        return self
+
+    def needs_members(self) -> bool:
+        drivers = self.bump.drivers
+        variance = drivers.compute_variance and not self.bump.variance.explicit_stddev
+        return bool(self.calibration) and (drivers.compute_correlation or drivers.compute_localization or variance)
+
+    def groups(self, variables: Sequence[str]) -> list[Group]:
+        """Of those `variables` that NICAS acts on."""
+        groups: list[Group] = []
+        for grid in self.bump.each_grid() if self.saber_block_name == "BUMP_NICAS" else ():
+            names = tuple(name for name in self.active(variables) if name in (grid.model.variables or variables))
+            listed = [(group.group_name, group.variables) for group in grid.model.groups]
+            if not listed and grid.drivers.multivariate_strategy == "duplicated":
+                listed = [("common", names)]
+            for name, members in listed or [(name, (name,)) for name in names]:
+                groups += [Group(name, own, grid)] if (own := tuple(n for n in names if n in members)) else []
+        taken = [name for group in groups for name in group.variables]
+        with self.bump.blame():
+            for name in (name for name in taken if taken.count(name) > 1):
+                raise InputError(f"{name} is in two grids or groups.")
+            for group in groups:
+                nicas = group.bump.nicas
+                explicit = nicas.explicit_length_scales and not group.bump.horizontal_length
+                if explicit and values_of(nicas.horizontal, group.name) is None:
+                    known = [name for entry in nicas.horizontal for name in entry.groups]
+                    raise InputError(
+                        f"the group '{group.name}' has no 'horizontal length-scale'. {suggest(group.name, known)}"
+                    )
+        return groups
+
+
+class OuterBlockSettings(BlockSettings):
+    saber_block_name: Literal["StdDev", "BUMP_StdDev", "BUMP_VerticalBalance", "ID"]
+    stddev_scale_factor: Positive = 1.0
+    """Multiplies the standard deviations of `StdDev`."""
+
+    @property
+    def is_balance(self) -> bool:
+        return self.saber_block_name == "BUMP_VerticalBalance"
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        bump, pairs = self.bump, self.bump.vertical_balance.vbal
+        if self.is_balance != bool(pairs):
+            raise ValueError("BUMP_VerticalBalance, and no other block, has pairs under 'vertical balance > vbal'.")
+        if self.is_balance and (self.stddev_scale_factor != 1 or bump.model_file or bump.output_model_files):
+            raise ValueError("a balance has no standard deviations or model files. They belong to a StdDev block.")
+        if (
+            bump.grids
+            or bump.horizontal_length
+            or bump.vertical_length
+            or bump.nicas.explicit_length_scales
+            or bump.stored_operator
+        ):
+            raise ValueError("grids and lengths belong to the central block. Here, list the 'active variables'.")
+        if wrong := [entry.parameter for entry in bump.output_model_files if entry.parameter not in ("stddev", "var")]:
+            raise ValueError(f"the output '{wrong[0]}' belongs to the central block.")
+        has_source = self.deviation_file or bump.variance.explicit_stddev or bump.io.files_prefix
+        if self.read and not (self.is_balance or has_source):
+            raise ValueError("'model file' is missing.")
+        if len({(pair.balanced_variable, pair.unbalanced_variable) for pair in pairs}) < len(pairs):
+            raise ValueError("a pair of variables is listed twice under 'vbal'.")
+        if self.needs_members() and any(p.diagonal_autocovariance and not p.diagonal_regression for p in pairs):
+            raise ValueError("'diagonal autocovariance' cannot be calibrated. The nearest is 'diagonal regression'.")
+        self.balanced_in_order()
+        return self
+
+    @property
+    def deviation_file(self) -> ModelFileSettings | None:
+        return self.bump.model_file or self.bump.input_file("stddev")
+
+    def needs_members(self) -> bool:
+        if self.is_balance:
+            return bool(self.calibration) and self.bump.drivers.compute_vertical_balance
+        return bool(self.calibration) and not (self.deviation_file or self.bump.variance.explicit_stddev)
+
+    def pairs(self) -> list[tuple[str, str]]:
+        """(source, target), each target after all of its sources."""
+        order, given = self.balanced_in_order(), self.bump.vertical_balance.vbal
+        pairs = [(pair.unbalanced_variable, pair.balanced_variable) for pair in given]
+        return sorted(pairs, key=lambda pair: order.index(pair[1]))
+
+    def balanced_in_order(self) -> list[str]:
+        """The variables of the balance, each after those that it is regressed on."""
+        order: TopologicalSorter[str] = TopologicalSorter()
+        for pair in self.bump.vertical_balance.vbal:
+            order.add(pair.balanced_variable, pair.unbalanced_variable)
+        try:
+            return list(order.static_order())
+        except CycleError as error:
+            raise ValueError(f"the balance goes round in a circle: {', '.join(error.args[1])}.") from None
+
+
+class VariableChangeSettings(SaberSection):
+    other_keys: ClassVar = {"variable change": "linear variable change name"}
+
+    linear_variable_change_name: Literal["Control2Analysis"]
+    input_variables: tuple[ModelVariable, ...] = Field(min_length=1)
+    """The control variables. ψ and χ make the wind, `relhum` makes `spechum`, and the rest are copied."""
+    output_variables: tuple[ModelVariable, ...] = ()
+    """The analysis variables."""
+    wind_cvt_method: Literal["1"] = Field(default="1", alias="wind_cvt_method")
+    """JEDI-MPAS 1.0's choice of formula."""
+
+    @model_validator(mode="after")
+    def _each_error_once(self) -> Self:
+        given = set(self.input_variables)
+        if len(given & set(v.POTENTIALS)) == 1:
+            raise ValueError(f"the input variables need both of {' and '.join(v.POTENTIALS)}, or neither.")
+        for name in self.input_variables:
+            if twice := given.intersection(MADE_INTO.get(name, ())):
+                raise ValueError(f"{name} and {min(twice)} describe the same error; keep one of them.")
+        return self
+
+    def reached(self) -> list[str]:
+        return list(dict.fromkeys(made for name in self.input_variables for made in MADE_INTO.get(name, (name,))))
+
+
+class JediStaticSettings(SaberSection):
+    idle_keys = IDLE_IN_ANY_COVARIANCE
+
+    linear_variable_change: VariableChangeSettings | None = None
+    """Without it, the control variables are the analysis variables."""
+
+    def control_variables(self, variables: Sequence[str]) -> tuple[str, ...]:
+        """For these analysis variables."""
+        if (change := self.linear_variable_change) is None:
+            return tuple(variables)
+        with change.blame("input variables"):
+            if missing := [name for name in variables if name not in change.reached()]:
+                raise InputError(f"none of these makes the analysis variable {missing[0]}. Add it to them.")
+        return tuple(dict.fromkeys(change.input_variables))
+
+
+class MpasStaticSettings(JediStaticSettings):
+    covariance_model: Literal["MPASstatic"]
+    var_scaling_variables: Annotated[tuple[ModelVariable, ...], OneOrMany] = Field((), alias="var_scaling_variables")
+    """B is diagonal, and 1 in SI units for all but these."""
+    var_scaling_magnitudes: Annotated[tuple[NotNegative, ...], OneOrMany] = Field((), alias="var_scaling_magnitudes")
+    """Their variances."""
+
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        gather_blocks(block)
+
+    @model_validator(mode="after")
+    def _lists_match(self) -> Self:
+        names, sizes = len(self.var_scaling_variables), len(self.var_scaling_magnitudes)
+        if names != sizes:
+            raise ValueError(f"there are {names} var_scaling_variables for {sizes} var_scaling_magnitudes.")
+        return self
+
+
+_NMC = "For differences of forecasts, use 'forecast differences' in jedipy's own YAML for 'jedipy train'."
+
+
+class SaberSettings(JediStaticSettings):
+    refused_keys: ClassVar = {
+        **dict.fromkeys(("ensemble pairs", "ensemble base"), _NMC),
+        "ensemble pert": "List the perturbations under 'ensemble', which takes out their mean.",
+        "ensemble geometry": "Calibrate on the members' own mesh, named under 'geometry'.",
+        "dual resolution calibration": "Calibrate on one mesh.",
+    }
+
+    covariance_model: Literal["SABER", "BUMP"]
+    saber_central_block: CentralBlockSettings
+    """The correlation. [Older layouts](saber.md#older-layouts) are understood too."""
+    saber_outer_blocks: tuple[OuterBlockSettings, ...] = ()
+    """The first is applied first, next to the correlation."""
+    ensemble: MemberList | None = None
+    """The samples of a calibration."""
+    output_ensemble: OutputSettings | None = None
+    """Where a calibration writes each sample with the outer blocks taken out. `%{member}%` is its number."""
+
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        gather_blocks(block)
+
+    @model_validator(mode="after")
+    def _has_samples(self) -> Self:
+        if self.ensemble is None and (self.output_ensemble or any(block.needs_members() for block in self.blocks())):
+            raise ValueError("this calibration needs an 'ensemble'.")
+        if self.output_ensemble and "%{member}%" not in self.output_ensemble.filename:
+            raise ValueError("the file name of 'output ensemble' needs %{member}%, for each member's number.")
+        return self
+
+    def blocks(self) -> list[BlockSettings]:
+        return [self.saber_central_block, *self.outer_blocks()]
+
+    def samples(self) -> list[StateSettings]:
+        """None unless a calibration uses them."""
+        used = self.output_ensemble or any(block.needs_members() for block in self.blocks())
+        return self.ensemble.all_members() if self.ensemble and used else []
+
+    def outer_blocks(self) -> list[OuterBlockSettings]:
+        return [block for block in self.saber_outer_blocks if block.saber_block_name != "ID"]
+
+    def makes_files(self) -> bool:
+        return bool(self.output_ensemble) or any(block.makes_files() for block in self.blocks())
+
+    def check_variables(self, control: Sequence[str]) -> None:
+        self.saber_central_block.groups(control)
+        for block in self.outer_blocks():
+            for name in block.balanced_in_order():
+                if name not in block.active(control):
+                    with block.bump.vertical_balance.blame():
+                        raise InputError(
+                            f"{name} is in the balance, but is not an active control variable. "
+                            f"{suggest(name, block.active(control))}"
+                        )
+
+
+class SaberLocalizationSettings(SaberSection):
+    idle_keys = (*IDLE_IN_ANY_COVARIANCE, "localization variables", "variables", "timeslots")
+    refused_keys: ClassVar = {"saber outer blocks": "To scale the members, use 'inflation field'."}
+
+    localization_method: Literal["SABER", "BUMP"]
+    saber_central_block: CentralBlockSettings
+    """With `ID`, only the ensemble's variances are left."""
+
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        gather_blocks(block)
+        if "active variables" in block and isinstance(central := block.get("saber central block"), Block):
+            move(block, "active variables", central, "active variables")
+
+    @model_validator(mode="after")
+    def _estimates_nothing(self) -> Self:
+        if self.saber_central_block.makes_files():
+            raise ValueError(
+                "a localization cannot be calibrated here. Run its calibration with 'jedipy train' and 'read' its "
+                "prefix, or write 'localization: auto'."
+            )
+        return self
+
+    def groups(self, variables: Sequence[str]) -> list[Group]:
+        """None at all for the identity."""
+        block = self.saber_central_block
+        groups = block.groups(variables)
+        left_out = [name for name in variables if not any(name in group.variables for group in groups)]
+        if left_out and block.saber_block_name != "ID":
+            with block.blame():
+                raise InputError(
+                    f"the analysis variable {left_out[0]} would have no localization. "
+                    "Add it to 'active variables', and to one of any 'grids' and 'groups'."
+                )
+        return groups

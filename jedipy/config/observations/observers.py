@@ -1,0 +1,182 @@
+"""Settings under `observations`."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
+
+from jedipy.config.observations.bias import BiasSettings
+from jedipy.config.observations.filters import FilterSettings
+from jedipy.config.observations.operators import OperatorSettings
+from jedipy.config.observations.quantities import VariableName
+from jedipy.config.parsing.section import Section
+from jedipy.config.parsing.unsupported import PERTURBED
+from jedipy.config.parsing.values import FileTemplate, Integers
+from jedipy.observations.filters.data import Stage
+
+
+def _unperturbed(perturb: bool) -> bool:
+    if perturb:
+        raise ValueError(PERTURBED)
+    return perturb
+
+
+Unperturbed = Annotated[bool, AfterValidator(_unperturbed)]
+
+
+class EngineSettings(Section):
+    type: Literal["H5File"] = "H5File"
+    obsfile: FileTemplate
+    """An IODA file. `$Y $M $D $h $m $s` stand for the analysis time."""
+    missing_file_action: Literal["error", "warn"] = "error"
+    """With `warn`, an input that does not exist counts as empty."""
+    allow_overwrite: bool = True
+    """If false, a run whose feedback file already exists is refused."""
+
+
+class GroupingSettings(Section):
+    group_variables: tuple[VariableName, ...] = ()
+    """The variables of `MetaData` whose values make a record."""
+    sort_variable: VariableName | None = None
+    sort_group: str = "MetaData"
+    sort_order: Literal["ascending", "descending"] = "ascending"
+
+    def columns(self) -> list[str]:
+        sorted_by = [f"{self.sort_group}/{self.sort_variable}"] if self.sort_variable else []
+        return [f"MetaData/{name}" for name in self.group_variables] + sorted_by
+
+
+class ObsFileSettings(Section):
+    idle_keys = ("max frame size",)
+
+    engine: EngineSettings | None = None
+    obsfile: FileTemplate | None = None
+    """The older spelling, in place of `engine`."""
+    obsgrouping: GroupingSettings = GroupingSettings()
+    """Its variables must exist. No operator or filter here depends on records."""
+
+    @model_validator(mode="after")
+    def _has_one_file(self) -> Self:
+        if (self.engine is None) == (self.obsfile is None):
+            raise ValueError("give either 'engine' or 'obsfile'.")
+        return self
+
+    @property
+    def template(self) -> str:
+        return self.engine.obsfile if self.engine else str(self.obsfile)
+
+    @property
+    def missing_ok(self) -> bool:
+        return self.engine is not None and self.engine.missing_file_action == "warn"
+
+    @property
+    def may_overwrite(self) -> bool:
+        return self.engine is None or self.engine.allow_overwrite
+
+
+class IoPoolSettings(Section):
+    # JEDI's other keys say which of its ranks read and write, and how.
+    model_config = ConfigDict(extra="ignore")
+
+    write_multiple_files: bool = False
+    """Give the observer's files [JEDI's numbered names](files.md#numbered-names)."""
+    max_pool_size: int = -1
+    """With 1, the feedback file gets no number."""
+
+    def numbers_feedback(self, ranks: int) -> bool:
+        """JEDI does if more than one of its ranks writes."""
+        return self.write_multiple_files and ranks > 1 and self.max_pool_size != 1
+
+
+class ObsSpaceSettings(Section):
+    other_keys: ClassVar = {"derived simulated variables": "derived variables"}
+
+    name: str = Field(min_length=1)
+    """What the log and the closing table call these observations."""
+    obsdatain: ObsFileSettings
+    """The observations."""
+    obsdataout: ObsFileSettings | None = None
+    """The feedback file."""
+    simulated_variables: tuple[VariableName, ...] = Field(min_length=1)
+    """IODA's names of the variables to assimilate."""
+    observed_variables: tuple[VariableName, ...] = ()
+    """Further variables to filter, but not to assimilate."""
+    derived_variables: tuple[VariableName, ...] = ()
+    """Like `observed variables`. The file must have them, usually in `DerivedObsValue`, or another form of them."""
+    fill_gaps: bool = False
+    """Derive missing values of wind, temperature and humidity [from their other forms](files.md#other-forms)."""
+    channels: Integers | None = None
+    """The numbers of the channels to read; by default all."""
+    distribution: Any = None
+    """JEDI's; no effect."""
+    io_pool: IoPoolSettings = IoPoolSettings()
+    obs_perturbations_seed: int | None = None
+    """JEDI's; no effect."""
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """All that are read, with the simulated ones first."""
+        return tuple(dict.fromkeys(self.simulated_variables + self.observed_variables + self.derived_variables))
+
+
+class ObsErrorSettings(Section):
+    idle_keys = (
+        *("obs perturbations amplitude", "random amplitude", "zero-mean perturbations"),
+        *("member", "number of members"),
+    )
+
+    covariance_model: Literal["diagonal"] = "diagonal"
+
+
+class GetValuesSettings(Section):
+    idle_keys = ("interpolation type",)
+
+    time_interpolation: Literal["nearest", "linear"] = "nearest"
+    """Between the backgrounds, if there are several."""
+    nnearest: Any = None
+    """JEDI's; no effect."""
+
+
+class ObserverSettings(Section):
+    idle_keys = ("obs localizations", "obs localization")
+
+    obs_space: ObsSpaceSettings
+    obs_operator: OperatorSettings
+    """Or the `name` of [one that you installed](adding-an-operator.md)."""
+    linear_obs_operator: OperatorSettings | None = None
+    """By default, the linear form of `obs operator`."""
+    obs_error: ObsErrorSettings | None = None
+    obs_bias: BiasSettings | None = None
+    """For radiances."""
+    obs_filters: tuple[FilterSettings, ...] = ()
+    """Each runs at the earliest [stage](quality-control.md#order) it can."""
+    obs_pre_filters: tuple[FilterSettings, ...] = ()
+    """With the next two, in place of `obs filters`."""
+    obs_prior_filters: tuple[FilterSettings, ...] = ()
+    obs_post_filters: tuple[FilterSettings, ...] = ()
+    get_values: GetValuesSettings | None = None
+    monitoring_only: bool = False
+    """Simulate and filter, but do not assimilate."""
+
+    @model_validator(mode="after")
+    def _has_one_kind_of_list(self) -> Self:
+        if self.obs_filters and (self.obs_pre_filters or self.obs_prior_filters or self.obs_post_filters):
+            raise ValueError("'obs filters' cannot be mixed with 'obs pre', 'obs prior' or 'obs post filters'.")
+        return self
+
+    def all_filters(self) -> list[tuple[FilterSettings, Stage | None]]:
+        """Each with the stage that its list fixes."""
+        lists = (self.obs_filters, self.obs_pre_filters, self.obs_prior_filters, self.obs_post_filters)
+        return [(entry, stage) for entries, stage in zip(lists, (None, *Stage), strict=True) for entry in entries]
+
+
+class ObservationsSettings(Section):
+    observers: tuple[ObserverSettings, ...]
+    """As in JEDI-MPAS 1.0, the list may stand directly under `observations`."""
+    obs_perturbations: Unperturbed = False
+    """Must be false."""
+    get_values: GetValuesSettings | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_list(cls, data: Any) -> Any:
+        return {"observers": data} if isinstance(data, list) else data

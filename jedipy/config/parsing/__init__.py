@@ -1,0 +1,1 @@
+"""From YAML text to settings, with errors that name the line."""

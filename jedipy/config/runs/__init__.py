@@ -1,0 +1,1 @@
+"""The top level of each command's YAML file."""

@@ -1,0 +1,330 @@
+"""The top level of each command's YAML file."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from jedipy.assimilation.variational.minimizer import Algorithm, SpaceName, chosen_space
+from jedipy.assimilation.variational.outer_loop import OuterLoop
+from jedipy.config.covariance.localization import EnsembleLocalizationSettings, LengthsSettings, vertical_lengths
+from jedipy.config.covariance.models import CovarianceSettings, bind_covariance, ensembles_in
+from jedipy.config.model import (
+    GeometrySettings,
+    OutputSettings,
+    StateOrStates,
+    StateSettings,
+    StatesSettings,
+    WindowSettings,
+)
+from jedipy.config.names import ModelVariable
+from jedipy.config.observations.observers import ObservationsSettings, Unperturbed
+from jedipy.config.parsing.document import Block
+from jedipy.config.parsing.faults import faults_at
+from jedipy.config.parsing.section import Section
+from jedipy.config.parsing.spellings import WINDOW_KEYS, drop_if_empty, gather_window, lift_analysis, lift_states
+from jedipy.config.parsing.values import Duration, NotNegative
+from jedipy.config.runs.window import PseudoModelSettings, own_times, slot_times
+from jedipy.covariance.constraint.normal_modes import ITERATIONS, VERTICAL_MODES
+from jedipy.errors import InputError
+from jedipy.fields.dates import iso
+from jedipy.fields.variables import STANDARD_VARIABLES, analysis_variables
+from jedipy.geometry.geometry import Precision
+
+
+def _in_order(names: tuple[str, ...]) -> tuple[str, ...]:
+    try:
+        return analysis_variables(names)
+    except InputError as error:
+        raise ValueError(str(error)) from error
+
+
+AnalysisVariables = Annotated[tuple[ModelVariable, ...], AfterValidator(_in_order)]
+
+
+class RunSettings(Section):
+    precision: Precision = "single"
+    """`single` stores fields and the ensemble in 32 bits. Sums are always made in 64."""
+    test: Any = None
+    """JEDI's regression-test block; no effect."""
+
+
+class ConstraintSettings(Section):
+    vertical_modes: int = Field(default=VERTICAL_MODES, ge=1)
+    """How many modes are balanced, fastest first."""
+    iterations: int = Field(default=ITERATIONS, ge=1, le=20)
+    """How often the correction is made."""
+
+
+class CostFunctionSettings(Section):
+    respelt_keys = WINDOW_KEYS
+
+    cost_type: Literal["3D-Var", "3D-FGAT", "4D-Ens-Var"] = "3D-Var"
+    """3DEnVar and the hybrid are `3D-Var` too, and the 4D hybrid is `4D-Ens-Var`: only B differs."""
+    time_window: WindowSettings
+    """Its middle is the analysis time. Or the older `window begin` and `window length`."""
+    subwindow: Duration | None = None
+    """The time between the states of `3D-FGAT` and `4D-Ens-Var`, from the start of the window to its end."""
+    parallel_subwindows: bool = True
+    """JEDI's; no effect."""
+    geometry: GeometrySettings
+    analysis_variables: AnalysisVariables = STANDARD_VARIABLES
+    """The fields of the increment. Hydrometeors (`qc`, `qi`, `qr`, `qs`, `qg`) and other scalar fields may be added."""
+    background: StateOrStates
+    model: PseudoModelSettings | None = None
+    """JEDI's way to list the later states of `3D-FGAT`."""
+    background_error: CovarianceSettings
+    normal_mode_constraint: ConstraintSettings | None = None
+    """Keeps [gravity waves](balance.md) out of the increment. `{}` takes the defaults."""
+    pressure_update: Literal["incremental", "full field"] = "incremental"
+    """`full field` rebuilds the pressure from the analysed fields, as JEDI-MPAS 1.0 did."""
+    jb_evaluation: bool = True
+    """JEDI's; no effect, because Jb costs nothing here."""
+    observations: ObservationsSettings | None = None
+    """Needed by all commands but `single-obs`."""
+
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        gather_window(block)
+
+    @model_validator(mode="after")
+    def _times_fit_the_type(self) -> Self:
+        if self.model and (
+            self.cost_type != "3D-FGAT" or self.subwindow or isinstance(self.background, StatesSettings)
+        ):
+            raise ValueError("'model' is for cost type 3D-FGAT, in place of 'subwindow' and the background's 'states'.")
+        if self.cost_type == "3D-Var" and (self.subwindow or len(getattr(self.background, "states", ())) > 1):
+            raise ValueError("3D-Var has one background. For several, the cost type is 3D-FGAT or 4D-Ens-Var.")
+        return self
+
+    def analysis_time(self) -> datetime:
+        self.backgrounds()
+        return self.time_window.window().middle
+
+    def backgrounds(self) -> list[StateSettings]:
+        """One for each time slot, with its date."""
+        window, given, step = self.time_window.window(), self.background, self.subwindow
+        if self.model and isinstance(given, StateSettings):
+            given, step = StatesSettings(states=(given, *self.model.states)), self.model.tstep
+        listed = given.states if isinstance(given, StatesSettings) else (given,)
+        alone = len(listed) == 1 and (step is None or isinstance(given, StatesSettings))
+        if alone and listed[0].date not in (None, window.middle):
+            with listed[0].blame("date"):
+                raise InputError(
+                    f"the background's date must be the middle of the time window ({window}), which is "
+                    f"{iso(window.middle)}, not {iso(listed[0].date or window.middle)}."
+                )
+        if step is None or (alone and step >= window.end - window.begin):
+            with given.blame():
+                times = own_times(window, listed)
+        else:
+            with self.model.blame("tstep") if self.model else self.blame("subwindow"):
+                times = slot_times(window, step)
+        with self.blame("model" if self.model else "background"):
+            if self.cost_type == "3D-FGAT" and window.middle not in times:
+                raise InputError(f"3D-FGAT needs a state at the middle of the window, {iso(window.middle)}.")
+            return given.over(times)
+
+    def analysis_slot(self) -> int:
+        """That of the background nearest to the analysis time."""
+        middle = self.analysis_time()
+        distances = [abs((state.date or middle) - middle) for state in self.backgrounds()]
+        return distances.index(min(distances))
+
+    def increment_times(self) -> list[datetime]:
+        """Those at which B needs members."""
+        times = [state.date for state in self.backgrounds() if state.date]
+        return times if self.cost_type == "4D-Ens-Var" else [self.analysis_time()]
+
+    def at_analysis_time(self) -> Self:
+        """As a 3D-Var."""
+        (middle,) = self.backgrounds()[self.analysis_slot()].over([self.analysis_time()])
+        return self.model_copy(update={"cost_type": "3D-Var", "subwindow": None, "model": None, "background": middle})
+
+    def required_observations(self) -> ObservationsSettings:
+        if self.observations is None:
+            with self.blame():
+                raise InputError("'observations' is missing.")
+        return self.observations
+
+
+class MinimizerSettings(Section):
+    algorithm: Algorithm = "DRPCG"
+    """[All take the same steps](minimization.md). `CG` and `Lanczos` work on the alpha control variable."""
+    space: SpaceName = "auto"
+    """`auto` is observation space, where the algorithm allows it."""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        try:
+            chosen_space(self.algorithm, self.space)
+        except InputError as error:
+            raise ValueError(str(error)) from error
+        return self
+
+
+class DiagnosticsSettings(Section):
+    departures: str | None = Field(default=None, pattern=r"^[A-Za-z]\w*$")
+    """A further name under which to write y - H(x) to the feedback files."""
+
+
+class SlotOutputSettings(Section):
+    state_component: OutputSettings
+
+
+class IncrementOutputSettings(Section):
+    state_component: OutputSettings | None = None
+    """With a date in its name, 4D-Ens-Var writes one for each time slot."""
+    states: tuple[SlotOutputSettings, ...] | None = None
+    """In place of that, one for each time slot. The list may also stand under `state component`."""
+
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        lift_states(block)
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if (self.state_component is None) == (self.states is None):
+            raise ValueError("give either 'state component' or 'states'.")
+        return self
+
+
+class OnlineDiagnosticsSettings(Section):
+    idle_keys = ("adj obs test", "online adj test", "adj tlm test", "tlm taylor test", "tlm approx test")
+
+    write_increment: bool = False
+    increment: IncrementOutputSettings | None = None
+    """Where to write what this outer loop adds to the state. It is on the background's mesh."""
+
+    @model_validator(mode="after")
+    def _has_a_file(self) -> Self:
+        if self.write_increment and self.increment is None:
+            raise ValueError("'write increment' needs 'increment', which names the file.")
+        return self
+
+
+class IterationSettings(Section):
+    ninner: int = Field(default=OuterLoop.inner_iterations, ge=0)
+    """The most inner iterations."""
+    gradient_norm_reduction: NotNegative = OuterLoop.reduction
+    """Stop when the gradient norm has fallen by this factor."""
+    geometry: GeometrySettings | None = None
+    """The mesh of this loop's increment and B. By default, the background's."""
+    localization: LengthsSettings | None = None
+    """Lengths for this loop alone."""
+    diagnostics: DiagnosticsSettings = DiagnosticsSettings()
+    online_diagnostics: OnlineDiagnosticsSettings | None = None
+    obs_perturbations: Unperturbed = False
+    """Must be false."""
+    test: Any = None
+    """JEDI's; no effect."""
+
+    def outer_loop(self) -> OuterLoop:
+        return OuterLoop(self.ninner, self.gradient_norm_reduction)
+
+
+class MinimizationSettings(Section):
+    minimizer: MinimizerSettings = MinimizerSettings()
+    iterations: tuple[IterationSettings, ...] = (IterationSettings(), IterationSettings())
+    """One entry for each outer loop; by default two."""
+
+    @field_validator("iterations")
+    @classmethod
+    def _at_least_one(cls, iterations: tuple[IterationSettings, ...]) -> tuple[IterationSettings, ...]:
+        if not iterations:
+            raise ValueError("there must be at least one outer loop.")
+        return iterations
+
+
+class FinalIncrementSettings(Section):
+    output: IncrementOutputSettings
+    """Where to write the analysis minus the background."""
+    geometry: GeometrySettings | None = None
+    """The mesh to write it on. By default, the background's."""
+
+
+class FinalSettings(Section):
+    idle_keys = ("prints",)
+
+    diagnostics: DiagnosticsSettings = DiagnosticsSettings()
+    increment: FinalIncrementSettings | None = None
+
+
+class VariationalRun(RunSettings):
+    cost_function: CostFunctionSettings
+    variational: MinimizationSettings = MinimizationSettings()
+    output: OutputSettings | None = None
+    """The analysis, here or under `analysis`. With a date in its name, 4D-Ens-Var writes one for each time slot."""
+    final: FinalSettings = FinalSettings()
+
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        lift_analysis(block)
+        drop_if_empty(block, "output")
+
+    @model_validator(mode="after")
+    def _binds_the_covariance(self) -> Self:
+        cost, loops = self.cost_function, self.variational.iterations
+        own = [loop.geometry for loop in loops if loop.geometry and loop.geometry.bump_vunit]
+        try:
+            bind_covariance(cost.background_error, own or [cost.geometry], cost.analysis_variables)
+        except ValueError as error:
+            raise faults_at({("cost function", "background error"): error}) from error
+        return self
+
+    @model_validator(mode="after")
+    def _loops_have_a_localization(self) -> Self:
+        given = [ensemble.localization for ensemble in ensembles_in(self.cost_function.background_error)]
+        for lengths in filter(None, (iteration.localization for iteration in self.variational.iterations)):
+            for localization in given or [None]:
+                if not isinstance(localization, EnsembleLocalizationSettings):
+                    raise ValueError("an outer loop's 'localization' needs an ensemble in B with lengths to replace.")
+                vertical_lengths(lengths.vertical_length or (), localization.vertical_coordinate)
+        return self
+
+    def geometries(self) -> list[GeometrySettings]:
+        """The background's, and then any of the outer loops and of the increment's file."""
+        sections = (self.cost_function, *self.variational.iterations, self.final.increment)
+        return [section.geometry for section in sections if section and section.geometry]
+
+
+class HofxRun(RunSettings):
+    respelt_keys = WINDOW_KEYS
+    idle_keys = ("prints",)
+
+    time_window: WindowSettings
+    """Or the older `window begin` and `window length`."""
+    geometry: GeometrySettings
+    state: StateOrStates
+    """It must be valid inside the time window. Of several dated `states`, an observation sees the nearest."""
+    observations: ObservationsSettings
+    make_obs: bool = False
+    """Also store H(x) as `ObsValue`."""
+
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        gather_window(block)
+
+    @classmethod
+    def of_analysis(cls, analysis: VariationalRun) -> Self:
+        """With the backgrounds as the states."""
+        cost = analysis.cost_function
+        return cls.model_construct(
+            time_window=cost.time_window,
+            geometry=cost.geometry,
+            state=StatesSettings(states=tuple(cost.backgrounds())),
+            observations=cost.required_observations(),
+            precision=analysis.precision,
+        )
+
+    def states(self) -> list[StateSettings]:
+        given = self.state
+        if isinstance(given, StateSettings):
+            return [given]
+        with given.blame():
+            return given.over(own_times(self.time_window.window(), given.states))
+
+    def date(self) -> datetime:
+        """The one for the names of files."""
+        states, middle = self.states(), self.time_window.window().middle
+        return middle if len(states) > 1 else states[0].date or middle

@@ -1,0 +1,1 @@
+"""The normal-mode constraint on an increment."""

@@ -1,0 +1,1 @@
+"""The localized ensemble covariance of Liu et al. (2022)."""

@@ -1,0 +1,165 @@
+"""The square root of a localization: from the alpha control variable to a smooth field for each member."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import prod
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from jedipy.covariance.ensemble.localization import Localization, horizontal_lengths, vertical_modes
+from jedipy.covariance.nicas.bands import Band, bands_on_shared_noise
+from jedipy.covariance.nicas.correlation import SmoothingByPlace
+from jedipy.covariance.nicas.subgrid import POTENTIAL_RESOLUTION, RESOLUTION
+from jedipy.fields.state import State
+from jedipy.fields.variables import SURFACE_VARIABLES
+from jedipy.geometry.geometry import Geometry
+from jedipy.geometry.halo import Halo
+from jedipy.geometry.stencil import Stencil
+from jedipy.linear.operator import BlockColumn, Identity, LinearOperator, Reshape, Rows, Shape
+
+
+@dataclass(frozen=True)
+class AlphaField:
+    """How one array of smoothed alpha (target, mode, member) reaches the cells and levels of some variables."""
+
+    variables: tuple[str, ...]
+    waveband: int  # of the members that it multiplies
+    interpolation: csr_array  # (cell, target)
+    modes: np.ndarray  # (level, mode)
+    scale: np.ndarray | None = None  # (cell, level), where the normalization is not in the interpolation
+
+    def shape(self, members: int) -> Shape:
+        return self.interpolation.shape[1], self.modes.shape[1], members
+
+
+class Alpha:
+    """`smoothing` goes from the control vector (..., member) to the arrays of the `fields`, end to end.
+
+    Each group of variables has noise of its own. Within a group, all wavebands and levels share it. Collective.
+    """
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        localization: Localization | None,
+        variables: Sequence[str],
+        members: int,
+        background: State | None,
+    ) -> None:
+        self._geometry, self._members, self._background = geometry, members, background
+        self.fields: list[AlphaField] = []
+        if localization is None:  # a single node, which all cells and levels share
+            everywhere = csr_array(np.ones((geometry.cell_count, 1)))
+            self.fields.append(AlphaField(tuple(variables), 0, everywhere, np.ones((geometry.level_count, 1))))
+            halo = Halo.sharing(geometry.comm, np.zeros(1, np.int64))
+            self.smoothing: LinearOperator = halo @ Identity((halo.owned, 1, members))
+            return
+        groups = [self._group(names, own, localization) for names, own in localization.by_group(variables)]
+        self.smoothing = groups[0][0] if len(groups) == 1 else _side_by_side(groups, members)
+
+    def _group(
+        self, variables: tuple[str, ...], own: Localization, whole: Localization
+    ) -> tuple[LinearOperator, Shape]:
+        """The group's smoothing, and the shape of its result."""
+        geometry, modes = self._geometry, vertical_modes(self._geometry, own, self._background)
+        lengths = [horizontal_lengths(geometry, band.horizontal_length) for band in whole.wavebands]
+        lengths.append(horizontal_lengths(geometry, own.horizontal_length))
+        resolution = POTENTIAL_RESOLUTION if whole.space == "psi-chi" else RESOLUTION
+        halo, bands = bands_on_shared_noise(geometry, lengths, resolution)
+        operators, shapes, own_cells = [], [], slice(geometry.cell_count)
+        for band in bands:
+            subgrid, by_level = band.subgrid, lengths[band.field].shape[1] > 1
+            operator, its_modes = _smoothing(
+                band, by_level, subgrid.pooling_from(halo), modes, self._members, geometry.dtype
+            )
+            interpolation, normalization, scale = (
+                subgrid.interpolation[own_cells],
+                subgrid.normalization()[own_cells],
+                None,
+            )
+            if by_level:
+                scale = np.zeros((geometry.cell_count, len(modes)), geometry.dtype)
+                scale[:, band.levels] = normalization
+            else:
+                interpolation = csr_array(diags_array(normalization[:, 0]) @ interpolation)
+            field = AlphaField(variables, band.field, interpolation, its_modes, scale)
+            for part in _with_surface_at_top(field) if own.surface_at_top else [field]:
+                self.fields.append(part)
+                operators.append(operator)
+                shapes.append(part.shape(self._members))
+        noise = halo @ Identity((halo.owned, modes.shape[1], self._members))
+        if len(operators) == 1:
+            return operators[0] @ noise, shapes[0]
+        return BlockColumn(operators, shapes) @ noise, (sum(map(prod, shapes)),)
+
+
+def _with_surface_at_top(field: AlphaField) -> list[AlphaField]:
+    """Surface pressure takes the lowest level of its field, so it gets one of its own, upside down."""
+    surface = tuple(name for name in field.variables if name in SURFACE_VARIABLES)
+    scale = None if field.scale is None else field.scale[:, ::-1]
+    parts = [
+        replace(field, variables=tuple(name for name in field.variables if name not in surface)),
+        replace(field, variables=surface, modes=field.modes[::-1], scale=scale),
+    ]
+    return [part for part in parts if part.variables]
+
+
+def _smoothing(
+    band: Band, by_level: bool, pooling: csr_array, modes: np.ndarray, members: int, dtype: np.dtype
+) -> tuple[LinearOperator, np.ndarray]:
+    """From the noise (node, mode, member) to smoothed alpha, and the modes that take that to the levels."""
+    subgrid = band.subgrid
+    if by_level and subgrid.blend is None:  # every target and level has a kernel of its own
+        on_levels = _OnLevels(modes[band.levels].astype(dtype), pooling.shape[0], members) @ Stencil(pooling, dtype)
+        targets = (subgrid.distances.shape[0], len(band.levels), members)
+        unfold = Reshape((targets[0], prod(targets[1:])), targets)
+        return unfold @ SmoothingByPlace(subgrid, dtype, members) @ on_levels, np.eye(len(modes))[:, band.levels]
+    matrices, unfused = subgrid.kernels(pooling)
+    kernels = [Stencil(matrix.sorted_indices(), dtype) for matrix in matrices]
+    smoothing: LinearOperator = kernels[0]
+    if by_level:
+        blend = np.zeros((len(modes), len(kernels)))
+        blend[band.levels] = subgrid.blend
+        smoothing, modes = _EachKernel(kernels), np.hstack([weights[:, None] * modes for weights in blend.T])
+    return smoothing if unfused is None else smoothing @ Stencil(unfused, dtype), modes
+
+
+class _EachKernel(LinearOperator):
+    """The modes smoothed by one kernel after another: (node, mode, member) to (target, kernel · mode, member)."""
+
+    def __init__(self, kernels: Sequence[Stencil]) -> None:
+        self._kernels, self.domain = kernels, kernels[0].domain
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return np.concatenate([kernel.apply(x) for kernel in self._kernels], axis=1)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        parts = zip(self._kernels, np.split(y, len(self._kernels), axis=1), strict=True)
+        first, *rest = (kernel.adjoint(part) for kernel, part in parts)
+        return sum(rest, start=first)
+
+
+class _OnLevels(LinearOperator):
+    """(source, mode, member) to (source, level · member)."""
+
+    def __init__(self, modes: np.ndarray, sources: int, members: int) -> None:
+        self._modes, self.domain = modes, (sources, modes.shape[1], members)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return (self._modes @ x).reshape(len(x), -1)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self._modes.T @ y.reshape(len(y), len(self._modes), self.domain[2])
+
+
+def _side_by_side(groups: Sequence[tuple[LinearOperator, Shape]], members: int) -> LinearOperator:
+    """Each operator on its own rows of one control vector (row, member)."""
+    ends = np.cumsum([0, *(prod(operator.domain[:-1]) for operator, _ in groups)]).tolist()
+    operators = [
+        operator @ Reshape((stop - start, members), operator.domain) @ Rows(slice(start, stop), (ends[-1], members))
+        for (operator, _), start, stop in zip(groups, ends, ends[1:], strict=False)
+    ]
+    return BlockColumn(operators, [shape for _, shape in groups])

@@ -1,0 +1,98 @@
+"""The localized ensemble covariance, at one time or through the window."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from math import prod
+
+import numpy as np
+
+from jedipy.covariance.base import Covariance
+from jedipy.covariance.ensemble.alpha import Alpha
+from jedipy.covariance.ensemble.localization import Localization
+from jedipy.covariance.ensemble.member_sum import member_sum
+from jedipy.covariance.ensemble.wavebands import in_wavebands
+from jedipy.covariance.potentials import WindFromPotentials, as_potentials, potentials_layout
+from jedipy.fields.ensemble import Ensemble
+from jedipy.fields.state import State
+from jedipy.fields.variables import POTENTIALS, WINDS
+from jedipy.jacobian.sampling import Sampling
+from jedipy.jacobian.timed_sampling import TimedSampling
+from jedipy.linear.operator import BlockColumn, LinearOperator, Reshape, Sum
+
+
+class EnsembleCovariance(Covariance):
+    """B = L ∘ Σ x'ₘ x'ₘᵀ / (N - 1) (Liu et al. 2022, equations 7 and 8).
+
+    U = Σ x'ₘ ∘ (L^½ αₘ) / √(N - 1), so the control vector is Lorenc's (2003) alpha: (node, mode, member).
+    Without a `localization`, L is all ones. The `background` is needed only to localize in log pressure.
+    """
+
+    def __init__(
+        self, ensemble: Ensemble, localization: Localization | None, *, background: State | None = None
+    ) -> None:
+        self.ensemble, self.geometry, self.layout = ensemble, ensemble.geometry, ensemble.layout
+        self.localization, self._background = localization, background
+        self._in_potentials = localization is not None and localization.space == "psi-chi"
+        localized = potentials_layout(self.layout) if self._in_potentials else self.layout
+        self._alpha = Alpha(self.geometry, localization, localized.variables, len(ensemble), background)
+        self._sum = self._member_sum(ensemble)
+
+    @property
+    def modes(self) -> np.ndarray:
+        """(level, mode): the square root of the vertical localization, where there is only one."""
+        return self._alpha.fields[0].modes
+
+    @property
+    def square_root(self) -> LinearOperator:
+        return self._sum.square_root @ self._alpha.smoothing
+
+    def sampled_square_root(self, observe: Sampling) -> LinearOperator:
+        return self._sum.sampled_square_root(observe) @ self._alpha.smoothing
+
+    def localization_alone(self) -> EnsembleCovariance:
+        """L itself, that of the shortest waves: the covariance of two members whose variance is 1 everywhere."""
+        shape = (self.geometry.cell_count, 2, self.layout.width)
+        ones = Ensemble.from_array(self.geometry, self.layout, np.broadcast_to([[0.5**0.5], [-(0.5**0.5)]], shape))
+        if plain := self.localization:
+            winds = dict(zip(POTENTIALS, WINDS, strict=True)) if self._in_potentials else {}
+            groups = {tuple(winds.get(name, name) for name in names): own for names, own in plain.groups.items()}
+            plain = replace(plain, groups=groups, space="wind", wavebands=())
+        return EnsembleCovariance(ones, plain, background=self._background)
+
+    def _in_time(self, ensembles: Sequence[Ensemble]) -> Covariance:
+        """With the same members at each time of the window, among them its own."""
+        sums = [self._sum if ensemble is self.ensemble else self._member_sum(ensemble) for ensemble in ensembles]
+        return EnsembleInTime(self._alpha.smoothing, sums)
+
+    def _member_sum(self, ensemble: Ensemble) -> Covariance:
+        limits = [band.longer_than for band in self.localization.wavebands] if self.localization else []
+        localized = as_potentials(ensemble) if self._in_potentials else ensemble
+        bands = in_wavebands(localized, limits)
+        for band in bands:
+            if ensemble._is_packed and not band._is_packed:
+                band._pack()
+        total = member_sum(bands, self._alpha.fields)
+        return WindFromPotentials(total, self.layout) if self._in_potentials else total
+
+
+class EnsembleInTime(Covariance):
+    """The B of 4DEnVar: one smoothed alpha multiplies the members at every time (Buehner et al. 2010)."""
+
+    def __init__(self, smoothing: LinearOperator, sums: Sequence[Covariance]) -> None:
+        self.geometry, self.layout, self.slots = sums[0].geometry, sums[0].layout, len(sums)
+        self._smoothing, self._sums = smoothing, sums
+
+    @property
+    def square_root(self) -> LinearOperator:
+        shape = (self.slots, self.geometry.cell_count, self.layout.width)
+        stacked = BlockColumn([each.square_root for each in self._sums], [shape[1:]] * self.slots)
+        return Reshape((prod(shape),), shape) @ stacked @ self._smoothing
+
+    def sampled_square_root(self, observe: TimedSampling) -> LinearOperator:  # type: ignore[override]
+        pairs = zip(self._sums, observe.slots, strict=True)
+        return Sum([each.observed_square_root(slot) for each, slot in pairs]) @ self._smoothing
+
+    def _at_each_time(self, change: Callable[[Covariance], Covariance]) -> Covariance:
+        return EnsembleInTime(self._smoothing, [change(each) for each in self._sums])

@@ -1,0 +1,71 @@
+"""Σ x'ₘ ∘ αₘ / √(N - 1): the last step of the ensemble's square root, from smoothed alpha."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jedipy.covariance.base import Covariance, HybridCovariance
+from jedipy.covariance.ensemble.alpha import AlphaField
+from jedipy.covariance.ensemble.combination import MemberCombination
+from jedipy.covariance.ensemble.folding import FoldedEnsemble
+from jedipy.covariance.weighted import WeightedCovariance
+from jedipy.fields.ensemble import Ensemble
+from jedipy.jacobian.sampling import Sampling
+from jedipy.linear.operator import LinearOperator
+
+
+def member_sum(wavebands: Sequence[Ensemble], fields: Sequence[AlphaField]) -> Covariance:
+    """The covariance that would result if the smoothed alpha of these `fields` were white noise."""
+    terms: list[Covariance] = []
+    for field in fields:
+        term = _Term(wavebands[field.waveband], field)
+        terms.append(
+            term if field.scale is None else WeightedCovariance(term, dict.fromkeys(term.variables, field.scale))
+        )
+    return terms[0] if len(terms) == 1 else HybridCovariance((1.0, term) for term in terms)
+
+
+class _Term(Covariance):
+    def __init__(self, ensemble: Ensemble, field: AlphaField) -> None:
+        self.geometry, self.layout, self.ensemble, self.field = ensemble.geometry, ensemble.layout, ensemble, field
+        self.modes = np.ascontiguousarray(field.modes / np.sqrt(len(ensemble) - 1), self.geometry.dtype)
+        cells = np.arange(self.geometry.cell_count)
+        self._root = MemberCombination(ensemble, field.variables, field.interpolation, self.modes, cells, self.layout)
+
+    @property
+    def square_root(self) -> LinearOperator:
+        return self._root
+
+    def sampled_square_root(self, observe: Sampling) -> LinearOperator:
+        return _Sampled(observe, self)
+
+
+class _Sampled(LinearOperator):
+    """Smoothed alpha to H's samples: the folded sums, and whole columns."""
+
+    def __init__(self, observe: Sampling, term: _Term) -> None:
+        parts = (term.ensemble, term.field.variables, term.field.interpolation, term.modes)
+        self._observe, self._folded = observe, FoldedEnsemble(observe, *parts)
+        self.domain, deep = self._folded.domain, observe.deep
+        # Folded blocks for every channel would be larger than the members' columns that they all share.
+        self._columns = deep and MemberCombination(*parts, deep.cells, deep.layout)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        samples = np.empty(self._observe.sample_count, self._observe.dtype)
+        self.write(x, samples)
+        return samples
+
+    def write(self, x: np.ndarray, out: np.ndarray, add: bool = False) -> None:
+        sums, columns = self._observe.split(out)
+        self._folded.write(x, sums, add)
+        if self._columns:
+            self._columns.write(x, columns, add)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        sums, columns = self._observe.split(y)
+        alpha = self._folded.adjoint(sums)
+        if self._columns:
+            self._columns.add_adjoint(columns, alpha)
+        return alpha

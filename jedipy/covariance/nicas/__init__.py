@@ -1,0 +1,1 @@
+"""Correlations by NICAS: white noise, smoothed on a subgrid and interpolated to the cells."""

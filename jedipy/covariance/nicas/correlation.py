@@ -1,0 +1,163 @@
+"""The three-dimensional correlation of one variable, with lengths that may differ by level and by place."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import pairwise
+from operator import iadd
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from jedipy.compute.threads import over_rows
+from jedipy.covariance.nicas.bands import bands_on_shared_noise
+from jedipy.covariance.nicas.kernels import smooth
+from jedipy.covariance.nicas.subgrid import Subgrid
+from jedipy.geometry.geometry import Geometry
+from jedipy.geometry.stencil import Stencil
+from jedipy.linear.operator import ColumnMatrix, LinearOperator
+
+
+class SmoothingByPlace(LinearOperator):
+    """K: (source, level) to (target, level), each target and level with its own kernel.
+
+    With `members`, a level is that many columns.
+    """
+
+    def __init__(self, subgrid: Subgrid, dtype: np.dtype, members: int = 1) -> None:
+        self._forward = subgrid.distances.astype(dtype)
+        self._backward = self._forward.T.tocsr()
+        self._kernel = (np.repeat(subgrid.inverse_reach.astype(dtype), members, axis=1), subgrid.sharpness)
+        self.domain = (self._forward.shape[1], subgrid.inverse_reach.shape[1] * members)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self._smooth(self._forward, False, x)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self._smooth(self._backward, True, y)
+
+    def _smooth(self, distances: csr_array, transposed: bool, values: np.ndarray) -> np.ndarray:
+        source = np.ascontiguousarray(values, distances.dtype)
+        result = np.empty((distances.shape[0], source.shape[1]), source.dtype)
+        matrix = (distances.indptr, distances.indices, distances.data)
+        over_rows(
+            smooth, len(result), distances.nnz * source.shape[1], matrix, *self._kernel, transposed, source, result
+        )
+        return result
+
+
+class _Blend(LinearOperator):
+    """Noise (node, mode) to (target, level): the modes smoothed by each kernel, then blended on each level."""
+
+    def __init__(self, kernels: list[Stencil], targets: int, blend: np.ndarray, modes: np.ndarray) -> None:
+        self._kernels, self._targets, self.domain = kernels, targets, (*kernels[0].domain, modes.shape[1])
+        self._to_levels = np.vstack([weights * modes.T for weights in blend.T]).astype(modes.dtype)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self._smoothed(x) @ self._to_levels
+
+    def write(self, x: np.ndarray, out: np.ndarray, add: bool = False) -> None:
+        if add:
+            out += self.apply(x)
+        else:
+            np.matmul(self._smoothed(x), self._to_levels, out=out)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        noise, smoothed = np.empty(self.domain, self._to_levels.dtype), y @ self._to_levels.T
+        for number, (kernel, part) in enumerate(
+            zip(self._kernels, np.hsplit(smoothed, len(self._kernels)), strict=True)
+        ):
+            kernel.write_adjoint(part, noise, add=number > 0)
+        return noise
+
+    def _smoothed(self, x: np.ndarray) -> np.ndarray:
+        """(target, kernel · mode)."""
+        smoothed = np.empty((self._targets, len(self._to_levels)), self._to_levels.dtype)
+        for kernel, part in zip(self._kernels, np.hsplit(smoothed, len(self._kernels)), strict=True):
+            kernel.write(x, part)
+        return smoothed
+
+
+def _smoothing(subgrid: Subgrid, pooling: csr_array, modes: np.ndarray) -> LinearOperator:
+    """From the noise (node, mode) to (target, level)."""
+    if subgrid.blend is None:
+        to_levels = ColumnMatrix(modes, pooling.shape[0]) @ Stencil(pooling, modes.dtype)
+        return SmoothingByPlace(subgrid, modes.dtype) @ to_levels
+    matrices, unfused = subgrid.kernels(pooling)
+    kernels = [Stencil(matrix, modes.dtype).without_matrix() for matrix in matrices]
+    if unfused is not None:
+        pool = Stencil(unfused, modes.dtype).without_matrix()
+        return _Blend(kernels, subgrid.distances.shape[0], subgrid.blend, modes) @ pool
+    if len(modes) >= modes.shape[1]:
+        return _Blend(kernels, subgrid.distances.shape[0], subgrid.blend, modes)
+    # There are fewer levels to smooth than modes.
+    return _Blend(
+        kernels, subgrid.distances.shape[0], subgrid.blend, np.eye(len(modes), dtype=modes.dtype)
+    ) @ ColumnMatrix(modes, pooling.shape[1])
+
+
+@dataclass(frozen=True)
+class LevelRun:
+    """Some adjacent levels of a correlation: `scale` times the interpolation of some columns of one band's values."""
+
+    band: int
+    columns: slice
+    levels: slice
+    interpolation: csr_array  # (own + halo cell, target)
+    scale: np.ndarray  # (own + halo cell, level)
+
+
+class Correlation:
+    """U, with U Uᵀ a Gaspari-Cohn correlation, in two steps: `smooth` the white noise (node, mode), then the `runs`.
+
+    `modes` (level, mode) is the square root of the vertical correlation. `lengths`, (level,) or (cell, level),
+    is the distance in metres at which the horizontal correlation reaches zero. The field comes out times
+    `amplitude`, which broadcasts to (cell, level).
+    """
+
+    def __init__(
+        self, geometry: Geometry, modes: np.ndarray, lengths: np.ndarray, resolution: float, amplitude: np.ndarray
+    ) -> None:
+        dtype, lengths = geometry.dtype, np.atleast_2d(lengths)
+        lengths = np.broadcast_to(lengths, (len(lengths), len(modes)))
+        self._halo, bands = bands_on_shared_noise(geometry, [lengths], resolution)
+        self.domain, amplitude = (self._halo.owned, modes.shape[1]), with_halo(geometry, amplitude, len(modes))
+        #: Of each band's values (target, level).
+        self.shapes = [(band.subgrid.distances.shape[0], len(band.levels)) for band in bands]
+        self.runs: list[LevelRun] = []
+        self._smoothings = []
+        for number, band in enumerate(bands):
+            subgrid, levels = band.subgrid, band.levels
+            self._smoothings.append(_smoothing(subgrid, subgrid.pooling_from(self._halo), modes[levels].astype(dtype)))
+            normalization, interpolation = subgrid.normalization(dtype), subgrid.interpolation.astype(dtype)
+            for first, stop in pairwise([0, *np.flatnonzero(np.diff(levels) > 1) + 1, len(levels)]):
+                adjacent = slice(levels[first], levels[stop - 1] + 1)
+                scale = normalization[:, first:stop] * amplitude[:, adjacent]
+                self.runs.append(LevelRun(number, slice(first, stop), adjacent, interpolation, scale))
+
+    @property
+    def node_ids(self) -> np.ndarray:
+        """The lattice's id for each row of the noise."""
+        return self._halo.ids[: self._halo.owned]
+
+    def smooth(self, noise: np.ndarray, values: Sequence[np.ndarray]) -> None:
+        """Fill each band's `values`."""
+        noise = self._halo.apply(noise)
+        for smoothing, out in zip(self._smoothings, values, strict=True):
+            smoothing.write(noise, out)
+
+    def smooth_adjoint(self, values: Sequence[np.ndarray]) -> np.ndarray:
+        noise = reduce(iadd, (each.adjoint(y) for each, y in zip(self._smoothings, values, strict=True)))
+        own, borrowed = np.split(noise, [self._halo.owned])
+        self._halo.give_back(borrowed, own)
+        return own
+
+
+def with_halo(geometry: Geometry, field: np.ndarray, levels: int) -> np.ndarray:
+    """(own + halo cell, level), from what broadcasts to (cell, level). Collective."""
+    field = np.atleast_2d(field).astype(geometry.dtype, copy=False)
+    if geometry.comm.any(len(field) > 1):
+        field = geometry.halo.apply(np.ascontiguousarray(field))
+    return np.broadcast_to(field, (len(geometry.cells.ids), levels))

@@ -1,0 +1,1 @@
+"""The static B of Jung et al. (2024)."""

@@ -1,0 +1,115 @@
+"""Compiled loops of the static covariance on one tile of cells, whose fields (slot, level) stay in the cache."""
+
+import numpy as np
+
+from jedipy.compute.simd import STRIP, load_strip, pitch, prefetch, store, zero_strip
+from jedipy.compute.threads import kernel
+
+Arrays = tuple[np.ndarray, ...]
+
+
+@kernel
+def from_nodes(
+    run: Arrays, first_column: int, first_level: int, add: bool, nodes: np.ndarray, field: np.ndarray
+) -> None:
+    """Some levels of the field = scale ∘ the nodes' values interpolated, or += if `add`.
+
+    The `run` is the corners (slot, corner), their weights and the scale (slot, level).
+    """
+    corners, weights, scale = run
+    (slots, levels), step, out = scale.shape, pitch(nodes), pitch(field)
+    if levels == 1:
+        for slot in range(slots):
+            value = nodes[corners[slot, 0], first_column] * weights[slot, 0]
+            for corner in range(1, corners.shape[1]):
+                value += nodes[corners[slot, corner], first_column] * weights[slot, corner]
+            field[slot, first_level] = scale[slot, 0] * value + (field[slot, first_level] if add else 0)
+        return
+    for slot in range(slots):
+        for k in range(0, levels, STRIP):
+            left, at, sums = levels - k, slot * out + first_level + k, zero_strip(field)
+            prefetch(scale, (slot + 16) * levels + k)
+            for corner in range(corners.shape[1]):
+                sums += weights[slot, corner] * load_strip(nodes, corners[slot, corner] * step + first_column + k, left)
+            sums *= load_strip(scale, slot * levels + k, left)
+            if add:
+                sums += load_strip(field, at, left)
+            store(field, at, left, sums)
+
+
+@kernel
+def to_nodes(run: Arrays, first_column: int, first_level: int, nodes: np.ndarray, field: np.ndarray) -> None:
+    """The adjoint of `from_nodes`, added to the nodes' values."""
+    corners, weights, scale = run
+    (slots, levels), step, out = scale.shape, pitch(nodes), pitch(field)
+    if levels == 1:
+        for slot in range(slots):
+            for corner in range(corners.shape[1]):
+                nodes[corners[slot, corner], first_column] += (
+                    weights[slot, corner] * scale[slot, 0] * field[slot, first_level]
+                )
+        return
+    for slot in range(slots):
+        for k in range(0, levels, STRIP):
+            left = levels - k
+            prefetch(scale, (slot + 16) * levels + k)
+            values = load_strip(scale, slot * levels + k, left) * load_strip(field, slot * out + first_level + k, left)
+            for corner in range(corners.shape[1]):
+                at = corners[slot, corner] * step + first_column + k
+                store(nodes, at, left, load_strip(nodes, at, left) + weights[slot, corner] * values)
+
+
+@kernel
+def mix_pairs(matrix: Arrays, first: np.ndarray, second: np.ndarray, one: np.ndarray, other: np.ndarray) -> None:
+    """(one, other) = a sparse matrix of 2 x 2 blocks times (first, second). All rows are padded to whole strips."""
+    offsets, columns, blocks = matrix
+    width = first.shape[1]
+    for row in range(len(offsets) - 1):
+        for k in range(0, width, STRIP):
+            sums, other_sums = zero_strip(one), zero_strip(one)
+            for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+                at = columns[entry] * width + k
+                a, b = load_strip(first, at, STRIP), load_strip(second, at, STRIP)
+                sums = sums + blocks[entry, 0] * a + blocks[entry, 1] * b
+                other_sums = other_sums + blocks[entry, 2] * a + blocks[entry, 3] * b
+            store(one, row * width + k, STRIP, sums)
+            store(other, row * width + k, STRIP, other_sums)
+
+
+@kernel
+def read_tile(
+    entries: Arrays, deep: Arrays, work: np.ndarray, sums: np.ndarray, columns: np.ndarray, add: bool
+) -> None:
+    """H's samples from the tile's `work` space: sums[row] += weight work[place], and whole columns.
+
+    `deep` holds the columns' rows and slots, and for each variable its first place, pitch, depth and first column.
+    """
+    places, rows, weights = entries
+    for entry in range(len(weights)):
+        sums[rows[entry]] += weights[entry] * work[places[entry]]
+    column_rows, slots, variables = deep
+    for index in range(len(slots)):
+        for variable in range(len(variables)):
+            depth = variables[variable, 2]
+            for k in range(0, depth, STRIP):
+                at = column_rows[index] * columns.shape[1] + variables[variable, 3] + k
+                prefetch(columns, at + 8 * columns.shape[1])
+                values = load_strip(work, variables[variable, 0] + slots[index] * variables[variable, 1] + k, depth - k)
+                store(columns, at, depth - k, values + load_strip(columns, at, depth - k if add else 0))
+
+
+@kernel
+def spread_over_tile(entries: Arrays, deep: Arrays, work: np.ndarray, sums: np.ndarray, columns: np.ndarray) -> None:
+    """The adjoint of `read_tile`, into a work space of zeros."""
+    column_rows, slots, variables = deep
+    for index in range(len(slots)):
+        for variable in range(len(variables)):
+            depth = variables[variable, 2]
+            for k in range(0, depth, STRIP):
+                at = column_rows[index] * columns.shape[1] + variables[variable, 3] + k
+                prefetch(columns, at + 8 * columns.shape[1])
+                place = variables[variable, 0] + slots[index] * variables[variable, 1] + k
+                store(work, place, depth - k, load_strip(columns, at, depth - k))
+    places, rows, weights = entries
+    for entry in range(len(weights)):
+        work[places[entry]] += weights[entry] * sums[rows[entry]]

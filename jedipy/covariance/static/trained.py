@@ -1,0 +1,75 @@
+"""What a training found: the content of a statistics file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jedipy.covariance.static.bins import Bins
+from jedipy.geometry.geometry import Geometry
+
+
+def _stored(axes: str, units: str, meaning: str) -> dict[str, Any]:
+    """Describes an array for the file. "place" is a bin or a cell; "layer" a level or, with EOFs, an EOF."""
+    return {"axes": axes.split(), "units": units, "long_name": meaning}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrainedVariable:
+    """The statistics of one variable's unbalanced part, on the training's levels. A surface field has one level."""
+
+    name: str
+    units: str
+    is_control: bool  # or else only diagnosed
+    #: The arrays whose "place" is this rank's cells. In the others it is the bins, or one for all.
+    by_cell: frozenset[str]
+
+    standard_deviation: np.ndarray = field(metadata=_stored("place level", "own", "standard deviation"))
+    scale_weight: np.ndarray = field(
+        metadata=_stored("place scale layer", "1", "share of the variance in each Gaspari-Cohn term")
+    )
+    scale_length: np.ndarray = field(
+        metadata=_stored("place scale layer", "m", "distance at which each term reaches zero")
+    )
+    vertical_length: np.ndarray = field(
+        metadata=_stored("level", "m", "distance at which the vertical correlation reaches zero")
+    )
+    eofs: np.ndarray | None = field(
+        default=None, metadata=_stored("level layer", "1", "EOFs used in place of the vertical length")
+    )
+    #: By source variable: (bin, level, source level), in this variable's unit over the source's.
+    regressions: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    # The analysis needs none of the rest.
+    mean_standard_deviation: np.ndarray = field(metadata=_stored("level", "own", "standard deviation over all columns"))
+    explained_variance: np.ndarray = field(
+        metadata=_stored("bin level", "1", "share of the full variance that is balanced")
+    )
+    vertical_correlation: np.ndarray = field(
+        metadata=_stored("level other_level", "1", "sample correlation between levels")
+    )
+    horizontal_correlation: np.ndarray = field(
+        metadata=_stored("separation layer", "1", "sample correlation by separation")
+    )
+    horizontal_length: np.ndarray = field(
+        metadata=_stored("layer", "m", "distance at which the best single curve reaches zero")
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrainedStatistics:
+    """Background error statistics from `jedipy train`. Get them from `read_statistics`."""
+
+    geometry: Geometry | None  # whose cells the fields by cell are on
+    height: np.ndarray  # (level,) mesh-mean, m
+    separation: np.ndarray  # (separation,) m
+    bins: Bins
+    variables: tuple[TrainedVariable, ...]  # each after the sources of its regressions
+    samples: int  # independent ones
+
+    @property
+    def control(self) -> list[TrainedVariable]:
+        return [variable for variable in self.variables if variable.is_control]

@@ -1,0 +1,1 @@
+"""The files of a trained B: jedipy's own, and BUMP's."""

@@ -1,0 +1,1 @@
+"""A cycling experiment's folder, and its scores."""

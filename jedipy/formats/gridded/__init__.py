@@ -1,0 +1,1 @@
+"""Fields on latitude-longitude grids, from GRIB or netCDF."""

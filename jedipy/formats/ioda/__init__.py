@@ -1,0 +1,1 @@
+"""Observations, feedback and bias coefficients, in JEDI's layouts."""

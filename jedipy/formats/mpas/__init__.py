@@ -1,0 +1,1 @@
+"""MPAS's meshes, states, namelists and streams."""

@@ -1,0 +1,87 @@
+"""Analyses, increments and states to MPAS files."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+
+from jedipy.fields import variables as v
+from jedipy.fields.dates import as_utc
+from jedipy.fields.increment import Increment
+from jedipy.fields.state import State
+from jedipy.formats.mpas.field_writer import write_copy, write_new
+from jedipy.formats.mpas.file import XTIME_FORMAT, MpasFile, open_mpas
+from jedipy.formats.mpas.state_reader import FileFields
+from jedipy.formats.storage.output import FileName, provenance
+from jedipy.geometry.geometry import Geometry
+
+INCREMENT_FORMAT_VERSION = 1
+_TEXT_LENGTH = 64
+
+
+def write_analysis(path: FileName, analysis: State, background_file: FileName) -> None:
+    """Write a copy of the background's file in which the fields that differ are replaced.
+
+    Everything else stays, the netCDF flavour too: MPAS aborts on any other.
+    """
+    geometry = analysis.geometry
+    with open_mpas(background_file, geometry, analysis.date) as background:
+        fields, record = changed_fields(analysis.fields, background), background.record
+    write_copy(path, geometry, background_file, fields, record)
+
+
+def changed_fields(fields: Mapping[str, np.ndarray], file: MpasFile) -> dict[str, np.ndarray]:
+    """Those that the file holds with other values."""
+    # Compared with what reading gives, so that a field derived in place of a blank is no change.
+    before, comm = FileFields(file), file.geometry.comm
+    return {
+        name: field
+        for name, field in fields.items()
+        if name in file and comm.any(not np.array_equal(field, before[name]))
+    }
+
+
+def write_increment(path: FileName, increment: Increment, *, date: datetime | None = None) -> None:
+    """Write the increment's variables in the mesh file's cell order, with `latCell` and `lonCell`."""
+    fields = {name: increment[name] for name in increment.variables}
+    write_new_file(path, increment.geometry, fields, date, provenance("increment", INCREMENT_FORMAT_VERSION))
+
+
+def write_new_file(
+    path: FileName,
+    geometry: Geometry,
+    fields: Mapping[str, np.ndarray],
+    date: datetime | None,
+    attributes: Mapping[str, str | int],
+) -> None:
+    """A CDF-5 file in MPAS's layout, with the fields at one time."""
+
+    def define(temporary: Path) -> None:
+        with netCDF4.Dataset(temporary, "w", format="NETCDF3_64BIT_DATA") as dataset:
+            dataset.set_fill_off()
+            dataset.setncatts(dict(attributes))
+            sizes = {"Time": None, "nCells": geometry.cells.total, "nVertLevels": geometry.level_count}
+            sizes |= {"nEdges": geometry.edges.total} if v.EDGE_WIND in fields else {}
+            for name, size in {**sizes, "StrLen": _TEXT_LENGTH}.items():
+                dataset.createDimension(name, size)
+            for name, field in fields.items():
+                axes = ("Time", "nEdges" if name == v.EDGE_WIND else "nCells", "nVertLevels")[: field.ndim + 1]
+                variable = dataset.createVariable(name, geometry.dtype, axes)
+                if name in v.UNITS:
+                    variable.units = v.UNITS[name]
+            if date is not None:
+                dataset.createVariable("xtime", "S1", ("Time", "StrLen"))
+            # Last, because the library moves these whenever the header grows.
+            for name in ("latCell", "lonCell"):
+                dataset.createVariable(name, "f8", ("nCells",)).units = "rad"
+            if date is not None:
+                stamp = as_utc(date).strftime(XTIME_FORMAT).ljust(_TEXT_LENGTH).encode()
+                dataset["xtime"][0] = np.frombuffer(stamp, "S1")
+            elif fields:
+                dataset[next(iter(fields))][0, 0] = 0  # makes the record
+
+    write_new(path, geometry, define, {"latCell": geometry.latitude, "lonCell": geometry.longitude, **fields})

@@ -1,0 +1,140 @@
+"""MPAS's streams.atmosphere: the user's own, and each forecast's copy of it."""
+
+from __future__ import annotations
+
+import codecs
+import copy
+import fnmatch
+import glob
+import re
+from datetime import timedelta
+from hashlib import sha256
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from jedipy.errors import InputError
+from jedipy.formats.mpas.namelist import mpas_duration
+from jedipy.formats.storage.text import read_text
+
+_STAMP = "$Y-$M-$D_$h.$m.$s.nc"
+# The model writes da_state at the start time too, so the analysis needs a name of its own.
+ANALYSIS, DA_STATE, RESTART = f"mpasin.{_STAMP}", f"mpasout.{_STAMP}", f"restart.{_STAMP}"
+
+# MPAS's own files have some kilobytes, and two levels below <streams>.
+_MOST_BYTES, _DEEPEST = 1_000_000, 20
+_COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
+_DECLARATION = re.compile(r"\s*<\?xml[^>]*>")
+
+
+class Streams:
+    """Relative names in the file start at the `run_directory`, which must be absolute."""
+
+    def __init__(self, path: Path, run_directory: Path) -> None:
+        self.path, self._run_directory = path, run_directory
+        self._root = _parse(path)
+        if self._root.tag != "streams":
+            raise InputError(f"{path} is not MPAS's streams file: it does not start with <streams>.")
+
+    def digest(self) -> str:
+        """Changes with the content, but not with comments or spacing."""
+        text = ElementTree.canonicalize(ElementTree.tostring(self._root), strip_text=True)
+        return sha256(text.encode()).hexdigest()[:12]
+
+    def invariant_file(self) -> Path | None:
+        name = self.template("invariant")
+        return self._run_directory / name if name else None
+
+    def template(self, stream_name: str) -> str | None:
+        """The stream's file name, as it is written."""
+        stream = _find(self._root, stream_name)
+        return None if stream is None else stream.get("filename_template")
+
+    def variable_lists(self) -> list[Path]:
+        return [self._run_directory / entry.get("name", "") for entry in self._root.iter("file")]
+
+    def may_write(self, name: str) -> bool:
+        """Whether a forecast's input or output could have this file name."""
+        templates = [Path(stream.get("filename_template", "")).name for stream in self._root if _writes(stream)]
+        # Shell patterns, because a regular expression would try every way to share the name among the variables.
+        patterns = (
+            "?*".join(map(glob.escape, re.split(r"\$.", template)))
+            for template in (ANALYSIS, DA_STATE, RESTART, *templates)
+        )
+        return any(fnmatch.fnmatchcase(name, pattern) for pattern in patterns)
+
+    def write(self, path: Path, restart: bool, interval: timedelta, invariant: Path | None) -> None:
+        """For a forecast in the folder of `path`, which writes its state at every `interval`."""
+        root = copy.deepcopy(self._root)
+        for stream in root:
+            if template := stream.get("filename_template"):
+                # Forecasts that run at the same time share their inputs, but must not share an output.
+                local = _writes(stream) or stream.get("name") == "input"
+                stream.set("filename_template", Path(template).name if local else str(self._run_directory / template))
+        for entry in root.iter("file"):
+            entry.set("name", str(self._run_directory / entry.get("name", "")))
+        reading = {"type": "input", "input_interval": "initial_only"}
+        # CDF-5, because the next forecast reads this file, and netCDF-4 aborts a model built with SMIOL.
+        writing = {"io_type": "pnetcdf,cdf5", "clobber_mode": "truncate", "output_interval": mpas_duration(interval)}
+        if invariant:
+            _set(root, "invariant", str(invariant), reading)
+        if restart:
+            _set(root, "restart", RESTART, reading | writing | {"type": "input;output"})
+        else:
+            _set(root, "input", ANALYSIS, reading)
+            _set(root, "da_state", DA_STATE, writing | {"type": "output", "packages": "jedi_da"})
+        ElementTree.indent(root)
+        path.write_text(ElementTree.tostring(root, encoding="unicode") + "\n", encoding="utf-8")
+
+
+def _parse(path: Path) -> Element:
+    text = read_text(path, "a streams file", _MOST_BYTES)
+    # What stands in a comment is of no concern to us. Its lines stay, for the sake of the messages.
+    text = _COMMENT.sub(lambda comment: _line_ends(comment[0]) if comment[0].endswith("-->") else comment[0], text)
+    if declaration := _DECLARATION.match(text):
+        text = _line_ends(declaration[0]) + _as_declared(text[declaration.end() :], declaration[0], path)
+    try:
+        root = ElementTree.fromstring(text.encode(errors="surrogateescape"))
+    except (ElementTree.ParseError, ValueError, LookupError) as error:
+        raise InputError(f"{path} is not an XML file of streams: {error}.") from error
+    level = [root]
+    for _ in range(_DEEPEST):
+        level = [child for element in level for child in element]
+    if level:
+        raise InputError(f"{path} is not MPAS's streams file: its elements are nested more than {_DEEPEST} deep.")
+    return root
+
+
+def _as_declared(text: str, declaration: str, path: Path) -> str:
+    """Bytes that were no UTF-8 are read in the declared encoding."""
+    if not (named := re.search(r"""encoding\s*=\s*["']([^"']*)""", declaration)):
+        return text
+    try:
+        "text".encode(named[1])
+        is_unicode = codecs.lookup(named[1]).name.startswith("utf")
+        return text if is_unicode else text.encode(errors="surrogateescape").decode(named[1])
+    except (LookupError, ValueError) as error:
+        cause = "is unknown" if isinstance(error, LookupError) else "does not fit its text"
+        raise InputError(
+            f"{path} declares the encoding {named[1]!r:.40}, which {cause}. Save it as UTF-8, and declare that."
+        ) from error
+
+
+def _line_ends(text: str) -> str:
+    return "\n" * text.count("\n")
+
+
+def _writes(stream: Element) -> bool:
+    return "output" in stream.get("type", "")
+
+
+def _find(root: Element, name: str) -> Element | None:
+    return next((stream for stream in root if stream.get("name") == name), None)
+
+
+def _set(root: Element, name: str, template: str, attributes: dict[str, str]) -> None:
+    if (stream := _find(root, name)) is None:
+        stream = ElementTree.SubElement(root, "immutable_stream", name=name)
+    for key in ("filename_interval", "reference_time"):  # one time a file, counted from the start
+        stream.attrib.pop(key, None)
+    stream.attrib.update(attributes, filename_template=template)

@@ -1,0 +1,1 @@
+"""The linearized observation operator, in the form that both the observations and the covariances use."""

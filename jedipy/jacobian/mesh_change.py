@@ -1,0 +1,89 @@
+"""Fields from one mesh on another with the same levels, level by level, as JEDI-MPAS moves them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from jedipy.errors import InputError
+from jedipy.fields import variables as v
+from jedipy.fields.state import State
+from jedipy.geometry.between import interpolation_from
+from jedipy.geometry.geometry import Geometry
+from jedipy.geometry.sphere import east_north, inner
+from jedipy.geometry.stencil import Stencil
+from jedipy.jacobian.field_map import FieldMap
+
+# Radians. Linear weights cancel the turning of east and north to first order, so it counts only near a pole.
+_NOTABLE_TURN = 0.05
+# The mean heights of one set of levels differ a little with the terrain: by this share of the model's depth.
+_SAME_LEVELS = 0.02
+
+
+class MeshChange:
+    """Interpolation from the `source` mesh to the `target`. Collective.
+
+    The source must cover the target, unless it may `extend` its rim's values outwards.
+    """
+
+    def __init__(self, source: Geometry, target: Geometry, extend: bool = False) -> None:
+        check_levels(source, target)
+        self.source, self.target = source, target
+        # With the target's halo, because H has terms there.
+        self._halo, self._matrix = interpolation_from(source, target.cells.points, extend)
+        if outside := target.comm.sum(int((np.diff(self._matrix.indptr)[: target.cell_count] == 0).sum())):
+            raise InputError(
+                f"{outside} of the {target.cells.total} cells of {target.name} lie outside the mesh in "
+                f"{source.name}. It must cover them."
+            )
+
+    def increments(self, layout: v.Layout) -> FieldMap:
+        matrices = {name: {name: self._matrix} for name in layout.variables}
+        if set(v.WINDS) <= matrices.keys():
+            matrices |= self._winds
+        return FieldMap(self.source, layout, self._halo, self.target.cell_count, layout, matrices)
+
+    def field(self, values: np.ndarray) -> np.ndarray:
+        """A scalar (cell,) or (cell, level)."""
+        return self._stencil.apply(self._halo.apply(values))
+
+    def state(self, state: State, variables: Collection[str]) -> State:
+        """Only these variables."""
+        fields = {name: self.field(state[name]) for name in variables if name not in v.WINDS}
+        if winds := tuple(name for name in v.WINDS if name in variables):
+            layout = v.Layout(winds, self.source.level_count)
+            fields |= layout.split(self.increments(layout).apply(np.hstack([state[name] for name in winds])))
+        return State(self.target, fields, state.date)
+
+    @cached_property
+    def _stencil(self) -> Stencil:
+        return Stencil(self._matrix[: self.target.cell_count], self.source.dtype)
+
+    @cached_property
+    def _winds(self) -> dict[str, dict[str, csr_array]]:
+        entries, cells = self._matrix.tocoo(), self.target.cells
+        east, north = east_north(cells.latitude, cells.longitude)
+        source_east, _ = east_north(*map(self._halo.apply, (self.source.latitude, self.source.longitude)))
+        turn = np.arctan2(*(inner(axis[entries.row], source_east[entries.col]) for axis in (north, east)))
+        turn *= np.bincount(entries.row, np.abs(turn) > _NOTABLE_TURN, entries.shape[0])[entries.row] > 0
+        same, other = (csr_array((entries.data * f(turn), entries.coords), entries.shape) for f in (np.cos, np.sin))
+        other.eliminate_zeros()
+        return {
+            v.EASTWARD_WIND: {v.EASTWARD_WIND: same, v.NORTHWARD_WIND: -other},
+            v.NORTHWARD_WIND: {v.NORTHWARD_WIND: same, v.EASTWARD_WIND: other},
+        }
+
+
+def check_levels(first: Geometry, second: Geometry) -> None:
+    if first.level_count != second.level_count:
+        difference = f"has {first.level_count} levels, but {second.name} has {second.level_count}"
+    else:
+        ours, theirs = first.mean_height, second.mean_height
+        level = int(np.abs(ours - theirs).argmax())
+        if abs(ours[level] - theirs[level]) <= _SAME_LEVELS * ours[-1]:
+            return
+        difference = f"has level {level + 1} at {ours[level]:.0f} m, but {second.name} has it at {theirs[level]:.0f} m"
+    raise InputError(f"{first.name} {difference}. The meshes of one analysis must have the same levels.")

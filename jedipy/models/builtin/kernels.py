@@ -1,0 +1,115 @@
+"""The model's loops over neighbours. Arrays are contiguous (row, level), and are read sixteen levels at a time.
+
+Every sum runs in the order of its table, which does not depend on the partition, so neither does any bit.
+"""
+
+import numpy as np
+
+from jedipy.compute.simd import WIDTH, load, positive_part, store, zeros
+from jedipy.compute.threads import kernel
+from jedipy.fields.constants import R_DRY
+
+
+@kernel
+def weighted_sums(
+    start: int, stop: int, index: np.ndarray, weights: np.ndarray, values: np.ndarray, sums: np.ndarray
+) -> None:
+    levels = values.shape[1]
+    for row in range(start, stop):
+        for level in range(0, levels, WIDTH):
+            count, total = levels - level, zeros(values)
+            for slot in range(index.shape[1]):
+                total = total + load(values, index[row, slot] * levels + level, count) * weights[row, slot]
+            store(sums, row * levels + level, count, total)
+
+
+@kernel
+def vortex_force(
+    start: int,
+    stop: int,
+    index: np.ndarray,
+    weights: np.ndarray,
+    wind: np.ndarray,
+    vorticity: np.ndarray,
+    force: np.ndarray,
+) -> None:
+    """Σ w u' (η + η') / 2 over an edge's neighbours: the form that does no work (Ringler et al. 2010)."""
+    levels = wind.shape[1]
+    for edge in range(start, stop):
+        for level in range(0, levels, WIDTH):
+            count, total = levels - level, zeros(wind)
+            own = load(vorticity, edge * levels + level, count)
+            for slot in range(index.shape[1]):
+                at = index[edge, slot] * levels + level
+                total = total + load(wind, at, count) * (own + load(vorticity, at, count)) * weights[edge, slot]
+            store(force, edge * levels + level, count, total * 0.5)
+
+
+@kernel
+def edge_values(
+    start: int,
+    stop: int,
+    cells: np.ndarray,
+    spans: np.ndarray,
+    values: np.ndarray,
+    gradient: np.ndarray,
+    wind: np.ndarray,
+    upwinding: float,
+    result: np.ndarray,
+) -> None:
+    """A scalar at the edges: fourth order along the normal, or with full `upwinding` third order.
+
+    This is the flux of Skamarock and Gassmann (2011), with the curvature in each cell taken from its
+    `gradient` (cell, 2, level) along `spans` (edge, cell, 2), the way from the first cell to the second.
+    """
+    levels = values.shape[1]
+    for edge in range(start, stop):
+        for level in range(0, levels, WIDTH):
+            count, here = levels - level, edge * levels + level
+            a, b = cells[edge, 0] * levels, cells[edge, 1] * levels
+            first, second = load(values, a + level, count), load(values, b + level, count)
+            a, b = 2 * a + level, 2 * b + level
+            rise_a = (
+                load(gradient, a, count) * spans[edge, 0, 0] + load(gradient, a + levels, count) * spans[edge, 0, 1]
+            )
+            rise_b = (
+                load(gradient, b, count) * spans[edge, 1, 0] + load(gradient, b + levels, count) * spans[edge, 1, 1]
+            )
+            # The sign of the wind, made continuous within 1 m/s of calm.
+            speed = load(wind, here, count)
+            direction = positive_part(speed + 1.0) - positive_part(speed - 1.0) - 1.0
+            bias = direction * (rise_a + rise_b - (second - first) * 2.0) * upwinding
+            store(result, here, count, (first + second) * 0.5 + (rise_a - rise_b + bias) * (1 / 6))
+
+
+@kernel
+def accelerate(
+    start: int,
+    stop: int,
+    cells: np.ndarray,
+    distance: np.ndarray,
+    climb: np.ndarray,
+    log_pressure: np.ndarray,
+    virtual: np.ndarray,
+    slow: np.ndarray,
+    section: np.ndarray,
+    seconds: float,
+    wind: np.ndarray,
+    moved: np.ndarray,
+) -> None:
+    """Step the wind by its `slow` tendency and the pressure force, and find the kg that it then moves.
+
+    Along a sloping level the force is -(R Tv δ ln p + g δz) / distance, where g δz is `climb`. At rest the
+    two terms cancel exactly if Tv is linear in ln p (Corby et al. 1972). `section` is kg per metre of travel.
+    """
+    levels = wind.shape[1]
+    for edge in range(start, stop):
+        per_metre = 1 / distance[edge]
+        for level in range(0, levels, WIDTH):
+            count, here = levels - level, edge * levels + level
+            a, b = cells[edge, 0] * levels + level, cells[edge, 1] * levels + level
+            warmth = (load(virtual, a, count) + load(virtual, b, count)) * (R_DRY / 2)
+            work = warmth * (load(log_pressure, b, count) - load(log_pressure, a, count)) + load(climb, here, count)
+            speed = load(wind, here, count) + (load(slow, here, count) - work * per_metre) * seconds
+            store(wind, here, count, speed)
+            store(moved, here, count, speed * load(section, here, count) * seconds)

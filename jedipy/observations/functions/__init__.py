@@ -1,0 +1,1 @@
+"""Functions of the observations and the model, for filters to read: JEDI's ObsFunctions."""

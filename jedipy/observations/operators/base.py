@@ -1,0 +1,125 @@
+"""What every observation operator offers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from jedipy.errors import InputError, suggest
+from jedipy.fields import variables as v
+from jedipy.fields.state import State
+from jedipy.jacobian.sampling import Terms
+from jedipy.observations.derived import is_derivable
+from jedipy.observations.geovals import GeoVaLs, LevelWeights
+from jedipy.observations.names import split_channel
+from jedipy.observations.space import ObsSpace
+
+#: The model field that each observed variable measures.
+MODEL_VARIABLES = {
+    "airTemperature": v.TEMPERATURE,
+    "virtualTemperature": v.VIRTUAL_TEMPERATURE,
+    "specificHumidity": v.HUMIDITY,
+    "windEastward": v.EASTWARD_WIND,
+    "windNorthward": v.NORTHWARD_WIND,
+    "stationPressure": v.SURFACE_PRESSURE,
+}
+
+
+#: The diagnostics of a radiance operator. The first is (location, variable, layer), ground first, from the bottom
+#: of each layer to the model's top; the others are (location, variable).
+TRANSMITTANCES = "transmittances_of_atmosphere_layer"
+EMISSIVITY_JACOBIAN = "brightness_temperature_jacobian_surface_emissivity"
+SKIN_JACOBIAN = "brightness_temperature_jacobian_surface_temperature"
+
+
+class Simulation(NamedTuple):
+    """H(x), (location, variable), and what else the operator found: JEDI's ObsDiag. All ranks give the same names."""
+
+    hofx: np.ndarray
+    diagnostics: dict[str, np.ndarray]
+
+
+class ObsOperator(ABC):
+    """H: from a state to what the instruments would have seen. Every method is collective."""
+
+    def simulate(self, state: State, space: ObsSpace) -> np.ndarray:
+        """H(x), (location, variable), with NaN where it cannot be computed."""
+        self.check(space)
+        if space.geometry is not state.geometry:
+            raise ValueError(f"the observations '{space.name}' were placed on another geometry than the state's")
+        return self._simulation(GeoVaLs(state), space).hofx
+
+    @abstractmethod
+    def check(self, space: ObsSpace) -> None:
+        """Raise `InputError` if the operator cannot simulate these observations."""
+
+    @abstractmethod
+    def _simulate(self, model: GeoVaLs, space: ObsSpace) -> np.ndarray | Simulation:
+        """H(x), alone or with diagnostics."""
+
+    @abstractmethod
+    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> Terms:
+        """The Jacobian at the model's state. `rows` (location, variable) numbers the values wanted; else -1."""
+
+    @property
+    def _hydrometeors(self) -> tuple[str, ...]:
+        """Those that the state must be read with."""
+        return ()
+
+    def _warn(self, space: ObsSpace) -> None:  # noqa: B027
+        """Tell the user, once a run, of observations that other settings would save."""
+
+    def _warn_of_use(self, model: GeoVaLs, space: ObsSpace, used: np.ndarray) -> None:  # noqa: B027
+        """Tell the user, once a run, if any of the values `used` (location, variable) had better not be."""
+
+    def _simulation(self, model: GeoVaLs, space: ObsSpace) -> Simulation:
+        result = self._simulate(model, space)
+        return Simulation(*result) if isinstance(result, tuple) else Simulation(result, {})
+
+
+class LevelOperator(ObsOperator):
+    """An operator that reads each variable at the same weighted levels."""
+
+    @abstractmethod
+    def _levels(self, model: GeoVaLs, space: ObsSpace) -> LevelWeights: ...
+
+    def check(self, space: ObsSpace) -> None:
+        """Any other variable must be a field of the state, which only H(x) can tell."""
+        for variable in space.variables:
+            if variable in v.NOT_ANALYSED or split_channel(variable)[1] is not None:
+                raise self._cannot(variable, space)
+
+    def _cannot(self, variable: str, space: ObsSpace) -> InputError:
+        at_hand = [
+            name for name in MODEL_VARIABLES if f"ObsValue/{name}" in space.columns or is_derivable(name, space.columns)
+        ]
+        choices = at_hand if at_hand and space.source_count else list(MODEL_VARIABLES)
+        return InputError(
+            f"{type(self).__name__} cannot simulate '{variable}' for '{space.name}'. "
+            f"{suggest(variable, choices)}\n"
+            "Any other analysis variable can be observed under the model's name for it."
+        )
+
+    def _simulate(self, model: GeoVaLs, space: ObsSpace) -> np.ndarray:
+        where = self._levels(model, space)
+        for variable in (name for name in space.variables if name not in MODEL_VARIABLES):
+            if variable not in model.state:
+                raise self._cannot(variable, space)
+            if model.state[variable].ndim == 1 and space.geometry.comm.any(where.levels.any()):
+                raise InputError(f"{variable} of '{space.name}' has no levels: use the operator Identity.")
+        return np.column_stack(
+            [model.at(space.locations, MODEL_VARIABLES.get(name, name), where) for name in space.variables]
+        )
+
+    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> Terms:
+        where = self._levels(model, space)
+        # A linear operator of another kind than the nonlinear one may fail where that did not.
+        rows = np.where(np.isfinite(where.weights).all(axis=1, keepdims=True), rows, -1)
+        return Terms.join(
+            [
+                model.linear_terms(space.locations, MODEL_VARIABLES.get(name, name), where, rows[:, index], layout)
+                for index, name in enumerate(space.variables)
+            ]
+        )

@@ -1,0 +1,67 @@
+"""Different operators for different variables of the same observations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from jedipy.errors import InputError
+from jedipy.fields.variables import Layout
+from jedipy.jacobian.sampling import Terms
+from jedipy.observations.geovals import GeoVaLs
+from jedipy.observations.operators.base import ObsOperator, Simulation
+from jedipy.observations.space import ObsSpace
+
+
+@dataclass(frozen=True)
+class Composite(ObsOperator):
+    """Each of the `components`, an operator and the names of its variables, simulates just those."""
+
+    components: Sequence[tuple[ObsOperator, Sequence[str] | None]]
+
+    @property
+    def _hydrometeors(self) -> tuple[str, ...]:
+        return tuple(name for operator, _ in self.components for name in operator._hydrometeors)
+
+    def check(self, space: ObsSpace) -> None:
+        covered = sum((space.select(names).astype(int) for _, names in self.components), np.zeros(1, int))
+        for variable, count in np.broadcast(space.variables, covered):
+            if count != 1:
+                raise InputError(
+                    f"'{variable}' of '{space.name}' must be among the variables of exactly one operator, "
+                    f"but is among those of {count}."
+                )
+        for operator, part, _ in self._parts(space):
+            operator.check(part)
+
+    def _warn(self, space: ObsSpace) -> None:
+        for operator, part, _ in self._parts(space):
+            operator._warn(part)
+
+    def _warn_of_use(self, model: GeoVaLs, space: ObsSpace, used: np.ndarray) -> None:
+        for operator, part, columns in self._parts(space):
+            operator._warn_of_use(model, part, used[:, columns])
+
+    def _simulate(self, model: GeoVaLs, space: ObsSpace) -> Simulation:
+        shape = (len(space), len(space.variables))
+        whole = Simulation(np.full(shape, np.nan), {})
+        for operator, part, columns in self._parts(space):
+            hofx, diagnostics = operator._simulation(model, part)
+            whole.hofx[:, columns] = hofx
+            for name, values in diagnostics.items():
+                whole.diagnostics.setdefault(name, np.full(shape + values.shape[2:], np.nan))[:, columns] = values
+        return whole
+
+    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: Layout) -> Terms:
+        return Terms.join(
+            [
+                operator._linearize(model, part, rows[:, columns], layout)
+                for operator, part, columns in self._parts(space)
+            ]
+        )
+
+    def _parts(self, space: ObsSpace) -> Iterator[tuple[ObsOperator, ObsSpace, np.ndarray]]:
+        for operator, names in self.components:
+            yield operator, space.only(names), space.select(names)

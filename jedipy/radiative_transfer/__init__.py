@@ -1,0 +1,1 @@
+"""Radiative transfer: what a satellite sees of an atmospheric column."""
