@@ -44,6 +44,7 @@ check-oldest:
 
 bench: install
 	$(BIN)/python -m benchmarks.ensemble_product
+	$(BIN)/python -m benchmarks.static_product
 	$(BIN)/python -m benchmarks.microwave
 	$(BIN)/python -m benchmarks.analysis $(if $(DIR),"$(DIR)")
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from jedipy import read_geometry
 from jedipy.covariance.nicas.vertical import gaspari_cohn
-from jedipy.covariance.static.tiled_root import StaticRoot
-from jedipy.covariance.static.univariate import Scale, Univariate
+from jedipy.covariance.static.square_root import StaticFactors
+from jedipy.covariance.static.tiled_root import TiledRoot
+from jedipy.covariance.static.univariate import GaspariCohnTerm, Univariate
 from jedipy.fields.variables import Layout
 from jedipy.geometry.sphere import EARTH_RADIUS, arc
 
@@ -20,8 +21,8 @@ def main(path: str) -> None:
     by_area = np.argsort(geometry.cells.area)
     parts = {"finest": by_area[:PROBES], "coarsest": by_area[-PROBES:], "rim": np.flatnonzero(geometry.rim)[:PROBES]}
     for length in LENGTHS:
-        part = Univariate("temperature", np.ones(1), np.ones((1, 1)), [Scale(np.ones(1), np.array([length]))])
-        root = StaticRoot(geometry, [part], [], Layout(("temperature",), 1))
+        part = Univariate("temperature", np.ones(1), np.ones((1, 1)), [GaspariCohnTerm(np.ones(1), np.array([length]))])
+        root = TiledRoot(StaticFactors(geometry, [part], [], Layout(("temperature",), 1)))
         for name, cells in parts.items():
             diagonal, shape = [], []
             for cell in cells:

@@ -15,8 +15,9 @@ import yaml
 
 import jedipy
 from jedipy.applications.demo.twin_case import DATE
-from jedipy.covariance.static.tiled_root import StaticRoot
-from jedipy.covariance.static.univariate import Scale, Univariate
+from jedipy.covariance.static.square_root import StaticFactors
+from jedipy.covariance.static.tiled_root import TiledRoot
+from jedipy.covariance.static.univariate import GaspariCohnTerm, Univariate
 from jedipy.fields.idealized import jet_atmosphere
 from jedipy.fields.variables import Layout
 from jedipy.formats.storage.run_record import RECORD_NAMES
@@ -175,5 +176,5 @@ def save(settings, path="run.yaml"):
 
 def correlation_root(geometry, vertical, lengths):
     """U of one variable with unit variance, given its vertical correlation and its horizontal lengths."""
-    part = Univariate("temperature", np.ones(1), vertical, [Scale(np.ones(1), lengths)])
-    return StaticRoot(geometry, [part], [], Layout(("temperature",), len(vertical)))
+    part = Univariate("temperature", np.ones(1), vertical, [GaspariCohnTerm(np.ones(1), lengths)])
+    return TiledRoot(StaticFactors(geometry, [part], [], Layout(("temperature",), len(vertical))))

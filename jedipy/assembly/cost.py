@@ -11,7 +11,7 @@ from jedipy.assembly.meshes import Meshes
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.config.runs.variational import VariationalRun
-from jedipy.covariance.base import Covariance
+from jedipy.covariance.base import Covariance, at_each_time
 from jedipy.covariance.constraint.normal_modes import ConstrainedCovariance, NormalModeConstraint
 from jedipy.fields.hydrostatic import rebuilt_hydrostatically
 from jedipy.fields.state import State
@@ -55,4 +55,4 @@ class CostBuilder:
         )
         with builder.monitor.phase("set up B"), given.blame():
             constraint = builder.once("constraint", make)
-        return covariance._at_each_time(lambda part: ConstrainedCovariance(part, constraint))
+        return at_each_time(covariance, lambda part: ConstrainedCovariance(part, constraint))

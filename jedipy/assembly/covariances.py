@@ -33,11 +33,11 @@ from jedipy.config.model import StateSettings
 from jedipy.config.parsing.values import expand_date
 from jedipy.config.profile import FieldFileSettings
 from jedipy.covariance.base import Covariance, HybridCovariance
-from jedipy.covariance.ensemble.covariance import EnsembleCovariance
+from jedipy.covariance.ensemble.covariance import EnsembleCovariance, ensemble_in_time
 from jedipy.covariance.ensemble.pointwise import StoredLocalized, pointwise_covariance
 from jedipy.covariance.static.covariance import StaticCovariance
 from jedipy.covariance.weighted import tropopause_taper, weighted
-from jedipy.fields.ensemble import Ensemble
+from jedipy.fields.ensemble import Ensemble, inflate, storage_of
 from jedipy.fields.plausibility import check_ensemble
 from jedipy.fields.state import State
 from jedipy.formats.covariance.statistics_reader import read_statistics
@@ -201,12 +201,12 @@ class CovarianceBuilder:
         with self.monitor.phase("read the ensemble"):
             for ensemble in () if in_potentials else ensembles:
                 size = self.geometry.cells.total * len(ensemble) * ensemble.layout.width
-                if self.geometry.dtype == np.float32 and size > _PACKED_ABOVE and not ensemble._is_packed:
-                    ensemble._pack()
+                if self.geometry.dtype == np.float32 and size > _PACKED_ABOVE:
+                    storage_of(ensemble).pack()
         with self.monitor.phase("set up B"), settings.blame("localization"):
             covariance = self.once(("localized", id(settings), repr(self.lengths)), make)
             if len(ensembles) > 1:
-                return covariance._in_time(ensembles)
+                return ensemble_in_time(covariance, ensembles)
         return self.adjust(settings, covariance) if self.adjust else covariance
 
     def _with_stored_operator(self, ensembles: Sequence[Ensemble], settings: SaberLocalizationSettings) -> Covariance:
@@ -233,10 +233,10 @@ class CovarianceBuilder:
         ensemble = Ensemble.from_stream(states, len(members), self.variables, times=len(settings.time_lags or [0]))
         check_ensemble(ensemble, [member.path(None) for member in members])
         if settings.inflation_value != 1:
-            ensemble._inflate(dict.fromkeys(self.variables, np.full((1, 1), settings.inflation_value)))
+            inflate(ensemble, dict.fromkeys(self.variables, np.full((1, 1), settings.inflation_value)))
         if settings.inflation_field:
             with settings.inflation_field.blame():
-                ensemble._inflate(self.meshes.fields(settings.inflation_field, geometry, self.variables))
+                inflate(ensemble, self.meshes.fields(settings.inflation_field, geometry, self.variables))
         return ensemble
 
     def _diagnose(self, settings: EnsembleSettings, static: StaticCovariance | None) -> Diagnosis:

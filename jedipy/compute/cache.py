@@ -3,6 +3,8 @@
 Numba's own cache numbers a function's files in a shared index. Two ranks that compile it for different types at the
 same moment can take the same number, and a later run then loads the wrong code. Here a file is named after what it
 holds, so there is no index. A cache that cannot be read or written only costs time.
+
+This replaces some of Numba's private attributes. Where a Numba lacks them, its own cache is used.
 """
 
 import hashlib
@@ -11,29 +13,45 @@ import pickle
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.serialize import dumps
 
 # Its functions are compiled into the kernels, so a change to it outdates them all.
 _SIMD = Path(__file__).with_name("simd.py")
 _homeless: list[str] = []
 
 
-def cache_for(function: Callable[..., Any]) -> Any:
-    """In `NUMBA_CACHE_DIR`, or beside the source, or in the user's cache folder: the first that can be written."""
+def keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
+    """Give the dispatcher that Numba `compiled` from a `function` a cache.
+
+    It lies in `NUMBA_CACHE_DIR`, or beside the source, or in the user's cache folder: the first that can be written.
+    """
     try:
-        cache = FunctionCache(function)
-    except RuntimeError:
+        try:
+            _replace_private(compiled, "_cache", _cache_without_index(function))
+        except (AttributeError, ImportError, TypeError):  # this Numba has other private parts
+            compiled.enable_caching()
+    except RuntimeError:  # no folder can be written
         _homeless.append(function.__name__)
-        return NullCache()
+
+
+def _cache_without_index(function: Callable[..., Any]) -> Any:
+    cache = import_module("numba.core.caching").FunctionCache(function)
     stamp = _digest(numba.__version__, cache._impl.locator.get_source_stamp(), _SIMD.stat().st_mtime)
-    cache._cache_file = _Files(Path(cache.cache_path), cache._impl.filename_base, stamp)
-    cache._guard_against_spurious_io_errors = lambda: suppress(OSError)  # type: ignore[method-assign,assignment,return-value]
+    dumps = import_module("numba.core.serialize").dumps
+    _replace_private(cache, "_cache_file", _Files(Path(cache.cache_path), cache._impl.filename_base, stamp, dumps))
+    _replace_private(cache, "_guard_against_spurious_io_errors", lambda: suppress(OSError))
     return cache
+
+
+def _replace_private(owner: object, name: str, value: object) -> None:
+    """Setting an attribute that Numba no longer reads would succeed, and do nothing."""
+    if not hasattr(owner, name):
+        raise AttributeError(name)
+    setattr(owner, name, value)
 
 
 def has_a_folder() -> bool:
@@ -47,8 +65,11 @@ def _digest(*things: object) -> str:
 class _Files:
     """One function's compiled forms. A key is the argument types, the processor and the bytecode."""
 
-    def __init__(self, folder: Path, function: str, stamp: str) -> None:
-        self._folder, self._function, self._stamp = folder, function, stamp
+    def __init__(self, folder: Path, function: str, stamp: str, dumps: Callable[[object], bytes]) -> None:
+        self._folder = folder
+        self._function = function
+        self._stamp = stamp
+        self._dumps = dumps
 
     def load(self, key: object) -> Any:
         try:
@@ -63,7 +84,7 @@ class _Files:
         temporary = self._folder / f"{uuid.uuid4().hex}.part"
         try:
             with temporary.open("wb") as file:
-                file.write(dumps(code))
+                file.write(self._dumps(code))
                 file.flush()
                 os.fsync(file.fileno())  # a crash may lose the rename, which only costs time, but must leave no holes
             temporary.replace(self._path(key))

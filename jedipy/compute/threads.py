@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from jedipy.compute.cache import cache_for
+from jedipy.compute.cache import keep_on_disk
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -32,7 +32,7 @@ def kernel(function: F) -> F:
     """Compile with Numba and cache on disk. Sums may be reordered; NaN keeps its meaning."""
     options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled = numba.njit(nogil=True, **options)(function)
-    compiled._cache = cache_for(function)
+    keep_on_disk(compiled, function)
     return cast(F, compiled)
 
 

@@ -52,16 +52,35 @@ class Covariance(ABC):
         """B δx."""
         if increment.geometry is not self.geometry or increment.layout != self.layout:
             raise ValueError(f"the increment must be on the covariance's geometry and hold {self.variables}")
-        return Increment(self.geometry, self.layout, self._multiply(increment.values))
+        return Increment(self.geometry, self.layout, multiply_values(self, increment.values))
 
-    def _multiply(self, values: np.ndarray) -> np.ndarray:
-        roots = [(weight, part.square_root) for weight, part in self.components]
-        first, *rest = (root.apply(weight * root.adjoint(values)) for weight, root in roots)
-        return sum(rest, start=first)
 
-    def _at_each_time(self, change: Callable[[Covariance], Covariance]) -> Covariance:
-        """K B Kᵀ, given the `change` that makes that of a covariance with one time slot."""
-        return change(self)
+def multiply_values(covariance: Covariance, values: np.ndarray) -> np.ndarray:
+    """B x = Σ wᵢ Uᵢ Uᵢᵀ x, for the plain values of an increment: (cell, column), or (slot, cell, column)."""
+    roots = [(weight, part.square_root) for weight, part in covariance.components]
+    first, *rest = (root.apply(weight * root.adjoint(values)) for weight, root in roots)
+    return sum(rest, start=first)
+
+
+def at_each_time(covariance: Covariance, change: Change) -> Covariance:
+    """K B Kᵀ with the same K in every time slot, given the `change` that makes it for a B with one slot."""
+    if isinstance(covariance, CovarianceInTime):
+        return covariance.at_each_time(change)
+    if isinstance(covariance, HybridCovariance) and covariance.slots > 1:
+        return HybridCovariance((weight, at_each_time(part, change)) for weight, part in covariance.parts)
+    return change(covariance)
+
+
+#: Makes K B Kᵀ of B.
+Change = Callable[[Covariance], Covariance]
+
+
+class CovarianceInTime(Covariance):
+    """One with several time slots."""
+
+    @abstractmethod
+    def at_each_time(self, change: Change) -> Covariance:
+        """K B Kᵀ with the same K in every slot."""
 
 
 class HybridCovariance(Covariance):
@@ -94,26 +113,19 @@ class HybridCovariance(Covariance):
     def sampled_square_root(self, observe: Sampling) -> LinearOperator:
         return self._weighted([part.sampled_square_root(observe) for _, part in self.parts])
 
-    def _at_each_time(self, change: Callable[[Covariance], Covariance]) -> Covariance:
-        if self.slots == 1:
-            return change(self)
-        return HybridCovariance((weight, part._at_each_time(change)) for weight, part in self.parts)
-
     def _weighted(self, roots: list[LinearOperator]) -> LinearOperator:
         pairs = zip(self.parts, roots, strict=True)
         return BlockRow([root if w == 1 else root @ Scaling(sqrt(w), root.domain) for (w, _), root in pairs])
 
 
-class Persistent(Covariance):
+class Persistent(CovarianceInTime):
     """A covariance whose increment is the same in each of the time `slots`, as the static part of a 4D hybrid is."""
 
     def __init__(self, covariance: Covariance, slots: int) -> None:
-        self.geometry, self.layout, self.slots, self._covariance = (
-            covariance.geometry,
-            covariance.layout,
-            slots,
-            covariance,
-        )
+        self.geometry = covariance.geometry
+        self.layout = covariance.layout
+        self.slots = slots
+        self._covariance = covariance
 
     @property
     def square_root(self) -> LinearOperator:
@@ -122,7 +134,7 @@ class Persistent(Covariance):
     def sampled_square_root(self, observe: TimedSampling) -> LinearOperator:  # type: ignore[override]
         return self._covariance.observed_square_root(observe.at_once)
 
-    def _at_each_time(self, change: Callable[[Covariance], Covariance]) -> Covariance:
+    def at_each_time(self, change: Change) -> Covariance:
         return Persistent(change(self._covariance), self.slots)
 
 

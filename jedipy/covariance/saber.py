@@ -11,19 +11,21 @@ from math import inf
 import numpy as np
 
 from jedipy.covariance.base import Covariance
-from jedipy.covariance.ensemble.covariance import EnsembleCovariance
 from jedipy.covariance.ensemble.localization import Localization, ShapedLocalization
 from jedipy.covariance.ensemble.pointwise import FromRoot
 from jedipy.covariance.nicas.bump_shape import BumpSubgrid
+from jedipy.covariance.nicas.columns import ToColumns
+from jedipy.covariance.nicas.correlation import CorrelationRoot
 from jedipy.covariance.nicas.stored import StoredCorrelation, stored_root
-from jedipy.covariance.nicas.vertical import VerticalCoordinate, level_positions
+from jedipy.covariance.nicas.subgrid import RESOLUTION
+from jedipy.covariance.nicas.vertical import VerticalCoordinate, leading_modes, level_positions
 from jedipy.covariance.potentials import WindFromPotentials, potentials_layout
-from jedipy.covariance.static.blocks import Deviations, OuterBlock, VerticalBalance
-from jedipy.covariance.static.covariance import StaticCovariance
-from jedipy.covariance.static.univariate import Scale, Univariate
+from jedipy.covariance.static.balance import Balance
+from jedipy.covariance.static.covariance import FactoredCovariance, static_factors
+from jedipy.covariance.static.deviations import Deviations
+from jedipy.covariance.static.univariate import GaspariCohnTerm, Univariate
 from jedipy.covariance.weighted import WeightedCovariance
 from jedipy.fields import variables as v
-from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.state import State
 from jedipy.fields.thermodynamics import saturation_humidity
 from jedipy.geometry.geometry import Geometry
@@ -32,9 +34,12 @@ from jedipy.linear.operator import BlockRow, Identity, LinearOperator, Reshape, 
 #: In per cent of the background's saturation.
 RELATIVE_HUMIDITY = "relhum"
 
+#: Σ or K2. SABER applies any number of them, in any order.
+OuterBlock = Deviations | Balance
+
 
 @dataclass(frozen=True)
-class Correlation:
+class BumpLengths:
     """BUMP's lengths of some variables, which are smoothed as one sum if `duplicated`, and otherwise each alone."""
 
     variables: tuple[str, ...]
@@ -47,7 +52,7 @@ class Correlation:
     #: The levels for which BUMP has no lengths, and so no variance. `horizontal` has stand-ins there.
     missing: tuple[int, ...] = ()
 
-    def alone(self, name: str, layout: v.Layout) -> Correlation:
+    def alone(self, name: str, layout: v.Layout) -> BumpLengths:
         """That of one variable. A surface field has the lengths of the level that it sits on."""
         if name not in layout.surface or layout.surface.issuperset(self.variables):
             return replace(self, variables=(name,))
@@ -57,6 +62,10 @@ class Correlation:
         return replace(
             self, variables=(name,), horizontal=self.horizontal[:, [column]], subgrid=subgrid, missing=missing
         )
+
+    def sharing_noise(self, layout: v.Layout) -> list[BumpLengths]:
+        """Itself if `duplicated`, and otherwise one for each variable."""
+        return [self] if self.duplicated else [self.alone(name, layout) for name in self.variables]
 
     def gaspari_cohn_lengths(self, geometry: Geometry, depth: int) -> np.ndarray:
         """(1 or cell, level) in metres: what gives jedipy's lattice the width of BUMP's correlation. Collective."""
@@ -75,7 +84,7 @@ class Correlation:
     def _horizontal(self, depth: int) -> np.ndarray:
         return np.broadcast_to(self.horizontal[:, :depth], (len(self.horizontal), depth))
 
-    def in_coordinate(self, coordinate: VerticalCoordinate, background: State) -> Correlation:
+    def in_coordinate(self, coordinate: VerticalCoordinate, background: State) -> BumpLengths:
         """With vertical lengths that span the same levels."""
         if coordinate == self.coordinate:
             return self
@@ -86,14 +95,14 @@ class Correlation:
 
 
 #: The central block: rebuilt on jedipy's lattice, or as BUMP stored it. The groups of one block are all of one kind.
-Central = Sequence[Correlation] | Sequence[StoredCorrelation]
+Central = Sequence[BumpLengths] | Sequence[StoredCorrelation]
 
 
-def as_localization(correlations: Sequence[Correlation], layout: v.Layout, background: State) -> Localization:
+def as_localization(correlations: Sequence[BumpLengths], layout: v.Layout, background: State) -> Localization:
     """The first one's lengths also serve any variable that none of them has. Collective."""
     groups = {}
     for given in correlations:
-        for each in [given] if given.duplicated else [given.alone(name, layout) for name in given.variables]:
+        for each in given.sharing_noise(layout):
             depth = max(map(layout.depth, each.variables))
             vertical = each.vertical_correlation(background, depth)
             groups[each.variables] = ShapedLocalization(
@@ -109,24 +118,36 @@ def as_localization(correlations: Sequence[Correlation], layout: v.Layout, backg
 def correlation_root(background: State, layout: v.Layout, correlations: Central) -> LinearOperator:
     """C^½. It is the identity for variables without a correlation. Collective."""
     geometry = background.geometry
-    shape, smoothed = (geometry.cell_count, layout.width), np.zeros(layout.width, geometry.dtype)
+    shape = (geometry.cell_count, layout.width)
+    smoothed = np.zeros(layout.width, geometry.dtype)
     if not correlations:
         return Identity(shape)
     for name in (name for each in correlations for name in each.variables):
         smoothed[layout.columns(name)] = 1
     if rebuilt := _rebuilt(correlations):
-        # C is the localized covariance of two members whose variance is 1.
-        members = np.broadcast_to(np.outer([0.5**0.5, -(0.5**0.5)], smoothed), (shape[0], 2, shape[1]))
-        ensemble = Ensemble.from_array(geometry, layout, members)
-        root = EnsembleCovariance(ensemble, as_localization(rebuilt, layout, background)).square_root
+        groups = [group for each in rebuilt for group in each.sharing_noise(layout)]
+        by_member: LinearOperator = BlockRow([_root_of_group(background, layout, group) for group in groups])
     else:
-        stored = [each for each in correlations if isinstance(each, StoredCorrelation)]
-        root = Reshape((shape[0], 1, shape[1]), shape) @ stored_root(geometry, layout, stored)
+        by_member = stored_root(
+            geometry, layout, [each for each in correlations if isinstance(each, StoredCorrelation)]
+        )
+    root = Reshape((shape[0], 1, shape[1]), shape) @ by_member
     return root if smoothed.all() else BlockRow([root, Scaling(1 - smoothed, shape)])
 
 
-def _rebuilt(correlations: Central) -> list[Correlation]:
-    return [each for each in correlations if isinstance(each, Correlation)]
+def _root_of_group(background: State, layout: v.Layout, group: BumpLengths) -> LinearOperator:
+    """C^½ of variables that share one smoothed field, to (cell, 1, column)."""
+    geometry = background.geometry
+    depth = max(map(layout.depth, group.variables))
+    modes = geometry.comm.broadcast(leading_modes(group.vertical_correlation(background, depth)))
+    root = CorrelationRoot(geometry, modes, group.gaspari_cohn_lengths(geometry, depth), RESOLUTION, np.ones(1))
+    one_member = (geometry.cell_count, depth, 1)
+    to_columns = ToColumns(one_member, layout, group.variables, group.surface_at_top)
+    return to_columns @ Reshape(one_member[:2], one_member) @ root
+
+
+def _rebuilt(correlations: Central) -> list[BumpLengths]:
+    return [each for each in correlations if isinstance(each, BumpLengths)]
 
 
 def control_covariance(
@@ -162,7 +183,7 @@ def saber_covariance(
     return WeightedCovariance(covariance, dict.fromkeys(variables, np.ones(1)) | {v.HUMIDITY: saturation / 100})
 
 
-def _home(name: str) -> str:
+def _analysed_as(name: str) -> str:
     return v.HUMIDITY if name == RELATIVE_HUMIDITY else name
 
 
@@ -170,7 +191,7 @@ def _as_static(
     background: State,
     layout: v.Layout,
     control: v.Layout,
-    correlations: Sequence[Correlation],
+    correlations: Sequence[BumpLengths],
     blocks: Sequence[OuterBlock],
 ) -> Covariance | None:
     """The usual chain, a univariate C, then Σ, then a balance, is that of the static B, which is much faster."""
@@ -190,22 +211,22 @@ def _as_static(
     for name in control.variables:
         own, depth = alone[name], control.depth(name)
         deviation = reduce(np.multiply, (each.fields.get(name, 1.0) for each in scalings), np.ones((1, 1)))
-        scale = Scale(np.ones(1), own.gaspari_cohn_lengths(background.geometry, depth))
-        parts.append(Univariate(_home(name), deviation, own.vertical_correlation(background, depth), [scale]))
+        scale = GaspariCohnTerm(np.ones(1), own.gaspari_cohn_lengths(background.geometry, depth))
+        parts.append(Univariate(_analysed_as(name), deviation, own.vertical_correlation(background, depth), [scale]))
     regressions = [
-        replace(term, source=_home(term.source), target=_home(term.target))
+        replace(term, source=_analysed_as(term.source), target=_analysed_as(term.target))
         for block in rest
-        if isinstance(block, VerticalBalance)
+        if isinstance(block, Balance)
         for term in block.regressions
     ]
-    return StaticCovariance._from_parts(background, layout.variables, parts, regressions, "kite areas")
+    return FactoredCovariance(static_factors(background, layout.variables, parts, regressions, "kite areas"))
 
 
 class _Selection(LinearOperator):
     """From the control variables, the columns of those that are analysed."""
 
     def __init__(self, cells: int, control: v.Layout, layout: v.Layout) -> None:
-        by_home = {_home(name): np.r_[control.columns(name)] for name in control.variables}
+        by_home = {_analysed_as(name): np.r_[control.columns(name)] for name in control.variables}
         self.domain, self._columns = (cells, control.width), np.concatenate([by_home[n] for n in layout.variables])
 
     def apply(self, x: np.ndarray) -> np.ndarray:

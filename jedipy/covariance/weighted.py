@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jedipy.covariance.base import Covariance
+from jedipy.covariance.base import Covariance, at_each_time
 from jedipy.covariance.nicas.vertical import gaspari_cohn
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
@@ -52,7 +52,7 @@ def weighted(covariance: Covariance, weights: Mapping[str, np.ndarray]) -> Covar
             raise InputError(f"the weights of {name} must be finite and not negative.")
         roots[id(values)] = np.sqrt(values).astype(covariance.geometry.dtype)
     factors = {name: roots[id(values)] for name, values in weights.items()}
-    return covariance._at_each_time(lambda part: WeightedCovariance(part, factors))
+    return at_each_time(covariance, lambda part: WeightedCovariance(part, factors))
 
 
 def humidity_tropopause(state: State) -> np.ndarray:

@@ -9,7 +9,8 @@ import numpy as np
 from jedipy.compute.threads import over_rows
 from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
-from jedipy.fields.kernels import pack_members, remove_mean
+from jedipy.fields.kernels import remove_mean
+from jedipy.fields.member_storage import MemberStorage
 from jedipy.fields.state import State
 from jedipy.fields.variables import STANDARD_VARIABLES, Layout, analysis_variables
 from jedipy.geometry.geometry import Geometry
@@ -23,10 +24,10 @@ class Ensemble:
 
     def __init__(self, geometry: Geometry, layout: Layout, members: int) -> None:
         """All zero."""
-        self.geometry, self.layout, self._count = geometry, layout, members
-        # One variable after another: radiances then stream temperature and humidity without the winds.
-        self._values = np.zeros(geometry.cell_count * members * layout.width, geometry.dtype)
-        self._steps = np.zeros(0, geometry.dtype)  # once packed, for each cell and level of each variable
+        self.geometry = geometry
+        self.layout = layout
+        self._count = members
+        self._storage = MemberStorage(geometry.cell_count, members, layout, geometry.dtype)
 
     @classmethod
     def from_array(cls, geometry: Geometry, layout: Layout, perturbations: np.ndarray) -> Ensemble:
@@ -72,7 +73,7 @@ class Ensemble:
         return self._count
 
     def __getitem__(self, variable: str) -> np.ndarray:
-        values, steps = self._stored(variable)
+        values, steps = self._storage.views(variable)
         return values if steps is None else values * steps[:, None]
 
     @property
@@ -84,56 +85,21 @@ class Ensemble:
         """A copy (cell, member, column) of some cells and members; (cell, column) for a single member."""
         return np.concatenate([self[variable][cells, members] for variable in self.layout.variables], axis=-1)
 
-    def _inflate(self, factors: Mapping[str, np.ndarray]) -> None:
-        """Multiply each variable's departures by factors that broadcast to (cell, level). Collective."""
-        for variable, values in factors.items():
-            if self.geometry.comm.any((values < 0).any()):
-                raise InputError(f"the inflation of {variable} must not be negative.")
-            self[variable][...] *= values[:, None, : self.layout.depth(variable)].astype(self.geometry.dtype)
-
     def spread(self) -> Increment:
         """The sample standard deviation."""
         squares = [np.einsum("cmk,cmk->ck", self[variable], self[variable]) for variable in self.layout.variables]
         return Increment(self.geometry, self.layout, np.sqrt(np.hstack(squares) / (len(self) - 1)))
 
-    def _pack(self) -> None:
-        """From now on hold the members in 16 bits, which halves the time to read them, and give out only copies.
 
-        Each cell and level has a step of its own, so the error is 2e-5 of the spread there: that of a temperature
-        in a single-precision file. No view of the members may be alive.
-        """
-        steps, size = np.empty(self._values.size // self._count, np.float32), self.geometry.cell_count
-        for variable in self.layout.variables:
-            columns, members = self.layout.columns(variable), self[variable]
-            packed = self._values.view(np.int16)[size * self._count * columns.start :][: members.size]
-            pack_members(
-                members,
-                packed.reshape(members.shape),
-                steps[size * columns.start : size * columns.stop].reshape(size, -1),
-            )
-        count = self._values.size
-        del members, packed
-        try:
-            self._values.resize(-(-count // 2))
-        except ValueError:  # a debugger holds on to it
-            self._values = self._values[: -(-count // 2)].copy()
-        self._values, self._steps = self._values.view(np.int16)[:count], steps
+def storage_of(ensemble: Ensemble) -> MemberStorage:
+    """For jedipy's kernels, which read the members where they lie."""
+    return ensemble._storage
 
-    @property
-    def _is_packed(self) -> bool:
-        return bool(self._steps.size)
 
-    def _stored(self, variable: str) -> tuple[np.ndarray, np.ndarray | None]:
-        """Views (cell, member, level) and, if packed, of the steps (cell, level) that those count."""
-        columns, cells = self.layout.columns(variable), self.geometry.cell_count
-        values = self._values[cells * self._count * columns.start : cells * self._count * columns.stop]
-        steps = (
-            self._steps[cells * columns.start : cells * columns.stop].reshape(cells, -1) if self._is_packed else None
-        )
-        return values.reshape(cells, self._count, -1), steps
-
-    def _flat(self, variables: Sequence[str]) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
-        """For kernels: all values and steps, and (variable, 2) where each starts in the steps and how deep it is."""
-        size, layout = self.geometry.cell_count, self.layout
-        places = [(size * layout.columns(name).start, layout.depth(name)) for name in variables]
-        return (self._values, self._steps), np.array(places, np.int64).reshape(-1, 2)
+def inflate(ensemble: Ensemble, factors: Mapping[str, np.ndarray]) -> None:
+    """Multiply each variable's departures, in place, by factors that broadcast to (cell, level). Collective."""
+    geometry = ensemble.geometry
+    for variable, values in factors.items():
+        if geometry.comm.any((values < 0).any()):
+            raise InputError(f"the inflation of {variable} must not be negative.")
+        ensemble[variable][...] *= values[:, None, : ensemble.layout.depth(variable)].astype(geometry.dtype)

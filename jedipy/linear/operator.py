@@ -181,3 +181,24 @@ class Sum(LinearOperator):
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         return reduce(add, (operator.adjoint(y) for operator in self._operators))
+
+
+class BlockDiagonal(LinearOperator):
+    """diag(A₁, A₂, ...): the inputs lie end to end, and the results (row, column) side by side.
+
+    `widths` are the results' numbers of columns.
+    """
+
+    def __init__(self, operators: Sequence[LinearOperator], widths: Sequence[int]) -> None:
+        self._operators = operators
+        self._input_ends = np.cumsum([prod(operator.domain) for operator in operators])
+        self._column_ends = np.cumsum(widths)
+        self.domain = (int(self._input_ends[-1]),)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        pieces = zip(self._operators, np.split(x, self._input_ends[:-1]), strict=True)
+        return np.hstack([operator.apply(piece.reshape(operator.domain)) for operator, piece in pieces])
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        pieces = zip(self._operators, np.hsplit(y, self._column_ends[:-1]), strict=True)
+        return np.concatenate([operator.adjoint(piece).ravel() for operator, piece in pieces])

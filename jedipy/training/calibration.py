@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from jedipy.covariance.nicas.horizontal import Smoother
-from jedipy.covariance.saber import Correlation
+from jedipy.covariance.saber import BumpLengths
 from jedipy.covariance.static.bins import Bins
 from jedipy.errors import InputError
 from jedipy.fields.variables import Layout
@@ -56,7 +56,7 @@ def estimate_balance(
 
 def estimate_correlations(
     geometry: Geometry, names: Sequence[str], samples: Samples, latitude_width: float | None
-) -> dict[str, Correlation]:
+) -> dict[str, BumpLengths]:
     """One Gaspari-Cohn curve for each variable and level and, given a `latitude_width`, band. Collective."""
     plan = Plan(tuple(map(ControlVariable, names)), scales=1, lengths_by_bin=latitude_width is not None)
     bins = Bins.by_latitude(geometry, latitude_width) if latitude_width else Bins("all", np.zeros(1))
@@ -65,5 +65,5 @@ def estimate_correlations(
         lengths = variable.scale_length[:, 0]
         vertical = np.broadcast_to(variable.vertical_length, geometry.level_count)
         horizontal = weights @ lengths if len(lengths) > 1 else lengths
-        found[variable.name] = Correlation((variable.name,), horizontal, vertical, "height")
+        found[variable.name] = BumpLengths((variable.name,), horizontal, vertical, "height")
     return found

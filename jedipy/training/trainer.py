@@ -148,7 +148,7 @@ class _Training:
                 for target, sources in self.regressions.items()
                 for source, matrices in sources.items()
             ]
-            values = Balance(geometry, layout, terms).unbalance(self.fields(sample))
+            values = Balance(geometry, layout, terms).inverse(np.asarray(self.fields(sample), geometry.dtype))
             self.squares.add(values, weights)
             values = values * self.inverse_size
             values = (values @ to_layers if plan.vertical == "eof" else values).astype(geometry.dtype)

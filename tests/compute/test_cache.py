@@ -69,3 +69,30 @@ def test_with_nowhere_to_write_a_command_warns_and_works(source):
     result = python("-m", "jedipy", "mesh", "--cells", "162", "--output", "mesh.nc", **blocked)
     assert "Set NUMBA_CACHE_DIR" in result.stdout + result.stderr
     assert (source / "mesh.nc").exists()
+
+
+#: Each takes away, before jedipy is imported, something private that it relies on.
+OTHER_NUMBAS = {
+    "renamed file": """
+import numba.core.caching as caching
+original = caching.FunctionCache.__init__
+def renamed(self, function):
+    original(self, function)
+    self._index = self.__dict__.pop("_cache_file")
+caching.FunctionCache.__init__ = renamed
+import inspect, textwrap
+for name in ("_load_overload", "_save_overload", "flush"):
+    text = textwrap.dedent(inspect.getsource(getattr(caching.Cache, name))).replace("_cache_file", "_index")
+    exec(text, vars(caching), scope := {})
+    setattr(caching.Cache, name, scope[name])
+""",
+    "moved class": "import numba.core.ccallback, numba.core.caching; del numba.core.caching.FunctionCache",
+}
+
+
+@pytest.mark.parametrize("change", OTHER_NUMBAS)
+def test_without_the_private_attributes_numbas_own_cache_is_used(source, change):
+    program = OTHER_NUMBAS[change] + ALL
+    assert python("-c", program).stdout.strip() == "[6.0, 6.0, 6.0] 0"
+    assert python("-c", program).stdout.strip() == "[6.0, 6.0, 6.0] 3"
+    assert list(source.glob("__pycache__/doubling.*.nbi")), "only Numba's own cache keeps an index"

@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 import jedipy
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.covariance.static.balance import Balance, Regression
+from jedipy.fields.ensemble import storage_of
 from jedipy.fields.variables import Layout
 from jedipy.linear.checks import adjoint_error
 from jedipy.observations.geovals import GeoVaLs
@@ -70,8 +71,8 @@ def test_packed_members_give_the_same_products_to_sixteen_bits(comm, rng):
     plain, packed = (random_ensemble(background, 7) for _ in range(2))
     for ensemble in (plain, packed):
         ensemble["spechum"][:, :, 40:] = 0  # no spread, so no step
-    packed._pack()
-    assert packed._values.nbytes == plain._values.nbytes // 2
+    storage_of(packed).pack()
+    assert storage_of(packed).values.nbytes == storage_of(plain).values.nbytes // 2
     for name in plain.layout.variables:
         assert (np.abs(packed[name] - plain[name]) <= 1.6e-5 * np.abs(plain[name]).max(axis=1, keepdims=True)).all()
     covariances = [jedipy.EnsembleCovariance(each, jedipy.Localization(9000e3, 9e3)) for each in (plain, packed)]

@@ -11,9 +11,10 @@ from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.covariance.constraint.normal_modes import NormalModeConstraint
 from jedipy.covariance.static.balance import Balance, Regression, geostrophic_balance
 from jedipy.covariance.static.bins import Bins
+from jedipy.covariance.static.square_root import StaticFactors
 from jedipy.covariance.static.statistics import CONTROL_VARIABLES
-from jedipy.covariance.static.tiled_root import StaticRoot
-from jedipy.covariance.static.univariate import Scale, Univariate
+from jedipy.covariance.static.tiled_root import TiledRoot
+from jedipy.covariance.static.univariate import GaspariCohnTerm, Univariate
 from jedipy.fields.variables import STANDARD_VARIABLES, Layout
 from jedipy.geometry import calculus, wind
 from jedipy.geometry.interpolation import locate
@@ -96,18 +97,18 @@ def balance_by_latitude():
 
 def k1_k2(names, analysis):
     control = Layout(names, LEVELS)
-    scales = [Scale(np.ones(1), np.full(1, 5000e3))]
+    scales = [GaspariCohnTerm(np.ones(1), np.full(1, 5000e3))]
     parts = [Univariate(name, np.ones(1), np.eye(control.depth(name)), scales) for name in names]
     weights = Bins.by_latitude(geometry(), 90).weights(geometry(), None)
     chain = [Regression(a, b, numbers(3, control.depth(b), control.depth(a)), weights) for a, b in pairwise(names)]
     saturation = background()["spechum"] if "pseudo_relative_humidity" in names else None
-    return StaticRoot(geometry(), parts, chain, analysis, saturation)
+    return TiledRoot(StaticFactors(geometry(), parts, chain, analysis, saturation))
 
 
 def by_eof():
-    scales = [Scale(np.array([0.3, 0.6, 0.5]), length * np.array([3e6, 2e6, 2e6])) for length in (1, 2)]
+    scales = [GaspariCohnTerm(np.array([0.3, 0.6, 0.5]), length * np.array([3e6, 2e6, 2e6])) for length in (1, 2)]
     part = Univariate("stream_function", 1 + geometry().height, numbers(LEVELS, 3), scales, by_eof=True)
-    return StaticRoot(geometry(), [part], [], ANALYSIS)
+    return TiledRoot(StaticFactors(geometry(), [part], [], ANALYSIS))
 
 
 OPERATORS = {

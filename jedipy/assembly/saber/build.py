@@ -24,10 +24,10 @@ from jedipy.covariance.base import Covariance
 from jedipy.covariance.ensemble.localization import Localization
 from jedipy.covariance.nicas.bump_shape import smooth_interpolation
 from jedipy.covariance.nicas.stored import StoredCorrelation
-from jedipy.covariance.saber import Central, as_localization, control_covariance, saber_covariance
-from jedipy.covariance.static.balance import Regression
+from jedipy.covariance.saber import Central, OuterBlock, as_localization, control_covariance, saber_covariance
+from jedipy.covariance.static.balance import Balance, Regression
 from jedipy.covariance.static.bins import Bins
-from jedipy.covariance.static.blocks import Deviations, OuterBlock, VerticalBalance
+from jedipy.covariance.static.deviations import Deviations
 from jedipy.errors import InputError, suggest
 from jedipy.fields.state import State
 from jedipy.fields.variables import PRESSURE, Layout
@@ -140,7 +140,7 @@ def _deviations(block: OuterBlockSettings, reader: BlockReader) -> Deviations:
     return Deviations(geometry, layout, {name: block.stddev_scale_factor * field for name, field in fields.items()})
 
 
-def _balance(block: OuterBlockSettings, reader: BlockReader) -> VerticalBalance:
+def _balance(block: OuterBlockSettings, reader: BlockReader) -> Balance:
     bump, geometry, layout = block.bump, reader.geometry, reader.layout
     pairs, comm, stored = block.pairs(), geometry.comm, None
     with comm.together():
@@ -162,7 +162,7 @@ def _balance(block: OuterBlockSettings, reader: BlockReader) -> VerticalBalance:
         regressions.append(Regression(source, target, np.ascontiguousarray(matrices), weights))
     places = f"in {len(balance.points)} bands of latitude" if balance.in_bands else f"at {len(balance.points)} points"
     reader.monitor.say(f"Vertical balance {places}: from {files}")
-    return VerticalBalance(geometry, layout, regressions)
+    return Balance(geometry, layout, regressions)
 
 
 def _balance_weights(balance: StoredBalance, bump: BumpSettings, reader: BlockReader) -> csr_array:

@@ -21,10 +21,10 @@ from jedipy.config.covariance.saber import BlockSettings, Group, OuterBlockSetti
 from jedipy.config.model import OutputSettings
 from jedipy.covariance.nicas.bump_shape import HORIZONTAL_WIDENING, VERTICAL_WIDENING
 from jedipy.covariance.nicas.vertical import COORDINATES_OF_BUMP
-from jedipy.covariance.saber import Central, Correlation, correlation_root
-from jedipy.covariance.static.balance import Regression
+from jedipy.covariance.saber import BumpLengths, Central, OuterBlock, correlation_root
+from jedipy.covariance.static.balance import Balance, Regression
 from jedipy.covariance.static.bins import Bins
-from jedipy.covariance.static.blocks import Deviations, OuterBlock, VerticalBalance
+from jedipy.covariance.static.deviations import Deviations
 from jedipy.errors import InputError, suggest
 from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
@@ -43,7 +43,7 @@ FIELDS_FORMAT_VERSION = 1
 _LATITUDE_WIDTH = 10.0
 _SMOOTHING_LENGTH = 3000e3
 
-Found = list[tuple[Group, Correlation]]
+Found = list[tuple[Group, BumpLengths]]
 
 
 def calibration_outputs(settings: SaberSettings, date: datetime | None) -> list[NamedFile]:
@@ -161,7 +161,7 @@ class Calibration:
             if power := {"stddev": 1, "var": 2}.get(parameter):
                 self._write(output.path(self._date), {name: field**power for name, field in fields.items()})
 
-    def _balance(self, block: OuterBlockSettings) -> VerticalBalance:
+    def _balance(self, block: OuterBlockSettings) -> Balance:
         bump, geometry, order = block.bump, self._geometry, block.balanced_in_order()
         given = bump.vertical_balance
         couplings: dict[str, dict[str, Coupling]] = {name: {} for name in order}
@@ -185,9 +185,7 @@ class Calibration:
         stems = bump.io.stem("vbal", self._date), bump.io.stem("sampling", self._date)
         write_balance(*stems, _edge_to_edge(bands, geometry), geometry.mean_height, stored, geometry.comm)
         weights = bands.weights(geometry, None)
-        return VerticalBalance(
-            geometry, self.layout, [Regression(*pair, matrices[pair], weights) for pair in block.pairs()]
-        )
+        return Balance(geometry, self.layout, [Regression(*pair, matrices[pair], weights) for pair in block.pairs()])
 
     def _central(self) -> None:
         block, reader = self._settings.saber_central_block, self._reader
@@ -266,7 +264,7 @@ class Calibration:
             found.append((group, self._conclude(group, "cor", *lengths)))
         return found
 
-    def _localization(self, group: Group) -> Correlation:
+    def _localization(self, group: Group) -> BumpLengths:
         ensemble = self._members.in_memory(group.variables, group.bump.ensemble_sizes.sub_ensembles)
         found = diagnose(ensemble, for_members=group.bump.diagnostics.target_ensemble_size or None).localization
         vertical = found.vertical_length if np.isfinite(found.vertical_length) else 0.0
@@ -274,10 +272,10 @@ class Calibration:
             group, "loc", np.full((1, 1), found.horizontal_length), np.full(self.layout.levels, vertical)
         )
 
-    def _conclude(self, group: Group, purpose: Purpose, horizontal: np.ndarray, heights: np.ndarray) -> Correlation:
+    def _conclude(self, group: Group, purpose: Purpose, horizontal: np.ndarray, heights: np.ndarray) -> BumpLengths:
         """From the lengths of Gaspari-Cohn curves, those of BUMP's curves that are as wide."""
         factor = group.bump.diagnostics.diagnosed_lengths_scaling
-        found = Correlation(
+        found = BumpLengths(
             group.variables,
             factor * horizontal / HORIZONTAL_WIDENING,
             factor * heights / VERTICAL_WIDENING,

@@ -29,7 +29,7 @@ from jedipy.config.profile import FieldFileSettings, by_level
 from jedipy.covariance.nicas.bump_shape import BumpSubgrid
 from jedipy.covariance.nicas.stored import StoredCorrelation
 from jedipy.covariance.nicas.vertical import COORDINATES_OF_BUMP, VerticalCoordinate
-from jedipy.covariance.saber import Correlation
+from jedipy.covariance.saber import BumpLengths
 from jedipy.errors import InputError
 from jedipy.fields.variables import Layout
 from jedipy.formats.covariance.bump_files import MISSING_VALUE, read_lengths
@@ -72,7 +72,7 @@ class BlockReader:
 
     def correlation(
         self, block: CentralBlockSettings, group: Group, purpose: Purpose, nearby: Sequence[Path] = ()
-    ) -> Correlation:
+    ) -> BumpLengths:
         """To be rebuilt on jedipy's lattice."""
         with group.bump.blame():
             files = self._files(group, purpose, nearby)
@@ -109,7 +109,7 @@ class BlockReader:
 
     def _from_lengths(
         self, block: CentralBlockSettings, group: Group, files: LengthFiles, at_top: bool
-    ) -> tuple[Correlation, str]:
+    ) -> tuple[BumpLengths, str]:
         """From the YAML or from fields of lengths, and in words from which."""
         bump, geometry = group.bump, self.geometry
         needed = lengths_needed(group, self.layout)
@@ -135,7 +135,7 @@ class BlockReader:
         subgrid, missing = self._subgrid(group, files), tuple(np.flatnonzero(lacking).tolist())
         own = "the keys 'horizontal length' and 'vertical length'" if bump.horizontal_length else "the YAML"
         sources = dict.fromkeys(files.of(length) or own for length in needed)
-        found = Correlation(
+        found = BumpLengths(
             group.variables, horizontal, vertical, coordinate, group.duplicated, at_top, subgrid, missing
         )
         return found, " and ".join(sources) + ", found by name" * files.was_found
@@ -146,8 +146,8 @@ class BlockReader:
         return BumpSubgrid(**json.loads(recorded)) if recorded else group.bump.nicas.subgrid(group.name)
 
     def _confirmed(
-        self, block: CentralBlockSettings, group: Group, files: LengthFiles, found: Correlation, source: str
-    ) -> tuple[Correlation, str]:
+        self, block: CentralBlockSettings, group: Group, files: LengthFiles, found: BumpLengths, source: str
+    ) -> tuple[BumpLengths, str]:
         """Files that were only found by name count if BUMP's operator, which is what JEDI applies, agrees with them."""
         try:
             nicas = self._nicas(block, group, files)
@@ -166,7 +166,7 @@ class BlockReader:
         )
         return nicas.correlation(found.surface_at_top), f"the weights in {files.nicas}"
 
-    def _ratios(self, made: Correlation, found: Correlation) -> list[float]:
+    def _ratios(self, made: BumpLengths, found: BumpLengths) -> list[float]:
         """The typical ratio of their horizontal lengths, then of the vertical ones if the operator shows any."""
         levels = list(made.subgrid.levels)
         by_place = self.geometry.comm.any(len(found.horizontal) > 1)
@@ -178,7 +178,7 @@ class BlockReader:
             ratios.append(float(np.median(vertical[vertical > 0] / np.maximum(given, 1e-30))))
         return ratios
 
-    def report(self, group: Group, found: Correlation, purpose: Purpose, source: str) -> None:
+    def report(self, group: Group, found: BumpLengths, purpose: Purpose, source: str) -> None:
         comm, across = self.geometry.comm, found.horizontal / 1000
         text = f"{_span(comm.min(float(across.min())), comm.max(float(across.max())))} km"
         if self.depth(group) > 1:
@@ -289,7 +289,7 @@ class BlockReader:
             )
         return np.broadcast_to(values, geometry.level_count), coordinate
 
-    def write_record(self, path: str, found: Sequence[tuple[Group, Correlation]], unit: VerticalUnit) -> None:
+    def write_record(self, path: str, found: Sequence[tuple[Group, BumpLengths]], unit: VerticalUnit) -> None:
         """The correlations must be in that `unit`."""
         fields, subgrids = {}, {}
         for group, correlation in found:
@@ -306,7 +306,7 @@ class BlockReader:
         }
         write_new_file(path, self.geometry, fields, None, attributes)
 
-    def as_stored(self, correlation: Correlation, depth: int) -> dict[str, np.ndarray]:
+    def as_stored(self, correlation: BumpLengths, depth: int) -> dict[str, np.ndarray]:
         """`rh` and `rv`, (1 or cell, level), with BUMP's missing value on the levels that have none."""
         lacking = np.isin(np.arange(depth), correlation.missing)
         lengths = {"rh": correlation.horizontal, "rv": correlation.vertical[None]}

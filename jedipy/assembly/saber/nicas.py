@@ -19,7 +19,7 @@ from jedipy.covariance.nicas.vertical import (
     level_interpolation,
     level_positions,
 )
-from jedipy.covariance.saber import Correlation
+from jedipy.covariance.saber import BumpLengths
 from jedipy.errors import InputError
 from jedipy.fields.state import State
 from jedipy.fields.variables import PRESSURE
@@ -60,7 +60,7 @@ class StoredNicas:
         at_top = self._surface_level(surface_at_top) > 0
         return StoredCorrelation(self._group.variables, matrices, self._group.duplicated, at_top)
 
-    def correlation(self, surface_at_top: bool, thorough: bool = True) -> Correlation:
+    def correlation(self, surface_at_top: bool, thorough: bool = True) -> BumpLengths:
         """With the lengths that it was made with. Unless `thorough`, those that vary by place are from a sample."""
         self._needs.check_can_be_rebuilt()
         if self._needs.is_of_other_size:
@@ -84,7 +84,7 @@ class StoredNicas:
         if self._depth == 1:
             to_levels = to_levels[[self._surface_level(surface_at_top)]]
             levels, missing, nodes = (0,), (), (to_levels @ nodes).round().astype(int)
-        return Correlation(
+        return BumpLengths(
             self._group.variables,
             horizontal @ to_levels.T,
             np.broadcast_to(to_levels @ vertical, geometry.level_count),

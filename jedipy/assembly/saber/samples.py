@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from jedipy.config.model import StateSettings
-from jedipy.covariance.static.blocks import OuterBlock
+from jedipy.covariance.saber import OuterBlock
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
 from jedipy.fields.ensemble import Ensemble

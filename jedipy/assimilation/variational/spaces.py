@@ -16,7 +16,7 @@ import numpy as np
 from jedipy.assimilation.variational.conjugate_gradient import Solution
 from jedipy.assimilation.variational.cost_function import Linearization
 from jedipy.compute.kernels import add_scaled, dot
-from jedipy.covariance.base import Covariance
+from jedipy.covariance.base import Covariance, multiply_values
 
 
 class Space(ABC):
@@ -64,7 +64,7 @@ class ModelSpace(Space):
     """Vectors are increments, and each iteration applies B in full."""
 
     def covariance(self, gradient: np.ndarray) -> np.ndarray:
-        return self.background_error._multiply(gradient)
+        return multiply_values(self.background_error, gradient)
 
     def observation_hessian(self, increment: np.ndarray) -> np.ndarray:
         return self._term.observe.adjoint(self._term.weigh(self._term.observe.apply(increment)))

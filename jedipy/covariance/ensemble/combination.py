@@ -9,7 +9,7 @@ from jedipy.compute.kernels import add_rows
 from jedipy.compute.simd import aligned_zeros
 from jedipy.compute.threads import over_rows
 from jedipy.covariance.ensemble import kernels as ensemble_kernels
-from jedipy.fields.ensemble import Ensemble
+from jedipy.fields.ensemble import Ensemble, storage_of
 from jedipy.fields.variables import Layout
 from jedipy.linear.operator import LinearOperator
 
@@ -18,7 +18,11 @@ _NODES_IN_TILE = 256
 
 
 class MemberCombination(LinearOperator):
-    """(target, mode, member) to (cell, column), for some `cells`. Of those in `layout`, other `variables` are zero."""
+    """From smoothed alpha (node, mode, member) to the increment (cell, column) at some `cells`.
+
+    Alpha reaches the cells by `interpolation` (cell, node) and the levels by `modes` (level, mode), and there weights
+    the members. Of the variables in `layout`, those that are not among `variables` are zero.
+    """
 
     def __init__(
         self,
@@ -30,12 +34,14 @@ class MemberCombination(LinearOperator):
         layout: Layout,
     ) -> None:
         names = [name for name in layout.variables if name in variables]
-        self._members, places = ensemble._flat(names)
+        self._members, places = storage_of(ensemble).for_kernels(names)
         self._variables = np.column_stack([places, [layout.columns(name).start for name in names]]).astype(np.int64)
-        self._shape, self._fills_all = (len(cells), layout.width), len(names) == len(layout.variables)
+        self._shape = (len(cells), layout.width)
+        self._fills_all = len(names) == len(layout.variables)
         self._modes = aligned_zeros(modes.T.shape, modes.dtype)
         self._modes[:, : len(modes)] = modes.T
-        targets, matrix = interpolation.shape[1], interpolation[cells]
+        targets = interpolation.shape[1]
+        matrix = interpolation[cells]
         self.domain = (targets, modes.shape[1], len(ensemble))
         size = int(np.clip(_NODES_IN_TILE * len(cells) / max(len(np.unique(matrix.indices)), 1), 32, 2048))
         first_cell = np.append(np.arange(0, len(cells), size), len(cells))
@@ -43,16 +49,20 @@ class MemberCombination(LinearOperator):
         # A slot is a node as one tile sees it.
         rows = np.repeat(np.arange(len(cells)), np.diff(matrix.indptr))
         keys, slots = np.unique(rows // size * targets + matrix.indices, return_inverse=True)
-        first_slot, nodes = np.searchsorted(keys, targets * np.arange(len(first_cell))), keys % targets
-        corners, weights = np.zeros((len(cells), 3), np.int64), np.zeros((len(cells), 3), modes.dtype)
+        first_slot = np.searchsorted(keys, targets * np.arange(len(first_cell)))
+        nodes = keys % targets
+        corners = np.zeros((len(cells), 3), np.int64)
+        weights = np.zeros((len(cells), 3), modes.dtype)
         place = (rows, np.arange(len(rows)) - matrix.indptr[rows])
-        corners[place], weights[place] = slots - first_slot[rows // size], matrix.data
+        corners[place] = slots - first_slot[rows // size]
+        weights[place] = matrix.data
         self._tiles = (first_cell, first_slot, nodes, cells.astype(np.int64), corners, weights)
         self._largest_tile = int(np.diff(first_slot).max(initial=0))
         # The first tile to see a node adds to it directly. The others keep their part aside, so threads never meet.
         _, first = np.unique(nodes, return_index=True)
         aside = np.setdiff1d(np.arange(len(nodes)), first)
-        self._aside, self._nodes_aside = np.full(len(nodes), -1), nodes[aside]
+        self._nodes_aside = nodes[aside]
+        self._aside = np.full(len(nodes), -1)
         self._aside[aside] = np.arange(len(aside))
 
     def apply(self, x: np.ndarray) -> np.ndarray:

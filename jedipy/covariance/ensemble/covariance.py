@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from math import prod
 
 import numpy as np
 
-from jedipy.covariance.base import Covariance
+from jedipy.covariance.base import Change, Covariance, CovarianceInTime
 from jedipy.covariance.ensemble.alpha import Alpha
 from jedipy.covariance.ensemble.localization import Localization
 from jedipy.covariance.ensemble.member_sum import member_sum
 from jedipy.covariance.ensemble.wavebands import in_wavebands
 from jedipy.covariance.potentials import WindFromPotentials, as_potentials, potentials_layout
-from jedipy.fields.ensemble import Ensemble
+from jedipy.fields.ensemble import Ensemble, storage_of
 from jedipy.fields.state import State
 from jedipy.fields.variables import POTENTIALS, WINDS
 from jedipy.jacobian.sampling import Sampling
@@ -32,8 +32,11 @@ class EnsembleCovariance(Covariance):
     def __init__(
         self, ensemble: Ensemble, localization: Localization | None, *, background: State | None = None
     ) -> None:
-        self.ensemble, self.geometry, self.layout = ensemble, ensemble.geometry, ensemble.layout
-        self.localization, self._background = localization, background
+        self.ensemble = ensemble
+        self.geometry = ensemble.geometry
+        self.layout = ensemble.layout
+        self.localization = localization
+        self._background = background
         self._in_potentials = localization is not None and localization.space == "psi-chi"
         localized = potentials_layout(self.layout) if self._in_potentials else self.layout
         self._alpha = Alpha(self.geometry, localization, localized.variables, len(ensemble), background)
@@ -61,23 +64,24 @@ class EnsembleCovariance(Covariance):
             plain = replace(plain, groups=groups, space="wind", wavebands=())
         return EnsembleCovariance(ones, plain, background=self._background)
 
-    def _in_time(self, ensembles: Sequence[Ensemble]) -> Covariance:
-        """With the same members at each time of the window, among them its own."""
-        sums = [self._sum if ensemble is self.ensemble else self._member_sum(ensemble) for ensemble in ensembles]
-        return EnsembleInTime(self._alpha.smoothing, sums)
-
     def _member_sum(self, ensemble: Ensemble) -> Covariance:
         limits = [band.longer_than for band in self.localization.wavebands] if self.localization else []
         localized = as_potentials(ensemble) if self._in_potentials else ensemble
         bands = in_wavebands(localized, limits)
         for band in bands:
-            if ensemble._is_packed and not band._is_packed:
-                band._pack()
+            if storage_of(ensemble).is_packed:
+                storage_of(band).pack()
         total = member_sum(bands, self._alpha.fields)
         return WindFromPotentials(total, self.layout) if self._in_potentials else total
 
 
-class EnsembleInTime(Covariance):
+def ensemble_in_time(covariance: EnsembleCovariance, ensembles: Sequence[Ensemble]) -> Covariance:
+    """With the same localization, and the same members at each time of the window, among them its own."""
+    sums = [covariance._sum if each is covariance.ensemble else covariance._member_sum(each) for each in ensembles]
+    return EnsembleInTime(covariance._alpha.smoothing, sums)
+
+
+class EnsembleInTime(CovarianceInTime):
     """The B of 4DEnVar: one smoothed alpha multiplies the members at every time (Buehner et al. 2010)."""
 
     def __init__(self, smoothing: LinearOperator, sums: Sequence[Covariance]) -> None:
@@ -94,5 +98,5 @@ class EnsembleInTime(Covariance):
         pairs = zip(self._sums, observe.slots, strict=True)
         return Sum([each.observed_square_root(slot) for each, slot in pairs]) @ self._smoothing
 
-    def _at_each_time(self, change: Callable[[Covariance], Covariance]) -> Covariance:
+    def at_each_time(self, change: Change) -> Covariance:
         return EnsembleInTime(self._smoothing, [change(each) for each in self._sums])

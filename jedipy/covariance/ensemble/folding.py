@@ -8,7 +8,7 @@ from scipy.sparse import csc_array, csr_array
 from jedipy.compute.kernels import stable_order
 from jedipy.compute.threads import over_rows
 from jedipy.covariance.ensemble import kernels as ensemble_kernels
-from jedipy.fields.ensemble import Ensemble
+from jedipy.fields.ensemble import Ensemble, storage_of
 from jedipy.jacobian.sampling import Sampling
 from jedipy.linear.operator import LinearOperator
 
@@ -29,27 +29,32 @@ class FoldedEnsemble(LinearOperator):
         interpolation: csr_array,
         modes: np.ndarray,
     ) -> None:
-        self._modes, self._sums, members = modes, observe.partial_sums, len(ensemble)
+        self._modes = modes
+        self._sums = observe.partial_sums
+        members = len(ensemble)
         self.domain = (interpolation.shape[1], modes.shape[1], members)
         cells, levels, rows = (np.concatenate([observe.entries[name][k] for name in variables]) for k in range(3))
-        lowest, highest = np.full(self._sums, len(modes), levels.dtype), np.zeros(self._sums, levels.dtype)
+        # The range of levels that each sum reads, and one number for each such range.
+        lowest = np.full(self._sums, len(modes), levels.dtype)
+        highest = np.zeros(self._sums, levels.dtype)
         np.minimum.at(lowest, rows, levels)
         np.maximum.at(highest, rows, levels)
-        kinds = lowest.astype(np.int32) * len(modes) + highest
+        level_ranges = lowest.astype(np.int32) * len(modes) + highest
 
         # With the observations in the order of their levels, each node's blocks come out in runs.
-        order, shape = stable_order(kinds), (self._sums, interpolation.shape[0])
+        order = stable_order(level_ranges)
+        shape = (self._sums, interpolation.shape[0])
         touched = csr_array((np.ones(len(rows), np.float32), (rows.view(np.int32), cells.view(np.int32))), shape=shape)
         by_node = (touched @ (interpolation != 0).astype(np.float32))[order].tocsc()
         self._rows = order.astype(np.uint32)[by_node.indices]
         depth = highest.astype(np.int32) - lowest + 1
         offsets = np.concatenate([[0], np.cumsum(depth[self._rows], dtype=np.int64)]) * members
-        starts_run = np.diff(kinds[self._rows], prepend=-1, append=-1) != 0
+        starts_run = np.diff(level_ranges[self._rows], prepend=-1, append=-1) != 0
         starts_run[by_node.indptr] = True
         first_block = np.flatnonzero(starts_run)
         leaders = self._rows[first_block[:-1]]
         first_run = np.searchsorted(first_block, by_node.indptr)
-        #: What a block's numbers count.
+        #: Scale of each block's 16-bit integers: value = integer · step. It is 1 while the blocks are not packed.
         self._steps = np.ones(len(self._rows), modes.dtype)
         runs = (first_run, offsets[first_block], first_block, lowest[leaders].astype(np.int32), depth[leaders])
         self._index = (*runs, self._rows, self._steps)
@@ -60,11 +65,13 @@ class FoldedEnsemble(LinearOperator):
         by_row = csc_array((origins, self._rows.view(np.int32), by_node.indptr), shape=by_node.shape).tocsr()
         matrices = (_compressed(interpolation), _compressed(by_row))
         for name in variables:
-            (cells, levels, rows, weights), (stored, steps) = observe.entries[name], ensemble._stored(name)
+            cells, levels, rows, weights = observe.entries[name]
+            stored, steps = storage_of(ensemble).views(name)
             entries = (cells, levels, rows, weights if steps is None else weights * steps[cells, levels])
             over_rows(ensemble_kernels.fold, self._sums, len(rows) * members, entries, *matrices, stored, self._blocks)
-        if ensemble._is_packed:
-            blocks, self._blocks = self._blocks, np.empty(offsets[-1], np.int16)
+        if storage_of(ensemble).is_packed:
+            blocks = self._blocks
+            self._blocks = np.empty(offsets[-1], np.int16)
             ensemble_kernels.pack_blocks(offsets, blocks, self._blocks, self._steps)
 
     def apply(self, x: np.ndarray) -> np.ndarray:

@@ -20,14 +20,14 @@ def member_sum(wavebands: Sequence[Ensemble], fields: Sequence[AlphaField]) -> C
     """The covariance that would result if the smoothed alpha of these `fields` were white noise."""
     terms: list[Covariance] = []
     for field in fields:
-        term = _Term(wavebands[field.waveband], field)
+        term = _MemberTerm(wavebands[field.waveband], field)
         terms.append(
             term if field.scale is None else WeightedCovariance(term, dict.fromkeys(term.variables, field.scale))
         )
     return terms[0] if len(terms) == 1 else HybridCovariance((1.0, term) for term in terms)
 
 
-class _Term(Covariance):
+class _MemberTerm(Covariance):
     def __init__(self, ensemble: Ensemble, field: AlphaField) -> None:
         self.geometry, self.layout, self.ensemble, self.field = ensemble.geometry, ensemble.layout, ensemble, field
         self.modes = np.ascontiguousarray(field.modes / np.sqrt(len(ensemble) - 1), self.geometry.dtype)
@@ -45,7 +45,7 @@ class _Term(Covariance):
 class _Sampled(LinearOperator):
     """Smoothed alpha to H's samples: the folded sums, and whole columns."""
 
-    def __init__(self, observe: Sampling, term: _Term) -> None:
+    def __init__(self, observe: Sampling, term: _MemberTerm) -> None:
         parts = (term.ensemble, term.field.variables, term.field.interpolation, term.modes)
         self._observe, self._folded = observe, FoldedEnsemble(observe, *parts)
         self.domain, deep = self._folded.domain, observe.deep

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import pairwise
 from operator import iadd
 
@@ -100,7 +100,7 @@ def _smoothing(subgrid: Subgrid, pooling: csr_array, modes: np.ndarray) -> Linea
 
 @dataclass(frozen=True)
 class LevelRun:
-    """Some adjacent levels of a correlation: `scale` times the interpolation of some columns of one band's values."""
+    """N S for some adjacent `levels`: interpolate some `columns` of a `band`'s smoothed noise, then `scale` them."""
 
     band: int
     columns: slice
@@ -109,22 +109,29 @@ class LevelRun:
     scale: np.ndarray  # (own + halo cell, level)
 
 
-class Correlation:
-    """U, with U Uᵀ a Gaspari-Cohn correlation, in two steps: `smooth` the white noise (node, mode), then the `runs`.
+class CorrelationRoot(LinearOperator):
+    """C^½ = N S K for one variable: from white noise (node, mode) to a field (cell, level) whose correlation is C.
 
-    `modes` (level, mode) is the square root of the vertical correlation. `lengths`, (level,) or (cell, level),
-    is the distance in metres at which the horizontal correlation reaches zero. The field comes out times
-    `amplitude`, which broadcasts to (cell, level).
+    C is Gaspari-Cohn in the horizontal, times a vertical correlation. K smooths the noise on a subgrid, S interpolates
+    to the cells, and N makes the variance 1 (Liu et al. 2022, equation 10). `modes` (level, mode) is the square root of
+    the vertical correlation. `lengths`, (level,) or (cell, level), is the distance in metres at which the horizontal
+    correlation reaches zero. The field comes out times `amplitude`, which broadcasts to (cell, level).
+
+    Levels of like length make a band, with a subgrid of its own. The tiled static B calls `smooth` for K, and applies
+    N S itself from the `runs`.
     """
 
     def __init__(
         self, geometry: Geometry, modes: np.ndarray, lengths: np.ndarray, resolution: float, amplitude: np.ndarray
     ) -> None:
-        dtype, lengths = geometry.dtype, np.atleast_2d(lengths)
+        self._dtype = dtype = geometry.dtype
+        self._field_shape = (geometry.cell_count, len(modes))
+        lengths = np.atleast_2d(lengths)
         lengths = np.broadcast_to(lengths, (len(lengths), len(modes)))
         self._halo, bands = bands_on_shared_noise(geometry, [lengths], resolution)
-        self.domain, amplitude = (self._halo.owned, modes.shape[1]), with_halo(geometry, amplitude, len(modes))
-        #: Of each band's values (target, level).
+        self.domain = (self._halo.owned, modes.shape[1])
+        amplitude = with_halo(geometry, amplitude, len(modes))
+        #: For each band, the shape (node of its subgrid, level) of the smoothed noise.
         self.shapes = [(band.subgrid.distances.shape[0], len(band.levels)) for band in bands]
         self.runs: list[LevelRun] = []
         self._smoothings = []
@@ -137,13 +144,32 @@ class Correlation:
                 scale = normalization[:, first:stop] * amplitude[:, adjacent]
                 self.runs.append(LevelRun(number, slice(first, stop), adjacent, interpolation, scale))
 
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        on_subgrids = [np.empty(shape, self._dtype) for shape in self.shapes]
+        self.smooth(x, on_subgrids)
+        field = np.empty(self._field_shape, self._dtype)
+        for run, to_cells in zip(self.runs, self._to_cells, strict=True):
+            field[:, run.levels] = run.scale[: len(field)] * to_cells.apply(on_subgrids[run.band][:, run.columns])
+        return field
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        on_subgrids = [np.empty(shape, self._dtype) for shape in self.shapes]
+        for run, to_cells in zip(self.runs, self._to_cells, strict=True):
+            on_subgrids[run.band][:, run.columns] = to_cells.adjoint(run.scale[: len(y)] * y[:, run.levels])
+        return self.smooth_adjoint(on_subgrids)
+
+    @cached_property
+    def _to_cells(self) -> list[Stencil]:
+        """S of each run, for this rank's own cells."""
+        return [Stencil(run.interpolation[: self._field_shape[0]], self._dtype) for run in self.runs]
+
     @property
     def node_ids(self) -> np.ndarray:
         """The lattice's id for each row of the noise."""
         return self._halo.ids[: self._halo.owned]
 
     def smooth(self, noise: np.ndarray, values: Sequence[np.ndarray]) -> None:
-        """Fill each band's `values`."""
+        """K: fill each band's `values`, which have the `shapes`."""
         noise = self._halo.apply(noise)
         for smoothing, out in zip(self._smoothings, values, strict=True):
             smoothing.write(noise, out)

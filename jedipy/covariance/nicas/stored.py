@@ -13,11 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from jedipy.covariance.nicas.columns import ToColumns
 from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.halo import Halo
 from jedipy.geometry.stencil import Stencil
-from jedipy.linear.operator import BlockRow, Identity, LinearOperator, Reshape, Shape
+from jedipy.linear.operator import BlockRow, Identity, LinearOperator, Reshape
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def stored_root(
         for matrices in correlation.components:
             root = _component_root(geometry, matrices, members)
             shape = (geometry.cell_count, matrices.levels, members)
-            terms += [_ToColumns(shape, layout, names, correlation.surface_at_top) @ root for names in together]
+            terms += [ToColumns(shape, layout, names, correlation.surface_at_top) @ root for names in together]
     return BlockRow(terms)
 
 
@@ -71,26 +72,3 @@ def _component_root(geometry: Geometry, matrices: NicasMatrices, members: int) -
         @ halo
         @ Identity((halo.owned, members))
     )
-
-
-class _ToColumns(LinearOperator):
-    """Copies one field (cell, level, member) to each of some variables of (cell, member, column)."""
-
-    def __init__(self, domain: Shape, layout: Layout, variables: Sequence[str], surface_at_top: bool) -> None:
-        self.domain, self._width = domain, layout.width
-        surface = slice(-1, None) if surface_at_top else slice(1)
-        self._places = [
-            (layout.columns(name), surface if name in layout.surface else slice(None)) for name in variables
-        ]
-
-    def apply(self, x: np.ndarray) -> np.ndarray:
-        result = np.zeros((len(x), x.shape[2], self._width), x.dtype)
-        for columns, levels in self._places:
-            result[..., columns] = x[:, levels].mT
-        return result
-
-    def adjoint(self, y: np.ndarray) -> np.ndarray:
-        field = np.zeros(self.domain, y.dtype)
-        for columns, levels in self._places:
-            field[:, levels] += y[..., columns].mT
-        return field

@@ -1,9 +1,13 @@
-"""K2: the part of each control variable that the others explain (Jung et al. 2024, equation 4)."""
+"""K2, the balance: the part of each control variable that the others explain (Jung et al. 2024, equation 4).
+
+In each column, δχ = L δψ + δχᵤ, δT = M δψ + δTᵤ and δps = N δψ + δpsᵤ, where ᵤ marks the unbalanced part. Each of the
+paper's L, M and N is one `Regression` here, and any variable may be regressed on any earlier one.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,6 +21,9 @@ from jedipy.fields.state import State
 from jedipy.geometry.geometry import Geometry
 from jedipy.linear.operator import LinearOperator
 
+#: Arrays (row, level) by the name of their variable.
+Fields = Mapping[str, np.ndarray]
+
 
 @dataclass(frozen=True)
 class Regression:
@@ -28,13 +35,14 @@ class Regression:
     weights: csr_array  # (cell, bin)
 
 
-class RegressionKernel:
+class _Matrices:
     """A regression's matrices (bin, target level, source level), laid out for the kernel that suits them."""
 
     def __init__(self, matrices: np.ndarray, dtype: np.dtype) -> None:
         _, outputs, inputs = matrices.shape
         self._outputs = outputs
-        if 1 < outputs == inputs and not (np.triu(matrices, 2).any() or np.tril(matrices, -2).any()):
+        is_tridiagonal = 1 < outputs == inputs and not (np.triu(matrices, 2).any() or np.tril(matrices, -2).any())
+        if is_tridiagonal:
             diagonals = aligned_zeros((len(matrices), 3, outputs), dtype)
             for offset in (-1, 0, 1):
                 diagonals[:, offset + 1, max(-offset, 0) : outputs - max(offset, 0)] = matrices.diagonal(offset, 1, 2)
@@ -51,61 +59,87 @@ class RegressionKernel:
         ranges = np.array([(levels[0], levels[-1] + 1) if len(levels) else (0, 0) for levels in reached])
         self._kernel, self._arrays = add_regression, (padded, ranges)
 
-    def add(self, start: int, stop: int, bins: Arrays, sign: float, source: np.ndarray, target: np.ndarray) -> None:
-        """On some rows, given their `bins_of` the weights."""
-        self._kernel(start, stop, bins, *self._arrays, sign, source, target[:, : self._outputs])
+    def add(self, rows: range, weights: Arrays, sign: float, source: np.ndarray, target: np.ndarray) -> None:
+        """target += sign · Σ weight · matrix · source, on some rows of the fields (row, level)."""
+        self._kernel(rows.start, rows.stop, weights, *self._arrays, sign, source, target[:, : self._outputs])
 
 
-def bins_of(weights: csr_array, dtype: np.dtype) -> Arrays:
+@dataclass(frozen=True)
+class BalanceTerm:
+    """A `Regression`, ready for the kernels. It acts on as many rows of the fields as its weights have."""
+
+    source: str
+    target: str
+    matrices: _Matrices
+    transposes: _Matrices
+    weights: Arrays  # (row, bin), as the three arrays of compressed rows
+
+    @classmethod
+    def of(cls, regression: Regression, dtype: np.dtype) -> BalanceTerm:
+        matrices = _Matrices(regression.matrices, dtype)
+        transposes = _Matrices(regression.matrices.mT, dtype)
+        return cls(regression.source, regression.target, matrices, transposes, _compressed(regression.weights, dtype))
+
+    def with_weights(self, weights: csr_array) -> BalanceTerm:
+        """The same matrices, for other rows."""
+        return replace(self, weights=_compressed(weights, weights.dtype))
+
+    def rows_in(self, start: int, stop: int) -> range:
+        return range(start, min(stop, len(self.weights[0]) - 1))
+
+
+def _compressed(weights: csr_array, dtype: np.dtype) -> Arrays:
     return weights.indptr.astype(np.int64), weights.indices.astype(np.int64), weights.data.astype(dtype)
 
 
-class _Term:
-    """One regression or its transpose."""
+def add_balanced_parts(start: int, stop: int, terms: Sequence[BalanceTerm], fields: Fields) -> None:
+    """K2, in place, on some rows. It goes backwards, so that each source is read while it is still unbalanced."""
+    for term in reversed(terms):
+        term.matrices.add(term.rows_in(start, stop), term.weights, 1.0, fields[term.source], fields[term.target])
 
-    def __init__(self, source: str, target: str, matrices: np.ndarray, weights: csr_array, dtype: np.dtype) -> None:
-        self.source, self.target, self._work = source, target, matrices[0].size
-        self._kernel, self._bins = RegressionKernel(matrices, dtype), bins_of(weights, dtype)
 
-    def add(self, fields: Mapping[str, np.ndarray], sign: float = 1.0) -> None:
-        source, target = fields[self.source], fields[self.target]
-        over_rows(self._kernel.add, len(source), len(source) * self._work, self._bins, sign, source, target)
+def add_balanced_parts_adjoint(start: int, stop: int, terms: Sequence[BalanceTerm], fields: Fields) -> None:
+    """K2ᵀ, in place, on some rows."""
+    for term in terms:
+        term.transposes.add(term.rows_in(start, stop), term.weights, 1.0, fields[term.target], fields[term.source])
+
+
+def _remove_balanced_parts(start: int, stop: int, terms: Sequence[BalanceTerm], fields: Fields) -> None:
+    """K2⁻¹, in place, on some rows. It goes forwards, so that each source is unbalanced before it is read."""
+    for term in terms:
+        term.matrices.add(term.rows_in(start, stop), term.weights, -1.0, fields[term.source], fields[term.target])
 
 
 class Balance(LinearOperator):
-    """Unbalanced to full control variables, both (cell, column) in `layout`.
+    """K2: from the unbalanced control variables to the full ones, both (cell, column) in `layout`.
 
     The regressions must be in the order of their targets, each after all of its sources.
     """
 
     def __init__(self, geometry: Geometry, layout: v.Layout, regressions: Sequence[Regression]) -> None:
-        self.domain, self._layout, dtype = (geometry.cell_count, layout.width), layout, geometry.dtype
-        self._dtype = dtype
-        self._forward = [_Term(r.source, r.target, r.matrices, r.weights, dtype) for r in regressions]
-        self._backward = [_Term(r.target, r.source, r.matrices.mT, r.weights, dtype) for r in regressions]
+        self.domain = (geometry.cell_count, layout.width)
+        self.regressions = regressions
+        self._layout = layout
+        self._dtype = geometry.dtype
+        self._terms: dict[np.dtype, list[BalanceTerm]] = {}
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        values, fields = self._copy(x)
-        for term in reversed(self._forward):  # so that each source is read while still unbalanced
-            term.add(fields)
-        return values
+        return self._changed_copy(add_balanced_parts, x, self._dtype)
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        values, fields = self._copy(y)
-        for term in self._backward:
-            term.add(fields)
-        return values
+        return self._changed_copy(add_balanced_parts_adjoint, y, self._dtype)
 
-    def unbalance(self, full: np.ndarray) -> np.ndarray:
-        """K2⁻¹."""
-        values, fields = self._copy(full)
-        for term in self._forward:
-            term.add(fields, sign=-1.0)
-        return values
+    def inverse(self, full: np.ndarray) -> np.ndarray:
+        """K2⁻¹, in the precision of `full`: the balanced part of a whole state dwarfs its departure from the mean."""
+        return self._changed_copy(_remove_balanced_parts, full, full.dtype)
 
-    def _copy(self, given: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        values = np.array(given, self._dtype, order="C")
-        return values, self._layout.split(values)
+    def _changed_copy(self, change: Callable[..., None], given: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        if dtype not in self._terms:
+            self._terms[dtype] = [BalanceTerm.of(regression, dtype) for regression in self.regressions]
+        values = np.array(given, dtype, order="C")
+        work = len(values) * sum(regression.matrices[0].size for regression in self.regressions)
+        over_rows(change, len(values), work, self._terms[dtype], self._layout.split(values))
+        return values
 
 
 def geostrophic_balance(background: State) -> list[Regression]:

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from jedipy.covariance.nicas.vertical import level_interpolation, vertical_correlation
 from jedipy.covariance.static.balance import Regression
 from jedipy.covariance.static.trained import TrainedStatistics, TrainedVariable
-from jedipy.covariance.static.univariate import Scale, ScaleFactors, Univariate
+from jedipy.covariance.static.univariate import GaspariCohnTerm, ScaleFactors, Univariate
 from jedipy.errors import InputError
 from jedipy.fields.state import State
 from jedipy.fields.variables import POTENTIALS
@@ -74,7 +74,7 @@ def _place(
         size = np.linalg.norm(vertical, axis=1, keepdims=True)
         vertical = vertical / np.where(size > 0, size, 1)
     lengths = np.maximum(horizontal_factor * lengths, _SHORTEST_LENGTH_CELLS * geometry.fine_spacing)
-    scales = [Scale(shares[:, index], lengths[:, index]) for index in range(shares.shape[1])]
+    scales = [GaspariCohnTerm(shares[:, index], lengths[:, index]) for index in range(shares.shape[1])]
     deviation = size_factor * on_cells("standard_deviation", power=2) @ to_levels.T
     return Univariate(variable.name, deviation, vertical, scales, by_eof=variable.eofs is not None)
 

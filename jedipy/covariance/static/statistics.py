@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jedipy.covariance.nicas.vertical import vertical_correlation
-from jedipy.covariance.static.univariate import Scale, ScaleFactors, Univariate
+from jedipy.covariance.static.univariate import GaspariCohnTerm, ScaleFactors, Univariate
 from jedipy.errors import InputError, suggest
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
@@ -88,5 +88,5 @@ def built_in_statistics(background: State, variable: str, given: ErrorStatistics
     size_factor, horizontal_factor, vertical_factor = factors.of(variable)
     correlation = vertical_correlation(height, vertical_factor * vertical)
     return Univariate(
-        variable, size_factor * deviation, correlation, [Scale(np.ones(1), horizontal_factor * horizontal)]
+        variable, size_factor * deviation, correlation, [GaspariCohnTerm(np.ones(1), horizontal_factor * horizontal)]
     )

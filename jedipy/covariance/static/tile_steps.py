@@ -10,31 +10,34 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.sparse import bsr_array, csr_array
+from scipy.sparse import bsr_array
 
 from jedipy.compute.simd import STRIP, aligned_zeros
 from jedipy.covariance.nicas.correlation import LevelRun
 from jedipy.covariance.static import tile_kernels
-from jedipy.covariance.static.balance import RegressionKernel, bins_of
+from jedipy.covariance.static.balance import BalanceTerm, add_balanced_parts, add_balanced_parts_adjoint
 from jedipy.fields import variables as v
 
 
-class Work:
+class TileFields:
     """A thread's fields (slot, level) by name, all in one array `flat`, and the subgrids' values."""
 
     def __init__(self, depths: Mapping[str, int], slots: int, nodes: Sequence[np.ndarray], dtype: np.dtype) -> None:
         self.nodes = nodes
-        #: Where each field starts in `flat`, and how far apart its rows are.
-        self.places, size = {}, 0
+        #: For each field, where it starts in `flat`, and how many numbers lie between one row and the next.
+        self.places: dict[str, tuple[int, int]] = {}
+        size = 0
         for name, depth in depths.items():
-            self.places[name] = (
-                size,
-                1 if depth == 1 and name not in (*v.POTENTIALS, *v.WINDS) else _whole_strips(depth),
-            )
-            size += _whole_strips(slots * self.places[name][1])
+            # The wind's kernel reads whole strips of levels, even of a field that has only one.
+            is_column = depth > 1 or name in (*v.POTENTIALS, *v.WINDS)
+            row_length = _whole_strips(depth) if is_column else 1
+            self.places[name] = (size, row_length)
+            size += _whole_strips(slots * row_length)
         self.flat = aligned_zeros((size,), dtype)
+        #: The fields with their rows padded to whole strips of vector lanes, as the kernels take them.
         self.padded = {
-            name: self.flat[at : at + slots * pitch].reshape(slots, pitch) for name, (at, pitch) in self.places.items()
+            name: self.flat[start : start + slots * row_length].reshape(slots, row_length)
+            for name, (start, row_length) in self.places.items()
         }
         self.fields = {name: field[:, : depths[name]] for name, field in self.padded.items()}
 
@@ -43,19 +46,27 @@ def _whole_strips(count: int) -> int:
     return -(-count // STRIP) * STRIP
 
 
-class Step(ABC):
-    @abstractmethod
-    def forward(self, work: Work) -> None: ...
+class TileStep(ABC):
+    """A linear step that changes the fields of a tile in place. `backward` is the adjoint of `forward`."""
 
     @abstractmethod
-    def backward(self, work: Work) -> None: ...
+    def forward(self, work: TileFields) -> None: ...
+
+    @abstractmethod
+    def backward(self, work: TileFields) -> None: ...
 
 
-class FromNodes(Step):
-    """N S, and Σ: fills some levels of a field at these `cells` from the `work.nodes` of that number, or `add`s."""
+class FromNodes(TileStep):
+    """The end of C^½, and Σ: interpolates from a subgrid to these `cells`, and scales.
+
+    It fills the run's levels of the field `name` from `work.nodes[nodes]` or, with `add`, adds to them.
+    """
 
     def __init__(self, name: str, nodes: int, run: LevelRun, cells: np.ndarray, add: bool) -> None:
-        matrix, self._name, self._nodes, self._add = run.interpolation, name, nodes, add
+        self._name = name
+        self._nodes = nodes
+        self._add = add
+        matrix = run.interpolation
         corners, weights = (values.reshape(matrix.shape[0], -1)[cells] for values in (matrix.indices, matrix.data))
         self._run = (
             (corners.astype(np.uint32), weights, run.scale[cells]),
@@ -63,51 +74,56 @@ class FromNodes(Step):
             int(run.levels.start),
         )
 
-    def forward(self, work: Work) -> None:
+    def forward(self, work: TileFields) -> None:
         tile_kernels.from_nodes(*self._run, self._add, work.nodes[self._nodes], work.padded[self._name])
 
-    def backward(self, work: Work) -> None:
+    def backward(self, work: TileFields) -> None:
         tile_kernels.to_nodes(*self._run, work.nodes[self._nodes], work.padded[self._name])
 
 
-class FromEofs(Step):
+class FromEofs(TileStep):
     """Fills a field from the `coefficients` of its `eofs` (level, EOF)."""
 
     def __init__(self, name: str, coefficients: str, eofs: np.ndarray, slots: int) -> None:
-        self._name, self._coefficients, self._eofs, self._slots = name, coefficients, eofs, slice(slots)
+        self._name = name
+        self._coefficients = coefficients
+        self._eofs = eofs
+        self._slots = slice(slots)
 
-    def forward(self, work: Work) -> None:
+    def forward(self, work: TileFields) -> None:
         np.matmul(work.fields[self._coefficients][self._slots], self._eofs.T, out=work.fields[self._name][self._slots])
 
-    def backward(self, work: Work) -> None:
+    def backward(self, work: TileFields) -> None:
         np.matmul(work.fields[self._name][self._slots], self._eofs, out=work.fields[self._coefficients][self._slots])
 
 
-class Scale(Step):
+class Multiply(TileStep):
+    """Multiplies a field by `factors` (slot, level)."""
+
     def __init__(self, name: str, factors: np.ndarray) -> None:
         self._name, self._factors = name, factors
 
-    def forward(self, work: Work) -> None:
+    def forward(self, work: TileFields) -> None:
         work.fields[self._name][: len(self._factors)] *= self._factors
 
     backward = forward
 
 
-class Regress(Step):
-    """One term of K2, given the kernels of its matrices and of their transposes, and its weights (slot, bin)."""
+class BalanceStep(TileStep):
+    """K2, given its `terms` with the weights of the tile's slots."""
 
-    def __init__(self, source: str, target: str, kernels: Sequence[RegressionKernel], weights: csr_array) -> None:
-        self._source, self._target, self._kernels = source, target, kernels
-        self._rows = (0, weights.shape[0], bins_of(weights, weights.dtype), 1.0)
+    def __init__(self, terms: Sequence[BalanceTerm], slots: int) -> None:
+        self._terms = terms
+        self._slots = slots
 
-    def forward(self, work: Work) -> None:
-        self._kernels[0].add(*self._rows, work.fields[self._source], work.fields[self._target])
+    def forward(self, work: TileFields) -> None:
+        add_balanced_parts(0, self._slots, self._terms, work.fields)
 
-    def backward(self, work: Work) -> None:
-        self._kernels[1].add(*self._rows, work.fields[self._target], work.fields[self._source])
+    def backward(self, work: TileFields) -> None:
+        add_balanced_parts_adjoint(0, self._slots, self._terms, work.fields)
 
 
-class Wind(Step):
+class Wind(TileStep):
     """K1: fills the wind from ψ and χ, given the stencil's 2 x 2 blocks (own cell, slot)."""
 
     def __init__(self, stencil: bsr_array) -> None:
@@ -120,8 +136,8 @@ class Wind(Step):
             for matrix in (stencil, stencil.T)
         ]
 
-    def forward(self, work: Work) -> None:
+    def forward(self, work: TileFields) -> None:
         tile_kernels.mix_pairs(self._matrices[0], *(work.padded[name] for name in v.POTENTIALS + v.WINDS))
 
-    def backward(self, work: Work) -> None:
+    def backward(self, work: TileFields) -> None:
         tile_kernels.mix_pairs(self._matrices[1], *(work.padded[name] for name in v.WINDS + v.POTENTIALS))

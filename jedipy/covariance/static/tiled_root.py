@@ -1,13 +1,13 @@
-"""U = K1 K2 Σ C^½ (Jung et al. 2024, equations 2 to 4).
+"""The U = K1 K2 Σ C^½ of `square_root.py`, in a faster order.
 
-After the smoothing, all steps run on one tile of cells at a time. So no whole field passes through memory,
+After the smoothing of C^½, all steps run on one tile of cells at a time. So no whole field passes through memory,
 which would take longer than the arithmetic, and H can take its samples from the tiles.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
 
@@ -16,69 +16,60 @@ from scipy.sparse import bsr_array, csr_array
 
 from jedipy.compute.simd import aligned_zeros
 from jedipy.compute.threads import in_shares
-from jedipy.covariance.nicas.correlation import Correlation, with_halo
-from jedipy.covariance.static.balance import Regression, RegressionKernel
+from jedipy.covariance.nicas.correlation import CorrelationRoot, with_halo
+from jedipy.covariance.static.balance import BalanceTerm, Regression
 from jedipy.covariance.static.control import analysed_through
-from jedipy.covariance.static.tile_steps import FromEofs, FromNodes, Regress, Scale, Step, Wind, Work
+from jedipy.covariance.static.square_root import StaticFactors
+from jedipy.covariance.static.tile_steps import BalanceStep, FromEofs, FromNodes, Multiply, TileFields, TileStep, Wind
 from jedipy.covariance.static.univariate import Univariate
 from jedipy.fields import variables as v
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.stencil import sparse_rows
-from jedipy.geometry.wind import VertexWeights, psi_chi_matrix
+from jedipy.geometry.wind import psi_chi_matrix
 from jedipy.linear.operator import LinearOperator
 
 _CELLS_IN_TILE = 1024
 
 
 @dataclass(frozen=True)
-class Tile:
+class CellTile:
+    """Some adjacent cells, and the steps that make the increment on them."""
+
     cells: slice
     slots: np.ndarray  # its cells, then their ring, as rows of the geometry's halo
-    steps: list[Step]
+    steps: list[TileStep]
 
 
 #: Is given each tile in turn, by number, with its thread's work space.
-Visit = Callable[[int, Work], None]
+Visit = Callable[[int, TileFields], None]
 
 
-class StaticRoot(LinearOperator):
-    """From the noise of the `correlations`, end to end, to an increment (cell, column) in the `analysis` layout.
+class TiledRoot(LinearOperator):
+    """`factors.square_root`: from the noise of the `correlations`, end to end, to an increment (cell, column)."""
 
-    The regressions are in the order of their targets, each after all of its sources. K1 turns ψ and χ into the
-    wind, and pseudo relative humidity, times the `saturation`, into specific humidity.
-    """
-
-    def __init__(
-        self,
-        geometry: Geometry,
-        parts: Sequence[Univariate],
-        regressions: Sequence[Regression],
-        analysis: v.Layout,
-        saturation: np.ndarray | None = None,
-        vertex_weights: VertexWeights = "barycentric",
-    ) -> None:
-        self._geometry, self.layout = geometry, analysis
-        potentials = {part.name for part in parts} & set(v.POTENTIALS)
+    def __init__(self, factors: StaticFactors) -> None:
+        self._geometry = geometry = factors.geometry
+        self.layout = analysis = factors.analysis
+        potentials = set(factors.control.variables) & set(v.POTENTIALS)
         has_wind = bool(potentials and set(v.WINDS) & set(analysis.variables))
+        # The fields that a tile holds, and their numbers of levels.
         self._depths = {name: analysis.depth(name) for name in analysis.variables}
         self._depths |= dict.fromkeys((*v.WINDS, *v.POTENTIALS) if has_wind else (), analysis.levels)
-        self._depths |= {_home(part.name): len(part.vertical) for part in parts}
+        self._depths |= {_field_of(variable.name): variable.depth for variable in factors.variables}
         self._filled_by_wind = set(v.POTENTIALS if has_wind else ())
-        self.tiles, winds = _tiles(geometry, psi_chi_matrix(geometry, vertex_weights) if has_wind else None)
         # The wind needs ψ and χ on the ring too, and so whatever their balanced parts come from.
-        self._ringed = potentials | {term.source for term in regressions if term.target in potentials}
-        self._node_arrays = 0
-        self.correlations = [correlation for part in parts for correlation in self._add_variable(part)]
+        self._on_ring = potentials | {term.source for term in factors.regressions if term.target in potentials}
+        self._subgrid_count = 0
+
+        to_wind = psi_chi_matrix(geometry, factors.vertex_weights) if has_wind else None
+        self.tiles, wind_steps = _tiles(geometry, to_wind)
+        self.correlations = [root for variable in factors.variables for root in self._add_variable(variable)]
         self._ends = np.cumsum([prod(correlation.domain) for correlation in self.correlations])
         self.domain = (int(self._ends[-1]),)
-        for term in reversed(regressions):  # so that each source is read while still unbalanced
-            kernels = [RegressionKernel(matrices, geometry.dtype) for matrices in (term.matrices, term.matrices.mT)]
-            weights = _rows_with_halo(geometry, term.weights).astype(geometry.dtype)
-            for tile, cells in self._cells(term.target in potentials):
-                tile.steps.append(Regress(_home(term.source), _home(term.target), kernels, weights[cells]))
-        for tile, wind in zip(self.tiles, winds, strict=True):
-            if saturation is not None:
-                tile.steps.append(Scale(v.HUMIDITY, saturation[tile.cells].astype(geometry.dtype)))
+        self._add_balance(factors.regressions)
+        for tile, wind in zip(self.tiles, wind_steps, strict=True):
+            if factors.saturation is not None:
+                tile.steps.append(Multiply(v.HUMIDITY, factors.saturation[tile.cells].astype(geometry.dtype)))
             tile.steps.extend(wind)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
@@ -89,8 +80,8 @@ class StaticRoot(LinearOperator):
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         return self.backward(partial(self._copy, self.layout.split(y), False))
 
-    def work_space(self, nodes: Sequence[np.ndarray] = ()) -> Work:
-        return Work(self._depths, max(len(tile.slots) for tile in self.tiles), nodes, self._geometry.dtype)
+    def work_space(self, nodes: Sequence[np.ndarray] = ()) -> TileFields:
+        return TileFields(self._depths, max(len(tile.slots) for tile in self.tiles), nodes, self._geometry.dtype)
 
     def forward(self, x: np.ndarray, reader: Callable[[int], Visit]) -> None:
         """Show every tile's analysis variables to the `reader` of its thread's share of the tiles."""
@@ -123,34 +114,50 @@ class StaticRoot(LinearOperator):
             return views
 
         noise = []
-        for correlation, *shares in zip(self.correlations, *in_shares(run, len(self.tiles)), strict=True):
-            noise.append(
-                correlation.smooth_adjoint(
-                    [sum(rest, start=first) for first, *rest in zip(*shares, strict=True)]
-                ).ravel()
-            )
+        for correlation, *by_thread in zip(self.correlations, *in_shares(run, len(self.tiles)), strict=True):
+            totals = [sum(rest, start=first) for first, *rest in zip(*by_thread, strict=True)]
+            noise.append(correlation.smooth_adjoint(totals).ravel())
         return np.concatenate(noise)
 
-    def _add_variable(self, part: Univariate) -> Iterator[Correlation]:
-        geometry, name, ringed = self._geometry, _home(part.name), part.name in self._ringed
-        filled = f"EOFs of {name}" if part.by_eof else name
-        for scale, correlation in enumerate(part.correlations(geometry)):
-            for run in correlation.runs:
-                for tile, cells in self._cells(ringed):
-                    tile.steps.append(FromNodes(filled, self._node_arrays + run.band, run, cells, add=scale > 0))
-            correlation.runs.clear()  # the tiles have their own copies
-            self._node_arrays += len(correlation.shapes)
-            yield correlation
-        if part.by_eof:
-            self._depths[filled] = part.vertical.shape[1]
-            deviation = with_halo(geometry, part.standard_deviation, len(part.vertical))
-            for tile, cells in self._cells(ringed):
-                tile.steps.append(FromEofs(name, filled, part.vertical.astype(geometry.dtype), len(cells)))
-                tile.steps.append(Scale(name, deviation[cells]))
+    def _add_variable(self, variable: Univariate) -> Iterator[CorrelationRoot]:
+        """Give each tile the steps of this variable's Σ C^½, and yield the roots whose smoothing those read."""
+        geometry = self._geometry
+        name = _field_of(variable.name)
+        tiles = self._tiles_with_cells(variable.name in self._on_ring)
+        filled = f"EOFs of {name}" if variable.by_eof else name
+        # Σ joins the normalization, unless the EOFs come between the two.
+        amplitude = np.ones(1) if variable.by_eof else variable.standard_deviation
+        for term, root in enumerate(variable.roots_of_terms(geometry, amplitude)):
+            for run in root.runs:
+                for tile, cells in tiles:
+                    tile.steps.append(FromNodes(filled, self._subgrid_count + run.band, run, cells, add=term > 0))
+            root.runs.clear()  # the tiles have their own copies
+            self._subgrid_count += len(root.shapes)
+            yield root
+        if variable.by_eof:
+            self._depths[filled] = variable.vertical.shape[1]
+            deviation = with_halo(geometry, variable.standard_deviation, variable.depth)
+            for tile, cells in tiles:
+                tile.steps.append(FromEofs(name, filled, variable.vertical.astype(geometry.dtype), len(cells)))
+                tile.steps.append(Multiply(name, deviation[cells]))
 
-    def _cells(self, ringed: bool) -> list[tuple[Tile, np.ndarray]]:
+    def _add_balance(self, regressions: Sequence[Regression]) -> None:
+        """Give each tile K2, with the weights of its own cells."""
+        geometry = self._geometry
+        terms_by_tile: list[list[BalanceTerm]] = [[] for _ in self.tiles]
+        for regression in regressions:
+            on_fields = replace(regression, source=_field_of(regression.source), target=_field_of(regression.target))
+            term = BalanceTerm.of(on_fields, geometry.dtype)
+            weights = _rows_with_halo(geometry, regression.weights).astype(geometry.dtype)
+            tiles = self._tiles_with_cells(regression.target in v.POTENTIALS)
+            for terms, (_, cells) in zip(terms_by_tile, tiles, strict=True):
+                terms.append(term.with_weights(weights[cells]))
+        for tile, terms in zip(self.tiles, terms_by_tile, strict=True):
+            tile.steps.append(BalanceStep(terms, len(tile.slots)))
+
+    def _tiles_with_cells(self, with_ring: bool) -> list[tuple[CellTile, np.ndarray]]:
         return [
-            (tile, tile.slots if ringed else tile.slots[: tile.cells.stop - tile.cells.start]) for tile in self.tiles
+            (tile, tile.slots if with_ring else tile.slots[: tile.cells.stop - tile.cells.start]) for tile in self.tiles
         ]
 
     def _node_values(self) -> tuple[list[np.ndarray], list[list[np.ndarray]]]:
@@ -166,19 +173,22 @@ class StaticRoot(LinearOperator):
         ]
         return [values for each in padded for values in each], views
 
-    def _copy(self, whole: dict[str, np.ndarray], outwards: bool, number: int, work: Work) -> None:
+    def _copy(self, whole: dict[str, np.ndarray], outwards: bool, number: int, work: TileFields) -> None:
         for name, field in whole.items():
-            theirs = field[self.tiles[number].cells]
-            ours = work.fields[name][: len(theirs)]
-            np.copyto(*((theirs, ours) if outwards else (ours, theirs)), casting="same_kind")
+            outside = field[self.tiles[number].cells]
+            in_tile = work.fields[name][: len(outside)]
+            if outwards:
+                outside[...] = in_tile
+            else:
+                in_tile[...] = outside
 
 
-def _home(control_variable: str) -> str:
-    """The field that a control variable is worked out in."""
+def _field_of(control_variable: str) -> str:
+    """A tile works out each control variable in the field of the analysis variable that it becomes, but for ψ and χ."""
     return control_variable if control_variable in v.POTENTIALS else analysed_through(control_variable)[0]
 
 
-def _tiles(geometry: Geometry, to_wind: csr_array | None) -> tuple[list[Tile], list[list[Wind]]]:
+def _tiles(geometry: Geometry, to_wind: csr_array | None) -> tuple[list[CellTile], list[list[Wind]]]:
     """With no steps yet, and for each the step to the wind, if any."""
     stencil = None if to_wind is None else to_wind.tobsr((2, 2))
     tiles, winds = [], []
@@ -198,7 +208,7 @@ def _tiles(geometry: Geometry, to_wind: csr_array | None) -> tuple[list[Tile], l
             )
             slots = np.concatenate([slots, ring])
             steps.append(Wind(bsr_array(arrays, shape=(2 * (stop - start), 2 * len(slots)))))
-        tiles.append(Tile(slice(start, stop), slots, []))
+        tiles.append(CellTile(slice(start, stop), slots, []))
         winds.append(steps)
     return tiles, winds
 

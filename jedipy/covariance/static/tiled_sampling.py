@@ -2,35 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
 from jedipy.covariance.static.tile_kernels import read_tile, spread_over_tile
-from jedipy.covariance.static.tile_steps import Work
-from jedipy.covariance.static.tiled_root import StaticRoot, Visit
+from jedipy.covariance.static.tile_steps import TileFields
+from jedipy.covariance.static.tiled_root import TiledRoot, Visit
 from jedipy.jacobian.sampling import Sampling
 from jedipy.linear.operator import LinearOperator
 
+#: `TileFields.places`.
+Places = Mapping[str, tuple[int, int]]
 
-class SampledStaticRoot(LinearOperator):
-    def __init__(self, root: StaticRoot, observe: Sampling) -> None:
-        self._root, self._observe, self.domain = root, observe, root.domain
-        places, deep = root.work_space().places, observe.deep
-        starts = np.array([*(tile.cells.start for tile in root.tiles), root.tiles[-1].cells.stop], np.uint32)
-        bounds = {name: np.searchsorted(cells, starts) for name, (cells, *_) in observe.entries.items()}
-        deep_cells, names = (deep.cells, deep.layout.variables) if deep else (np.zeros(0, np.int64), ())
-        variables = np.zeros((len(names), 4), np.int64)
-        for row, name in zip(variables, names, strict=True):
-            row[:] = *places[name], observe.layout.depth(name), deep.layout.columns(name).start  # type: ignore[union-attr]
-        self._tiles = []
-        for number, first in enumerate(starts[:-1]):
-            parts = []
-            for name, entries in observe.entries.items():
-                cells, levels, rows, weights = (column[slice(*bounds[name][number : number + 2])] for column in entries)
-                parts.append((places[name][0] + (cells - first) * places[name][1] + levels, rows, weights))
-            rows = np.arange(*np.searchsorted(deep_cells, starts[number : number + 2]))
-            self._tiles.append(
-                (tuple(map(np.concatenate, zip(*parts, strict=True))), (rows, deep_cells[rows] - first, variables))
-            )
+
+class SampledTiledRoot(LinearOperator):
+    """U, then the reading of H's samples, each from its tile while that is in the processor's cache."""
+
+    def __init__(self, root: TiledRoot, observe: Sampling) -> None:
+        self._root = root
+        self._observe = observe
+        self.domain = root.domain
+        places = root.work_space().places
+        first_cells = np.array([*(tile.cells.start for tile in root.tiles), root.tiles[-1].cells.stop], np.uint32)
+        points = _point_values(observe, places, first_cells)
+        columns = _whole_columns(observe, places, first_cells)
+        self._tiles = list(zip(points, columns, strict=True))
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         samples = np.empty(self._observe.sample_count, self._observe.dtype)
@@ -51,7 +48,36 @@ class SampledStaticRoot(LinearOperator):
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         sums, columns = self._observe.split(np.ascontiguousarray(y, self._observe.dtype))
 
-        def fill(number: int, work: Work) -> None:
+        def fill(number: int, work: TileFields) -> None:
             spread_over_tile(*self._tiles[number], work.flat, sums, columns)
 
         return self._root.backward(fill)
+
+
+def _point_values(observe: Sampling, places: Places, first_cells: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+    """For each tile, the terms of H's sums that lie in it: their places in its `flat` array, their sums and weights."""
+    bounds = {name: np.searchsorted(cells, first_cells) for name, (cells, *_) in observe.entries.items()}
+    for number, first_cell in enumerate(first_cells[:-1]):
+        parts = []
+        for name, entries in observe.entries.items():
+            in_tile = slice(*bounds[name][number : number + 2])
+            cells, levels, sums, weights = (column[in_tile] for column in entries)
+            start, row_length = places[name]
+            parts.append((start + (cells - first_cell) * row_length + levels, sums, weights))
+        yield tuple(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _whole_columns(observe: Sampling, places: Places, first_cells: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+    """For each tile, the columns that H reads whole: their rows among the samples, their slots, and the variables.
+
+    A variable is four numbers: its two `places`, its number of levels, and its first column among the samples.
+    """
+    cells = np.zeros(0, np.int64)
+    variables = np.zeros((0, 4), np.int64)
+    if deep := observe.deep:
+        cells, layout = deep.cells, deep.layout
+        listed = [(*places[name], layout.depth(name), layout.columns(name).start) for name in layout.variables]
+        variables = np.array(listed, np.int64).reshape(-1, 4)
+    for number, first_cell in enumerate(first_cells[:-1]):
+        rows = np.arange(*np.searchsorted(cells, first_cells[number : number + 2]))
+        yield rows, cells[rows] - first_cell, variables

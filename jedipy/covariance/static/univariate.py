@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jedipy.covariance.nicas.correlation import Correlation
+from jedipy.covariance.nicas.correlation import CorrelationRoot
 from jedipy.covariance.nicas.subgrid import POTENTIAL_RESOLUTION, RESOLUTION
 from jedipy.covariance.nicas.vertical import leading_modes
 from jedipy.errors import InputError, suggest
 from jedipy.fields.variables import POTENTIALS, STREAM_FUNCTION
 from jedipy.geometry.geometry import Geometry
+from jedipy.linear.operator import BlockRow, ColumnMatrix, LinearOperator
 
 # ψ is differentiated in the vertical for the temperature, which shows up the ripples of too few modes.
 _SMOOTH_TOLERANCE = 0.0005
@@ -46,7 +47,7 @@ class ScaleFactors:
 
 
 @dataclass(frozen=True)
-class Scale:
+class GaspariCohnTerm:
     """One Gaspari-Cohn term of a horizontal correlation. Arrays broadcast to (cell, level), or to (cell, EOF)."""
 
     weight: np.ndarray  # its share of the variance
@@ -55,7 +56,9 @@ class Scale:
 
 @dataclass(frozen=True)
 class Univariate:
-    """The correlation is the sum of the `scales`, each times the vertical correlation.
+    """The standard deviation and the correlation of one control variable, or of its unbalanced part.
+
+    The correlation is the sum of the `scales`, each times the `vertical` correlation.
 
     With `by_eof`, `vertical` holds EOFs (level, EOF) in place of a correlation (level, level), and the
     scales belong to the EOFs, not to the levels.
@@ -64,23 +67,31 @@ class Univariate:
     name: str
     standard_deviation: np.ndarray  # broadcasts to (cell, level)
     vertical: np.ndarray
-    scales: Sequence[Scale]
+    scales: Sequence[GaspariCohnTerm]
     by_eof: bool = False
 
-    def correlations(self, geometry: Geometry) -> list[Correlation]:
-        """One for each scale. Their sum is Σ C^½ or, with `by_eof`, the EOFs' coefficients."""
-        potential = self.name in POTENTIALS
+    @property
+    def depth(self) -> int:
+        """The number of levels."""
+        return len(self.vertical)
+
+    def correlation_root(self, geometry: Geometry) -> LinearOperator:
+        """C^½: from the white noise of each of the `scales`, end to end, to a field (cell, level). Collective."""
+        root = BlockRow(self.roots_of_terms(geometry, amplitude=np.ones(1)))
         if self.by_eof:
-            modes, size = np.eye(self.vertical.shape[1]), np.ones(1)
+            return ColumnMatrix(self.vertical.astype(geometry.dtype), geometry.cell_count) @ root
+        return root
+
+    def roots_of_terms(self, geometry: Geometry, amplitude: np.ndarray) -> list[CorrelationRoot]:
+        """One for each of the `scales`, times `amplitude`. With `by_eof`, they give the EOFs' coefficients."""
+        if self.by_eof:
+            modes = np.eye(self.vertical.shape[1])
+        elif self.name == STREAM_FUNCTION:
+            modes = geometry.comm.broadcast(leading_modes(self.vertical, _SMOOTH_TOLERANCE))
         else:
-            modes = (
-                leading_modes(self.vertical, _SMOOTH_TOLERANCE)
-                if self.name == STREAM_FUNCTION
-                else leading_modes(self.vertical)
-            )
-            modes, size = geometry.comm.broadcast(modes), self.standard_deviation
-        resolution = POTENTIAL_RESOLUTION if potential else RESOLUTION
+            modes = geometry.comm.broadcast(leading_modes(self.vertical))
+        resolution = POTENTIAL_RESOLUTION if self.name in POTENTIALS else RESOLUTION
         return [
-            Correlation(geometry, modes, scale.length, resolution, size * np.sqrt(scale.weight))
-            for scale in self.scales
+            CorrelationRoot(geometry, modes, term.length, resolution, amplitude * np.sqrt(term.weight))
+            for term in self.scales
         ]

@@ -12,6 +12,7 @@ import jedipy
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.assimilation.variational.outer_loop import minimize
+from jedipy.covariance.ensemble.covariance import ensemble_in_time
 from jedipy.covariance.weighted import weighted
 from jedipy.fields.variables import STANDARD_VARIABLES, WINDS, Layout
 from jedipy.geometry.icosahedral import icosahedral_mesh
@@ -138,7 +139,7 @@ def test_time_slots_give_the_kalman_formula(kind, linear, space):
     if kind == "4D hybrid":
         middle = jedipy.EnsembleCovariance(ensembles[1], jedipy.Localization(9000e3, 20e3))
         weight = 1 + geometry.points[:, :1] / 2
-        by_place = weighted(middle._in_time(ensembles), dict.fromkeys(STANDARD_VARIABLES, weight))
+        by_place = weighted(ensemble_in_time(middle, ensembles), dict.fromkeys(STANDARD_VARIABLES, weight))
         covariance = jedipy.HybridCovariance([(0.3, static), (0.7, by_place)])
         members = np.vstack([whole(geometry, np.sqrt(weight) * each["temperature"][:, :, 0]) for each in ensembles])
         b = 0.3 * b + 0.7 * np.tile(localization_matrix(), (3, 3)) * (members @ members.T) / 4
@@ -180,7 +181,7 @@ def mixed_observers(background):
 def test_h_from_a_coarser_mesh_and_through_time_is_h_of_the_interpolated_increments(comm, rng):
     background, coarse = jets(362, 6), jets(92, 6)
     states, ensembles = window(background)[0], window(coarse)[1]
-    members = jedipy.EnsembleCovariance(ensembles[1], jedipy.Localization(9000e3, 20e3))._in_time(ensembles)
+    members = ensemble_in_time(jedipy.EnsembleCovariance(ensembles[1], jedipy.Localization(9000e3, 20e3)), ensembles)
     covariance = jedipy.HybridCovariance([(0.5, jedipy.StaticCovariance(coarse)), (0.5, members)])
     cost, model = (
         CostFunction(background, covariance, mixed_observers(background), trajectory=states),

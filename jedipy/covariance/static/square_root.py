@@ -1,0 +1,75 @@
+"""The static B of Jung et al. (2024), as the paper writes it.
+
+    B = K1 K2 Σ C Σ K2ᵀ K1ᵀ    (equation 2)
+
+jedipy holds every covariance as its square root, B = U Uᵀ, so here U = K1 K2 Σ C^½. Read from the right, U takes white
+noise, correlates it in space (C^½), gives it the size of the errors (Σ), adds the balanced parts (K2), and turns ψ and
+χ into the wind (K1). An analysis runs `tiled_root.py`, which is the same product in a faster order, and is tested
+against this one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jedipy.covariance.static.balance import Balance, Regression
+from jedipy.covariance.static.deviations import Deviations
+from jedipy.covariance.static.univariate import Univariate
+from jedipy.covariance.static.wind_transform import WindTransform
+from jedipy.fields.variables import Layout
+from jedipy.geometry.geometry import Geometry
+from jedipy.geometry.wind import VertexWeights
+from jedipy.linear.operator import BlockDiagonal, LinearOperator
+
+
+@dataclass(frozen=True, eq=False)
+class StaticFactors:
+    """The statistics of a static B, and the four operators that they make. Making an operator is collective."""
+
+    geometry: Geometry
+    #: Σ and C of each control variable: in the paper, of ψ, χᵤ, Tᵤ, q and psᵤ, where ᵤ marks the unbalanced part.
+    variables: Sequence[Univariate]
+    #: The blocks of K2 below its diagonal, in the order of their targets: in the paper L, M and N.
+    regressions: Sequence[Regression]
+    #: The variables of the increment.
+    analysis: Layout
+    #: (cell, level) kg/kg, if pseudo relative humidity is a control variable.
+    saturation: np.ndarray | None = None
+    vertex_weights: VertexWeights = "barycentric"
+
+    @cached_property
+    def square_root(self) -> LinearOperator:
+        """U = K1 K2 Σ C^½: from the control vector, which is white noise, to an increment (cell, column)."""
+        return self.wind_transform @ self.balance @ self.standard_deviation @ self.correlation_root
+
+    @cached_property
+    def wind_transform(self) -> WindTransform:
+        """K1 (equation 3): from the control variables to the analysis variables."""
+        return WindTransform(self.geometry, self.control, self.analysis, self.saturation, self.vertex_weights)
+
+    @cached_property
+    def balance(self) -> Balance:
+        """K2 (equation 4): adds to each unbalanced variable the part that the others explain."""
+        return Balance(self.geometry, self.control, self.regressions)
+
+    @cached_property
+    def standard_deviation(self) -> Deviations:
+        """Σ, which is diagonal."""
+        fields = {variable.name: variable.standard_deviation for variable in self.variables}
+        return Deviations(self.geometry, self.control, fields)
+
+    @cached_property
+    def correlation_root(self) -> LinearOperator:
+        """C^½. The control variables are independent of each other, so it has one block for each."""
+        roots = [variable.correlation_root(self.geometry) for variable in self.variables]
+        return BlockDiagonal(roots, [variable.depth for variable in self.variables])
+
+    @cached_property
+    def control(self) -> Layout:
+        """How the control variables are stacked into (cell, column)."""
+        surface = frozenset(variable.name for variable in self.variables if variable.depth == 1)
+        return Layout(tuple(variable.name for variable in self.variables), self.geometry.level_count, surface)
