@@ -7,7 +7,9 @@ holds, so there is no index. A cache that cannot be read or written only costs t
 This replaces some of Numba's private attributes. Where a Numba lacks them, its own cache is used.
 """
 
+import functools
 import hashlib
+import inspect
 import os
 import pickle
 import uuid
@@ -32,7 +34,7 @@ def keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
     try:
         try:
             _replace_private(compiled, "_cache", _cache_without_index(function))
-        except (AttributeError, ImportError, TypeError):  # this Numba has other private parts
+        except (AttributeError, ImportError, TypeError, OSError):  # other private parts, or no source on disk
             compiled.enable_caching()
     except RuntimeError:  # no folder can be written
         _homeless.append(function.__name__)
@@ -40,11 +42,17 @@ def keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
 
 def _cache_without_index(function: Callable[..., Any]) -> Any:
     cache = import_module("numba.core.caching").FunctionCache(function)
-    stamp = _digest(numba.__version__, cache._impl.locator.get_source_stamp(), _SIMD.stat().st_mtime)
+    stamp = _digest(numba.__version__, _content_of(inspect.getfile(function)), _content_of(_SIMD))
     dumps = import_module("numba.core.serialize").dumps
     _replace_private(cache, "_cache_file", _Files(Path(cache.cache_path), cache._impl.filename_base, stamp, dumps))
     _replace_private(cache, "_guard_against_spurious_io_errors", lambda: suppress(OSError))
     return cache
+
+
+@functools.cache
+def _content_of(source: str | Path) -> str:
+    """A digest of a source file. Its date would change with every copy or checkout, and the kernels would not."""
+    return hashlib.sha256(Path(source).read_bytes()).hexdigest()
 
 
 def _replace_private(owner: object, name: str, value: object) -> None:
