@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
-from jedipy.applications.saber.nicas_needs import NicasNeeds
 from jedipy.assembly.files import NamedFile
 from jedipy.assembly.review.problems import Depth, Problems
 from jedipy.assembly.saber import files
+from jedipy.assembly.saber.nicas_needs import NicasNeeds
 from jedipy.config.covariance.bump import in_model_names
 from jedipy.config.covariance.models import CovarianceSettings, EnsembleSettings, HybridSettings
 from jedipy.config.covariance.saber import (

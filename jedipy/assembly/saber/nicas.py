@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from jedipy.applications.saber.nicas_needs import NicasNeeds
 from jedipy.assembly.saber.files import group_in_nicas
+from jedipy.assembly.saber.nicas_needs import NicasNeeds
 from jedipy.config.covariance.saber import CentralBlockSettings, Group
 from jedipy.covariance.nicas.bump_shape import BumpSubgrid, InterpolationType
 from jedipy.covariance.nicas.stored import NicasMatrices, StoredCorrelation

@@ -6,7 +6,8 @@ import h5py
 import numpy as np
 
 from jedipy.formats.convert.table import Table
-from jedipy.formats.ioda.file import LOCATION, MISSING, new_variable
+from jedipy.formats.ioda.file import MISSING, new_variable
+from jedipy.formats.ioda.header import LOCATION
 from jedipy.formats.storage.hdf5_output import BufferedHdf5
 from jedipy.formats.storage.output import FileName, provenance
 from jedipy.observations.measures import unit_of

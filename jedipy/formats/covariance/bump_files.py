@@ -9,8 +9,8 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields.units import LENGTH
-from jedipy.formats.storage.declared import attribute_text, decode
 from jedipy.formats.mpas.file import FileOrder, MpasFile
+from jedipy.formats.storage.declared import attribute_text, decode
 from jedipy.formats.storage.netcdf import open_netcdf
 from jedipy.formats.storage.output import FileName
 from jedipy.geometry.geometry import Geometry
