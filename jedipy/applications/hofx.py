@@ -15,6 +15,7 @@ from jedipy.config.runs.variational import HofxRun, VariationalRun
 from jedipy.formats.ioda.writer import evaluation_groups, write_observations
 from jedipy.formats.storage.output import FileName, publish
 from jedipy.observations.geovals import GeoVaLs
+from jedipy.observations.observer import Comparison
 from jedipy.parallel.launch import world
 
 
@@ -42,7 +43,7 @@ def run(yaml_file: FileName) -> None:
         observers = builders.build_observers(settings.observations, geometry, window, date, rename)
     with monitor.phase("H(x) and quality control"):
         model = GeoVaLs(states[len(states) // 2], states)
-        evaluations = [observer._evaluate(model, 0, None) for observer in observers]
+        evaluations = [Comparison(observer, model).evaluate() for observer in observers]
         monitor.evaluated(evaluations, jb=0.0)
     with monitor.phase("write"):
         for observer, evaluation in zip(settings.observations.observers, evaluations, strict=True):

@@ -23,6 +23,7 @@ from jedipy.fields.state import State
 from jedipy.formats.storage.output import FileName, publish
 from jedipy.geometry.geometry import Geometry
 from jedipy.observations.observer import Observer
+from jedipy.observations.operators.base import extra_fields
 from jedipy.parallel.launch import world
 
 log = logging.getLogger(__name__)
@@ -75,8 +76,8 @@ def analyse_and_write(
         steps.write()
         with monitor.comm.together():
             for number, (entry, observer) in enumerate(zip(observations.observers, observers, strict=True)):
-                if observer._bias and monitor.comm.is_root:
-                    write_bias_files(entry, analysis._bias_tables.get(number, observer._bias.table), date)
+                if observer.bias_correction and monitor.comm.is_root:
+                    write_bias_files(entry, analysis._bias_tables.get(number, observer.bias_correction.table), date)
     monitor.observation_table(analysis.evaluations)
     monitor.closing_table()
     publish(monitor.comm)
@@ -103,10 +104,11 @@ def _describe(settings: CostFunctionSettings, cost: CostFunction, monitor: RunMo
 
 def _warn_of_idle_settings(observers: list[Observer], analysed: tuple[str, ...]) -> None:
     for observer in observers:
-        name, bias = observer.space.name, observer._bias
+        name, bias = observer.space.name, observer.bias_correction
         if bias and bias.predictors and not bias.errors:
             log.warning(
                 f"the bias coefficients of '{name}' are applied but not updated: 'obs bias' has no 'covariance'."
             )
-        if fixed := [field for field in observer.operator._hydrometeors if field not in analysed]:
+        seen = extra_fields(observer.operator, observer.space.variables)
+        if fixed := [field for field in seen if field in v.HYDROMETEORS and field not in analysed]:
             log.warning(f"'{name}' sees {', '.join(fixed)}, but cannot correct them: they are not analysis variables.")

@@ -33,8 +33,9 @@ from jedipy.geometry.geometry import Geometry, Precision
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import Stage
 from jedipy.observations.observer import Observer
+from jedipy.observations.operators.base import extra_fields
 from jedipy.observations.plausibility import check_observer
-from jedipy.observations.space import ObsSpace
+from jedipy.observations.space import ObsSpace, with_times
 from jedipy.observations.window import TimeWindow
 from jedipy.parallel.launch import world
 
@@ -117,7 +118,7 @@ def needed_hydrometeors(settings: ObservationsSettings | None, geometry: Geometr
         for observer in settings.observers if settings else ():
             for operator in filter(None, (observer.obs_operator, observer.linear_obs_operator)):
                 with operator.blame():
-                    names += operator.built._hydrometeors
+                    names += extra_fields(operator.built, observer.obs_space.simulated_variables)
     return names
 
 
@@ -175,7 +176,8 @@ def build_observer(
 ) -> Observer:
     source, operator, linear = settings.obs_space, settings.obs_operator, settings.linear_obs_operator
     geometry = space.geometry
-    space = space._in_time(
+    space = with_times(
+        space,
         linear=settings.get_values is not None and settings.get_values.time_interpolation == "linear",
         halfway_is_later=window is not None and window.include == "begin",
     )
@@ -203,7 +205,7 @@ def build_observer(
             linear_operator=linear.built if linear else None,
             simulated=None if all_simulated else source.simulated_variables,
             monitoring_only=settings.monitoring_only,
-            _bias=bias,
+            bias_correction=bias,
         )
     with source.blame():
         check_observer(observer)

@@ -73,7 +73,7 @@ class Observer:
     """Observations, the operator that simulates them and the filters that check them.
 
     If only some of the variables are `simulated`, the rest are filtered but never assimilated. With
-    `monitoring_only`, all are simulated and filtered, and none is assimilated.
+    `monitoring_only`, all are simulated and filtered, and none is assimilated. A `bias_correction` is added to H(x).
     """
 
     space: ObsSpace
@@ -83,78 +83,30 @@ class Observer:
     linear_operator: ObsOperator | None = None
     simulated: Collection[str] | None = None
     monitoring_only: bool = False
-    _bias: BiasCorrection | None = None
+    bias_correction: BiasCorrection | None = None
     _has_warned: bool = field(default=False, init=False, repr=False)
 
     def __post_init__(self) -> None:
         simulated = self.space.only(self.simulated)
         if not simulated.variables:
             raise InputError(f"'{self.space.name}' has no variable to simulate.")
-        for operator in filter(None, (self.operator, self.linear_operator)):
-            operator.check(simulated)
-        for test in self.filters:
-            test.check(self.space)
-        if self._bias:
-            self._bias.check(self.space)
+        self.operator.check(simulated)
+        if self.linear_operator:
+            self.linear_operator.check(simulated)
+        for obs_filter in self.filters:
+            obs_filter.check(self.space)
+        if self.bias_correction:
+            self.bias_correction.check(self.space)
         self.operator._warn(simulated)
         self._warn_of_doubtful_filters()
 
     def evaluate(self, state: State) -> Evaluation:
         """H(x) and quality control, as at the start of an analysis."""
-        return self._evaluate(GeoVaLs(state), 0, None)
-
-    def _evaluate(
-        self, model: GeoVaLs, iteration: int, before: Evaluation | None, coefficients: np.ndarray | None = None
-    ) -> Evaluation:
-        """Flags and errors carry over from `before`. `coefficients` replace the bias correction's own.
-
-        The order of the steps is JEDI's.
-        """
-        space = self.space
-        if space.geometry is not model.state.geometry:
-            raise ValueError(f"the observations '{space.name}' were placed on another geometry than the state's")
-        data = FilterData(space, model, self.simulated)
-        if before is not None:
-            data.flags, data.errors = before.flags.copy(), before.errors.copy()
-            data.flagged_by, data.dropped = before.flagged_by.copy(), before.dropped.copy()
-        simulated = data.simulated
-
-        data.flag(~np.isfinite(space.values), Flag.MISSING)
-        self._flag_off_domain(data)  # first, so that thinning keeps none of them in place of a usable one
-        self._run_filters(data, iteration, Stage.PRE)
-        self._run_filters(data, iteration, Stage.PRIOR)
-        hofx, data.diagnostics = self._on_simulated(self.operator)._simulation(model, space)
-        bias = self._bias.evaluate(model, space, data.diagnostics, coefficients) if self._bias else None
-        data.bias = bias.values if bias else np.zeros_like(hofx)
-        data.hofx = hofx + data.bias
-        data.flag(~np.isfinite(data.hofx) & simulated, Flag.HOFX_FAILED)
-        self._run_filters(data, iteration, Stage.POST)
-        self._flag_off_domain(data)  # no filter opens the boundary zone
-        data.flag(~np.isfinite(data.errors), Flag.MISSING)
-        data.flag(~np.isfinite(data.hofx) & simulated, Flag.HOFX_FAILED)  # of those that a filter accepted again
-        data.flags[:, ~simulated] = Flag.NOT_SIMULATED  # whatever they had
-        data.flagged_by[:, ~simulated] = -1
-        self._refuse_impossible_errors(data.errors, data.flags)
-        if not (self._has_warned or self.monitoring_only):
-            object.__setattr__(self, "_has_warned", True)  # an ensemble evaluates one observer for each member
-            self._on_simulated(self.operator)._warn_of_use(model, space, data.flags == Flag.PASS)
-        return Evaluation(
-            space,
-            data.hofx,
-            data.flags,
-            np.where(data.flags == Flag.PASS, data.errors, np.nan),
-            bias=data.bias,
-            bias_model=bias,
-            flagged_by=data.flagged_by,
-            filter_labels=self._filter_labels,
-            dropped=data.dropped,
-            monitoring_only=self.monitoring_only,
-            off_domain=self._off_domain,
-        )
+        return Comparison(self, GeoVaLs(state)).evaluate()
 
     def _warn_of_doubtful_filters(self) -> None:
-        for test, label in zip(self.filters, self._filter_labels, strict=True):
-            for doubt in test.doubts(self.space):
+        for obs_filter, label in zip(self.filters, self._filter_labels, strict=True):
+            for doubt in obs_filter.doubts(self.space):
                 if self.space.geometry.comm.is_root:
                     log.warning(f"'{self.space.name}', {label}: {doubt}")
 
@@ -162,38 +114,130 @@ class Observer:
     def _off_domain(self) -> OffDomain:
         return off_domain(self.space)
 
-    def _flag_off_domain(self, data: FilterData) -> None:
-        for flag, where in self._off_domain.items():
-            data.flag(where[:, None], flag)
-
-    def _linearize(self, model: GeoVaLs, rows: np.ndarray, layout: Layout) -> Terms:
-        return self._on_simulated(self.linear_operator or self.operator)._linearize(model, self.space, rows, layout)
-
-    def _on_simulated(self, operator: ObsOperator) -> ObsOperator:
-        return operator if self.simulated is None else Composite([(operator, list(self.simulated))])
-
-    def _run_filters(self, data: FilterData, iteration: int, stage: Stage) -> None:
-        for index, test in enumerate(self.filters):
-            if test.runs_at == stage and iteration in test.iterations:
-                try:
-                    test.run(data, index)
-                except InputError as error:
-                    raise InputError(f"'{self.space.name}', {self._filter_labels[index]}: {error}") from error
-
     @cached_property
     def _filter_labels(self) -> tuple[str, ...]:
         """Each filter's name and position in its list, from 1."""
         seen: Counter[str] = Counter()
         labels = []
-        for test in self.filters:
-            key = "obs filters" if test.stage is None else f"obs {test.stage.name.lower()} filters"
+        for obs_filter in self.filters:
+            key = "obs filters" if obs_filter.stage is None else f"obs {obs_filter.stage.name.lower()} filters"
             seen[key] += 1
-            labels.append(f"{test.label or type(test).__name__} (number {seen[key]} in {key})")
+            labels.append(f"{obs_filter.label or type(obs_filter).__name__} (number {seen[key]} in {key})")
         return tuple(labels)
 
-    def _refuse_impossible_errors(self, errors: np.ndarray, flags: np.ndarray) -> None:
+
+class Comparison:
+    """An observer's observations against one state of the model: H(x), quality control and the linearized H.
+
+    This is how the rest of jedipy uses an `Observer`. It is cheap to make, and every method is collective.
+    """
+
+    def __init__(self, observer: Observer, model: GeoVaLs) -> None:
+        self.observer = observer
+        self.model = model
+        self.space = observer.space
+        if self.space.geometry is not model.state.geometry:
+            raise ValueError(f"the observations '{self.space.name}' were placed on another geometry than the state's")
+
+    def hofx(self) -> np.ndarray:
+        """H(x), (location, variable), without bias correction or quality control."""
+        return self._operator._simulation(self.model, self.space).hofx
+
+    def linearize(self, rows: np.ndarray, layout: Layout) -> Terms:
+        """The Jacobian of H at this state, by increments of this `layout`.
+
+        `rows` (location, variable) gives each value its row in the Jacobian, or -1 to leave it out.
+        """
+        operator = self._for_simulated_variables(self.observer.linear_operator or self.observer.operator)
+        return operator._linearize(self.model, self.space, rows, layout)
+
+    def evaluate(
+        self, iteration: int = 0, before: Evaluation | None = None, coefficients: np.ndarray | None = None
+    ) -> Evaluation:
+        """H(x) and the filters of outer loop number `iteration`, in JEDI's order.
+
+        Flags and errors carry over from the evaluation `before`. `coefficients` replace the bias correction's own.
+        """
+        observer = self.observer
+        data = self._starting_from(before)
+
+        data.flag(~np.isfinite(self.space.values), Flag.MISSING)
+        self._flag_off_domain(data)  # first, so that thinning keeps none of them in place of a usable one
+        self._run_filters(data, iteration, Stage.PRE)
+        self._run_filters(data, iteration, Stage.PRIOR)
+
+        hofx, data.diagnostics = self._operator._simulation(self.model, self.space)
+        bias = None
+        if observer.bias_correction:
+            bias = observer.bias_correction.evaluate(self.model, self.space, data.diagnostics, coefficients)
+        data.bias = bias.values if bias else np.zeros_like(hofx)
+        data.hofx = hofx + data.bias
+        hofx_failed = ~np.isfinite(data.hofx) & data.simulated
+        data.flag(hofx_failed, Flag.HOFX_FAILED)
+        self._run_filters(data, iteration, Stage.POST)
+
+        # A filter may accept rejected values again, but not those that cannot be assimilated.
+        self._flag_off_domain(data)
+        data.flag(~np.isfinite(data.errors), Flag.MISSING)
+        data.flag(hofx_failed, Flag.HOFX_FAILED)
+        data.flags[:, ~data.simulated] = Flag.NOT_SIMULATED  # whatever they had
+        data.flagged_by[:, ~data.simulated] = -1
+
+        passed = data.flags == Flag.PASS
+        self._refuse_impossible_errors(data.errors, passed)
+        self._warn_of_use(passed)
+        return Evaluation(
+            self.space,
+            data.hofx,
+            data.flags,
+            np.where(passed, data.errors, np.nan),
+            bias=data.bias,
+            bias_model=bias,
+            flagged_by=data.flagged_by,
+            filter_labels=observer._filter_labels,
+            dropped=data.dropped,
+            monitoring_only=observer.monitoring_only,
+            off_domain=observer._off_domain,
+        )
+
+    @property
+    def _operator(self) -> ObsOperator:
+        return self._for_simulated_variables(self.observer.operator)
+
+    def _for_simulated_variables(self, operator: ObsOperator) -> ObsOperator:
+        simulated = self.observer.simulated
+        return operator if simulated is None else Composite([(operator, list(simulated))])
+
+    def _starting_from(self, before: Evaluation | None) -> FilterData:
+        data = FilterData(self.space, self.model, self.observer.simulated)
+        if before is not None:
+            data.flags = before.flags.copy()
+            data.errors = before.errors.copy()
+            data.flagged_by = before.flagged_by.copy()
+            data.dropped = before.dropped.copy()
+        return data
+
+    def _flag_off_domain(self, data: FilterData) -> None:
+        for flag, where in self.observer._off_domain.items():
+            data.flag(where[:, None], flag)
+
+    def _run_filters(self, data: FilterData, iteration: int, stage: Stage) -> None:
+        for index, obs_filter in enumerate(self.observer.filters):
+            if obs_filter.runs_at == stage and iteration in obs_filter.iterations:
+                try:
+                    obs_filter.run(data, index)
+                except InputError as error:
+                    raise InputError(f"'{self.space.name}', {self.observer._filter_labels[index]}: {error}") from error
+
+    def _warn_of_use(self, passed: np.ndarray) -> None:
+        """Only the first time, since an ensemble evaluates the same observer for each member."""
+        if not (self.observer._has_warned or self.observer.monitoring_only):
+            object.__setattr__(self.observer, "_has_warned", True)
+            self._operator._warn_of_use(self.model, self.space, passed)
+
+    def _refuse_impossible_errors(self, errors: np.ndarray, passed: np.ndarray) -> None:
         space = self.space
-        impossible = (errors <= 0) & (flags == Flag.PASS)
+        impossible = (errors <= 0) & passed
         counts = space.geometry.comm.sum(impossible.sum(axis=0))
         for index, (variable, count) in enumerate(zip(space.variables, counts, strict=True)):
             if count:

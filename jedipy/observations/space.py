@@ -169,13 +169,6 @@ class ObsSpace:
         """The same locations, with just these variables to simulate."""
         return replace(self, variables=tuple(self.variables[index] for index in sorted(set(self.indices(variables)))))
 
-    def _in_time(self, linear: bool, halfway_is_later: bool = False) -> ObsSpace:
-        """With locations that know their times."""
-        known = self.locations
-        seconds = self.optional(DATE_TIME)
-        timed = TimedLocations(known.geometry, known.ids, known.cells, known.weights, seconds, linear, halfway_is_later)
-        return replace(self, locations=timed)
-
     def at(self, wanted: np.ndarray) -> ObsSpace:
         """Just the locations where `wanted` (location,) is true."""
         if wanted.all():
@@ -191,6 +184,14 @@ class TimedLocations(Locations):
     seconds: np.ndarray  # (location,) since 1970
     linear: bool
     halfway_is_later: bool  # as in JEDI, each slot includes the same one of its bounds as the window does
+
+
+def with_times(space: ObsSpace, linear: bool, halfway_is_later: bool = False) -> ObsSpace:
+    """The same observations, each to be compared with the model at its own time. See `TimedLocations`."""
+    known = space.locations
+    seconds = space.optional(DATE_TIME)
+    timed = TimedLocations(known.geometry, known.ids, known.cells, known.weights, seconds, linear, halfway_is_later)
+    return replace(space, locations=timed)
 
 
 def some_locations(locations: Locations, index: np.ndarray) -> Locations:

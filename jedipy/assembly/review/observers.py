@@ -17,15 +17,12 @@ from jedipy.config.observations.filters import BoundsCheckSettings
 from jedipy.config.observations.observers import ObservationsSettings, ObserverSettings
 from jedipy.config.observations.operators import InstalledOperatorSettings, OperatorSettings
 from jedipy.errors import InputError
-from jedipy.fields import surface
-from jedipy.fields import variables as v
 from jedipy.formats.ioda.names import second_ranks_file
 from jedipy.formats.ioda.reader import no_observations, read_layout, why_absent
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
-from jedipy.observations.operators.base import MODEL_VARIABLES, LevelOperator, ObsOperator
-from jedipy.observations.operators.composite import Composite
+from jedipy.observations.operators.base import check_fields, extra_fields
 from jedipy.observations.space import ObsSpace
 from jedipy.observations.window import TimeWindow
 from jedipy.parallel.communicator import Communicator
@@ -52,9 +49,10 @@ def _without_warnings() -> Iterator[None]:
 def hydrometeors_seen(settings: ObservationsSettings, problems: Problems) -> list[str]:
     """Those that the operators read."""
     names: list[str] = []
-    for operator in (each for observer in settings.observers for each in _operators(observer, problems.depth)):
-        with problems.noting(operator):
-            names += operator.built._hydrometeors
+    for observer in settings.observers:
+        for operator in _operators(observer, problems.depth):
+            with problems.noting(operator):
+                names += extra_fields(operator.built, observer.obs_space.simulated_variables)
     return names
 
 
@@ -127,7 +125,7 @@ class ObserverCheck:
             with found.noting(operator):
                 simulated = space.only(source.simulated_variables)
                 operator.built.check(simulated)
-                self._check_fields(operator.built, simulated)
+                check_fields(operator.built, simulated, self.fields)
                 if found.depth > Depth.SETTINGS and operator is settings.obs_operator:
                     operator.check_aliases(source.simulated_variables)
         for entry, stage in settings.all_filters():
@@ -137,16 +135,6 @@ class ObserverCheck:
             if has_bias_files and (bias := build_bias(settings, self.date, quiet=True)):
                 bias.check(space)
         return found.messages()
-
-    def _check_fields(self, operator: ObsOperator, space: ObsSpace) -> None:
-        """An operator that interpolates learns only from the state whether that has a variable."""
-        if isinstance(operator, Composite):
-            for component, names in operator.components:
-                self._check_fields(component, space.only(names))
-        elif isinstance(operator, LevelOperator):
-            held = {*MODEL_VARIABLES, *v.STANDARD_VARIABLES, *surface.ALL, *self.fields}
-            for name in (name for name in space.variables if name not in held):
-                raise operator._cannot(name, space)
 
     def _warn_of_leftovers(self) -> None:
         if self.problems.depth == Depth.SETTINGS or not self.settings.obs_space.io_pool.write_multiple_files:

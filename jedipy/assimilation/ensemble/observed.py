@@ -16,7 +16,7 @@ from jedipy.geometry.sphere import point_at
 from jedipy.jacobian.sampling import Terms
 from jedipy.observations.flags import Flag
 from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.observer import Evaluation, Observer
+from jedipy.observations.observer import Comparison, Evaluation, Observer
 from jedipy.observations.space import LATITUDE, LONGITUDE
 
 #: The number of an evaluation at which no filter runs.
@@ -60,14 +60,14 @@ class ObservedEnsemble:
     def add(self, member: int, state: State) -> None:
         model = GeoVaLs(state)
         for observer, table in zip(self.observers, self._simulated, strict=True):
-            table[..., member] = observer._on_simulated(observer.operator)._simulation(model, observer.space).hofx
+            table[..., member] = Comparison(observer, model).hofx()
 
     def screen(self, mean: GeoVaLs) -> None:
         """Run the filters. A value that any member cannot simulate fails as if the mean could not."""
         self.evaluations = []
         for observer, table in zip(self.observers, self._simulated, strict=True):
             table -= table.mean(axis=2, keepdims=True)
-            found = observer._evaluate(mean, 0, None)
+            found = Comparison(observer, mean).evaluate()
             failed = found.passed & ~np.isfinite(table).all(axis=2)
             found.flags[failed] = Flag.HOFX_FAILED
             self.evaluations.append(replace(found, errors=np.where(failed, np.nan, found.errors)))
@@ -75,7 +75,7 @@ class ObservedEnsemble:
     def evaluate(self, state: State) -> list[Evaluation]:
         """H(x) of another state, with the flags and errors of the mean."""
         model, pairs = GeoVaLs(state), zip(self.observers, self.evaluations, strict=True)
-        return [observer._evaluate(model, UNFILTERED, screened) for observer, screened in pairs]
+        return [Comparison(observer, model).evaluate(UNFILTERED, screened) for observer, screened in pairs]
 
     def spreads(self) -> list[np.ndarray]:
         """For each observer, (location, variable): the members' standard deviation."""
@@ -93,7 +93,7 @@ class ObservedEnsemble:
             space, used = observer.space, evaluation.used
             locations, variables = np.nonzero(used)
             numbers = np.where(used, np.cumsum(used).reshape(used.shape) - 1, -1)
-            levels = sensed_levels(observer._linearize(mean, numbers, layout), len(locations), layout, sizes)
+            levels = sensed_levels(Comparison(observer, mean).linearize(numbers, layout), len(locations), layout, sizes)
             lower = np.minimum(np.nan_to_num(levels).astype(np.int64), layout.levels - 2)
             rows = space.rows[locations].astype(np.int64)
             signals = np.column_stack([table[used], evaluation.departures[used]])

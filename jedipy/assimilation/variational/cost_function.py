@@ -18,7 +18,7 @@ from jedipy.jacobian.mesh_change import MeshChange
 from jedipy.jacobian.sampling import Sampling, Terms
 from jedipy.jacobian.timed_sampling import TimedSampling
 from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.observer import Evaluation, Observer
+from jedipy.observations.observer import Comparison, Evaluation, Observer
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,9 @@ class CostFunction:
     ) -> list[Evaluation]:
         """H(x) and quality control for each observer, carrying on from the evaluations `before`."""
         return [
-            observer._evaluate(model, iteration, before[number] if before else None, (coefficients or {}).get(number))
+            Comparison(observer, model).evaluate(
+                iteration, before[number] if before else None, (coefficients or {}).get(number)
+            )
             for number, observer in enumerate(self.observers)
         ]
 
@@ -111,11 +113,11 @@ class CostFunction:
         for number, (observer, evaluation) in enumerate(zip(self.observers, evaluations, strict=True)):
             used = evaluation.used
             rows = np.where(used, count + np.cumsum(used).reshape(used.shape) - 1, -1)
-            terms.append(observer._linearize(model, rows, layout))
+            terms.append(Comparison(observer, model).linearize(rows, layout))
             departures.append(evaluation.departures[used])
             errors.append(evaluation.errors[used])
-            if observer._bias and observer._bias.errors:
-                problem = BiasProblem(observer._bias, evaluation)
+            if observer.bias_correction and observer.bias_correction.errors:
+                problem = BiasProblem(observer.bias_correction, evaluation)
                 departures[-1] += problem.learnt_bias()
                 biases[number] = slice(count, count + len(errors[-1])), problem
             count += len(errors[-1])

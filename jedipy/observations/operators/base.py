@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from jedipy.errors import InputError, suggest
+from jedipy.fields import surface
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
 from jedipy.jacobian.sampling import Terms
@@ -63,10 +65,12 @@ class ObsOperator(ABC):
     def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> Terms:
         """The Jacobian at the model's state. `rows` (location, variable) numbers the values wanted; else -1."""
 
-    @property
-    def _hydrometeors(self) -> tuple[str, ...]:
-        """Those that the state must be read with."""
+    def _extra_fields(self, observed: Collection[str]) -> tuple[str, ...]:
+        """The fields, such as hydrometeors, that a state must be read with to simulate the `observed` variables."""
         return ()
+
+    def _check_fields(self, space: ObsSpace, held: Collection[str]) -> None:  # noqa: B027
+        """Raise `InputError` if a state with the fields `held` will not do."""
 
     def _warn(self, space: ObsSpace) -> None:  # noqa: B027
         """Tell the user, once a run, of observations that other settings would save."""
@@ -79,6 +83,16 @@ class ObsOperator(ABC):
         return Simulation(*result) if isinstance(result, tuple) else Simulation(result, {})
 
 
+def extra_fields(operator: ObsOperator, observed: Collection[str]) -> tuple[str, ...]:
+    """The fields, beyond those of every state, that `operator` reads to simulate the `observed` variables."""
+    return tuple(dict.fromkeys(operator._extra_fields(observed)))
+
+
+def check_fields(operator: ObsOperator, space: ObsSpace, held: Collection[str]) -> None:
+    """Raise `InputError` if `operator` cannot simulate `space` from a state that was read with the fields `held`."""
+    operator._check_fields(space, held)
+
+
 class LevelOperator(ObsOperator):
     """An operator that reads each variable at the same weighted levels."""
 
@@ -89,6 +103,11 @@ class LevelOperator(ObsOperator):
         """Any other variable must be a field of the state, which only H(x) can tell."""
         for variable in space.variables:
             if variable in v.NOT_ANALYSED or split_channel(variable)[1] is not None:
+                raise self._cannot(variable, space)
+
+    def _check_fields(self, space: ObsSpace, held: Collection[str]) -> None:
+        for variable in space.variables:
+            if variable not in (*MODEL_VARIABLES, *v.STANDARD_VARIABLES, *surface.ALL, *held):
                 raise self._cannot(variable, space)
 
     def _cannot(self, variable: str, space: ObsSpace) -> InputError:

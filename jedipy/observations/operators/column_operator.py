@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,8 +48,7 @@ class ColumnOperator(ObsOperator):
         """What filters may read as ObsDiag, each (location, variable) or (location, variable, layer)."""
         return {}
 
-    @property
-    def _hydrometeors(self) -> tuple[str, ...]:
+    def _extra_fields(self, observed: Collection[str]) -> tuple[str, ...]:
         return tuple(filter(None, (hydrometeor_of(field_named(name)) for name in self.fields)))
 
     def _simulate(self, model: GeoVaLs, space: ObsSpace) -> Simulation:

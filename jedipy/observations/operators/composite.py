@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,9 +21,12 @@ class Composite(ObsOperator):
 
     components: Sequence[tuple[ObsOperator, Sequence[str] | None]]
 
-    @property
-    def _hydrometeors(self) -> tuple[str, ...]:
-        return tuple(name for operator, _ in self.components for name in operator._hydrometeors)
+    def _extra_fields(self, observed: Collection[str]) -> tuple[str, ...]:
+        return tuple(name for operator, _ in self.components for name in operator._extra_fields(observed))
+
+    def _check_fields(self, space: ObsSpace, held: Collection[str]) -> None:
+        for operator, part, _ in self._parts(space):
+            operator._check_fields(part, held)
 
     def check(self, space: ObsSpace) -> None:
         covered = sum((space.select(names).astype(int) for _, names in self.components), np.zeros(1, int))

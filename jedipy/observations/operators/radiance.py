@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
@@ -73,8 +73,7 @@ class Microwave(ObsOperator):
             if name not in v.HYDROMETEORS:
                 raise InputError(f"'{name}' is not a hydrometeor. {suggest(name, v.HYDROMETEORS)}")
 
-    @property
-    def _hydrometeors(self) -> tuple[str, ...]:
+    def _extra_fields(self, observed: Collection[str]) -> tuple[str, ...]:
         return tuple(self.hydrometeors)
 
     def check(self, space: ObsSpace) -> None:
@@ -123,7 +122,7 @@ class Microwave(ObsOperator):
 
     def _transfer(self, model: GeoVaLs, space: ObsSpace) -> _Transfer:
         """Computed once for each state: the filters and bias predictors need the Jacobians too."""
-        key = (self.sensor, self._hydrometeors, self.seeding, space.locations, space.variables)
+        key = (self.sensor, tuple(self.hydrometeors), self.seeding, space.locations, space.variables)
         if key not in model.remembered:
             model.remembered[key] = self._compute(model, space)
         return model.remembered[key]

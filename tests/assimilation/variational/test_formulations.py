@@ -22,6 +22,7 @@ from jedipy.jacobian.mesh_change import MeshChange
 from jedipy.linear.checks import adjoint_error
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe, observe_radiances
+from jedipy.observations.space import with_times
 from tests.support import globe, jets, random_ensemble, whole, whole_obs
 
 pytestmark = pytest.mark.parallel
@@ -37,7 +38,7 @@ def surface_reports(background, linear=False):
     columns = {"MetaData/latitude": 160 * PLACES[0] - 80, "MetaData/longitude": 360 * PLACES[1]}
     columns |= {"MetaData/dateTime": background.date.timestamp() + 3600 * HOURS}
     columns |= {"ObsValue/airTemperature": 260 + 10 * PLACES[2], "ObsError/airTemperature": 0.7}
-    space = jedipy.ObsSpace.from_arrays("surface", background.geometry, columns)._in_time(linear)
+    space = with_times(jedipy.ObsSpace.from_arrays("surface", background.geometry, columns), linear)
     return jedipy.Observer(space, jedipy.Identity())
 
 
@@ -172,7 +173,7 @@ def mixed_observers(background):
     ]
     times = [background.date.timestamp() + rng.uniform(-1e4, 1e4, space.source_count)[space.rows] for space in spaces]
     spaces = [
-        replace(s, columns={**s.columns, "MetaData/dateTime": t})._in_time(True)
+        with_times(replace(s, columns={**s.columns, "MetaData/dateTime": t}), True)
         for s, t in zip(spaces, times, strict=True)
     ]
     return [jedipy.Observer(spaces[0], operator), jedipy.Observer(spaces[1], jedipy.VertInterp())]

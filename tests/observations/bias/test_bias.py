@@ -36,7 +36,7 @@ def test_state_and_coefficients_are_those_of_the_augmented_kalman_formula(space_
     correction = BiasCorrection(
         [Predictor("constant"), Predictor("sensorScanAngle", 2)], table=table, errors=CoefficientErrors()
     )
-    observer = jedipy.Observer(space, AMSUA, _bias=correction)
+    observer = jedipy.Observer(space, AMSUA, bias_correction=correction)
     analysis = jedipy.analyse(
         state, covariance, [observer], outer_loops=[jedipy.OuterLoop(40, 1e-12)], space=space_name
     )
