@@ -11,6 +11,8 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+import jedipy.assembly  # noqa: F401  (lists the built-in kinds)
+from jedipy.config.kinds import alternatives
 from jedipy.config.model import StateSettings, StatesSettings
 from jedipy.config.observations.filters import CommonFilterSettings
 from jedipy.config.observations.quantities import QuantitySettings, SimulatedVariable
@@ -62,7 +64,7 @@ def meanings(section: type[Section]) -> dict[str, str]:
 
 def sections_in(annotation: Any) -> list[type[Section]]:
     if isinstance(annotation, type) and issubclass(annotation, Section):
-        return [annotation]
+        return alternatives(annotation)
     return [section for argument in get_args(annotation) for section in sections_in(argument)]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
+import jedipy.assembly  # noqa: F401  (lists the built-in kinds)
 from jedipy.parallel.launch import world
 from tests.support import ROOT, TESTDATA, end_standing_ranks
 

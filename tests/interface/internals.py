@@ -8,6 +8,8 @@ from typing import Annotated, Literal, Union, get_args, get_origin
 
 from pydantic import ValidationError
 
+import jedipy.assembly  # noqa: F401  (lists the built-in kinds)
+from jedipy.config.kinds import alternatives
 from jedipy.config.names import model_name
 from jedipy.config.parsing.document import Block, Items, Place
 from jedipy.config.parsing.section import Section
@@ -60,7 +62,8 @@ def leaf_types(annotation):
 def sections_under(section, key):
     field = own_keys(section).get(key)
     leaves = leaf_types(field.annotation) if field else []
-    return [leaf for leaf in leaves if isinstance(leaf, type) and issubclass(leaf, Section)]
+    sections = [leaf for leaf in leaves if isinstance(leaf, type) and issubclass(leaf, Section)]
+    return [kind for section in sections for kind in alternatives(section)]
 
 
 def kinds(section):
