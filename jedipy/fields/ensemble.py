@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jedipy.compute.threads import over_rows
 from jedipy.errors import InputError
-from jedipy.fields.increment import Increment
+from jedipy.fields import surface
+from jedipy.fields.from_xarray import DatasetOnMesh
+from jedipy.fields.increment import Increment, layout_of_dataset
 from jedipy.fields.kernels import remove_mean
 from jedipy.fields.member_storage import MemberStorage
 from jedipy.fields.state import State
-from jedipy.fields.variables import STANDARD_VARIABLES, Layout, analysis_variables
-from jedipy.geometry.geometry import Geometry
+from jedipy.fields.to_xarray import chosen, dataset_of
+from jedipy.fields.variables import NOT_ANALYSED, STANDARD_VARIABLES, Layout, analysis_variables
+from jedipy.geometry.geometry import Geometry, size_of
+from jedipy.reprs import counted, listed, summary
+
+if TYPE_CHECKING:
+    import xarray
+
+# A mean below this share of the members' size is what rounding to single precision leaves.
+_ROUNDING = 1e-6
 
 
 class Ensemble:
     """The members' departures from their mean. Get one from `read_ensemble` or `Ensemble.from_states`.
 
     `ensemble["temperature"]` is a writable view (cell, member, level); a surface field has one level.
+    `len` counts the members, and iterating gives a copy of each one's departure as an `Increment`.
     """
 
     def __init__(self, geometry: Geometry, layout: Layout, members: int) -> None:
@@ -47,8 +59,7 @@ class Ensemble:
 
         If they are valid at several `times`, one time after another, each time's depart from their own mean.
         """
-        if count < 2:
-            raise InputError(f"an ensemble needs at least 2 members, but has {count}.")
+        _require_two(count)
         members = iter(states)
         first = next(members)
         geometry = first.geometry
@@ -68,6 +79,47 @@ class Ensemble:
             if times > 1:  # each mean has used up one member
                 values *= ((count - 1) / (count - times)) ** 0.5
         return ensemble
+
+    @classmethod
+    def from_xarray(
+        cls, dataset: xarray.Dataset, geometry: Geometry, *, variables: Iterable[str] | None = None
+    ) -> Ensemble:
+        """From fields with a dimension `member`, which may be whole states or departures: their mean is removed.
+
+        It takes the `variables`, or else all that can be analysed. The checks are those of `Increment.from_xarray`.
+        """
+        source = DatasetOnMesh(dataset, geometry)
+        if variables is None:
+            variables = [name for name in source.names if name not in NOT_ANALYSED | surface.ALL] or None
+        fields = source.fields(variables, "members")
+        count = min(field.shape[1] for field in fields.values())
+        _require_two(count)
+        first_member = {name: fields[name][:, 0] for name in analysis_variables(fields)}
+        ensemble = cls(geometry, layout_of_dataset(first_member, geometry), count)
+        for name, members in fields.items():
+            mean = members.mean(axis=1, keepdims=True, dtype=float)
+            is_centred = not geometry.comm.any(np.abs(mean).max() > _ROUNDING * np.abs(members).max())
+            ensemble[name][...] = np.atleast_3d(members if is_centred else members - mean)
+        return ensemble
+
+    def to_xarray(self, variables: Iterable[str] | None = None) -> xarray.Dataset:
+        """The departures, as `State.to_xarray` gives fields, with a first dimension `member` that counts from 1."""
+        names = chosen(variables, self.variables)
+        fields = {name: self[name][..., 0] if name in self.layout.surface else self[name] for name in names}
+        return dataset_of(self.geometry, fields, members=len(self))
+
+    def __repr__(self) -> str:
+        return summary(self, counted(len(self), "member"), size_of(self.geometry), listed(self.variables))
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.layout.variables
+
+    def __contains__(self, variable: str) -> bool:
+        return variable in self.variables
+
+    def __iter__(self) -> Iterator[Increment]:
+        return (Increment(self.geometry, self.layout, self.stacked(members=member)) for member in range(len(self)))
 
     def __len__(self) -> int:
         return self._count
@@ -89,6 +141,11 @@ class Ensemble:
         """The sample standard deviation."""
         squares = [np.einsum("cmk,cmk->ck", self[variable], self[variable]) for variable in self.layout.variables]
         return Increment(self.geometry, self.layout, np.sqrt(np.hstack(squares) / (len(self) - 1)))
+
+
+def _require_two(members: int) -> None:
+    if members < 2:
+        raise InputError(f"an ensemble needs at least 2 members, but has {members}.")
 
 
 def storage_of(ensemble: Ensemble) -> MemberStorage:

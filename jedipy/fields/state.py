@@ -2,27 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import datetime
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
 from jedipy.errors import InputError, suggest
 from jedipy.fields import surface
+from jedipy.fields.completion import completed
+from jedipy.fields.dates import iso
+from jedipy.fields.from_xarray import DatasetOnMesh
 from jedipy.fields.increment import Increment
+from jedipy.fields.to_xarray import chosen, dataset_of
 from jedipy.fields.update import updated_fields
-from jedipy.fields.variables import HUMIDITY, NOT_ANALYSED, POSITIVE, analysis_variables
-from jedipy.geometry.geometry import Geometry
+from jedipy.fields.variables import HUMIDITY, NOT_ANALYSED, POSITIVE, analysis_variables, in_standard_order
+from jedipy.geometry.geometry import Geometry, size_of
+from jedipy.reprs import listed, summary
+
+if TYPE_CHECKING:
+    import xarray
+
+_GEOPOTENTIAL_LEVELS = ("jedipy_zgrid", "geopotential height")  # an attribute of a dataset, as of a file
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class State(Mapping[str, np.ndarray]):
     """Full fields by name, in SI units: (cell, level), (cell,) at the surface, and (edge, level) for `u`.
 
     It holds the analysis variables, `pressure` and `qv`, and whichever of the model's own `theta`, `rho`,
     `u`, `pressure_p` and surface fields its file had. Get one from `read_state`. Treat the arrays as
     read-only: states share those that an increment leaves alone.
+
+    It is a mapping of its fields. `state + increment` and `state - increment` are states; `state - state` is an
+    increment.
     """
 
     geometry: Geometry
@@ -31,25 +45,83 @@ class State:
     _: KW_ONLY
     _geopotential_levels: bool = False  # as its file says
 
+    # A mapping would compare its arrays, and be no key of a dictionary.
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+    __array_ufunc__ = None  # so that NumPy does not take it for a sequence of names
+
+    @classmethod
+    def from_xarray(
+        cls, dataset: xarray.Dataset, geometry: Geometry, *, variables: Iterable[str] | None = None
+    ) -> State:
+        """From a dataset like that of `to_xarray`, with all its fields or just the `variables`.
+
+        It needs the five standard analysis variables and `pressure`. Declared units are converted; a field without
+        one is taken to be in SI units. An unknown unit, a gap, or the size or coordinates of another mesh raise
+        `InputError`. Under MPI, every rank passes the whole mesh.
+
+        Each field is taken as it is. To carry an edit into `theta`, `rho`, `qv` and `u`, from which MPAS starts,
+        add it as an increment: `state + (edited - state)`.
+        """
+        source = DatasetOnMesh(dataset, geometry)
+        fields = completed(source.fields(variables, "state"), geometry, "the dataset")
+        attribute, text = _GEOPOTENTIAL_LEVELS
+        state = cls(geometry, fields, source.date(), _geopotential_levels=dataset.attrs.get(attribute) == text)
+        if fault := state.impossibility():
+            raise InputError(f"in the dataset, {fault}.")
+        return state
+
+    def to_xarray(self, variables: Iterable[str] | None = None) -> xarray.Dataset:
+        """A copy of all fields, or of the `variables`, in the mesh file's order, each with its `units`.
+
+        The dimensions are MPAS's `nCells`, `nEdges` and `nVertLevels`, ground first. The coordinates are `latitude`
+        and `longitude` in degrees, `latCell` and `lonCell` in radians, `height` and `time`.
+        Under MPI every rank calls it, and every rank gets the whole mesh.
+        """
+        fields = {name: self[name] for name in chosen(variables, self.variables)}
+        dataset = dataset_of(self.geometry, fields, date=self.date)
+        return dataset.assign_attrs(dict([_GEOPOTENTIAL_LEVELS])) if self._geopotential_levels else dataset
+
+    def __repr__(self) -> str:
+        return summary(self, self.date and iso(self.date), size_of(self.geometry), listed(self.variables))
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of its fields, the standard analysis variables first."""
+        return in_standard_order(self.fields)
+
     @property
     def _has_geopotential_levels(self) -> bool:
         """Whether the geometry's heights are known to be geopotential, for this state or for all."""
         return self._geopotential_levels or self.geometry._geopotential_levels
 
-    def __contains__(self, variable: str) -> bool:
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.variables)
+
+    def __len__(self) -> int:
+        return len(self.fields)
+
+    def __contains__(self, variable: object) -> bool:
         return variable in self.fields
 
     def __getitem__(self, variable: str) -> np.ndarray:
-        return self.fields[variable]
+        try:
+            return self.fields[variable]
+        except KeyError:
+            raise KeyError(f"the state has no {variable!r}. {suggest(str(variable), self.variables)}") from None
 
     def __add__(self, increment: Increment) -> State:
         """Add the increment, and carry it into the variables that the model restarts from."""
+        if not isinstance(increment, Increment):
+            return NotImplemented
         if increment.geometry is not self.geometry:
             raise ValueError("the increment is on another geometry than the state")
         for variable in increment.variables:
             if variable not in self:
                 raise InputError(f"the state has no '{variable}' to add to. {suggest(variable, self.fields)}")
         return replace(self, fields={**self.fields, **updated_fields(self.fields, increment)})
+
+    __radd__ = __add__
 
     def impossibility(self) -> str | None:
         """What makes this no atmosphere at all, if anything does. Collective."""
@@ -63,8 +135,18 @@ class State:
                 return f"{name} reaches {highest:.4g} kg/kg"
         return None
 
-    def __sub__(self, other: State) -> Increment:
-        """The difference in the analysis variables that both states hold. Surface types and the like are left out."""
+    @overload
+    def __sub__(self, other: State) -> Increment: ...
+
+    @overload
+    def __sub__(self, other: Increment) -> State: ...
+
+    def __sub__(self, other: State | Increment) -> Increment | State:
+        """Less a state: the difference in the analysis variables that both hold, without surface types and the like."""
+        if isinstance(other, Increment):
+            return self + -other
+        if not isinstance(other, State):
+            return NotImplemented
         if other.geometry is not self.geometry:
             raise ValueError("the states are on different geometries")
         shared = analysis_variables(self.fields.keys() & other.fields.keys() - NOT_ANALYSED - surface.ALL)

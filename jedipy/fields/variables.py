@@ -63,11 +63,18 @@ UNITS = {
 
 def analysis_variables(names: Iterable[str]) -> tuple[str, ...]:
     """The names, checked, once each and in the standard order. Any scalar field of the model's files may be one."""
-    known, asked = STANDARD_VARIABLES + HYDROMETEORS, set(names)
+    asked = set(names)
     for name in asked & NOT_ANALYSED:
         raise InputError(f"'{name}' cannot be an analysis variable: it follows from {', '.join(STANDARD_VARIABLES)}.")
     if not asked:
         raise InputError("there must be at least one analysis variable.")
+    return in_standard_order(asked)
+
+
+def in_standard_order(names: Iterable[str]) -> tuple[str, ...]:
+    """The standard analysis variables, then the hydrometeors, then any others by the alphabet."""
+    known = STANDARD_VARIABLES + HYDROMETEORS
+    asked = set(names)
     return (*(name for name in known if name in asked), *sorted(asked.difference(known)))
 
 

@@ -14,6 +14,7 @@ from jedipy.geometry.lattice import OnFaces
 from jedipy.geometry.source import MeshSource
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.launch import world
+from jedipy.reprs import counted, summary
 
 Precision = Literal["single", "double"]
 
@@ -60,6 +61,11 @@ class Geometry:
         self.closed_rings = self.boundary_rings if closed_rings is None else min(closed_rings, self.boundary_rings)
         #: Whether `zgrid` is known to be geopotential height for every state on this mesh.
         self._geopotential_levels = False
+
+    def __repr__(self) -> str:
+        precision = "single precision" if self.dtype == np.float32 else "double precision"
+        share = f"{self.cell_count:,} on rank {self.comm.rank} of {self.comm.size}" if self.comm.size > 1 else None
+        return summary(self, self.name, size_of(self), "regional" if self.is_regional else None, precision, share)
 
     @property
     def cell_count(self) -> int:
@@ -146,6 +152,12 @@ class Geometry:
         """As `mean`, but with each cell weighted by its area."""
         area = self.cells.area
         return self.comm.sum(np.tensordot(area, field, 1)) / self.comm.sum(float(area.sum()))
+
+
+def size_of(geometry: Geometry) -> str:
+    """As in "2,562 cells, 55 levels", for the whole mesh."""
+    levels = "no levels" if geometry._interfaces is None else counted(geometry.level_count, "level")
+    return f"{counted(geometry.cells.total, 'cell')}, {levels}"
 
 
 def _hexagon_spacing(area: float | np.ndarray) -> float:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import jedipy
-from jedipy.fields.plausibility import ensemble_findings, mesh_findings, state_findings
+from jedipy.fields.plausibility import ensemble_findings, mesh_findings
+from jedipy.fields.state_plausibility import state_findings
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
 from tests.support import jets, random_ensemble

@@ -19,8 +19,8 @@ from jedipy.fields.belonging import base_state_findings, height_findings, order_
 from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.findings import report
 from jedipy.fields.increment import Increment
-from jedipy.fields.plausibility import check_state
 from jedipy.fields.state import State
+from jedipy.fields.state_plausibility import check_state
 from jedipy.formats.mpas.file import MpasFile, open_mpas
 from jedipy.formats.mpas.surface_reader import read_surface
 from jedipy.formats.storage.output import FileName

@@ -6,43 +6,31 @@ not converted. Nothing here communicates.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields import surface, units
 from jedipy.fields import variables as v
-from jedipy.fields.plausibility import check_state
+from jedipy.fields.measures import MEASURES
+from jedipy.fields.state_plausibility import check_state
 from jedipy.formats.storage import declared
 from jedipy.formats.storage.netcdf import NetcdfFile
 from jedipy.parallel.communicator import Communicator
 
-
-class _Kind(NamedTuple):
-    """The limits lie wide of any weather and any model top, to catch fill values that the file does not declare."""
-
-    measure: units.Measure | None
-    lowest: float
-    highest: float
-
-
-_WIND = _Kind(units.SPEED, -500, 500)
-_WATER = _Kind(units.MASS_RATIO, -0.1, 0.5)
-_SHARE = _Kind(units.FRACTION, -0.5, 1.5)
-_KINDS = {
-    **dict.fromkeys((*v.WINDS, v.EDGE_WIND, "w", surface.EASTWARD_WIND_10M, surface.NORTHWARD_WIND_10M), _WIND),
-    **dict.fromkeys((v.MIXING_RATIO, v.HUMIDITY, *v.HYDROMETEORS), _WATER),
-    **dict.fromkeys((surface.SEA_ICE, surface.SNOW_COVER), _SHARE),
-    **dict.fromkeys((surface.SKIN_TEMPERATURE, "sst"), _Kind(units.TEMPERATURE, 0, 500)),
-    **dict.fromkeys((v.PRESSURE, "pressure_base", v.SURFACE_PRESSURE), _Kind(units.PRESSURE, -np.inf, 2e5)),
-    v.PRESSURE_PERTURBATION: _Kind(units.PRESSURE, -1e5, 2e5),
-    v.TEMPERATURE: _Kind(units.TEMPERATURE, -np.inf, 900),
-    v.POTENTIAL_TEMPERATURE: _Kind(units.TEMPERATURE, -np.inf, 1e6),
-    v.DRY_DENSITY: _Kind(units.DENSITY, -np.inf, 5),
+#: The limits lie wide of any weather and any model top, to catch fill values that the file does not declare.
+_LIMITS = {
+    **dict.fromkeys((*v.WINDS, v.EDGE_WIND, "w", surface.EASTWARD_WIND_10M, surface.NORTHWARD_WIND_10M), (-500, 500)),
+    **dict.fromkeys((v.MIXING_RATIO, v.HUMIDITY, *v.HYDROMETEORS), (-0.1, 0.5)),
+    **dict.fromkeys((surface.SEA_ICE, surface.SNOW_COVER), (-0.5, 1.5)),
+    **dict.fromkeys((surface.SKIN_TEMPERATURE, "sst"), (0, 500)),
+    **dict.fromkeys((v.PRESSURE, "pressure_base", v.SURFACE_PRESSURE), (-np.inf, 2e5)),
+    v.PRESSURE_PERTURBATION: (-1e5, 2e5),
+    v.TEMPERATURE: (-np.inf, 900),
+    v.POTENTIAL_TEMPERATURE: (-np.inf, 1e6),
+    v.DRY_DENSITY: (-np.inf, 5),
 }
 # Numbers of aerosol particles in a kilogram of air stay below this.
-_ANY_OTHER = _Kind(None, -1e14, 1e14)
+_ANY_OTHER = (-1e14, 1e14)
 _MEASURES_OF_MESH = {
     **{angle + place: units.RADIANS for angle in ("lat", "lon") for place in ("Cell", "Edge", "Vertex")},
     **dict.fromkeys(("zgrid", "ter", "dcEdge", "dvEdge", "xCell", "yCell", "zCell"), units.LENGTH),
@@ -60,15 +48,15 @@ def check_units_of_mesh(file: NetcdfFile) -> None:
 
 def check_scale(file: NetcdfFile, name: str) -> None:
     """For weights, lengths and deviations, which bear a field's name and often its unit without being that field."""
-    measure = _KINDS.get(name, _ANY_OTHER).measure
+    measure = MEASURES.get(name)
     if measure and measure.knows(unit := _unit(file, name)) and measure.conversion(unit).factor != 1:
         _require_own_unit(file, name, measure)
 
 
 def field_rows(file: NetcdfFile, name: str, rows: slice, record: int, *, is_departure: bool = False) -> np.ndarray:
     """Some rows of a field of a state, or of a departure from one. Raises `InputError` unless they can be that."""
-    measure, lowest, highest = _KINDS.get(name, _ANY_OTHER)
-    if measure:
+    lowest, highest = _LIMITS.get(name, _ANY_OTHER)
+    if measure := MEASURES.get(name):
         _require_own_unit(file, name, measure)
     values, least, most = file.rows_and_range(name, rows, record)
     if _MARKS.intersection(file.dataset[name].ncattrs()):
