@@ -17,7 +17,7 @@ from jedipy.fields.idealized import jet_atmosphere
 from jedipy.fields.variables import STANDARD_VARIABLES, Layout
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
-from jedipy.jacobian.sampling import Sampling
+from jedipy.jacobian.at_one_time import HAtOneTime
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe
 
@@ -36,7 +36,7 @@ def best_time(function: Callable[[], np.ndarray], repeats: int) -> tuple[float, 
     return min(times), result
 
 
-def build(cells: int, rng: np.random.Generator) -> tuple[jedipy.EnsembleCovariance, Sampling]:
+def build(cells: int, rng: np.random.Generator) -> tuple[jedipy.EnsembleCovariance, HAtOneTime]:
     geometry = jedipy.Geometry(MeshArrays(icosahedral_mesh(cells, LEVELS)))
     background, layout = jet_atmosphere(geometry, DATE), Layout(STANDARD_VARIABLES, LEVELS)
     # The time does not depend on the members' values.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from jedipy.covariance.ensemble.covariance import EnsembleCovariance
-from jedipy.jacobian.sampling import Sampling
+from jedipy.jacobian.at_one_time import HAtOneTime
 
 
 class PlainEnsembleCovariance:
@@ -35,7 +35,7 @@ class PlainEnsembleCovariance:
         return result
 
 
-def plain_h(observe: Sampling) -> csr_array:
+def plain_h(observe: HAtOneTime) -> csr_array:
     """(value, cell · column), for observations at points."""
     parts = [
         (
@@ -46,5 +46,5 @@ def plain_h(observe: Sampling) -> csr_array:
         for name, (cells, levels, rows, weights) in observe.entries.items()
     ]
     weights, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
-    value_of_sum = observe.shared_sums.apply(np.arange(observe.count, dtype=float)).astype(np.int64)
+    value_of_sum = observe.to_partial_sums.apply(np.arange(observe.count, dtype=float)).astype(np.int64)
     return csr_array((weights, (value_of_sum[rows], columns)), shape=(observe.count, prod(observe.domain)))

@@ -12,8 +12,7 @@ from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
 from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
-from jedipy.jacobian.sampling import Sampling
-from jedipy.jacobian.timed_sampling import TimedSampling
+from jedipy.jacobian.linearized_h import LinearizedH
 from jedipy.linear.operator import BlockRow, LinearOperator, Scaling, Shape
 
 
@@ -22,7 +21,7 @@ class Covariance(ABC):
 
     geometry: Geometry
     layout: Layout
-    #: With more than one time slot, an increment's values are (slot, cell, column), and H is a `TimedSampling`.
+    #: With more than one time slot, an increment's values are (slot, cell, column). H must have as many.
     slots = 1
 
     @property
@@ -35,11 +34,11 @@ class Covariance(ABC):
     def square_root(self) -> LinearOperator:
         """U, from the control vector to an increment's values (cell, column)."""
 
-    def sampled_square_root(self, observe: Sampling) -> LinearOperator:
+    def sampled_square_root(self, observe: LinearizedH) -> LinearOperator:
         """From the same control vector to H's samples. A subclass may get there without forming an increment."""
         return observe.reading @ self.square_root
 
-    def observed_square_root(self, observe: Sampling) -> LinearOperator:
+    def observed_square_root(self, observe: LinearizedH) -> LinearOperator:
         """H U."""
         return observe.finishing @ self.sampled_square_root(observe)
 
@@ -110,7 +109,7 @@ class HybridCovariance(Covariance):
     def square_root(self) -> LinearOperator:
         return self._weighted([part.square_root for _, part in self.parts])
 
-    def sampled_square_root(self, observe: Sampling) -> LinearOperator:
+    def sampled_square_root(self, observe: LinearizedH) -> LinearOperator:
         return self._weighted([part.sampled_square_root(observe) for _, part in self.parts])
 
     def _weighted(self, roots: list[LinearOperator]) -> LinearOperator:
@@ -131,8 +130,8 @@ class Persistent(CovarianceInTime):
     def square_root(self) -> LinearOperator:
         return _Repeat(self.slots, (self.geometry.cell_count, self.layout.width)) @ self._covariance.square_root
 
-    def sampled_square_root(self, observe: TimedSampling) -> LinearOperator:  # type: ignore[override]
-        return self._covariance.observed_square_root(observe.at_once)
+    def sampled_square_root(self, observe: LinearizedH) -> LinearOperator:
+        return self._covariance.observed_square_root(observe.persistent)
 
     def at_each_time(self, change: Change) -> Covariance:
         return Persistent(change(self._covariance), self.slots)

@@ -16,8 +16,9 @@ from jedipy.fields import variables as v
 from jedipy.fields.ensemble import Ensemble
 from jedipy.geometry.helmholtz import WindToPsiChi
 from jedipy.geometry.wind import VertexWeights, psi_chi_matrix
+from jedipy.jacobian.at_one_time import HAtOneTime
 from jedipy.jacobian.field_map import FieldMap
-from jedipy.jacobian.sampling import Sampling
+from jedipy.jacobian.linearized_h import LinearizedH
 from jedipy.linear.operator import LinearOperator
 
 _IN_PLACE_OF = dict(zip(v.WINDS, v.POTENTIALS, strict=True))
@@ -58,21 +59,23 @@ class WindFromPotentials(Covariance):
     def square_root(self) -> LinearOperator:
         return self._to_wind @ self._covariance.square_root
 
-    def sampled_square_root(self, observe: Sampling) -> LinearOperator:
-        inner = observe.seen_through(self._to_wind.sampling(observe.partial_sums, observe.partial_terms()))
-        return _PartialSums(inner, observe) @ self._covariance.sampled_square_root(inner)
+    def sampled_square_root(self, observe: LinearizedH) -> LinearOperator:
+        outer = observe.only_slot
+        inner = self._to_wind.followed_by(outer.partial_sum_count, outer.jacobian_of_partial_sums())
+        inner = inner.with_columns_of(outer)
+        return _PartialSums(inner, outer) @ self._covariance.sampled_square_root(inner)
 
 
 class _PartialSums(LinearOperator):
     """From the samples of `inner`, whose sums are the partial sums of `outer` and whose columns are the same."""
 
-    def __init__(self, inner: Sampling, outer: Sampling) -> None:
+    def __init__(self, inner: HAtOneTime, outer: HAtOneTime) -> None:
         self._inner, self._outer, self.domain = inner, outer, (inner.sample_count,)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         sums, columns = self._inner.split(x)
-        return np.concatenate([self._inner.shared_sums.adjoint(sums), columns.ravel()])
+        return np.concatenate([self._inner.to_partial_sums.adjoint(sums), columns.ravel()])
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         sums, columns = self._outer.split(y)
-        return np.concatenate([self._inner.shared_sums.apply(sums), columns.ravel()])
+        return np.concatenate([self._inner.to_partial_sums.apply(sums), columns.ravel()])

@@ -11,7 +11,7 @@ from jedipy.covariance.nicas.vertical import gaspari_cohn
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
-from jedipy.jacobian.sampling import Sampling
+from jedipy.jacobian.linearized_h import LinearizedH
 from jedipy.linear.operator import LinearOperator, Scaling
 
 # Massart (2019, section 4.1.3): kg/kg at the level and two levels below it, between these pressures in Pa.
@@ -34,9 +34,10 @@ class WeightedCovariance(Covariance):
         factors = np.hstack(list(self._factors.values()))
         return Scaling(factors, factors.shape) @ self.covariance.square_root
 
-    def sampled_square_root(self, observe: Sampling) -> LinearOperator:
+    def sampled_square_root(self, observe: LinearizedH) -> LinearOperator:
+        observe = observe.only_slot
         root = self.covariance.sampled_square_root(observe.scaled(self._factors))
-        if not (deep := observe.deep):
+        if not (deep := observe.whole_columns):
             return root
         factors = np.ones(observe.sample_count, observe.dtype)
         for name, columns in deep.layout.split(observe.split(factors)[1]).items():

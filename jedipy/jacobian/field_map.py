@@ -1,4 +1,4 @@
-"""Operators that make each variable from others on the same level, and that H can absorb."""
+"""Linear changes of mesh or of variables that act level by level, so that they can be multiplied into H."""
 
 from __future__ import annotations
 
@@ -12,14 +12,17 @@ from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.halo import Halo
 from jedipy.geometry.stencil import Stencil
-from jedipy.jacobian.sampling import Sampling, Terms
+from jedipy.jacobian.at_one_time import HAtOneTime
+from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.linear.operator import LinearOperator
 
 
 class FieldMap(LinearOperator):
     """From (cell, column) in `source_layout` on the `source` mesh to (cell, column) in `layout`.
 
-    `matrices[variable][source variable]` is (cell, row of the `halo`). Its first `cells` rows are this rank's own.
+    On each level, a variable is the sum over the source variables of `matrices[variable][source variable]` times
+    that variable. A matrix is (target cell, row of the source's `halo`). Its first `cells` rows are the target cells
+    that this rank owns.
     """
 
     def __init__(
@@ -31,11 +34,17 @@ class FieldMap(LinearOperator):
         layout: Layout,
         matrices: Mapping[str, Mapping[str, csr_array]],
     ) -> None:
-        self._source, self._source_layout, self._halo = source, source_layout, halo
-        self._cells, self._layout, self._matrices = cells, layout, matrices
+        self._source = source
+        self._source_layout = source_layout
+        self._halo = halo
+        self._cells = cells
+        self._layout = layout
+        self._matrices = matrices
         self.domain = (source.cell_count, source_layout.width)
+        # Many variables have the same matrix, and then share one stencil.
         distinct = {id(matrix): matrix for sources in matrices.values() for matrix in sources.values()}
         stencils = {key: Stencil(matrix[:cells], source.dtype) for key, matrix in distinct.items()}
+        # Each step is: the result's columns, the source's columns, the stencil, and whether it adds to an earlier step.
         self._steps = [
             (layout.columns(name), source_layout.columns(other), stencils[id(matrix)], number > 0)
             for name, sources in matrices.items()
@@ -43,9 +52,10 @@ class FieldMap(LinearOperator):
         ]
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        given, result = self._halo.apply(x), np.empty((self._cells, self._layout.width), self._source.dtype)
+        with_halo = self._halo.apply(x)
+        result = np.empty((self._cells, self._layout.width), self._source.dtype)
         for columns, source_columns, stencil, add in self._steps:
-            stencil.write(given[:, source_columns], result[:, columns], add)
+            stencil.write(with_halo[:, source_columns], result[:, columns], add)
         return result
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
@@ -54,22 +64,28 @@ class FieldMap(LinearOperator):
             stencil.write_adjoint(y[:, columns], result[:, source_columns], add=True)
         return self._halo.adjoint(result)
 
-    def sampling(self, count: int, terms: Terms) -> Sampling:
-        """H after this map, multiplied out, given H's `terms`. Whole columns must be of variables that map alike."""
+    def followed_by(self, count: int, jacobian: SparseJacobian) -> HAtOneTime:
+        """H times this map, multiplied out, given H's number of values and its `jacobian` on the target mesh.
+
+        The variables of whole columns must all have the same matrix, and come from themselves alone.
+        """
         parts = []
         for name, sources in self._matrices.items():
             columns = self._layout.columns(name)
-            at = np.flatnonzero((terms.columns >= columns.start) & (terms.columns < columns.stop))
             depth = columns.stop - columns.start
-            keys = terms.rows[at].astype(np.int64) * depth + (terms.columns[at] - columns.start)
-            sums, numbers = np.unique(keys, return_inverse=True)
-            for other, matrix in sources.items():
-                by_sum = csr_array((terms.weights[at], (numbers, terms.cells[at])), shape=(len(sums), matrix.shape[0]))
-                product = (by_sum @ matrix).tocoo()
-                rows, levels = np.divmod(sums[product.row], depth)
-                parts.append(Terms(rows, product.col, self._source_layout.columns(other).start + levels, product.data))
-        deep = []
-        for part in terms.deep:
+            chosen = np.flatnonzero((jacobian.columns >= columns.start) & (jacobian.columns < columns.stop))
+            # The map keeps levels apart, so H is split into one row for each pair of a value and a level.
+            pair_of_entry = jacobian.rows[chosen].astype(np.int64) * depth + (jacobian.columns[chosen] - columns.start)
+            pairs, row_of_entry = np.unique(pair_of_entry, return_inverse=True)
+            entries = (jacobian.weights[chosen], (row_of_entry, jacobian.cells[chosen]))
+            for source_name, matrix in sources.items():
+                product = (csr_array(entries, shape=(len(pairs), matrix.shape[0])) @ matrix).tocoo()
+                rows, levels = np.divmod(pairs[product.row], depth)
+                source_columns = self._source_layout.columns(source_name).start + levels
+                parts.append(SparseJacobian(rows, product.col, source_columns, product.data))
+        whole_columns = []
+        for part in jacobian.whole_columns:
             name = next(iter(part.jacobians))
-            deep.append(replace(part, interpolation=part.interpolation @ self._matrices[name][name]))
-        return Sampling(self._source, self._source_layout, count, Terms.join(parts, deep), self._halo)
+            whole_columns.append(replace(part, interpolation=part.interpolation @ self._matrices[name][name]))
+        on_source = SparseJacobian.join(parts, whole_columns)
+        return HAtOneTime(self._source, self._source_layout, count, on_source, self._halo)

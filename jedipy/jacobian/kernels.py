@@ -1,7 +1,11 @@
 """Compiled loops that take an increment to observed values and back.
 
 `jacobian` is (location, variable, column). `rows` (location, variable) numbers the values, or is -1.
-`columns` are those of the own cells and those of the borrowed ones.
+`columns` is the increment in two arrays (cell, column): on this rank's own cells, and on those borrowed from others.
+`interpolation` is a matrix (location, cell) in compressed rows. `entries` are those of `at_one_time.Entries`.
+
+A strip is as many numbers as the processor handles at once. The calls of `prefetch` change no result: they ask for
+memory some steps before it is needed.
 """
 
 import numpy as np
@@ -21,10 +25,18 @@ from jedipy.compute.threads import kernel
 
 @kernel
 def weigh_columns(
-    start: int, stop: int, jacobian: np.ndarray, rows: np.ndarray, around: tuple, columns: tuple, values: np.ndarray
+    start: int,
+    stop: int,
+    jacobian: np.ndarray,
+    rows: np.ndarray,
+    interpolation: tuple,
+    columns: tuple,
+    values: np.ndarray,
 ) -> None:
-    """values += the Jacobian times the `columns`, interpolated by the compressed rows `around` the locations."""
-    (_, variables, width), (first, cells, weights), (own, borrowed) = jacobian.shape, around, columns
+    """values += the Jacobian times the `columns`, interpolated to the locations."""
+    _, variables, width = jacobian.shape
+    first, cells, weights = interpolation
+    own, borrowed = columns
     for location in range(start, stop):
         prefetch_one(values, rows[min(location + 8, stop - 1), 0])
         for k in range(0, width, STRIP):
@@ -44,14 +56,17 @@ def weigh_columns(
 
 @kernel
 def spread_over_columns(
-    jacobian: np.ndarray, rows: np.ndarray, around: tuple, columns: tuple, values: np.ndarray
+    jacobian: np.ndarray, rows: np.ndarray, interpolation: tuple, columns: tuple, values: np.ndarray
 ) -> None:
     """The adjoint of `weigh_columns`, added to `columns`. Locations share cells, so it takes one thread."""
-    (locations, variables, width), (first, cells, weights), (own, borrowed) = jacobian.shape, around, columns
+    locations, variables, width = jacobian.shape
+    first, cells, weights = interpolation
+    own, borrowed = columns
     for location in range(locations):
         prefetch_one(values, rows[min(location + 8, locations - 1), 0])
         for k in range(0, width, STRIP):
-            left, sums = width - k, zero_strip(own)
+            left = width - k
+            sums = zero_strip(own)
             for variable in range(variables):
                 if rows[location, variable] >= 0:
                     at = (location * variables + variable) * width + k
@@ -71,7 +86,8 @@ def spread_over_columns(
 def read_entries(entries: tuple, field: np.ndarray, sums: np.ndarray) -> None:
     """sums[row] += weight field[cell, level] for each entry. Rows repeat, so it takes one thread."""
     cells, levels, rows, weights = entries
-    step, last = pitch(field), len(weights) - 1
+    step = pitch(field)
+    last = len(weights) - 1
     for entry in range(len(weights)):
         ahead = np.uint64(min(entry + 128, last))
         prefetch_one(field, np.int64(cells[ahead]) * step + levels[ahead])
@@ -83,11 +99,16 @@ def read_entries(entries: tuple, field: np.ndarray, sums: np.ndarray) -> None:
 def spread_entries(start: int, stop: int, entries: tuple, sums: np.ndarray, field: np.ndarray, add: bool) -> None:
     """The adjoint of `read_entries`, on some cells, for entries in the cells' order. It fills the field, or `add`s."""
     cells, levels, rows, weights = entries
-    depth, step, entry, count = field.shape[1], pitch(field), 0, len(weights)
+    depth = field.shape[1]
+    step = pitch(field)
+    count = len(weights)
+    # Find the first entry of these cells, in long strides and then in short ones.
+    entry = 0
     while entry + 4096 < count and cells[entry + 4096] < start:
         entry += 4096
     while entry < count and cells[entry] < start:
         entry += 1
+    # Clear 64 cells at a time, and add their entries while they are in the cache.
     for first in range(start, stop, 64):
         last = min(first + 64, stop)
         for cell in range(first, last):

@@ -31,8 +31,9 @@ class MeshChange:
 
     def __init__(self, source: Geometry, target: Geometry, extend: bool = False) -> None:
         check_levels(source, target)
-        self.source, self.target = source, target
-        # With the target's halo, because H has terms there.
+        self.source = source
+        self.target = target
+        # With the target's halo, because H has entries there.
         self._halo, self._matrix = interpolation_from(source, target.cells.points, extend)
         if outside := target.comm.sum(int((np.diff(self._matrix.indptr)[: target.cell_count] == 0).sum())):
             raise InputError(
@@ -41,17 +42,18 @@ class MeshChange:
             )
 
     def increments(self, layout: v.Layout) -> FieldMap:
+        """The operator that interpolates increments of this layout."""
         matrices = {name: {name: self._matrix} for name in layout.variables}
         if set(v.WINDS) <= matrices.keys():
             matrices |= self._winds
         return FieldMap(self.source, layout, self._halo, self.target.cell_count, layout, matrices)
 
     def field(self, values: np.ndarray) -> np.ndarray:
-        """A scalar (cell,) or (cell, level)."""
+        """Interpolate a scalar field, (cell,) or (cell, level)."""
         return self._stencil.apply(self._halo.apply(values))
 
     def state(self, state: State, variables: Collection[str]) -> State:
-        """Only these variables."""
+        """Interpolate these variables of a state, and leave out the others."""
         fields = {name: self.field(state[name]) for name in variables if name not in v.WINDS}
         if winds := tuple(name for name in v.WINDS if name in variables):
             layout = v.Layout(winds, self.source.level_count)
@@ -64,20 +66,26 @@ class MeshChange:
 
     @cached_property
     def _winds(self) -> dict[str, dict[str, csr_array]]:
-        entries, cells = self._matrix.tocoo(), self.target.cells
-        east, north = east_north(cells.latitude, cells.longitude)
-        source_east, _ = east_north(*map(self._halo.apply, (self.source.latitude, self.source.longitude)))
-        turn = np.arctan2(*(inner(axis[entries.row], source_east[entries.col]) for axis in (north, east)))
-        turn *= np.bincount(entries.row, np.abs(turn) > _NOTABLE_TURN, entries.shape[0])[entries.row] > 0
-        same, other = (csr_array((entries.data * f(turn), entries.coords), entries.shape) for f in (np.cos, np.sin))
-        other.eliminate_zeros()
+        """The matrices for the two wind components, which turn each source wind into the target's east and north."""
+        entries = self._matrix.tocoo()
+        east, north = east_north(self.target.cells.latitude, self.target.cells.longitude)
+        source_east, _ = east_north(self._halo.apply(self.source.latitude), self._halo.apply(self.source.longitude))
+        source_east = source_east[entries.col]
+        angle = np.arctan2(inner(north[entries.row], source_east), inner(east[entries.row], source_east))
+        # A target cell turns all of its source winds or none.
+        is_near_pole = np.bincount(entries.row, np.abs(angle) > _NOTABLE_TURN, entries.shape[0]) > 0
+        angle *= is_near_pole[entries.row]
+        cosine = csr_array((entries.data * np.cos(angle), entries.coords), entries.shape)
+        sine = csr_array((entries.data * np.sin(angle), entries.coords), entries.shape)
+        sine.eliminate_zeros()
         return {
-            v.EASTWARD_WIND: {v.EASTWARD_WIND: same, v.NORTHWARD_WIND: -other},
-            v.NORTHWARD_WIND: {v.NORTHWARD_WIND: same, v.EASTWARD_WIND: other},
+            v.EASTWARD_WIND: {v.EASTWARD_WIND: cosine, v.NORTHWARD_WIND: -sine},
+            v.NORTHWARD_WIND: {v.NORTHWARD_WIND: cosine, v.EASTWARD_WIND: sine},
         }
 
 
 def check_levels(first: Geometry, second: Geometry) -> None:
+    """Refuse two meshes whose levels differ in number or in mean height."""
     if first.level_count != second.level_count:
         difference = f"has {first.level_count} levels, but {second.name} has {second.level_count}"
     else:

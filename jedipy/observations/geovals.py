@@ -14,7 +14,7 @@ from jedipy.fields import variables as v
 from jedipy.fields.state import State
 from jedipy.geometry.interpolation import Locations
 from jedipy.geometry.stencil import sparse_rows
-from jedipy.jacobian.sampling import Terms
+from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations import model_fields
 from jedipy.observations.kernels import bracket_columns
 from jedipy.observations.space import TimedLocations, some_locations
@@ -96,7 +96,7 @@ class GeoVaLs:
 
     def linear_terms(
         self, locations: Locations, variable: str, where: LevelWeights, rows: np.ndarray, layout: v.Layout
-    ) -> Terms:
+    ) -> SparseJacobian:
         """The derivative of `at` by the analysis variables, with `where` frozen.
 
         `rows` (location,) numbers the results, and is -1 for those not wanted.
@@ -116,9 +116,9 @@ class GeoVaLs:
         slopes = model_fields.slopes(
             self.state, variable, lambda name, shift: self._on_mesh(name)[cells, levels + shift].astype(float)
         )
-        return Terms.join(
+        return SparseJacobian.join(
             [
-                Terms(rows, cells, layout.columns(name).start + levels, weights * slope)
+                SparseJacobian(rows, cells, layout.columns(name).start + levels, weights * slope)
                 for name, slope in slopes.items()
                 if name in layout.variables
             ]
@@ -126,7 +126,7 @@ class GeoVaLs:
 
     def column_terms(
         self, locations: Locations, jacobians: Mapping[str, np.ndarray], rows: np.ndarray, layout: v.Layout
-    ) -> Terms:
+    ) -> SparseJacobian:
         """The derivative by the analysis variables of values that depend on `columns`.
 
         `jacobians` has the same fields on every rank, each (location, variable, level) or, at the surface,
@@ -138,7 +138,7 @@ class GeoVaLs:
             weights = np.atleast_3d(jacobian)[wanted]
             levels = np.broadcast_to(np.arange(weights.shape[1], dtype=np.int32), weights.shape)
             parts.append(self.linear_terms(places, variable, LevelWeights(levels, weights), rows[wanted], layout))
-        return Terms.join(parts)
+        return SparseJacobian.join(parts)
 
     def interpolation(self, locations: Locations) -> csr_array:
         """(location, own + halo cell)."""

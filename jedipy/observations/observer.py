@@ -13,7 +13,7 @@ import numpy as np
 from jedipy.errors import InputError
 from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
-from jedipy.jacobian.sampling import Terms
+from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.bias.correction import Bias, BiasCorrection
 from jedipy.observations.domain import OffDomain, off_domain
 from jedipy.observations.filters.base import Filter
@@ -143,7 +143,7 @@ class Comparison:
         """H(x), (location, variable), without bias correction or quality control."""
         return self._operator._simulation(self.model, self.space).hofx
 
-    def linearize(self, rows: np.ndarray, layout: Layout) -> Terms:
+    def linearize(self, rows: np.ndarray, layout: Layout) -> SparseJacobian:
         """The Jacobian of H at this state, by increments of this `layout`.
 
         `rows` (location, variable) gives each value its row in the Jacobian, or -1 to leave it out.

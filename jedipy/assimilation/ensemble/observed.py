@@ -13,7 +13,7 @@ from jedipy.assimilation.ensemble.taper import Taper
 from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
 from jedipy.geometry.sphere import point_at
-from jedipy.jacobian.sampling import Terms
+from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.flags import Flag
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.observer import Comparison, Evaluation, Observer
@@ -111,7 +111,7 @@ class ObservedEnsemble:
         return ObservedValues.join(parts)
 
 
-def sensed_levels(jacobian: Terms, count: int, layout: Layout, sizes: np.ndarray) -> np.ndarray:
+def sensed_levels(jacobian: SparseJacobian, count: int, layout: Layout, sizes: np.ndarray) -> np.ndarray:
     """(value,) the mean level, weighted by |∂H/∂x| times the size of x. NaN for a value that senses nothing.
 
     That puts an in-situ value between its two levels, surface pressure at the lowest, and a radiance in the
@@ -120,7 +120,7 @@ def sensed_levels(jacobian: Terms, count: int, layout: Layout, sizes: np.ndarray
     moments = np.column_stack([sizes, sizes * layout.column_levels])
     shape = (count, layout.width)
     sums = coo_array((np.abs(jacobian.weights), (jacobian.rows, jacobian.columns)), shape=shape).tocsr() @ moments
-    for part in jacobian.deep:
+    for part in jacobian.whole_columns:
         wanted = part.rows >= 0
         for name, slopes in part.jacobians.items():
             sums[part.rows[wanted]] += np.abs(slopes[wanted]) @ moments[layout.columns(name)]

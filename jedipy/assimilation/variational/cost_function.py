@@ -14,9 +14,11 @@ from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
 from jedipy.geometry.geometry import Geometry
+from jedipy.jacobian.at_one_time import HAtOneTime
+from jedipy.jacobian.in_time import HInTime
+from jedipy.jacobian.linearized_h import LinearizedH
 from jedipy.jacobian.mesh_change import MeshChange
-from jedipy.jacobian.sampling import Sampling, Terms
-from jedipy.jacobian.timed_sampling import TimedSampling
+from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.observer import Comparison, Evaluation, Observer
 
@@ -25,7 +27,7 @@ from jedipy.observations.observer import Comparison, Evaluation, Observer
 class Linearization:
     """The observation term of one outer loop, over the values in use, observer after observer."""
 
-    observe: Sampling  # H, from the mesh of B; a `TimedSampling` if B has time slots
+    observe: LinearizedH
     used: np.ndarray  # which of all observers' values, each (location, variable), are in use
     departures: np.ndarray  # d = y - h(x), with the bias that the analysis started from
     inverse_variances: np.ndarray  # the diagonal of R⁻¹
@@ -121,20 +123,20 @@ class CostFunction:
                 departures[-1] += problem.learnt_bias()
                 biases[number] = slice(count, count + len(errors[-1])), problem
             count += len(errors[-1])
-        slots = [Terms.join(terms)]
+        slots = [SparseJacobian.join(terms)]
         del terms
         if len(model.trajectory) > 1:
             slots = slots[0].by_slot(len(geometry.cells.ids), len(model.trajectory))
-            slots = slots if covariance.slots > 1 else [Terms.join(slots)]
-        sampling: Callable[[Terms], Sampling] = partial(Sampling, geometry, layout, count)
+            slots = slots if covariance.slots > 1 else [SparseJacobian.join(slots)]
+        sampling: Callable[[SparseJacobian], HAtOneTime] = partial(HAtOneTime, geometry, layout, count)
         left = np.concatenate(departures)
         for each, increment in zip(slots, undone, strict=False):
             left += sampling(each).apply(increment.values)
         if change := self._mesh_change(covariance.geometry):
-            sampling = partial(change.increments(layout).sampling, count)
-        observe = TimedSampling(slots, sampling) if covariance.slots > 1 else sampling(slots[0])
+            sampling = partial(change.increments(layout).followed_by, count)
+        observe = HInTime(slots, sampling) if covariance.slots > 1 else sampling(slots[0])
         used = np.concatenate([np.empty(0, bool), *(evaluation.used.ravel() for evaluation in evaluations)])
-        return Linearization(observe, used, left, np.concatenate(errors) ** -2, biases)  # type: ignore[arg-type]
+        return Linearization(observe, used, left, np.concatenate(errors) ** -2, biases)
 
     def _mesh_change(self, source: Geometry) -> MeshChange | None:
         if source is not self.background.geometry and source not in self._mesh_changes:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from operator import add
 
 import numpy as np
 
+from jedipy.assimilation.variational.analysis import Analysis
 from jedipy.assimilation.variational.background_scale import large_increments_under, may_move_far
 from jedipy.assimilation.variational.bias_learning import BiasProblem
-from jedipy.assimilation.variational.conjugate_gradient import Iterate, Overflow
+from jedipy.assimilation.variational.conjugate_gradient import Overflow
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.assimilation.variational.diagnosis import largest_departure
 from jedipy.assimilation.variational.minimizer import Algorithm, SpaceName, chosen_space, solver_for
@@ -21,7 +22,6 @@ from jedipy.covariance.base import Covariance
 from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
-from jedipy.observations.bias.table import BiasTable
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.observer import Evaluation, Observer
 
@@ -36,23 +36,6 @@ class OuterLoop:
     def __post_init__(self) -> None:
         if self.inner_iterations < 0 or not self.reduction >= 0:
             raise InputError(f"neither the inner iterations nor the reduction can be negative: {self}.")
-
-
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    """What `analyse` found."""
-
-    state: State
-    #: The sum of the inner loops' solutions. `state - background` differs from it where water was limited.
-    increment: Increment
-    #: For each observer, in order: its evaluation at the background, then after each outer loop.
-    evaluations: tuple[tuple[Evaluation, ...], ...]
-    #: For each outer loop, the cost at the start and after each inner iteration.
-    history: tuple[tuple[Iterate, ...], ...]
-    #: For each outer loop, the condition number of its Hessian in control space, estimated from below.
-    condition_numbers: tuple[float, ...]
-    _trajectory: tuple[State, ...]  # the analysis in each time slot
-    _bias_tables: Mapping[int, BiasTable]  # for the next cycle, by observer's number
 
 
 def analyse(

@@ -17,8 +17,7 @@ from jedipy.covariance.potentials import WindFromPotentials, as_potentials, pote
 from jedipy.fields.ensemble import Ensemble, storage_of
 from jedipy.fields.state import State
 from jedipy.fields.variables import POTENTIALS, WINDS
-from jedipy.jacobian.sampling import Sampling
-from jedipy.jacobian.timed_sampling import TimedSampling
+from jedipy.jacobian.linearized_h import LinearizedH
 from jedipy.linear.operator import BlockColumn, LinearOperator, Reshape, Sum
 
 
@@ -51,7 +50,7 @@ class EnsembleCovariance(Covariance):
     def square_root(self) -> LinearOperator:
         return self._sum.square_root @ self._alpha.smoothing
 
-    def sampled_square_root(self, observe: Sampling) -> LinearOperator:
+    def sampled_square_root(self, observe: LinearizedH) -> LinearOperator:
         return self._sum.sampled_square_root(observe) @ self._alpha.smoothing
 
     def localization_alone(self) -> EnsembleCovariance:
@@ -94,7 +93,7 @@ class EnsembleInTime(CovarianceInTime):
         stacked = BlockColumn([each.square_root for each in self._sums], [shape[1:]] * self.slots)
         return Reshape((prod(shape),), shape) @ stacked @ self._smoothing
 
-    def sampled_square_root(self, observe: TimedSampling) -> LinearOperator:  # type: ignore[override]
+    def sampled_square_root(self, observe: LinearizedH) -> LinearOperator:
         pairs = zip(self._sums, observe.slots, strict=True)
         return Sum([each.observed_square_root(slot) for each, slot in pairs]) @ self._smoothing
 

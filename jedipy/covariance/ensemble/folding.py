@@ -9,7 +9,7 @@ from jedipy.compute.kernels import stable_order
 from jedipy.compute.threads import over_rows
 from jedipy.covariance.ensemble import kernels as ensemble_kernels
 from jedipy.fields.ensemble import Ensemble, storage_of
-from jedipy.jacobian.sampling import Sampling
+from jedipy.jacobian.at_one_time import HAtOneTime
 from jedipy.linear.operator import LinearOperator
 
 
@@ -23,14 +23,14 @@ class FoldedEnsemble(LinearOperator):
 
     def __init__(
         self,
-        observe: Sampling,
+        observe: HAtOneTime,
         ensemble: Ensemble,
         variables: Sequence[str],
         interpolation: csr_array,
         modes: np.ndarray,
     ) -> None:
         self._modes = modes
-        self._sums = observe.partial_sums
+        self._sums = observe.partial_sum_count
         members = len(ensemble)
         self.domain = (interpolation.shape[1], modes.shape[1], members)
         cells, levels, rows = (np.concatenate([observe.entries[name][k] for name in variables]) for k in range(3))

@@ -12,7 +12,8 @@ from jedipy.covariance.ensemble.combination import MemberCombination
 from jedipy.covariance.ensemble.folding import FoldedEnsemble
 from jedipy.covariance.weighted import WeightedCovariance
 from jedipy.fields.ensemble import Ensemble
-from jedipy.jacobian.sampling import Sampling
+from jedipy.jacobian.at_one_time import HAtOneTime
+from jedipy.jacobian.linearized_h import LinearizedH
 from jedipy.linear.operator import LinearOperator
 
 
@@ -38,17 +39,17 @@ class _MemberTerm(Covariance):
     def square_root(self) -> LinearOperator:
         return self._root
 
-    def sampled_square_root(self, observe: Sampling) -> LinearOperator:
-        return _Sampled(observe, self)
+    def sampled_square_root(self, observe: LinearizedH) -> LinearOperator:
+        return _Sampled(observe.only_slot, self)
 
 
 class _Sampled(LinearOperator):
     """Smoothed alpha to H's samples: the folded sums, and whole columns."""
 
-    def __init__(self, observe: Sampling, term: _MemberTerm) -> None:
+    def __init__(self, observe: HAtOneTime, term: _MemberTerm) -> None:
         parts = (term.ensemble, term.field.variables, term.field.interpolation, term.modes)
         self._observe, self._folded = observe, FoldedEnsemble(observe, *parts)
-        self.domain, deep = self._folded.domain, observe.deep
+        self.domain, deep = self._folded.domain, observe.whole_columns
         # Folded blocks for every channel would be larger than the members' columns that they all share.
         self._columns = deep and MemberCombination(*parts, deep.cells, deep.layout)
 

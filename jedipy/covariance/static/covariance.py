@@ -24,7 +24,7 @@ from jedipy.fields import variables as v
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
 from jedipy.geometry.wind import VertexWeights
-from jedipy.jacobian.sampling import Sampling
+from jedipy.jacobian.linearized_h import LinearizedH
 from jedipy.linear.operator import LinearOperator
 
 log = logging.getLogger(__name__)
@@ -42,8 +42,8 @@ class FactoredCovariance(Covariance):
     def square_root(self) -> LinearOperator:
         return self._root
 
-    def sampled_square_root(self, observe: Sampling) -> LinearOperator:
-        return SampledTiledRoot(self._root, observe)
+    def sampled_square_root(self, observe: LinearizedH) -> LinearOperator:
+        return SampledTiledRoot(self._root, observe.only_slot)
 
     def draw(self, *seed: int) -> Increment:
         """A random increment with this covariance. It depends on the seed, not on the number of ranks."""

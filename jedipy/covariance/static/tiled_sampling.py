@@ -9,7 +9,7 @@ import numpy as np
 from jedipy.covariance.static.tile_kernels import read_tile, spread_over_tile
 from jedipy.covariance.static.tile_steps import TileFields
 from jedipy.covariance.static.tiled_root import TiledRoot, Visit
-from jedipy.jacobian.sampling import Sampling
+from jedipy.jacobian.at_one_time import HAtOneTime
 from jedipy.linear.operator import LinearOperator
 
 #: `TileFields.places`.
@@ -19,7 +19,7 @@ Places = Mapping[str, tuple[int, int]]
 class SampledTiledRoot(LinearOperator):
     """U, then the reading of H's samples, each from its tile while that is in the processor's cache."""
 
-    def __init__(self, root: TiledRoot, observe: Sampling) -> None:
+    def __init__(self, root: TiledRoot, observe: HAtOneTime) -> None:
         self._root = root
         self._observe = observe
         self.domain = root.domain
@@ -54,7 +54,7 @@ class SampledTiledRoot(LinearOperator):
         return self._root.backward(fill)
 
 
-def _point_values(observe: Sampling, places: Places, first_cells: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+def _point_values(observe: HAtOneTime, places: Places, first_cells: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
     """For each tile, the terms of H's sums that lie in it: their places in its `flat` array, their sums and weights."""
     bounds = {name: np.searchsorted(cells, first_cells) for name, (cells, *_) in observe.entries.items()}
     for number, first_cell in enumerate(first_cells[:-1]):
@@ -67,14 +67,14 @@ def _point_values(observe: Sampling, places: Places, first_cells: np.ndarray) ->
         yield tuple(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _whole_columns(observe: Sampling, places: Places, first_cells: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+def _whole_columns(observe: HAtOneTime, places: Places, first_cells: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
     """For each tile, the columns that H reads whole: their rows among the samples, their slots, and the variables.
 
     A variable is four numbers: its two `places`, its number of levels, and its first column among the samples.
     """
     cells = np.zeros(0, np.int64)
     variables = np.zeros((0, 4), np.int64)
-    if deep := observe.deep:
+    if deep := observe.whole_columns:
         cells, layout = deep.cells, deep.layout
         listed = [(*places[name], layout.depth(name), layout.columns(name).start) for name in layout.variables]
         variables = np.array(listed, np.int64).reshape(-1, 4)

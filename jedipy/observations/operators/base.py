@@ -12,7 +12,7 @@ from jedipy.errors import InputError, suggest
 from jedipy.fields import surface
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
-from jedipy.jacobian.sampling import Terms
+from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.derived import is_derivable
 from jedipy.observations.geovals import GeoVaLs, LevelWeights
 from jedipy.observations.names import split_channel
@@ -62,7 +62,7 @@ class ObsOperator(ABC):
         """H(x), alone or with diagnostics."""
 
     @abstractmethod
-    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> Terms:
+    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> SparseJacobian:
         """The Jacobian at the model's state. `rows` (location, variable) numbers the values wanted; else -1."""
 
     def _extra_fields(self, observed: Collection[str]) -> tuple[str, ...]:
@@ -132,11 +132,11 @@ class LevelOperator(ObsOperator):
             [model.at(space.locations, MODEL_VARIABLES.get(name, name), where) for name in space.variables]
         )
 
-    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> Terms:
+    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> SparseJacobian:
         where = self._levels(model, space)
         # A linear operator of another kind than the nonlinear one may fail where that did not.
         rows = np.where(np.isfinite(where.weights).all(axis=1, keepdims=True), rows, -1)
-        return Terms.join(
+        return SparseJacobian.join(
             [
                 model.linear_terms(space.locations, MODEL_VARIABLES.get(name, name), where, rows[:, index], layout)
                 for index, name in enumerate(space.variables)

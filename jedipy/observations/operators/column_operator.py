@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jedipy.errors import InputError
 from jedipy.fields.variables import Layout
-from jedipy.jacobian.sampling import Terms
+from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.model_fields import field_named, hydrometeor_of
 from jedipy.observations.operators.base import ObsOperator, Simulation
@@ -68,7 +68,7 @@ class ColumnOperator(ObsOperator):
             diagnostics[name][inside] = values
         return Simulation(hofx, diagnostics)
 
-    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: Layout) -> Terms:
+    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: Layout) -> SparseJacobian:
         comm, wanted = space.geometry.comm, (rows >= 0).any(axis=1) & space.locations.inside
         part, rows = space.at(wanted), rows[wanted]
         columns = self._columns(model, part)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields.variables import Layout
-from jedipy.jacobian.sampling import Terms
+from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.operators.base import ObsOperator, Simulation
 from jedipy.observations.space import ObsSpace
@@ -57,8 +57,8 @@ class Composite(ObsOperator):
                 whole.diagnostics.setdefault(name, np.full(shape + values.shape[2:], np.nan))[:, columns] = values
         return whole
 
-    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: Layout) -> Terms:
-        return Terms.join(
+    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: Layout) -> SparseJacobian:
+        return SparseJacobian.join(
             [
                 operator._linearize(model, part, rows[:, columns], layout)
                 for operator, part, columns in self._parts(space)

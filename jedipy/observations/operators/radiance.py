@@ -13,8 +13,7 @@ from jedipy.errors import InputError, suggest
 from jedipy.fields import surface, thermodynamics
 from jedipy.fields import variables as v
 from jedipy.fields.constants import GRAVITY
-from jedipy.jacobian.column_sampling import ColumnTerms
-from jedipy.jacobian.sampling import Terms
+from jedipy.jacobian.sparse import ColumnJacobians, SparseJacobian
 from jedipy.observations import model_fields
 from jedipy.observations.geovals import GeoVaLs, LevelWeights
 from jedipy.observations.names import split_channel
@@ -108,7 +107,7 @@ class Microwave(ObsOperator):
     def _simulate(self, model: GeoVaLs, space: ObsSpace) -> Simulation:
         return self._transfer(model, space).simulation
 
-    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> Terms:
+    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> SparseJacobian:
         transfer, inside = self._transfer(model, space), np.flatnonzero(space.locations.inside)
         locations = some_locations(space.locations, inside)
         rows = np.where(np.isfinite(transfer.simulation.hofx), rows, -1)[inside]
@@ -117,8 +116,8 @@ class Microwave(ObsOperator):
             for name, values in transfer.jacobians.items()
             if name in layout.variables and (self.varied is None or name == v.TEMPERATURE or name in self.varied)
         }
-        columns = ColumnTerms(rows, model.interpolation(locations), jacobians)
-        return Terms.join([], [columns] if jacobians else [])
+        columns = ColumnJacobians(rows, model.interpolation(locations), jacobians)
+        return SparseJacobian.join([], [columns] if jacobians else [])
 
     def _transfer(self, model: GeoVaLs, space: ObsSpace) -> _Transfer:
         """Computed once for each state: the filters and bias predictors need the Jacobians too."""

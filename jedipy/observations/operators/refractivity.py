@@ -9,7 +9,7 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
-from jedipy.jacobian.sampling import Terms
+from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.constants import GRAVITY, R_DRY, R_VAPOUR
 from jedipy.observations.geovals import GeoVaLs, LevelWeights
 from jedipy.observations.heights import geopotential_height
@@ -71,10 +71,12 @@ class GnssroRefNCEP(ObsOperator):
     def _simulate(self, model: GeoVaLs, space: ObsSpace) -> np.ndarray:
         return self._with_slopes(model, space)[0][:, None]
 
-    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> Terms:
+    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> SparseJacobian:
         refractivity, slopes = self._with_slopes(model, space)
         wanted = np.where(np.isfinite(refractivity), rows[:, 0], -1)
-        return Terms.join([model.linear_terms(space.locations, *item, wanted, layout) for item in slopes.items()])
+        return SparseJacobian.join(
+            [model.linear_terms(space.locations, *item, wanted, layout) for item in slopes.items()]
+        )
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")  # an absurd height fails as NaN
     def _with_slopes(self, model: GeoVaLs, space: ObsSpace) -> tuple[np.ndarray, dict[str, LevelWeights]]:

@@ -147,7 +147,7 @@ def test_time_slots_give_the_kalman_formula(kind, linear, space):
     analysis = run(
         CostFunction(background, covariance, [surface_reports(background, linear)], trajectory=states), space
     )
-    before, after = (np.concatenate([lowest(state) for state in each]) for each in (states, analysis._trajectory))
+    before, after = (np.concatenate([lowest(state) for state in each]) for each in (states, analysis.trajectory))
     assert after - before == pytest.approx(kalman(b @ h.T, h, h @ before), abs=1e-8)
     assert whole_obs(analysis.evaluations[0][-1].space, analysis.evaluations[0][-1].hofx)[:, 0] == pytest.approx(
         h @ after

@@ -58,7 +58,7 @@ def test_state_and_coefficients_are_those_of_the_augmented_kalman_formula(space_
         weight * whole(geometry, column["temperature"]) for weight, column in zip(weights, b_ht, strict=True)
     )
     assert whole(geometry, analysis.increment["temperature"]) == pytest.approx(expected, abs=1e-8)
-    learnt = analysis._bias_tables[0]
+    learnt = analysis.bias_tables[0]
     assert learnt.coefficients.ravel() == pytest.approx(first.ravel() + b_beta @ p.T @ weights, abs=1e-8)
     assert learnt.variances.ravel() == pytest.approx(1 / (1 / np.diag(b_beta) + (p**2).sum(axis=0) / 0.09))
     assert analysis.history[0][-1].cost == pytest.approx(d @ weights / 2)

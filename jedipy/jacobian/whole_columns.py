@@ -1,0 +1,107 @@
+"""H for values that depend on whole columns of an increment, as radiances do."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jedipy.compute.kernels import stable_order
+from jedipy.compute.threads import over_rows
+from jedipy.fields.variables import Layout
+from jedipy.geometry.geometry import Geometry
+from jedipy.geometry.halo import Halo
+from jedipy.geometry.stencil import Stencil, sparse_rows
+from jedipy.jacobian.kernels import spread_over_columns, weigh_columns
+from jedipy.jacobian.sparse import ColumnJacobians
+from jedipy.linear.operator import LinearOperator
+
+_BATCH = 4096  # locations, so that reordering their Jacobians needs no large copy
+
+
+class _KernelInput(NamedTuple):
+    """One `ColumnJacobians`, for its locations in use."""
+
+    jacobian: np.ndarray  # (location, variable, column)
+    rows: np.ndarray  # (location, variable)
+    #: A matrix (location, cell) in compressed rows: each location's first entry, the entries' cells, their weights.
+    interpolation: tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+class WholeColumnH(LinearOperator):
+    """From the increment's `layout.variables` on this rank's `cells`, (cell, column), to `count` values.
+
+    It interpolates the columns to each location and then applies the Jacobians. The two steps are not multiplied
+    out, because a location's channels share its column. Collective.
+    """
+
+    def __init__(
+        self, geometry: Geometry, halo: Halo, analysis: Layout, count: int, parts: Sequence[ColumnJacobians]
+    ) -> None:
+        names = tuple(name for name in analysis.variables if any(name in part.jacobians for part in parts))
+        self.layout = Layout(names, analysis.levels, analysis.surface)
+        self._count = count
+        self._dtype = geometry.dtype
+
+        is_read = np.zeros(len(halo.ids))
+        for part in parts:
+            is_read[part.interpolation[part.in_use].indices] = 1
+        #: The own cells that a location on any rank reads.
+        self.cells = np.flatnonzero(halo.adjoint(is_read))
+        self.domain = (len(self.cells), self.layout.width)
+        self._select_cells = Stencil(sparse_rows(self.cells[:, None], np.ones(1), geometry.cell_count), self._dtype)
+
+        borrowed = geometry.cell_count + np.flatnonzero(is_read[geometry.cell_count :])
+        owners = halo.apply(np.full(geometry.cell_count, geometry.comm.rank))[borrowed]
+        self._halo = Halo(geometry.comm, halo.ids[self.cells], halo.ids[borrowed], owners)
+        self._parts = [self._kernel_input(part, halo.ids) for part in parts]
+
+    def _kernel_input(self, part: ColumnJacobians, cell_ids: np.ndarray) -> _KernelInput:
+        # With the locations in the order of their cells, the interpolation reads memory in one sweep.
+        first_cells = part.interpolation.indices[part.interpolation.indptr[part.in_use]]
+        locations = part.in_use[stable_order(first_cells)]
+        jacobian = np.zeros((len(locations), part.rows.shape[1], self.layout.width), self._dtype)
+        for name, derivatives in part.jacobians.items():
+            for start in range(0, len(locations), _BATCH):
+                batch = slice(start, start + _BATCH)
+                jacobian[batch, :, self.layout.columns(name)] = derivatives[locations[batch]]
+        matrix = part.interpolation[locations]
+        cells = self._halo.rows_of(cell_ids[matrix.indices])
+        interpolation = (matrix.indptr.astype(np.int64), cells, matrix.data.astype(self._dtype))
+        return _KernelInput(jacobian, np.ascontiguousarray(part.rows[locations], np.int64), interpolation)
+
+    def take(self, fields: Mapping[str, np.ndarray], columns: np.ndarray) -> None:
+        """Fill this operator's input from whole fields (cell, level)."""
+        for name in self.layout.variables:
+            self._select_cells.write(fields[name], columns[:, self.layout.columns(name)])
+
+    def put(self, columns: np.ndarray, fields: Mapping[str, np.ndarray]) -> None:
+        """The adjoint of `take`: fills the fields that it reads."""
+        for name in self.layout.variables:
+            self._select_cells.write_adjoint(columns[:, self.layout.columns(name)], fields[name])
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        values = np.zeros(self._count)
+        self.add_to(values, x)
+        return values
+
+    def add_to(self, values: np.ndarray, x: np.ndarray) -> None:
+        """values += H x."""
+        own = np.ascontiguousarray(x, self._dtype)
+        columns = own, self._halo.borrowed(own)
+        for jacobian, rows, interpolation in self._parts:
+            over_rows(weigh_columns, len(rows), jacobian.size, jacobian, rows, interpolation, columns, values)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        columns = np.empty(self.domain, self._dtype)
+        self.write_adjoint(y, columns)
+        return columns
+
+    def write_adjoint(self, y: np.ndarray, own: np.ndarray) -> None:
+        """Put Hᵀy into `own`, which has the shape of the `domain`."""
+        own[...] = 0
+        borrowed = np.zeros((len(self._halo.ids) - len(own), self.layout.width), self._dtype)
+        for jacobian, rows, interpolation in self._parts:
+            spread_over_columns(jacobian, rows, interpolation, (own, borrowed), np.ascontiguousarray(y, float))
+        self._halo.give_back(borrowed, own)
