@@ -13,7 +13,7 @@ import jedipy
 from jedipy.applications.report import render_table
 from jedipy.assimilation.ensemble.ensrf import ensrf
 from jedipy.assimilation.ensemble.letkf import letkf
-from jedipy.assimilation.ensemble.observed import TURN_BITS, ObservedValues
+from jedipy.assimilation.ensemble.observed import ORDER_BITS, ObservedValues
 from jedipy.assimilation.ensemble.taper import Taper
 from jedipy.covariance.ensemble.localization import Localization
 from jedipy.geometry.icosahedral import icosahedral_mesh
@@ -33,7 +33,7 @@ def row(cells: int, names: list[str]) -> list[str]:
     length = 1200e3 * (FULL_SIZE / cells) ** 0.5
     taper = Taper(jedipy.State(geometry, {}), Localization(length, 6e3))
     values = ObservedValues(
-        rng.integers(2**TURN_BITS, size=count),
+        rng.integers(2**ORDER_BITS, size=count),
         unit(rng.standard_normal((count, 3))),
         rng.integers(LEVELS - 1, size=count),
         rng.random(count),

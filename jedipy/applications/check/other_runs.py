@@ -9,8 +9,8 @@ from jedipy.applications.cycle.checks import check_inputs, outside_inputs
 from jedipy.applications.cycle.driver import Choice
 from jedipy.applications.cycle.experiment import Experiment
 from jedipy.applications.cycle.resuming import lineage_of
-from jedipy.applications.ensemble.methods import method_files
 from jedipy.applications.forecast import output_files
+from jedipy.assembly.ensemble import method_files
 from jedipy.assembly.files import NamedFile
 from jedipy.assembly.review.model_files import WHOLE_STATE
 from jedipy.assembly.review.problems import Depth

@@ -6,19 +6,17 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from jedipy.applications.ensemble.methods import Prior, member_increments, method_files
-from jedipy.applications.ensemble.report import Outcome
+from jedipy.applications.ensemble.report import tell_outcome
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly import builders, meshes
 from jedipy.assembly.covariances import warn_of_repeats
+from jedipy.assembly.ensemble import build_update, method_files
 from jedipy.assembly.files import Files, NamedFile
-from jedipy.assimilation.ensemble.members import MemberSums, Recentring
-from jedipy.assimilation.ensemble.observed import ObservedEnsemble
-from jedipy.assimilation.variational.diagnosis import largest_departure
+from jedipy.assimilation.ensemble.prior import Member, observe_members
+from jedipy.assimilation.ensemble.update import EnsembleAnalysis
 from jedipy.config.model import StateSettings
 from jedipy.config.observations.observers import ObservationsSettings
 from jedipy.config.parsing.document import load_document
@@ -29,17 +27,12 @@ from jedipy.config.runs.variational import VariationalRun
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
 from jedipy.fields.dates import iso
-from jedipy.fields.ensemble import Ensemble
-from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
 from jedipy.formats.ioda.writer import feedback_groups, write_observations
 from jedipy.formats.mpas.state_reader import read_state
 from jedipy.formats.mpas.state_writer import write_analysis, write_increment
 from jedipy.formats.storage.output import FileName, publish
 from jedipy.geometry.geometry import Geometry
-from jedipy.observations.filters.savers import Saver
-from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.observer import Observer
 from jedipy.parallel.launch import world
 
 log = logging.getLogger(__name__)
@@ -87,10 +80,10 @@ def run(yaml_file: FileName) -> None:
     files.begin(comm, settings.model_copy(update={"analysis": analysis}))
     warn_of_repeats(settings.background.all_members(), date, comm)
     outcome = update.run(None)
-    lacking = [name for name in (v.POTENTIAL_TEMPERATURE, v.DRY_DENSITY, v.EDGE_WIND) if name not in outcome.analysis]
+    lacking = [name for name in (v.POTENTIAL_TEMPERATURE, v.DRY_DENSITY, v.EDGE_WIND) if name not in outcome.mean]
     if lacking and comm.is_root:
         log.warning(f"the members have no {' or '.join(lacking)}, so MPAS cannot start from their analyses.")
-    outcome.tell(monitor)
+    tell_outcome(outcome, monitor)
     monitor.closing_table()
     publish(comm)
     for file in written:
@@ -117,7 +110,7 @@ def update_ensemble(
     files = [NamedFile(member) for member in members]
     update = _Update(method, analysis, files, NamedFile(centre) if centre else None, outputs, monitor)
     Files(update.input_files(), update.output_files()).begin(monitor.comm, recorded or method)
-    update.run(geometry).tell(monitor)
+    tell_outcome(update.run(geometry), monitor)
 
 
 @dataclass(frozen=True)
@@ -162,7 +155,7 @@ class _Update:
                         raise InputError(f"{space.name!r} cannot be the name of a feedback file.")
                 yield Path(folder, f"{space.name}.h5")
 
-    def run(self, geometry: Geometry | None) -> Outcome:
+    def run(self, geometry: Geometry | None) -> EnsembleAnalysis:
         cost, monitor = self.analysis.cost_function, self.monitor
         with monitor.phase("read the mesh"):
             geometry = geometry or meshes.build_geometry(cost.geometry, self.date, self.analysis.precision)
@@ -175,68 +168,29 @@ class _Update:
         reader = _Reader(geometry, self.date, cost.analysis_variables, self.observations)
         with monitor.phase("read and observe the members"):
             centre = reader(self.centre) if self.centre else None
-        prior = self._prior(reader, [_without_savers(observer) for observer in observers])
-        increments = member_increments(self.method, self.analysis, prior, monitor)
-        with monitor.phase("add the increments and write"):
-            mean, spread = self._write_members(prior, increments, centre)
-        with monitor.phase("H(x) and quality control"):
-            series = list(zip(prior.observed.evaluations, prior.observed.evaluate(mean), strict=True))
-        outcome = Outcome(prior.mean.state, prior.ensemble.spread(), mean, spread, series, prior.observed.spreads())
+        members = [Member(str(file.path), partial(reader, file), file.blame) for file in self.members]
+        prior = observe_members(members, cost.analysis_variables, observers, monitor)
+        update = build_update(self.method, self.analysis, prior, self.members, centre, monitor)
+        outcome = update.run(prior, monitor, keep=self._write_member)
         with monitor.phase("write the summaries"):
             self._write_summaries(outcome)
         return outcome
 
-    def _prior(self, reader: _Reader, observers: list[Observer]) -> Prior:
-        variables, count, monitor = self.analysis.cost_function.analysis_variables, len(self.members), self.monitor
-        sums, observed = MemberSums(()), ObservedEnsemble(observers, count)
+    def _write_member(self, index: int, state: State) -> None:
+        write_analysis(self.outputs.members[index], state, self.members[index].path)
 
-        def states() -> Iterator[State]:
-            for member, file in enumerate(self.members):
-                state = reader(file)
-                with file.blame():
-                    try:
-                        sums.add(state)
-                    except InputError as error:
-                        raise InputError(f"{file.path}: {error}") from error
-                observed.add(member, state)
-                yield state
-
-        with monitor.phase("read and observe the members"):
-            ensemble = Ensemble.from_stream(states(), count, variables)
-        with monitor.phase("H(x) and quality control"):
-            observed.screen(mean := GeoVaLs(sums.mean()))
-            for evaluation in observed.evaluations:
-                monitor.quality_control(evaluation)
-        return Prior(self.members, lambda member: reader(self.members[member]), ensemble, mean, observed)
-
-    def _write_members(self, prior: Prior, increments: np.ndarray, centre: State | None) -> tuple[State, Increment]:
-        """Returns the mean and the spread of what was written."""
-        geometry, layout = prior.ensemble.geometry, prior.ensemble.layout
-        sums, recentre = MemberSums(layout.variables), None
-        if centre:
-            mean_increment = increments.mean(axis=1, dtype=float).astype(geometry.dtype)
-            recentre = Recentring(prior.mean.state + Increment(geometry, layout, mean_increment), centre)
-        for member, (file, path) in enumerate(zip(self.members, self.outputs.members, strict=True)):
-            state = prior.read(member) + Increment(geometry, layout, np.ascontiguousarray(increments[:, member]))
-            state = recentre(state) if recentre else state
-            if fault := state.impossibility():
-                observed = prior.observed.evaluations
-                hint = largest_departure(observed) if observed else "Nothing was written."
-                raise InputError(f"in the analysis of {file.path}, {fault}. {hint}\nIs the inflation too strong?")
-            write_analysis(path, state, file.path)
-            sums.add(state)
-        return sums.mean(), sums.spread()
-
-    def _write_summaries(self, outcome: Outcome) -> None:
+    def _write_summaries(self, outcome: EnsembleAnalysis) -> None:
         out = self.outputs
-        for path, mean in ((out.background_mean, outcome.background), (out.analysis_mean, outcome.analysis)):
+        for path, mean in ((out.background_mean, outcome.background_mean), (out.analysis_mean, outcome.mean)):
             if path:
                 write_analysis(path, mean, self.members[0].path)
-        spreads = (out.background_spread, outcome.background_spread), (out.analysis_spread, outcome.analysis_spread)
+        spreads = (out.background_spread, outcome.background_spread), (out.analysis_spread, outcome.spread)
         for path, spread in spreads:
             if path:
                 write_increment(path, spread, date=self.date)
-        for path, series, table in zip(self._feedback_files(), outcome.series, outcome.observed_spreads, strict=False):
+        for path, series, table in zip(
+            self._feedback_files(), outcome.evaluations, outcome.observed_spreads, strict=False
+        ):
             groups = feedback_groups(series) | {"BackgroundSpread": table}
             write_observations(path, series[0].space, groups, series[0].dropped)
 
@@ -269,11 +223,3 @@ class _Reader:
         if (len(self._kept) + 1) * size <= _KEPT_BYTES:
             self._kept[file.path] = state
         return state
-
-
-def _without_savers(observer: Observer) -> Observer:
-    """Their files belong to the variational analysis. They keep their places, which messages count."""
-    if not any(isinstance(test, Saver) for test in observer.filters):
-        return observer
-    filters = [replace(test, iterations=()) if isinstance(test, Saver) else test for test in observer.filters]
-    return replace(observer, filters=filters)

@@ -1,22 +1,102 @@
-"""An ensemble of variational analyses, each of its own background and of observations with added noise."""
+"""An ensemble of data assimilations: a variational analysis of each member, of observations with added noise."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from math import sqrt
 
 import numpy as np
 
+from jedipy.assimilation.ensemble.method import EnsembleMethod
 from jedipy.assimilation.ensemble.observed import UNFILTERED
+from jedipy.assimilation.ensemble.prior import Prior
 from jedipy.assimilation.variational.cost_function import CostFunction
+from jedipy.assimilation.variational.minimizer import Algorithm, SpaceName
+from jedipy.assimilation.variational.monitor import Monitor
+from jedipy.assimilation.variational.outer_loop import Analysis, OuterLoop, minimize
 from jedipy.covariance.base import Covariance
-from jedipy.covariance.ensemble.covariance import EnsembleCovariance
 from jedipy.covariance.nicas.noise import keyed_normal
-from jedipy.jacobian.sampling import Sampling
-from jedipy.linear.operator import LinearOperator, Shape
+from jedipy.errors import InputError
+from jedipy.fields.state import State
 from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.observer import Evaluation
+from jedipy.observations.observer import Evaluation, Observer
+
+
+@dataclass(frozen=True, kw_only=True)
+class PerturbedAnalyses(EnsembleMethod):
+    """The EDA's loop over the members. A subclass says what each member's cost function is."""
+
+    name = "EDA"
+    _adds_noise = True
+
+    outer_loops: Sequence[OuterLoop] = (OuterLoop(), OuterLoop())
+    algorithm: Algorithm = "DRPCG"
+    space: SpaceName = "auto"
+
+    @abstractmethod
+    def _cost(self, index: int, background: State, observers: Sequence[Observer]) -> CostFunction:
+        """That of the member with this index, before any noise is added."""
+
+    def _increments(self, prior: Prior, seed: tuple[int, ...], monitor: Monitor) -> np.ndarray:
+        perturbations = prior.perturbations
+        layout = perturbations.layout
+        screened = prior.observed.evaluations
+        noise = observation_noise(screened, len(perturbations), *seed)
+        increments = np.zeros(perturbations.shape, perturbations.geometry.dtype)
+        with monitor.phase("EDA"), monitor.progress("members", len(perturbations)) as advance:
+            for index, member in enumerate(prior.members):
+                background = member.state()
+                cost = self._cost(index, background, prior.observed.observers)
+                if set(cost.covariance.variables) != set(layout.variables):
+                    raise InputError(f"the EDA analyses {layout.variables}, but its B has {cost.covariance.variables}.")
+                own_noise = [table[..., index] for table in noise]
+                perturbed = PerturbedCost(**vars(cost), screened=screened, noise=own_noise)
+                # Diagnoses that draw from B would say the same of every member.
+                quiet = Monitor(monitor.comm, quiet=True, draws=index == 0)
+                analysis = minimize(perturbed, self.outer_loops, self.algorithm, self.space, quiet)
+                for name in layout.variables:
+                    layout.view(increments[:, index], name)[...] = analysis.state[name] - background[name]
+                monitor.say(f"Member {index + 1}: {_descent(analysis)}")
+                advance(index + 1, "")
+        return increments
+
+
+@dataclass(frozen=True)
+class EDA(PerturbedAnalyses):
+    """An ensemble of data assimilations: each member gets a variational analysis of its own, as by `analyse`.
+
+    Each sees the observations plus its own draw from R. The `covariance` is B, or a function that gives it for a
+    member's index. A member analysed with a B that it is part of ends too near the others; to leave it out, pass
+    `ensemble_covariance.without_member`.
+    """
+
+    covariance: Covariance | Callable[[int], Covariance]
+
+    def __post_init__(self) -> None:
+        if not self.outer_loops:
+            raise InputError("the EDA needs at least one outer loop.")
+
+    def _cost(self, index: int, background: State, observers: Sequence[Observer]) -> CostFunction:
+        covariance = self.covariance if isinstance(self.covariance, Covariance) else self.covariance(index)
+        return CostFunction(background, covariance, tuple(observers))
+
+
+@dataclass(frozen=True)
+class EDAOfCosts(PerturbedAnalyses):
+    """For costs that are more than one B: with a B for each outer loop, say."""
+
+    member_cost: Callable[[int, State, Sequence[Observer]], CostFunction]
+
+    def _cost(self, index: int, background: State, observers: Sequence[Observer]) -> CostFunction:
+        return self.member_cost(index, background, observers)
+
+
+def _descent(analysis: Analysis) -> str:
+    first = analysis.history[0][0]
+    last = analysis.history[-1][-1]
+    iterations = " + ".join(str(history[-1].number) for history in analysis.history)
+    return f"J falls from {first.cost:.6g} to {last.cost:.6g} in {iterations} iterations."
 
 
 def observation_noise(screened: Sequence[Evaluation], members: int, *seed: int) -> list[np.ndarray]:
@@ -50,37 +130,3 @@ class PerturbedCost(CostFunction):
         found = super().evaluate(model, UNFILTERED, before or self.screened, coefficients)
         # Taken from H(x) and not added to y, which some operators read.
         return [replace(each, hofx=each.hofx - noise) for each, noise in zip(found, self.noise, strict=True)]
-
-
-class WithoutMember(Covariance):
-    """The localized covariance of all members but one, about their own mean. It copies no perturbation.
-
-    If the ensemble has each member at several `times`, one time after another, it is left out at all of them.
-    """
-
-    def __init__(self, whole: EnsembleCovariance, member: int, times: int = 1) -> None:
-        self.geometry, self.layout, self._whole = whole.geometry, whole.layout, whole
-        self._leave_out = _LeaveOut(whole.square_root.domain, member, times)
-
-    @property
-    def square_root(self) -> LinearOperator:
-        return self._whole.square_root @ self._leave_out
-
-    def sampled_square_root(self, observe: Sampling) -> LinearOperator:
-        return self._whole.sampled_square_root(observe) @ self._leave_out
-
-
-class _LeaveOut(LinearOperator):
-    """On alpha (node, mode, member): zero for one member, the others centred, and N - 2 in place of N - 1."""
-
-    def __init__(self, domain: Shape, member: int, times: int) -> None:
-        self.domain, count = domain, domain[-1] // times
-        others = (np.arange(count) != member % count).astype(float)
-        centring = np.diag(others) - np.outer(others, others) / (count - 1)
-        self._matrix = np.kron(np.eye(times), centring * sqrt((count - 1) / (count - 2)))
-
-    def apply(self, x: np.ndarray) -> np.ndarray:
-        return (x.reshape(-1, self.domain[-1]) @ self._matrix.astype(x.dtype)).reshape(self.domain)
-
-    def adjoint(self, y: np.ndarray) -> np.ndarray:
-        return self.apply(y)

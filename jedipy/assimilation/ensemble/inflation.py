@@ -7,9 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 
+from jedipy.covariance.static.covariance import StaticCovariance
+from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
 
 _BATCH = 256  # cells at a time, which keeps the temporaries small
@@ -17,27 +20,47 @@ _BATCH = 256  # cells at a time, which keeps the temporaries small
 
 @dataclass(frozen=True)
 class Inflation:
-    """Three steps on the analysis perturbations x'ₐ, in this order. The defaults change nothing."""
+    """Four steps on the analysis perturbations x'ₐ, in this order. The defaults change nothing."""
 
-    #: x'ₐ becomes (1 - α) x'ₐ + α x'b (Zhang, Snyder and Sun 2004).
-    to_prior_perturbations: float = 0.0
-    #: x'ₐ is scaled to the standard deviation (1 - α) σₐ + α σb (Whitaker and Hamill 2012).
-    to_prior_spread: float = 0.0
+    #: α, from 0 to 1: x'ₐ becomes (1 - α) x'ₐ + α x'b (Zhang, Snyder and Sun 2004).
+    relaxation_to_prior_perturbations: float = 0.0
+    #: α: x'ₐ is scaled to the standard deviation (1 - α) σₐ + α σb (Whitaker and Hamill 2012).
+    relaxation_to_prior_spread: float = 0.0
     #: Multiplies x'ₐ.
-    factor: float = 1.0
+    multiplicative: float = 1.0
+    #: Multiplies a random draw for each member, which is added less the mean of all the draws.
+    additive: float = 0.0
+    #: The B to draw from. By default the built-in one, about the members' mean.
+    additive_covariance: StaticCovariance | None = None
 
-    def apply(self, prior: np.ndarray, increments: np.ndarray) -> None:
-        """`prior` is the background's perturbations."""
-        if self == Inflation():
-            return
-        for start in range(0, len(prior), _BATCH):
-            before, change = prior[start : start + _BATCH].astype(float), increments[start : start + _BATCH]
-            mean = change.mean(axis=1, keepdims=True, dtype=float)
-            after = before + (1 - self.to_prior_perturbations) * (change - mean)
-            old, new = (np.sqrt(np.einsum("cmk,cmk->ck", x, x)) for x in (before, after))
-            lost = np.divide(old - new, new, out=np.zeros_like(new), where=new > 0)
-            after *= (self.factor * (1 + self.to_prior_spread * lost))[:, None]
-            change[...] = mean + (after - before)
+    def __post_init__(self) -> None:
+        if not 0 <= (share := self.relaxation_to_prior_perturbations) <= 1:
+            raise InputError(f"the relaxation to prior perturbations must be from 0 to 1, not {share}.")
+        if not 0 <= (share := self.relaxation_to_prior_spread) < inf:
+            raise InputError(f"the relaxation to prior spread must be zero or more, not {share}.")
+        if not 0 < self.multiplicative < inf:
+            raise InputError(f"multiplicative inflation must be above zero, not {self.multiplicative}.")
+        if not 0 <= self.additive < inf:
+            raise InputError(f"additive inflation must be zero or more, not {self.additive}.")
+
+
+def relax_and_multiply(inflation: Inflation, prior: np.ndarray, increments: np.ndarray) -> None:
+    """The first three steps. `prior` is the background's perturbations, (cell, member, column)."""
+    to_perturbations = inflation.relaxation_to_prior_perturbations
+    to_spread = inflation.relaxation_to_prior_spread
+    if not to_perturbations and not to_spread and inflation.multiplicative == 1:
+        return
+    for start in range(0, len(prior), _BATCH):
+        cells = slice(start, start + _BATCH)
+        background = prior[cells].astype(float)
+        mean_increment = increments[cells].mean(axis=1, keepdims=True, dtype=float)
+        analysis = background + (1 - to_perturbations) * (increments[cells] - mean_increment)
+        background_size = _norm_over_members(background)
+        analysis_size = _norm_over_members(analysis)
+        lost = background_size - analysis_size
+        relative_loss = np.divide(lost, analysis_size, out=np.zeros_like(lost), where=analysis_size > 0)
+        analysis *= (inflation.multiplicative * (1 + to_spread * relative_loss))[:, None]
+        increments[cells] = mean_increment + (analysis - background)
 
 
 def add_centred(increments: np.ndarray, draws: Iterable[Increment]) -> None:
@@ -47,3 +70,8 @@ def add_centred(increments: np.ndarray, draws: Iterable[Increment]) -> None:
         increments[:, member] += draw.values
         total += draw.values
     increments -= (total / increments.shape[1]).astype(increments.dtype)[:, None]
+
+
+def _norm_over_members(perturbations: np.ndarray) -> np.ndarray:
+    """(cell, column): the standard deviation times √(N - 1)."""
+    return np.sqrt(np.einsum("cmk,cmk->ck", perturbations, perturbations))

@@ -2,8 +2,8 @@
 
 Sixteen neighbouring cells are the lanes of one vector, so no loop depends on the number of members being round.
 A tile's `values` are (group of 16 cells, column, member + 1, 16): the perturbations, and then minus the change of
-the mean. `level_columns` (level, slot) lists the columns at each level, padded with -1. An observed value's
-`signal` is (member + 1): its perturbations and then its departure, all divided by σ √(N - 1).
+the mean. `level_columns` (level, slot) lists the columns at each level, padded with -1. An observed value's row z of
+`normalized` is (member + 1): its perturbations and then its departure, all divided by σ √(N - 1).
 """
 
 from typing import Any
@@ -48,14 +48,14 @@ def horizontal_weights(
 
 
 @kernel
-def outer_products(signals: np.ndarray, products: np.ndarray) -> None:
-    """Fills `products` (value, entry) with the lower triangle of z zᵀ, row after row, for each signal z."""
-    count, size = signals.shape
+def outer_products(normalized: np.ndarray, products: np.ndarray) -> None:
+    """Fills `products` (value, entry) with the lower triangle of z zᵀ, row after row, for each observed value's z."""
+    count, size = normalized.shape
     for value in range(count):
         for i in range(size):
-            factor, at = signals[value, i], value * products.shape[1] + i * (i + 1) // 2
+            factor, at = normalized[value, i], value * products.shape[1] + i * (i + 1) // 2
             for j in range(0, i + 1, WIDTH):
-                store(products, at + j, i + 1 - j, factor * load(signals, value * size + j, i + 1 - j))
+                store(products, at + j, i + 1 - j, factor * load(normalized, value * size + j, i + 1 - j))
 
 
 @kernel
@@ -195,73 +195,73 @@ def update_observed(
     targets: tuple[np.ndarray, ...],
     taper: tuple[np.ndarray, float, np.ndarray],
 ) -> None:
-    """The EnSRF among observed values: each source changes the signals of the targets that come later.
+    """The EnSRF among observed values: each source changes z of the targets that come later.
 
     Bucket b holds the targets `bounds[b]:bounds[b + 1]`, latest first, and hears of the sources
     `near[starts[b]:starts[b + 1]]`, earliest first. Both are `ObservedValues`; they may be the same.
     """
     bounds, starts, near = neighbours
-    turns, points, rungs, fractions, signals = sources
-    target_turns, target_points, target_rungs, target_fractions, target_signals = targets
+    serial_order, points, taper_rows, fractions, normalized = sources
+    target_order, target_points, target_taper_rows, target_fractions, target_normalized = targets
     table, reach, vertical = taper
-    rows, levels = signals.shape[1], vertical.shape[1]
+    rows, levels = normalized.shape[1], vertical.shape[1]
     step, profile = np.empty(rows), np.empty(len(vertical))
     for bucket in range(start, stop):
         for pair in range(starts[bucket], starts[bucket + 1]):
             source = near[pair]
-            if target_turns[bounds[bucket]] <= turns[source]:
+            if target_order[bounds[bucket]] <= serial_order[source]:
                 break
-            serial_step(signals, source, step)
-            rung, fraction = rungs[source], fractions[source]
+            serial_step(normalized, source, step)
+            taper_row, fraction = taper_rows[source], fractions[source]
             for level in range(levels):
-                profile[level] = (1 - fraction) * vertical[rung, level] + fraction * vertical[rung + 1, level]
+                profile[level] = (1 - fraction) * vertical[taper_row, level] + fraction * vertical[taper_row + 1, level]
             for level in range(levels, len(profile)):
                 profile[level] = profile[level - levels]
             for target in range(bounds[bucket], bounds[bucket + 1]):
-                if target_turns[target] <= turns[source]:
+                if target_order[target] <= serial_order[source]:
                     break
-                at, share = target_rungs[target], target_fractions[target]
+                at, share = target_taper_rows[target], target_fractions[target]
                 weight = (1 - share) * profile[at] + share * profile[at + 1]
                 square = _squared_chord(points, source, target_points, target)
                 if (weight == 0) | (square >= reach * reach):
                     continue
-                sums = zeros(signals)
+                sums = zeros(normalized)
                 for k in range(0, rows - 1, WIDTH):
                     left = rows - 1 - k
-                    sums += load(signals, source * rows + k, left) * load(target_signals, target * rows + k, left)
+                    sums += load(normalized, source * rows + k, left) * load(target_normalized, target * rows + k, left)
                 gain = weight * _look_up(table, reach, square) * total(sums)
                 for k in range(0, rows, WIDTH):
-                    changed = load(target_signals, target * rows + k, rows - k) - gain * load(step, k, rows - k)
-                    store(target_signals, target * rows + k, rows - k, changed)
+                    changed = load(target_normalized, target * rows + k, rows - k) - gain * load(step, k, rows - k)
+                    store(target_normalized, target * rows + k, rows - k, changed)
 
 
 @kernel
-def serial_step(signals: np.ndarray, value: int, step: np.ndarray) -> None:
+def serial_step(normalized: np.ndarray, value: int, step: np.ndarray) -> None:
     """What a value takes from any quantity's perturbations, and from minus its mean, for each unit of x'·z.
 
     The perturbations get the reduced gain of Whitaker and Hamill (2002).
     """
     size, variance = len(step) - 1, 1.0  # of the departure, in units of σ²
     for i in range(size):
-        variance += signals[value, i] ** 2
+        variance += normalized[value, i] ** 2
     reduced = 1 / (variance + np.sqrt(variance))
     for i in range(size):
-        step[i] = reduced * signals[value, i]
-    step[size] = signals[value, size] / variance
+        step[i] = reduced * normalized[value, i]
+    step[size] = normalized[value, size] / variance
 
 
 @kernel
 def update_levels(
-    signals: np.ndarray, horizontal: np.ndarray, vertical: np.ndarray, level_columns: np.ndarray, values: np.ndarray
+    normalized: np.ndarray, horizontal: np.ndarray, vertical: np.ndarray, level_columns: np.ndarray, values: np.ndarray
 ) -> None:
     """The EnSRF on a tile: one value after another, with weights (value, cell) and (level, value)."""
     groups, width, rows, _ = values.shape
-    size, steps = rows - 1, np.empty_like(signals)
-    for value in range(len(signals)):
-        serial_step(signals, value, steps[value])
+    size, steps = rows - 1, np.empty_like(normalized)
+    for value in range(len(normalized)):
+        serial_step(normalized, value, steps[value])
     for group in range(groups):
         for level in range(len(level_columns)):
-            for value in range(len(signals)):
+            for value in range(len(normalized)):
                 if vertical[level, value] == 0:
                     continue
                 weight = vertical[level, value] * _get(horizontal, value * groups + group)
@@ -272,7 +272,7 @@ def update_levels(
                         break
                     x, gain = (group * width + level_columns[level, slot]) * rows, zeros(values)
                     for i in range(size):
-                        gain += signals[value, i] * _get(values, x + i)
+                        gain += normalized[value, i] * _get(values, x + i)
                     gain *= weight
                     for i in range(rows):
                         _put(values, x + i, _get(values, x + i) - steps[value, i] * gain)

@@ -28,33 +28,38 @@ _MOST_PRODUCTS = 100_000  # numbers at a time, to stay in cache
 
 def letkf(ensemble: Ensemble, observed: ObservedValues, taper: Taper) -> np.ndarray:
     """Each member's increment, (cell, member, column). Collective."""
-    return update_tiles(ensemble, observed, taper, "rungs", partial(_transform, taper.vertical))
+    return update_tiles(ensemble, observed, taper, "taper_rows", partial(_transform, taper.vertical))
 
 
 def _transform(vertical: np.ndarray, tile: Tile) -> None:
     information = _information(vertical, tile)
-    members = np.arange(tile.observed.signals.shape[1] - 1)
-    largest = 1 + information[:, members * (members + 3) // 2].sum(axis=1).max()  # no eigenvalue of A is above it
+    members = np.arange(tile.observed.normalized.shape[1] - 1)
+    diagonal = members * (members + 3) // 2  # its entries in a packed lower triangle
+    largest = 1 + information[:, diagonal].sum(axis=1).max()  # no eigenvalue of A is above this
     transform_levels(information, inverse_root_rule(2.0 ** ceil(log(largest, 2))), tile.level_columns, tile.values)
 
 
 def _information(vertical: np.ndarray, tile: Tile) -> np.ndarray:
-    """Σ ρ z zᵀ, (level, entry, cell). Values are summed on their two rungs first, so each is handled only once."""
-    observed, size = tile.observed, tile.observed.signals.shape[1]
+    """Σ ρ z zᵀ, (level, entry, cell). z is a value's row of `normalized`, so this holds A - I and Yᵀ ρ R⁻¹ d / (N - 1).
+
+    Values are first summed at the two levels around them, so that each is handled only once.
+    """
+    observed = tile.observed
+    size = observed.normalized.shape[1]
     entries = size * (size + 1) // 2
-    rungs = np.union1d(observed.rungs, observed.rungs + 1)
-    sums = np.zeros((len(rungs), entries, TILE_CELLS))
+    taper_rows = np.union1d(observed.taper_rows, observed.taper_rows + 1)
+    sums = np.zeros((len(taper_rows), entries, TILE_CELLS))
     batch = max(_MOST_PRODUCTS // entries, 64)
     products = np.empty((batch, entries))
-    bounds = np.searchsorted(observed.rungs, rungs)
-    for place in range(len(rungs) - 1):
+    bounds = np.searchsorted(observed.taper_rows, taper_rows)
+    for place in range(len(taper_rows) - 1):
         for start in range(bounds[place], bounds[place + 1], batch):
             some = slice(start, min(start + batch, bounds[place + 1]))
-            outer_products(observed.signals[some], products)
+            outer_products(observed.normalized[some], products)
             upper = tile.weights[some] * observed.fractions[some, None]
             for offset, weights in enumerate((tile.weights[some] - upper, upper)):
                 sums[place + offset] += products[: len(upper)].T @ weights
-    return (vertical[rungs].T @ sums.reshape(len(rungs), -1)).reshape(-1, entries, TILE_CELLS)
+    return (vertical[taper_rows].T @ sums.reshape(len(taper_rows), -1)).reshape(-1, entries, TILE_CELLS)
 
 
 @cache

@@ -21,18 +21,19 @@ from jedipy.observations.space import LATITUDE, LONGITUDE
 
 #: The number of an evaluation at which no filter runs.
 UNFILTERED = -1
-#: A turn is 22 bits that scramble the locations, and then 40 that number the values.
-TURN_BITS, _NUMBER_BITS = 62, 40
+#: A place in the serial order is 22 bits that scramble the locations, and then 40 that number the values.
+ORDER_BITS = 62
+_NUMBER_BITS = 40
 
 
 class ObservedValues(NamedTuple):
     """Values in use, of all observers, as the filters take them."""
 
-    turns: np.ndarray  # (value,) distinct, and the same for any partition: the order of a serial filter
+    serial_order: np.ndarray  # (value,) distinct, and the same for any partition; the smallest goes first
     points: np.ndarray  # (value, 3) unit vectors
-    rungs: np.ndarray  # (value,) the rung of `Taper.vertical` at or below each
-    fractions: np.ndarray  # (value,) of the way to the next rung
-    signals: np.ndarray  # (value, member + 1): H(x)'s perturbations and then the departure, over σ √(N - 1)
+    taper_rows: np.ndarray  # (value,) the row of `Taper.vertical` at or below each
+    fractions: np.ndarray  # (value,) of the way to the next row
+    normalized: np.ndarray  # (value, member + 1): H(x)'s perturbations and then the departure, over σ √(N - 1)
 
     def take(self, which: np.ndarray) -> ObservedValues:
         return ObservedValues(*(array[which] for array in self))
@@ -53,7 +54,8 @@ class ObservedEnsemble:
     evaluations: list[Evaluation]
 
     def __init__(self, observers: Sequence[Observer], members: int) -> None:
-        self.observers, self._members = observers, members
+        self.observers = observers
+        self._members = members
         #: For each observer, (location, variable, member). After `screen`, less their mean.
         self._simulated = [np.empty((len(each.space), len(each.space.variables), members)) for each in observers]
 
@@ -96,14 +98,14 @@ class ObservedEnsemble:
             levels = sensed_levels(Comparison(observer, mean).linearize(numbers, layout), len(locations), layout, sizes)
             lower = np.minimum(np.nan_to_num(levels).astype(np.int64), layout.levels - 2)
             rows = space.rows[locations].astype(np.int64)
-            signals = np.column_stack([table[used], evaluation.departures[used]])
-            signals /= evaluation.errors[used][:, None] * np.sqrt(self._members - 1)
+            normalized = np.column_stack([table[used], evaluation.departures[used]])
+            normalized /= evaluation.errors[used][:, None] * np.sqrt(self._members - 1)
             part = ObservedValues(
-                _turns(locations_before + rows, values_before + rows * used.shape[1] + variables),
+                _serial_order(locations_before + rows, values_before + rows * used.shape[1] + variables),
                 point_at(*(np.radians(space.optional(key)[locations]) for key in (LATITUDE, LONGITUDE))),
-                taper.first_rungs(space.variables)[variables] + lower,
+                taper.first_rows(space.variables)[variables] + lower,
                 levels - lower,
-                signals,
+                normalized,
             )
             parts.append(part.take(np.isfinite(levels)))
             locations_before += space.source_count
@@ -127,9 +129,9 @@ def sensed_levels(jacobian: SparseJacobian, count: int, layout: Layout, sizes: n
     return np.divide(sums[:, 1], sums[:, 0], out=np.full(count, np.nan), where=sums[:, 0] > 0)
 
 
-def _turns(locations: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """Files are often sorted by place. Scrambled, any run of turns gives all ranks a like share of the work."""
+def _serial_order(locations: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """Files are often sorted by place. Scrambled, any stretch of the order gives all ranks a like share of the work."""
     scrambled = (locations.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(
-        64 - TURN_BITS + _NUMBER_BITS
+        64 - ORDER_BITS + _NUMBER_BITS
     )
     return scrambled.astype(np.int64) << _NUMBER_BITS | numbers

@@ -22,19 +22,22 @@ _BEYOND_THE_ANTIPODE = 2.001  # far enough that no two points meet the zeros tha
 class Taper:
     """Gaspari-Cohn in great-circle distance times Gaspari-Cohn between levels. Without `localization`, all ones.
 
-    `stretch` multiplies the vertical length for some observed variables. `vertical` (rung, level) has a rung
-    for each level, and again for each stretch. A value between two levels gets the same mix of their rungs,
+    `stretch` multiplies the vertical length for some observed variables. `vertical` (row, level) has a row
+    for each level, and again for each stretch. A value between two levels gets the same mix of their rows,
     as it does in H L, and so even a vertical length of 0 lets it reach those two.
     """
 
     def __init__(
         self, background: State, localization: Localization | None, stretch: Mapping[str, float] | None = None
     ) -> None:
-        geometry, self._stretch = background.geometry, dict(stretch or {})
-        angle, depth, positions = inf, inf, np.arange(geometry.level_count, dtype=float)
+        geometry = background.geometry
+        self._stretch = dict(stretch or {})
+        angle = depth = inf
+        positions = np.arange(geometry.level_count, dtype=float)
         if localization:
             check_horizontal_length(geometry, localization.horizontal_length)
-            angle, depth = localization.horizontal_length / EARTH_RADIUS, localization.vertical_length
+            angle = localization.horizontal_length / EARTH_RADIUS
+            depth = localization.vertical_length
             positions = level_positions(geometry, localization.vertical_coordinate, background)
         #: The chord of the unit sphere beyond which nothing counts, and the weights from 0 to there.
         self.reach = chord_of_arc(angle) if angle < np.pi else _BEYOND_THE_ANTIPODE
@@ -43,7 +46,7 @@ class Taper:
         self._factors = sorted({1.0, *self._stretch.values()})
         self.vertical = np.concatenate([vertical_correlation(positions, factor * depth) for factor in self._factors])
 
-    def first_rungs(self, variables: Sequence[str]) -> np.ndarray:
-        """(variable,) the rung for a value at the lowest level."""
+    def first_rows(self, variables: Sequence[str]) -> np.ndarray:
+        """(variable,) the row of `vertical` for a value at the lowest level."""
         factors = [self._stretch.get(split_channel(name)[0], 1.0) for name in variables]
         return np.searchsorted(self._factors, factors) * self.vertical.shape[1]

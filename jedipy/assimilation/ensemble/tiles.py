@@ -23,7 +23,7 @@ TILE_CELLS = _GROUPS * WIDTH
 
 
 class Tile(NamedTuple):
-    """A filter changes `values` in place. The layouts are those of `filter_kernels`."""
+    """A filter changes `values` in place. The layouts are those of `kernels.py`."""
 
     observed: ObservedValues
     weights: np.ndarray  # (value, cell) of the horizontal taper
@@ -51,10 +51,13 @@ def update_tiles(
     ensemble: Ensemble, own: ObservedValues, taper: Taper, order: str, update: Callable[[Tile], None]
 ) -> np.ndarray:
     """Each member's increment, (cell, member, column). A tile's values are sorted by the field `order`. Collective."""
-    geometry, members, width = ensemble.geometry, len(ensemble), ensemble.layout.width
+    geometry = ensemble.geometry
+    members = len(ensemble)
+    width = ensemble.layout.width
     observed = _within_reach(geometry, own, taper.reach)
-    observed = observed.take(np.lexsort((observed.turns, getattr(observed, order))))
-    tree, level_columns = KDTree(observed.points), _level_columns(ensemble.layout)
+    observed = observed.take(np.lexsort((observed.serial_order, getattr(observed, order))))
+    tree = KDTree(observed.points)
+    level_columns = _level_columns(ensemble.layout)
     increments = np.zeros(ensemble.shape, geometry.dtype)
 
     def work(start: int, stop: int) -> None:

@@ -71,6 +71,11 @@ class Monitor:
         yield
         self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
 
+    @contextmanager
+    def progress(self, label: str, total: int) -> Iterator[Callable[[int, str], None]]:
+        """Yields `advance(done, note)`, for a subclass that shows a progress bar."""
+        yield lambda done, note: None
+
     def quality_control(self, evaluation: Evaluation) -> None:
         counts = flag_counts(evaluation)
         for flag, where in evaluation.off_domain.items():

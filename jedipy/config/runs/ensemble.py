@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from jedipy.assimilation.ensemble.inflation import Inflation
 from jedipy.config.covariance.localization import LocalizationSettings
 from jedipy.config.covariance.models import StaticSettings
 from jedipy.config.model import MemberList, OutputSettings, StateSettings
@@ -34,7 +33,7 @@ class AdditiveSettings(Section):
     """The B to draw from. By default, the built-in one."""
 
 
-class InflationSettings(Section):
+class EnsembleInflationSettings(Section):
     relaxation_to_prior_perturbations: Annotated[float, Field(ge=0, le=1)] = 0.0
     """The background's share in each analysis perturbation."""
     relaxation_to_prior_spread: NotNegative = 0.0
@@ -44,15 +43,12 @@ class InflationSettings(Section):
     additive: AdditiveSettings | None = None
     """Random draws, centred over the members, added last."""
 
-    def inflation(self) -> Inflation:
-        return Inflation(self.relaxation_to_prior_perturbations, self.relaxation_to_prior_spread, self.multiplicative)
-
 
 class EnsembleMethodSettings(Section):
     name: Literal["LETKF", "EnSRF", "EDA"]
     localization: LocalizationOrNone | None = None
     """Required by the LETKF and the EnSRF. The EDA's is that of its B."""
-    inflation: InflationSettings = InflationSettings()
+    inflation: EnsembleInflationSettings = EnsembleInflationSettings()
     seed: int = Field(default=0, ge=0)
     """With the date and the member, it fixes every random draw."""
     self_exclusion: bool = True

@@ -10,10 +10,12 @@ import numpy as np
 
 from jedipy.covariance.base import Change, Covariance, CovarianceInTime
 from jedipy.covariance.ensemble.alpha import Alpha
+from jedipy.covariance.ensemble.leave_out import WithoutMember
 from jedipy.covariance.ensemble.localization import Localization
 from jedipy.covariance.ensemble.member_sum import member_sum
 from jedipy.covariance.ensemble.wavebands import in_wavebands
 from jedipy.covariance.potentials import WindFromPotentials, as_potentials, potentials_layout
+from jedipy.errors import InputError
 from jedipy.fields.ensemble import Ensemble, storage_of
 from jedipy.fields.state import State
 from jedipy.fields.variables import POTENTIALS, WINDS
@@ -52,6 +54,12 @@ class EnsembleCovariance(Covariance):
 
     def sampled_square_root(self, observe: LinearizedH) -> LinearOperator:
         return self._sum.sampled_square_root(observe) @ self._alpha.smoothing
+
+    def without_member(self, index: int) -> Covariance:
+        """The same localized covariance of all the other members, about their own mean. They count from 0."""
+        if not 0 <= index < len(self.ensemble):
+            raise InputError(f"there is no member with the index {index} among {len(self.ensemble)}.")
+        return WithoutMember(self, index)
 
     def localization_alone(self) -> EnsembleCovariance:
         """L itself, that of the shortest waves: the covariance of two members whose variance is 1 everywhere."""

@@ -8,15 +8,16 @@ import pytest
 
 import jedipy
 from jedipy.assimilation.ensemble import ensrf as ensrf_module
-from jedipy.assimilation.ensemble.eda import PerturbedCost, WithoutMember, observation_noise
+from jedipy.assimilation.ensemble.eda import PerturbedCost, observation_noise
 from jedipy.assimilation.ensemble.ensrf import ensrf
-from jedipy.assimilation.ensemble.inflation import Inflation, add_centred
+from jedipy.assimilation.ensemble.inflation import Inflation, add_centred, relax_and_multiply
 from jedipy.assimilation.ensemble.letkf import inverse_root_rule, letkf
 from jedipy.assimilation.ensemble.observed import ObservedEnsemble, ObservedValues
 from jedipy.assimilation.ensemble.taper import Taper
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.assimilation.variational.outer_loop import OuterLoop, minimize
 from jedipy.covariance.ensemble.covariance import EnsembleCovariance
+from jedipy.covariance.ensemble.leave_out import WithoutMember
 from jedipy.covariance.ensemble.localization import Localization
 from jedipy.geometry.sphere import point_at
 from jedipy.linear.checks import adjoint_error
@@ -88,7 +89,7 @@ class Case:
         return whole(self.geometry, method(self.ensemble, self.values(taper), taper)).transpose(0, 2, 1)
 
     def tapers(self):
-        """(value, cell, column) and (value, value), and the order of the turns."""
+        """(value, cell, column) and (value, value), and the serial order."""
         heights, levels = self.geometry.mean_height, np.arange(self.layout.levels)
         # H of a field that holds the level's number tells where each value lies.
         counting = np.broadcast_to(levels.astype(float), self.mean["temperature"].shape)
@@ -106,8 +107,8 @@ class Case:
             gaspari_cohn(great_circle(points[:, None], others), LOCALIZATION.horizontal_length)
             for others in (whole(self.geometry, self.geometry.points), points)
         )
-        turns = np.concatenate(self.geometry.comm.allgather(self.values(Taper(self.mean, None)).turns))
-        order = np.argsort(turns[np.argsort(turns % 2**40)])
+        serial_order = np.concatenate(self.geometry.comm.allgather(self.values(Taper(self.mean, None)).serial_order))
+        order = np.argsort(serial_order[np.argsort(serial_order % 2**40)])
         return (
             to_cells[..., None] * vertical[:, None, self.layout.column_levels],
             to_values * (vertical @ shares.T),
@@ -220,7 +221,7 @@ def test_a_radiance_lies_in_the_middle_of_its_weighting_function():
     layout = jedipy.Increment.zeros(mean.geometry, ["temperature"]).layout
     values = observed.values(model, layout, np.ones(20), Taper(mean, None))
     values = ObservedValues.join(mean.geometry.comm.allgather(values))
-    found = (values.rungs + values.fractions)[np.argsort(values.turns % 2**40)]
+    found = (values.taper_rows + values.fractions)[np.argsort(values.serial_order % 2**40)]
 
     def warmed(level):
         state = replace(
@@ -302,12 +303,12 @@ def test_inflation_follows_its_formulas_and_keeps_the_mean(rng):
 
     def inflated(**settings):
         increments = 7 + posterior - prior
-        Inflation(**settings).apply(prior, increments)
+        relax_and_multiply(Inflation(**settings), prior, increments)
         return prior + increments - 7
 
-    assert inflated(to_prior_perturbations=0.3) == pytest.approx(0.7 * posterior + 0.3 * prior)
-    assert inflated(factor=1.1) == pytest.approx(1.1 * posterior)
-    relaxed = inflated(to_prior_spread=0.9)
+    assert inflated(relaxation_to_prior_perturbations=0.3) == pytest.approx(0.7 * posterior + 0.3 * prior)
+    assert inflated(multiplicative=1.1) == pytest.approx(1.1 * posterior)
+    relaxed = inflated(relaxation_to_prior_spread=0.9)
     assert relaxed.std(axis=1) == pytest.approx(0.1 * posterior.std(axis=1) + 0.9 * prior.std(axis=1))
     assert np.ptp(relaxed[2:] / posterior[2:], axis=1).max() < 1e-8
 

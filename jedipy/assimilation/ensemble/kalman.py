@@ -1,0 +1,118 @@
+"""The ensemble Kalman filters: what they share, and the choice between the LETKF and the serial EnSRF."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from math import isfinite
+
+import numpy as np
+
+from jedipy.assimilation.ensemble.ensrf import ensrf
+from jedipy.assimilation.ensemble.letkf import letkf
+from jedipy.assimilation.ensemble.method import EnsembleMethod
+from jedipy.assimilation.ensemble.observed import ObservedValues
+from jedipy.assimilation.ensemble.prior import Prior
+from jedipy.assimilation.ensemble.taper import Taper
+from jedipy.assimilation.variational.background_scale import large_increments
+from jedipy.assimilation.variational.diagnosis import largest_departure
+from jedipy.assimilation.variational.monitor import Monitor
+from jedipy.covariance.ensemble.localization import Localization
+from jedipy.errors import InputError, suggest
+from jedipy.fields.ensemble import Ensemble
+from jedipy.observations.names import current_name, split_channel
+from jedipy.observations.observer import Observer
+
+# Of the members' spread to an observation's error. A filter's matrices have its square as their condition number.
+_LARGEST_RATIO = 1e6
+
+
+@dataclass(frozen=True)
+class KalmanFilter(EnsembleMethod):
+    """An ensemble Kalman filter, localized in observation space."""
+
+    #: One horizontal and one vertical length, or None for no localization.
+    localization: Localization | None
+    #: Multiply the vertical length for some simulated variables, as in `{"stationPressure": 2}`.
+    vertical_length_factors: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.localization and not _has_single_lengths(self.localization):
+            raise InputError(
+                f"the {self.name} takes a localization with one horizontal and one vertical length, and nothing else."
+            )
+        for name, factor in self.vertical_length_factors.items():
+            if not (isfinite(factor) and factor > 0):
+                raise InputError(f"the vertical length factor of {name} must be above zero, not {factor}.")
+
+    @abstractmethod
+    def _solve(self, perturbations: Ensemble, observed: ObservedValues, taper: Taper) -> np.ndarray:
+        """Each member's increment, (cell, member, column)."""
+
+    def _increments(self, prior: Prior, seed: tuple[int, ...], monitor: Monitor) -> np.ndarray:
+        perturbations = prior.perturbations
+        geometry = perturbations.geometry
+        with monitor.phase(self.name):
+            spread = perturbations.spread().values
+            typical_spread = np.sqrt(geometry.mean(np.square(spread, dtype=float)))
+            factors = known_factors(self.vertical_length_factors, prior.observed.observers)
+            taper = Taper(prior.mean.state, self.localization, factors)
+            observed = prior.observed.values(prior.mean, perturbations.layout, typical_spread, taper)
+            _refuse_tiny_errors(observed, prior)
+            increments = self._solve(perturbations, observed, taper)
+            _warn_of_large(increments.mean(axis=1), spread, prior, monitor)
+        return increments
+
+
+class LETKF(KalmanFilter):
+    """The local ensemble transform Kalman filter (Hunt, Kostelich and Szunyogh 2007)."""
+
+    name = "LETKF"
+
+    def _solve(self, perturbations: Ensemble, observed: ObservedValues, taper: Taper) -> np.ndarray:
+        return letkf(perturbations, observed, taper)
+
+
+class EnSRF(KalmanFilter):
+    """The serial ensemble square-root filter (Whitaker and Hamill 2002)."""
+
+    name = "EnSRF"
+
+    def _solve(self, perturbations: Ensemble, observed: ObservedValues, taper: Taper) -> np.ndarray:
+        return ensrf(perturbations, observed, taper)
+
+
+def known_factors(factors: Mapping[str, float], observers: Sequence[Observer]) -> dict[str, float]:
+    """The vertical length factors under today's names. One for a variable that nobody simulates is a mistake."""
+    simulated = sorted({split_channel(name)[0] for observer in observers for name in observer.space.variables})
+    factors = {current_name(name): factor for name, factor in factors.items()}
+    for name in sorted(factors):
+        if name not in simulated:
+            raise InputError(f"no observer simulates '{name}'. {suggest(name, simulated)}")
+    return factors
+
+
+def _has_single_lengths(localization: Localization) -> bool:
+    if np.ndim(localization.horizontal_length) or np.ndim(localization.vertical_length):
+        return False
+    return not (
+        localization.groups or localization.wavebands or localization.surface_at_top or localization.space != "wind"
+    )
+
+
+def _refuse_tiny_errors(observed: ObservedValues, prior: Prior) -> None:
+    largest = np.abs(observed.normalized[:, :-1]).max(initial=0)
+    if prior.perturbations.geometry.comm.any(not largest <= _LARGEST_RATIO):
+        raise InputError(
+            "an observation's error is under a millionth of the ensemble's spread, which rounding would swamp. "
+            + largest_departure(prior.observed.evaluations)
+        )
+
+
+def _warn_of_large(mean_increment: np.ndarray, spread: np.ndarray, prior: Prior, monitor: Monitor) -> None:
+    """Both arrays are (cell, column). An overflow is left for the caller to report."""
+    geometry = prior.perturbations.geometry
+    if np.isfinite(geometry.comm.sum(float(mean_increment.sum(dtype=float)))):
+        large = large_increments(geometry, prior.perturbations.layout, mean_increment, spread)
+        monitor.warn_of_large(large, prior.observed.evaluations)

@@ -1,0 +1,165 @@
+"""The analysis of an ensemble: a method's increments, then inflation, then recentring (Wang et al. 2013, section 2)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
+from operator import getitem
+
+import numpy as np
+
+from jedipy.assimilation.ensemble.inflation import Inflation, add_centred, relax_and_multiply
+from jedipy.assimilation.ensemble.members import MemberSums, Recentring
+from jedipy.assimilation.ensemble.method import EnsembleMethod
+from jedipy.assimilation.ensemble.prior import Member, Prior, observe_members
+from jedipy.assimilation.variational.diagnosis import largest_departure
+from jedipy.assimilation.variational.monitor import Monitor
+from jedipy.covariance.static.covariance import StaticCovariance
+from jedipy.errors import InputError
+from jedipy.fields.increment import Increment
+from jedipy.fields.state import State
+from jedipy.fields.variables import STANDARD_VARIABLES
+from jedipy.observations.observer import Evaluation, Observer
+
+# Separate streams of random numbers.
+_OBSERVATION_NOISE = 1
+_ADDITIVE_NOISE = 2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EnsembleAnalysis:
+    """What `analyse_ensemble` found. A spread is the members' standard deviation in the analysis variables."""
+
+    background_mean: State
+    background_spread: Increment
+    mean: State
+    spread: Increment
+    #: For each observer: its evaluations at the background's mean and at the analysis's.
+    evaluations: tuple[tuple[Evaluation, Evaluation], ...]
+    #: For each observer, (location, variable): the standard deviation of H(x) over the background members.
+    observed_spreads: tuple[np.ndarray, ...]
+    #: The analysed members, in the background's order.
+    members: tuple[State, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"EnsembleAnalysis({len(self.members)} members, {len(self.evaluations)} observers)"
+
+
+def analyse_ensemble(
+    members: Sequence[State],
+    observers: Sequence[Observer],
+    method: EnsembleMethod,
+    *,
+    variables: Iterable[str] = STANDARD_VARIABLES,
+    inflation: Inflation | None = None,
+    centre: State | None = None,
+    seed: int = 0,
+) -> EnsembleAnalysis:
+    """Update the background `members` by the `LETKF`, the `EnSRF` or the `EDA`. Under MPI, every rank calls it.
+
+    Quality control runs once, on the members' mean. A `centre`, such as a variational analysis, becomes the mean of
+    the result. The `seed`, the members' date and a member's number fix each random draw.
+    """
+    if len(members) < 2:
+        raise InputError(f"an ensemble needs at least 2 members, but has {len(members)}.")
+    if seed < 0:
+        raise InputError(f"the seed must be zero or more, not {seed}.")
+    monitor = Monitor(members[0].geometry.comm)
+    named = [Member(f"member {index + 1}", partial(getitem, members, index)) for index in range(len(members))]
+    prior = observe_members(named, tuple(variables), observers, monitor)
+    analysed: list[State] = []
+    update = EnsembleUpdate(method, inflation or Inflation(), centre=centre, seed=seed)
+    found = update.run(prior, monitor, keep=lambda index, state: analysed.append(state))
+    return replace(found, members=tuple(analysed))
+
+
+@dataclass(frozen=True)
+class EnsembleUpdate:
+    """The steps from a prior to the analysed members. Every method is collective."""
+
+    method: EnsembleMethod
+    inflation: Inflation = field(default_factory=Inflation)
+    _: KW_ONLY
+    centre: State | None = None
+    seed: int = 0
+
+    def run(self, prior: Prior, monitor: Monitor, keep: Callable[[int, State], None]) -> EnsembleAnalysis:
+        """Hands each analysed member to `keep`, with its index, and holds on to none of them."""
+        increments = self._inflated_increments(prior, monitor)
+        with monitor.phase("add the increments and write"):
+            sums = MemberSums(prior.perturbations.layout.variables)
+            for index, state in enumerate(self._analysed_members(prior, increments)):
+                keep(index, state)
+                sums.add(state)
+            mean = sums.mean()
+        with monitor.phase("H(x) and quality control"):
+            evaluations = zip(prior.observed.evaluations, prior.observed.evaluate(mean), strict=True)
+        return EnsembleAnalysis(
+            background_mean=prior.mean.state,
+            background_spread=prior.perturbations.spread(),
+            mean=mean,
+            spread=sums.spread(),
+            evaluations=tuple(evaluations),
+            observed_spreads=tuple(prior.observed.spreads()),
+        )
+
+    @np.errstate(over="ignore", invalid="ignore")  # an overflow is reported once, from its result
+    def _inflated_increments(self, prior: Prior, monitor: Monitor) -> np.ndarray:
+        """(cell, member, column)."""
+        perturbations = prior.perturbations
+        self._refuse_identical(prior)
+        increments = self.method._increments(prior, self._seed_for(_OBSERVATION_NOISE, prior), monitor)
+        with monitor.phase("inflate"):
+            for name, part in perturbations.layout.split(increments).items():
+                relax_and_multiply(self.inflation, perturbations[name], part)
+            if self.inflation.additive:
+                add_centred(increments, self._additive_draws(prior))
+        if monitor.comm.any(not np.isfinite(increments.sum(dtype=float))):
+            cause = largest_departure(prior.observed.evaluations)
+            raise InputError(
+                f"the increments of the {self.method.name} overflowed. {cause}\nIs the inflation too strong?"
+            )
+        return increments
+
+    def _refuse_identical(self, prior: Prior) -> None:
+        if self.method._adds_noise or self.inflation.additive:
+            return
+        perturbations = prior.perturbations
+        differ = any(perturbations[name].any() for name in perturbations.layout.variables)
+        if not perturbations.geometry.comm.any(differ):
+            raise InputError(
+                f"the {len(perturbations)} members are identical, so the {self.method.name} cannot change them.\n"
+                "Additive inflation or the EDA can give them a spread."
+            )
+
+    def _seed_for(self, stream: int, prior: Prior) -> tuple[int, ...]:
+        """With the date in it, one seed gives other draws in each cycle."""
+        date = prior.mean.state.date
+        return stream, self.seed, int(f"{date:%Y%m%d%H%M%S}") if date else 0
+
+    def _additive_draws(self, prior: Prior) -> Iterable[Increment]:
+        perturbations = prior.perturbations
+        variables = perturbations.layout.variables
+        covariance = self.inflation.additive_covariance or StaticCovariance(prior.mean.state, variables=variables)
+        if covariance.geometry is not perturbations.geometry or covariance.layout != perturbations.layout:
+            raise InputError(f"the additive inflation's B must be on the members' geometry, and hold {variables}.")
+        seed = self._seed_for(_ADDITIVE_NOISE, prior)
+        return (self.inflation.additive * covariance.draw(*seed, index) for index in range(len(perturbations)))
+
+    def _analysed_members(self, prior: Prior, increments: np.ndarray) -> Iterable[State]:
+        geometry = prior.perturbations.geometry
+        layout = prior.perturbations.layout
+        recentre = None
+        if self.centre is not None:
+            mean_increment = increments.mean(axis=1, dtype=float).astype(geometry.dtype)
+            recentre = Recentring(prior.mean.state + Increment(geometry, layout, mean_increment), self.centre)
+        for index, member in enumerate(prior.members):
+            state = member.state() + Increment(geometry, layout, np.ascontiguousarray(increments[:, index]))
+            if recentre:
+                state = recentre(state)
+            if fault := state.impossibility():
+                evaluations = prior.observed.evaluations
+                hint = largest_departure(evaluations) if evaluations else "Nothing was written."
+                raise InputError(f"in the analysis of {member.name}, {fault}. {hint}\nIs the inflation too strong?")
+            yield state
