@@ -17,6 +17,7 @@ from benchmarks.yardstick import yardstick
 from jedipy.applications.report import RunMonitor, render_table
 from jedipy.assembly import builders
 from jedipy.assembly.covariances import build_covariance
+from jedipy.assembly.observers import build_observers
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.compute.memory import reuse_freed_memory
 from jedipy.config.parsing.document import load_document
@@ -31,7 +32,7 @@ def ensemble_products(folder: Path) -> tuple[float, float, float]:
     os.chdir(folder)
     cost, monitor = VariationalRun.from_document(load_document("run.yaml")).cost_function, RunMonitor(world(), True)
     (background,) = builders.build_backgrounds(cost, "single", monitor)
-    observers = builders.build_observers(
+    observers = build_observers(
         cost.required_observations(), background.geometry, cost.time_window.window(), cost.analysis_time()
     )
     hybrid = build_covariance(cost.background_error, background, cost.analysis_variables, monitor)

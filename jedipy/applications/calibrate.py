@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly import meshes
-from jedipy.assembly.files import Files, NamedFile
-from jedipy.assembly.review.before_run import checked
-from jedipy.assembly.review.runs import Review
+from jedipy.assembly.plans.training import plan_calibration
+from jedipy.assembly.review.before_run import reviewed
 from jedipy.assembly.saber.build import background_of_blocks
-from jedipy.assembly.saber.calibration import Calibration, calibration_outputs
-from jedipy.assembly.saber.files import saber_files
+from jedipy.assembly.saber.calibration import Calibration
 from jedipy.config.parsing.document import Block
 from jedipy.config.runs.calibration import CalibrationRun
 from jedipy.formats.storage.output import publish
@@ -19,14 +17,9 @@ from jedipy.parallel.launch import world
 def calibrate(document: Block) -> None:
     comm = world()
     monitor = RunMonitor(comm)
-    with comm.together():
-        settings = checked(CalibrationRun, document, Review.calibration, comm.is_root)
+    settings, plan = reviewed(CalibrationRun, document, plan_calibration, comm)
+    plan.begin(comm, settings)
     given, covariance = settings.background, settings.background_error
-    inputs = [NamedFile(document.place.file), *meshes.geometry_files(settings.geometry, given.date)]
-    inputs += [NamedFile(given.path(None), given)] if settings.geometry.needs_pressure() else []
-    with comm.together():
-        inputs += saber_files(covariance, given.date)
-    Files(inputs, calibration_outputs(covariance, given.date)).begin(comm, settings)
     with monitor.phase("read the mesh"):
         geometry = meshes.build_geometry(settings.geometry, given.date, settings.precision)
     with monitor.phase("read the background"):

@@ -7,13 +7,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from jedipy.applications.report import RunMonitor, render_table
-from jedipy.assembly import builders, meshes
-from jedipy.assembly.covariances import build_covariance, covariance_files
-from jedipy.assembly.files import Files, NamedFile
-from jedipy.assembly.review.before_run import checked
-from jedipy.assembly.review.runs import Review
+from jedipy.assembly import meshes
+from jedipy.assembly.covariances import build_covariance
+from jedipy.assembly.plans.dirac import LABEL, LOCALIZATION, plan_dirac, response_file
+from jedipy.assembly.review.before_run import reviewed
 from jedipy.assembly.saber.build import background_of_blocks, build_on_control_variables
-from jedipy.assembly.saber.calibration import Calibration, calibration_outputs
+from jedipy.assembly.saber.calibration import Calibration
 from jedipy.config.covariance.models import CovarianceSettings, EnsembleSettings, HybridSettings
 from jedipy.config.covariance.saber import SaberSettings
 from jedipy.config.parsing.document import load_document
@@ -33,21 +32,16 @@ from jedipy.geometry.interpolation import locate, nearest_cell
 from jedipy.geometry.sphere import point_at
 from jedipy.parallel.launch import world
 
-_LABEL, _ALONE = "%id%", "localization"
-
 
 def run(yaml_file: FileName) -> None:
     comm = world()
     monitor = RunMonitor(comm)
     with comm.together():
-        settings = checked(DiracRun, load_document(yaml_file), Review.dirac, comm.is_root)
-    date = settings.background.date
+        document = load_document(yaml_file)
+    settings, plan = reviewed(DiracRun, document, plan_dirac, comm)
+    date, variables = settings.background.date, settings.variables()
     on_control = settings.is_on_control_variables()
-    inputs = [NamedFile(yaml_file), *meshes.geometry_files(settings.geometry, date)]
-    if not on_control or settings.geometry.needs_pressure():
-        inputs.append(builders.state_file(settings.background, date))
-    Files(inputs).check(comm)
-    variables = settings.variables()
+    plan.begin(comm, settings.model_copy(update={"analysis_variables": variables}))
     with monitor.phase("read the background"):
         geometry = meshes.build_geometry(settings.geometry, date, settings.precision)
         if on_control:
@@ -57,37 +51,27 @@ def run(yaml_file: FileName) -> None:
     with settings.dirac.blame():
         impulse = _impulse(settings.dirac, background, variables)
 
-    def output(label: str) -> NamedFile:
-        named = settings.output_localization if label == _ALONE else settings.output_dirac
-        assert named is not None
-        return NamedFile(named.path(background.date).replace(_LABEL, label), named)
-
     whole: str = settings.background_error.covariance_model
-    inputs += covariance_files(settings.background_error, background.date)
-    given = settings.background_error
-    calibrated = calibration_outputs(given, background.date) if isinstance(given, SaberSettings) else []
-    recorded = settings.model_copy(update={"analysis_variables": variables})
-    Files(inputs, [output(whole), *calibrated]).begin(comm, recorded)
     covariance = _covariance(settings.background_error, background, variables, on_control, monitor)
     each = (
         dict(_parts(covariance, settings.background_error, whole))
-        if _LABEL in settings.output_dirac.filename or settings.output_localization
+        if LABEL in settings.output_dirac.filename or settings.output_localization
         else {}
     )
-    parts = each if _LABEL in settings.output_dirac.filename else {whole: covariance}
+    parts = each if LABEL in settings.output_dirac.filename else {whole: covariance}
     if settings.output_localization:
-        alone = next((part for label, part in each.items() if label.endswith(_ALONE)), None)
+        alone = next((part for label, part in each.items() if label.endswith(LOCALIZATION)), None)
         if alone is None:
             with settings.blame("output localization"):
                 raise InputError("B has no localization.")
-        parts[_ALONE] = alone
-    Files(inputs, [output(label) for label in parts]).check(comm)
+        parts[LOCALIZATION] = alone
     rows = []
     with monitor.phase("apply B and write"):
         for label, part in parts.items():
             response = part.multiply(impulse)
-            write_increment(output(label).path, response, date=background.date)
-            rows.append([label, f"{response.dot(impulse) / impulse.dot(impulse):.5g}", str(output(label).path)])
+            path = response_file(settings, label, background.date).path
+            write_increment(path, response, date=background.date)
+            rows.append([label, f"{response.dot(impulse) / impulse.dot(impulse):.5g}", str(path)])
     monitor.tell(render_table(["covariance", "mean at the impulses", "file"], rows, left=(0, 2)))
     monitor.closing_table()
     publish(comm)
@@ -141,4 +125,4 @@ def _parts(covariance: Covariance, settings: CovarianceSettings, label: str) -> 
     elif isinstance(covariance, StoredLocalized) or (
         isinstance(covariance, EnsembleCovariance) and covariance.localization
     ):
-        yield f"{label}_{_ALONE}", covariance.localization_alone()
+        yield f"{label}_{LOCALIZATION}", covariance.localization_alone()

@@ -10,8 +10,9 @@ import numpy as np
 
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly import meshes
-from jedipy.assembly.covariances import build_covariance, covariance_files
-from jedipy.assembly.files import Files, NamedFile
+from jedipy.assembly.covariances import build_covariance
+from jedipy.assembly.plans.forecast import output_files, plan_forecast
+from jedipy.assembly.review.before_run import reviewed
 from jedipy.config.parsing.document import load_document
 from jedipy.config.parsing.values import expand_date
 from jedipy.config.runs.forecast import BuiltInModelSettings, ForecastRun, PerturbationSettings
@@ -84,12 +85,10 @@ def run(yaml_file: FileName) -> None:
     comm = world()
     monitor = RunMonitor(comm)
     with comm.together():
-        settings = ForecastRun.from_document(load_document(yaml_file))
+        document = load_document(yaml_file)
+    settings, plan = reviewed(ForecastRun, document, plan_forecast, comm)
+    plan.begin(comm, settings)
     initial, ensemble = settings.initial_state, settings.perturbations
-    inputs = [NamedFile(yaml_file), *meshes.geometry_files(settings.geometry, initial.date)]
-    if initial.filename:
-        inputs.append(NamedFile(expand_date(initial.filename, initial.date), initial))
-    Files(inputs).check(comm)
     with monitor.phase("read the mesh"):
         geometry = meshes.build_geometry(settings.geometry, initial.date, settings.precision)
         with settings.geometry.blame():
@@ -98,10 +97,6 @@ def run(yaml_file: FileName) -> None:
         start = _initial_state(settings, runner)
     assert start.date is not None
     outputs = output_files(settings, start.date)
-    if ensemble and ensemble.covariance:
-        inputs += covariance_files(ensemble.covariance, start.date)
-    written = [NamedFile(path, settings.output) for paths in outputs for path in paths.values()]
-    Files(inputs, written).begin(comm, settings)
 
     starts = _perturbed(start, ensemble, monitor) if ensemble else iter([start])
     hours = int(np.ceil(settings.forecast_length.total_seconds() / HOUR))
@@ -132,23 +127,6 @@ def _initial_state(settings: ForecastRun, runner: BuiltInRunner) -> State:
     if state.date is None:
         raise InputError(f"{path} does not say when it is valid. Give the 'date'.")
     return state
-
-
-def output_files(settings: ForecastRun, start: datetime) -> list[dict[datetime, str]]:
-    """For each member, the file for each date."""
-    output, ensemble = settings.output, settings.perturbations
-    with settings.blame("forecast length"):
-        try:
-            paths = {date: output.path(date) for date in settings.output_dates(start)}
-        except OverflowError:
-            raise InputError("the forecast would end after the year 9999.") from None
-    with output.blame("filename"):
-        if len(set(paths.values())) < len(paths):
-            raise InputError("several output times would share a file. Tell them apart with $Y $M $D $h $m $s.")
-    if ensemble is None:
-        return [paths]
-    numbers = [f"{number:0{ensemble.zero_padding}d}" for number in range(1, ensemble.members + 1)]
-    return [{date: path.replace(ensemble.pattern, number) for date, path in paths.items()} for number in numbers]
 
 
 def _perturbed(start: State, settings: PerturbationSettings, monitor: RunMonitor) -> Iterator[State]:

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from pathlib import Path
-
 from jedipy.applications.report import RunMonitor
-from jedipy.assembly import builders, meshes
-from jedipy.assembly.files import Files, NamedFile
-from jedipy.assembly.review.before_run import checked
-from jedipy.assembly.review.runs import Review
-from jedipy.config.parsing.document import Block, load_document
+from jedipy.assembly import meshes
+from jedipy.assembly.observers import Rename, build_observers, feedback_file, needed_hydrometeors
+from jedipy.assembly.plans.hofx import beside, plan_hofx, plan_hofx_of_analysis
+from jedipy.assembly.review.before_run import reviewed
+from jedipy.config.parsing.document import load_document
 from jedipy.config.runs.variational import HofxRun, VariationalRun
 from jedipy.formats.ioda.writer import evaluation_groups, write_observations
 from jedipy.formats.storage.output import FileName, publish
@@ -24,30 +21,30 @@ def run(yaml_file: FileName) -> None:
     monitor = RunMonitor(comm)
     with comm.together():
         document = load_document(yaml_file)
-        settings = _settings(document, comm.is_root)
+    rename: Rename = str
+    if "cost function" in document:
+        analysis, plan = reviewed(VariationalRun, document, plan_hofx_of_analysis, comm)
+        settings, rename = HofxRun.of_analysis(analysis), beside
+        plan.begin(comm, analysis)  # H(x)'s own settings, run again, would write over the analysis's files
+    else:
+        settings, plan = reviewed(HofxRun, document, plan_hofx, comm)
+        plan.begin(comm, settings)
     window, listed, date = settings.time_window.window(), settings.states(), settings.date()
-    obs_inputs, outputs = builders.observation_files(settings.observations, date)
-    rename = _beside if "cost function" in document else str  # the files that it names belong to the analysis
-    outputs = [replace(file, path=rename(str(file.path))) for file in outputs]
-    inputs = [NamedFile(yaml_file), *meshes.geometry_files(settings.geometry, date)]
-    inputs += [*(builders.state_file(each, date) for each in listed), *obs_inputs]
-    # Its own settings, run again, would write under the names of the analysis's files.
-    Files(inputs, outputs).begin(comm, settings if rename is str else VariationalRun.from_document(document))
 
     with monitor.phase("read the mesh"):
         geometry = meshes.build_geometry(settings.geometry, date, settings.precision)
-    hydrometeors = builders.needed_hydrometeors(settings.observations, geometry)
+    hydrometeors = needed_hydrometeors(settings.observations, geometry)
     with monitor.phase("read the state"):
         states = [meshes.build_state(each, geometry, date, hydrometeors) for each in listed]
     with monitor.phase("read the observations"):
-        observers = builders.build_observers(settings.observations, geometry, window, date, rename)
+        observers = build_observers(settings.observations, geometry, window, date, rename)
     with monitor.phase("H(x) and quality control"):
         model = GeoVaLs(states[len(states) // 2], states)
         evaluations = [Comparison(observer, model).evaluate() for observer in observers]
         monitor.evaluated(evaluations, jb=0.0)
     with monitor.phase("write"):
         for observer, evaluation in zip(settings.observations.observers, evaluations, strict=True):
-            if not (output := builders.feedback_file(observer, date)):
+            if not (output := feedback_file(observer, date)):
                 continue
             path = rename(str(output.path))
             extra = {"ObsValue": evaluation.hofx} if settings.make_obs else {"ombg": evaluation.departures}
@@ -55,22 +52,6 @@ def run(yaml_file: FileName) -> None:
     monitor.observation_table([[evaluation] for evaluation in evaluations])
     monitor.closing_table()
     publish(comm)
-    for file in outputs:
+    for file in plan.outputs:
         monitor.tell(f"Wrote {file.path}")
     monitor.say("Run: Finishing oops::HofX3D<jedipy> with status = 0")
-
-
-def _beside(name: str) -> str:
-    path = Path(name)
-    return str(path.with_stem(f"{path.stem}_hofx"))
-
-
-def _settings(document: Block, is_root: bool) -> HofxRun:
-    """From the command's own YAML, or from a variational one, whose background is then the state."""
-    if "cost function" not in document:
-        return checked(HofxRun, document, Review.hofx, is_root)
-
-    def check(review: Review, analysis: VariationalRun) -> None:
-        review.hofx_inputs(HofxRun.of_analysis(analysis))
-
-    return HofxRun.of_analysis(checked(VariationalRun, document, check, is_root))

@@ -10,7 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from jedipy.applications.report import RunMonitor
-from jedipy.assembly.files import Files, NamedFile
+from jedipy.assembly.files import NamedFile
+from jedipy.assembly.plans.plan import MeshInput, Plan, StateInput
+from jedipy.assembly.review.before_run import approve
+from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.config.parsing.values import expand_date
 from jedipy.config.runs.window import slot_times
 from jedipy.errors import InputError
@@ -58,10 +61,12 @@ def run(
     times = [_Time.at(when, _slots(when, window, subwindow), state_file, folder, names, like) for when in dates]
     if len({time.folder for time in times}) < len(times):
         raise InputError(f"several dates would share the folder {folder}. Tell them apart with $Y $M $D $h $m $s.")
-    state_files = [path for time in times for path in time.states.values()]
-    inputs = dict.fromkeys([*state_files, mesh_file, *(path for time in times for path, _ in time.remade)])
-    Files([NamedFile(path) for path in inputs], [NamedFile(p) for time in times for p in time.outputs]).check(comm)
     clouds = HYDROMETEORS if all_sky else ()
+    plan = _plan(mesh_file, times, clouds)
+    with comm.together():
+        if comm.is_root:
+            approve(plan)
+    plan.begin(comm, None)
     sensors = {name: Microwave(name, clouds) for name in names if name not in NETWORKS}
     geometry = read_geometry(mesh_file, precision="double")
     with monitor.progress("dates", len(times)) as advance:
@@ -117,6 +122,16 @@ class _Time:
     @property
     def outputs(self) -> list[Path]:
         return [*self.made.values(), *(output for _, output in self.remade)]
+
+
+def _plan(mesh_file: FileName, times: Sequence[_Time], clouds: Sequence[str]) -> Plan:
+    plan = Plan(meshes=[MeshInput(GeometrySettings.model_construct(mesh_file=str(mesh_file)), None)])
+    for time in times:
+        for date, path in time.states.items():
+            plan.states.append(StateInput(StateSettings.model_construct(filename=path, date=date), None, clouds))
+        plan.other_inputs += [NamedFile(path) for path, _ in time.remade]
+        plan.outputs += map(NamedFile, time.outputs)
+    return plan
 
 
 def _slots(date: datetime | None, window: timedelta | None, subwindow: timedelta | None) -> Sequence[datetime | None]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -11,17 +12,18 @@ import numpy as np
 from jedipy.applications.report import RunMonitor, render_table
 from jedipy.assembly import builders
 from jedipy.assembly.cost import CostBuilder
-from jedipy.assembly.files import Files, NamedFile, picture_type, save_figure
+from jedipy.assembly.files import picture_type, save_figure
+from jedipy.assembly.plans.variational import for_single_observation, plan_single_observation
+from jedipy.assembly.review.before_run import reviewed
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.assimilation.variational.outer_loop import OuterLoop, minimize
 from jedipy.config.parsing.document import load_document
-from jedipy.config.runs.variational import CostFunctionSettings, FinalSettings, VariationalRun
+from jedipy.config.runs.variational import VariationalRun
 from jedipy.errors import InputError, suggest
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
 from jedipy.formats.mpas.state_writer import write_increment
 from jedipy.formats.storage.output import FileName, publish
-from jedipy.formats.storage.run_files import run_files
 from jedipy.geometry.interpolation import locate, nearest_cell
 from jedipy.geometry.sphere import point_at
 from jedipy.observations.geovals import GeoVaLs
@@ -51,25 +53,21 @@ def run(yaml_file: FileName, observation: SingleObservation, output: FileName, p
     comm = world()
     monitor = RunMonitor(comm)
     with comm.together():
-        settings = VariationalRun.from_document(load_document(yaml_file))
+        document = load_document(yaml_file)
     variable, field = _names(observation.variable)
-    analysed = v.analysis_variables([*settings.cost_function.analysis_variables, field])
-    _protect_observations(settings.cost_function)
-    # This probes B, which reaches to the rim of a regional mesh.
-    open_mesh = settings.cost_function.geometry.model_copy(update={"closed_rings": 0})
-    changes = {"analysis_variables": analysed, "observations": None, "geometry": open_mesh}
-    cost = settings.cost_function.at_analysis_time().model_copy(update=changes)
-    settings = settings.model_copy(update={"cost_function": cost, "final": FinalSettings()})
     if plot:
         picture_type(plot)
-    outputs = [NamedFile(path) for path in (output, plot) if path]
-    Files([NamedFile(yaml_file), *builders.model_files(settings)], outputs).begin(comm, settings)
-
+    outputs = [path for path in (output, plot) if path]
     try:
-        (background,) = builders.build_backgrounds(cost, settings.precision, monitor)
+        make_plan = partial(plan_single_observation, field=field, outputs=outputs)
+        settings, plan = reviewed(VariationalRun, document, make_plan, comm)
     except InputError as error:
         hint = suggest(variable, MODEL_VARIABLES, or_list=False) if f"'{variable}'" in str(error) else ""
         raise InputError(f"{error}\n  --variable: {hint}" if hint else str(error)) from error
+    settings = for_single_observation(settings, field)
+    plan.begin(comm, settings)
+
+    (background,) = builders.build_backgrounds(settings.cost_function, settings.precision, monitor)
     _check_height(observation, variable, has_levels=background[field].ndim > 1)
     observer, latitude, longitude, level = _place(observation, variable, background)
     problem = CostBuilder(settings, background, monitor).cost([background], [observer])
@@ -116,8 +114,8 @@ def run(yaml_file: FileName, observation: SingleObservation, output: FileName, p
         )
         save_figure(plot, figure, comm)
     publish(comm)
-    for file in outputs:
-        monitor.say(f"Wrote {file.path}")
+    for path in outputs:
+        monitor.say(f"Wrote {path}")
 
 
 def _names(given: str) -> tuple[str, str]:
@@ -179,10 +177,3 @@ def _place(observation: SingleObservation, variable: str, background: State) -> 
 def _place_name(latitude: float, longitude: float) -> str:
     east = (longitude + 180) % 360 - 180
     return f"{abs(latitude):.2f}°{'S' if latitude < 0 else 'N'} {abs(east):.2f}°{'W' if east < 0 else 'E'}"
-
-
-def _protect_observations(cost: CostFunctionSettings) -> None:
-    """This command does not read the YAML's observations, but they are no place for its outputs."""
-    for observer in cost.observations.observers if cost.observations else ():
-        source = builders.obs_file(observer.obs_space.obsdatain, cost.analysis_time())
-        run_files().note_input(source.path)

@@ -13,9 +13,10 @@ import yaml
 from jedipy.applications import dirac
 from jedipy.applications.calibrate import calibrate
 from jedipy.applications.report import RunMonitor, render_table
-from jedipy.assembly import builders, meshes
+from jedipy.assembly import meshes
 from jedipy.assembly.covariances import warn_of_repeats
-from jedipy.assembly.files import Files, NamedFile
+from jedipy.assembly.plans.training import plan_training
+from jedipy.assembly.review.before_run import reviewed
 from jedipy.config.model import StateSettings
 from jedipy.config.parsing.document import load_document
 from jedipy.config.runs.calibration import is_calibration
@@ -47,13 +48,10 @@ def run(yaml_file: FileName) -> None:
         document = load_document(yaml_file)
     if is_calibration(document):
         return dirac.run(yaml_file) if "dirac" in document else calibrate(document)
-    with comm.together():
-        settings = TrainRun.from_document(document)
+    settings, files = reviewed(TrainRun, document, plan_training, comm)
+    files.begin(comm, settings)
     plan, binning, groups = settings.training_plan(), settings.binning or BinningSettings(), settings.samples.groups()
-    samples = [builders.state_file(member, date) for members, date in groups for member in members]
-    inputs = [NamedFile(yaml_file), *meshes.geometry_files(settings.geometry, None), *samples]
-    inputs += [NamedFile(binning.mask_file, binning)] if binning.mask_file else []
-    Files(inputs, [NamedFile(settings.output.filename, settings.output)]).begin(comm, settings)
+    samples = [member.path(date) for members, date in groups for member in members]
 
     with monitor.phase("read the mesh"):
         geometry = meshes.build_geometry(settings.geometry, None, settings.precision)
@@ -79,7 +77,7 @@ def run(yaml_file: FileName) -> None:
     with monitor.phase("train"), settings.blame():
         statistics = train(geometry, each_sample, plan, bins)
     with monitor.phase("write"):
-        with open_mpas(samples[0].path, geometry, groups[0][0][0].date or groups[0][1]) as first:
+        with open_mpas(samples[0], geometry, groups[0][0][0].date or groups[0][1]) as first:
             named = [v if v.name in UNITS else replace(v, units=first.units(v.name)) for v in statistics.variables]
         statistics = replace(statistics, variables=tuple(named))
         write_statistics(settings.output.filename, statistics, _settings_text(settings, plan))

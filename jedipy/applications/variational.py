@@ -6,12 +6,13 @@ import logging
 
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly import builders
-from jedipy.assembly.bias import bias_outputs, write_bias_files
+from jedipy.assembly.bias import write_bias_files
 from jedipy.assembly.cost import CostBuilder
-from jedipy.assembly.files import Files, NamedFile
-from jedipy.assembly.outputs import LoopIncrements, analysis_files, increment_files, loop_increment_files, write_outputs
-from jedipy.assembly.review.before_run import checked
-from jedipy.assembly.review.runs import Review
+from jedipy.assembly.observers import build_observers
+from jedipy.assembly.outputs import LoopIncrements, write_outputs
+from jedipy.assembly.plans.plan import Plan
+from jedipy.assembly.plans.variational import plan_variational
+from jedipy.assembly.review.before_run import reviewed
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.assimilation.variational.minimizer import chosen_space
 from jedipy.assimilation.variational.outer_loop import Analysis, minimize
@@ -32,21 +33,18 @@ log = logging.getLogger(__name__)
 def run(yaml_file: FileName) -> None:
     comm = world()
     with comm.together():
-        settings = checked(VariationalRun, load_document(yaml_file), Review.variational, comm.is_root)
-    analyse_and_write(settings, RunMonitor(comm), [NamedFile(yaml_file)])
+        document = load_document(yaml_file)
+    settings, plan = reviewed(VariationalRun, document, plan_variational, comm)
+    analyse_and_write(settings, plan, RunMonitor(comm))
 
 
 def analyse_and_write(
-    settings: VariationalRun, monitor: RunMonitor, other_inputs: list[NamedFile], geometry: Geometry | None = None
+    settings: VariationalRun, plan: Plan, monitor: RunMonitor, geometry: Geometry | None = None
 ) -> tuple[State, Analysis]:
     """The whole job, on `geometry` if the mesh has been read already. Returns the background and the analysis."""
     cost, minimizer = settings.cost_function, settings.variational.minimizer
     date, observations = cost.analysis_time(), cost.required_observations()
-    obs_inputs, outputs = builders.observation_files(observations, date)
-    outputs += [*analysis_files(settings).values(), *increment_files(settings).values()]
-    outputs += [file for files in loop_increment_files(settings) for file in files.values()]
-    outputs += [file for observer in observations.observers for file in bias_outputs(observer, date)]
-    Files([*other_inputs, *builders.model_files(settings), *obs_inputs], outputs).begin(monitor.comm, settings)
+    plan.begin(monitor.comm, settings)
 
     backgrounds = builders.build_backgrounds(cost, settings.precision, monitor, geometry)
     background = backgrounds[cost.analysis_slot()]
@@ -62,7 +60,7 @@ def analyse_and_write(
     if lacking and settings.output and monitor.comm.is_root:
         log.warning(f"the background has no {' or '.join(lacking)}, so MPAS cannot start from the analysis.")
     with monitor.phase("read the observations"):
-        observers = builders.build_observers(observations, geometry, cost.time_window.window(), date)
+        observers = build_observers(observations, geometry, cost.time_window.window(), date)
     if monitor.comm.is_root:
         _warn_of_idle_settings(observers, cost.analysis_variables)
     problem = builder.cost(backgrounds, observers)
@@ -81,7 +79,7 @@ def analyse_and_write(
     monitor.observation_table(analysis.evaluations)
     monitor.closing_table()
     publish(monitor.comm)
-    for output in outputs:
+    for output in plan.outputs:
         monitor.say(f"Wrote {output.path}")
     monitor.say("Run: Finishing oops::Variational<jedipy> with status = 0")
     return background, analysis

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from datetime import datetime
 from functools import partial
 
-from jedipy.assembly.builders import loop_length_files
 from jedipy.assembly.cost import CostBuilder
-from jedipy.assembly.covariances import build_covariance, covariance_files
+from jedipy.assembly.covariances import build_covariance
 from jedipy.assembly.files import NamedFile
-from jedipy.assembly.meshes import mesh_file
 from jedipy.assimilation.ensemble.eda import EDAOfCosts
 from jedipy.assimilation.ensemble.inflation import Inflation
 from jedipy.assimilation.ensemble.kalman import LETKF, EnSRF, KalmanFilter, known_factors
@@ -30,19 +27,6 @@ from jedipy.covariance.static.covariance import StaticCovariance
 from jedipy.errors import InputError
 from jedipy.fields.state import State
 from jedipy.observations.observer import Observer
-
-
-def method_files(method: EnsembleMethodSettings, analysis: VariationalRun, date: datetime) -> list[NamedFile]:
-    """Those of the covariances that the method needs."""
-    cost = analysis.cost_function
-    if method.name == "EDA" and cost.cost_type != "3D-Var":
-        with cost.blame("cost type"):
-            raise InputError("the EDA has each member at one time, so its cost type must be 3D-Var.")
-    files = []
-    if method.name == "EDA":
-        files += [mesh_file(loop.geometry, date) for loop in analysis.variational.iterations if loop.geometry]
-        files += covariance_files(cost.background_error, date) + loop_length_files(analysis, date)
-    return files + (covariance_files(additive.covariance, date) if (additive := method.inflation.additive) else [])
 
 
 def build_update(

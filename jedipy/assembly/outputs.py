@@ -8,9 +8,9 @@ from datetime import datetime
 
 import numpy as np
 
-from jedipy.assembly import builders
 from jedipy.assembly.files import NamedFile
 from jedipy.assembly.meshes import Meshes
+from jedipy.assembly.observers import feedback_file
 from jedipy.assimilation.variational.outer_loop import Analysis
 from jedipy.config.model import OutputSettings
 from jedipy.config.runs.variational import CostFunctionSettings, IncrementOutputSettings, VariationalRun
@@ -110,6 +110,6 @@ def write_outputs(settings: VariationalRun, backgrounds: Sequence[State], analys
     names = [iteration.diagnostics.departures for iteration in settings.variational.iterations]
     names.append(settings.final.diagnostics.departures)
     for observer, series in zip(cost.required_observations().observers, analysis.evaluations, strict=True):
-        if feedback := builders.feedback_file(observer, cost.analysis_time()):
+        if feedback := feedback_file(observer, cost.analysis_time()):
             named = {name: evaluation.departures for name, evaluation in zip(names, series, strict=True) if name}
             write_observations(feedback.path, series[0].space, named | feedback_groups(series), series[-1].dropped)

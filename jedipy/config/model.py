@@ -98,6 +98,10 @@ class StateSettings(Section):
         """At each of the dates, which a template in the name, or the records of one file, must provide."""
         return [self.model_copy(update={"date": date}) for date in dates]
 
+    def dated(self, date: datetime | None) -> Self:
+        """At this date, unless it has one of its own."""
+        return self.model_copy(update={"date": self.date or date})
+
     def numbered(self, pattern: str, number: str) -> Self:
         return self.model_copy(update={"filename": self.filename.replace(pattern, number)})
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jedipy
-from jedipy.assembly.builders import build_observers
+from jedipy.assembly.observers import build_observers
 from jedipy.config.observations.observers import ObservationsSettings
 from jedipy.observations.geovals import GeoVaLs
 from tests.support import jets, whole_obs

@@ -5,11 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from jedipy.applications.check import other_runs
+from jedipy.applications.cycle.driver import plan_cycle
 from jedipy.applications.report import RunMonitor
-from jedipy.assembly.review.before_run import conclude
+from jedipy.assembly.plans.dirac import plan_dirac
+from jedipy.assembly.plans.ensemble import plan_ensemble
+from jedipy.assembly.plans.forecast import plan_forecast
+from jedipy.assembly.plans.hofx import plan_hofx
+from jedipy.assembly.plans.plan import Plan
+from jedipy.assembly.plans.training import plan_calibration, plan_training
+from jedipy.assembly.plans.variational import plan_variational
+from jedipy.assembly.review.before_run import approve, planned
 from jedipy.assembly.review.problems import Depth
-from jedipy.assembly.review.runs import Review
 from jedipy.config.parsing.document import Block, load_document
 from jedipy.config.parsing.section import Section
 from jedipy.config.runs.calibration import CalibrationRun, is_calibration
@@ -23,16 +29,16 @@ from jedipy.errors import InputError, nearest
 from jedipy.formats.storage.output import FileName
 from jedipy.parallel.launch import world
 
-#: The command, its settings, its checks, and the top-level keys that tell its YAML from those further down.
-_RUNS: tuple[tuple[str, type[Section], Callable[[Review, Any], None], tuple[str, ...]], ...] = (
-    ("variational", VariationalRun, Review.variational, ("cost function", "variational", "files")),
-    ("cycle", CycleRun, other_runs.cycle, ("cycle",)),
-    ("ensemble", EnsembleRun, other_runs.ensemble, ("method", "analysis")),
-    ("dirac", DiracRun, Review.dirac, ("dirac", "output dirac")),
-    ("hofx", HofxRun, Review.hofx, ("state", "observations")),
-    ("forecast", ForecastRun, other_runs.forecast, ("initial state", "forecast length")),
-    ("train", TrainRun, other_runs.train, ("samples",)),
-    ("train", CalibrationRun, Review.calibration, ("background error", "bump")),
+#: The command, its settings, its plan, and the top-level keys that tell its YAML from those further down.
+_RUNS: tuple[tuple[str, type[Section], Callable[[Plan, Any], None], tuple[str, ...]], ...] = (
+    ("variational", VariationalRun, plan_variational, ("cost function", "variational", "files")),
+    ("cycle", CycleRun, plan_cycle, ("cycle",)),
+    ("ensemble", EnsembleRun, plan_ensemble, ("method", "analysis")),
+    ("dirac", DiracRun, plan_dirac, ("dirac", "output dirac")),
+    ("hofx", HofxRun, plan_hofx, ("state", "observations")),
+    ("forecast", ForecastRun, plan_forecast, ("initial state", "forecast length")),
+    ("train", TrainRun, plan_training, ("samples",)),
+    ("train", CalibrationRun, plan_calibration, ("background error", "bump")),
 )
 
 
@@ -41,15 +47,21 @@ def run(yaml_file: FileName, open_files: bool) -> None:
     monitor = RunMonitor(comm)
     with comm.together():
         if comm.is_root:
-            document, review = load_document(yaml_file), Review(Depth.VALUES if open_files else Depth.SETTINGS)
-            command, kind, check = _recognize(document)
-            if isinstance(cost := document.get("cost function"), Block) and "background" not in cost:
-                review.problems.warnings.append("if this is the analysis of a cycle, check the cycle's own YAML.")
-            review.read(kind, document, check)
-            if review.load.mesh and not review.problems:
+            command, plan = plan_of(load_document(yaml_file), open_files)
+            review = approve(plan, Depth.VALUES if open_files else Depth.SETTINGS)
+            if review.load.mesh:
                 monitor.tell(review.load.estimate())
-            conclude(review)
             monitor.tell(f"{yaml_file} is ready for 'jedipy {command}'.{'' if open_files else ' No file was opened.'}")
+
+
+def plan_of(document: Block, open_files: bool = True) -> tuple[str, Plan]:
+    """The command that this YAML is for, and its plan."""
+    command, kind, make_plan = _recognize(document)
+    lacks_background = isinstance(cost := document.get("cost function"), Block) and "background" not in cost
+    _, plan = planned(kind, document, make_plan, open_files)
+    if lacks_background:
+        plan.warnings.append("if this is the analysis of a cycle, check the cycle's own YAML.")
+    return command, plan
 
 
 def validate(command: str, document: Block) -> None:
@@ -59,18 +71,17 @@ def validate(command: str, document: Block) -> None:
         command, calibrates = "dirac", False
     elif command == "hofx" and "cost function" in document:
         command = "variational"
-    review = Review(Depth.SETTINGS)
-    for name, kind, check, _ in _RUNS:
+    for name, kind, make_plan, _keys in _RUNS:
         if name == command and (kind is CalibrationRun) == calibrates:
-            review.read(kind, document, check)
-    conclude(review)
+            _, plan = planned(kind, document, make_plan, opens_files=False)
+            approve(plan, Depth.SETTINGS)
 
 
-def _recognize(document: Block) -> tuple[str, type[Section], Callable[[Review, Any], None]]:
+def _recognize(document: Block) -> tuple[str, type[Section], Callable[[Plan, Any], None]]:
     """A misspelt key counts only if no key is right."""
     for has in (document.__contains__, lambda key: nearest(key, document)):
-        for command, kind, check, keys in _RUNS:
+        for command, kind, make_plan, keys in _RUNS:
             if any(map(has, keys)):
-                return command, kind, check
+                return command, kind, make_plan
     marks = ", ".join(f"'{keys[0]}' ({command})" for command, _, _, keys in _RUNS)
     raise InputError(f"{document.place.file} is not the YAML of any command: it has none of the keys {marks}.")

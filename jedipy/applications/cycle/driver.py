@@ -10,17 +10,21 @@ from datetime import datetime
 from functools import partial
 from itertools import groupby
 
-from jedipy.applications.cycle.checks import check_inputs, check_order, warn_of_idle_settings
 from jedipy.applications.cycle.experiment import Experiment, Step
+from jedipy.applications.cycle.plans import check_order, plan_steps, warn_of_idle_settings
 from jedipy.applications.cycle.redoing import Lineage
 from jedipy.applications.cycle.resuming import Resumption, lineage_of
 from jedipy.applications.cycle.retention import Retention
 from jedipy.applications.cycle.steps import Worker
 from jedipy.applications.report import RunMonitor
+from jedipy.assembly.plans.plan import Plan
+from jedipy.assembly.review.before_run import approve
+from jedipy.config.runs.cycle import CycleRun
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.formats.experiment.cycle_folder import cycle_name, sweep_beside
 from jedipy.formats.experiment.locks import Locks
+from jedipy.formats.storage.input import check_input
 from jedipy.formats.storage.output import FileName, inputs_are_known
 from jedipy.formats.storage.run_files import run_files
 from jedipy.parallel.launch import world
@@ -71,6 +75,20 @@ def unfinished(yaml_file: FileName, choice: Choice, accept_changes: bool = False
     ]
 
 
+def plan_cycle(plan: Plan, settings: CycleRun) -> None:
+    """For `jedipy check`: that of a run of all that is left."""
+    if not plan.opens_files:
+        return
+    with settings.blame():
+        check_input(settings.analysis)
+    document = plan.documents[0]
+    experiment = Experiment(document.place.file, document)
+    lineage = lineage_of(experiment)
+    steps = Choice().unfinished(experiment, lineage)
+    plan_steps(plan, experiment, steps, whole=True)
+    lineage.refuse_to_start_over(steps, first_was_meant=False)
+
+
 def run(yaml_file: FileName, choice: Choice, accept_changes: bool) -> None:
     comm = world()
     with comm.together():
@@ -115,7 +133,9 @@ class _Driver:
                 lineage = lineage_of(experiment)
                 steps = steps if resumption.afresh else self._choice.unfinished(experiment, lineage)
                 check_order(experiment, steps)
-                check_inputs(experiment, steps, self._whole)
+                plan = Plan(documents=[experiment.document])
+                plan_steps(plan, experiment, steps, self._whole)
+                approve(plan)
                 if not resumption.afresh:
                     lineage.refuse_to_start_over(steps, first_was_meant=accept_changes or not self._whole)
                 if any(step.name in ("analysis", "ensemble") for step in steps):

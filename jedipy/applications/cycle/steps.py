@@ -12,12 +12,16 @@ from pathlib import Path
 from jedipy.applications.cycle.experiment import Experiment, Step
 from jedipy.applications.cycle.monitor import step_monitor
 from jedipy.applications.cycle.mpas import MpasRunner
-from jedipy.applications.ensemble.command import EnsembleOutputs, update_ensemble
+from jedipy.applications.cycle.plans import ensemble_outputs
+from jedipy.applications.ensemble.command import update_ensemble
 from jedipy.applications.forecast import BuiltInRunner
 from jedipy.applications.report import RunMonitor
 from jedipy.applications.variational import analyse_and_write
-from jedipy.assembly import builders, meshes
+from jedipy.assembly import meshes
 from jedipy.assembly.files import Files, NamedFile
+from jedipy.assembly.observers import needed_hydrometeors, observer_outputs
+from jedipy.assembly.plans.plan import Plan
+from jedipy.assembly.plans.variational import plan_variational
 from jedipy.assimilation.variational.outer_loop import Analysis
 from jedipy.config.runs.forecast import BuiltInModelSettings
 from jedipy.config.runs.variational import VariationalRun
@@ -101,7 +105,7 @@ class Worker:
         experiment = self._experiment
         for template in (experiment.analysis, experiment.ensemble_analysis):
             cost = template.settings.cost_function
-            read = [*cost.analysis_variables, *builders.needed_hydrometeors(cost.observations, self._geometry)]
+            read = [*cost.analysis_variables, *needed_hydrometeors(cost.observations, self._geometry)]
             if lacking := [name for name in HYDROMETEORS if name in read]:
                 with experiment.settings.model.blame():
                     raise InputError(
@@ -172,29 +176,24 @@ class Worker:
         with comm.together():
             if comm.is_root and step.name == "analysis":
                 # Filters that save their inputs write where the user says.
-                _, outputs = builders.observation_files(settings.cost_function.required_observations(), step.date)
-                sweep_beside(Path(file.path) for file in outputs)
+                observers = settings.cost_function.required_observations().observers
+                sweep_beside(Path(file.path) for each in observers for file in observer_outputs(each, step.date))
                 for name in experiment.learners if experiment.before(step.date) else ():
                     if name not in biases:
                         log.warning(f"the cycle before left no bias coefficients for '{name}', so they start anew.")
         return settings
 
     def _analyse(self, step: Step, settings: VariationalRun, monitor: RunMonitor) -> str:
-        yaml_files = [NamedFile(self._experiment.yaml_file), NamedFile(self._experiment.analysis.path)]
-        return _fit(analyse_and_write(settings, monitor, yaml_files, self._geometry)[1], self._comm)
+        plan = Plan(documents=[self._experiment.document, self._experiment.analysis.document])
+        with self._comm.together():
+            plan_variational(plan, settings)
+        return _fit(analyse_and_write(settings, plan, monitor, self._geometry)[1], self._comm)
 
     def _update(self, step: Step, settings: VariationalRun, monitor: RunMonitor) -> str:
         experiment, here = self._experiment, self._experiment.folder.at(step.date)
         ensemble = experiment.settings.ensemble
         assert ensemble and ensemble.method
-        outputs = EnsembleOutputs(
-            members=experiment.members(step.date, "analysis"),
-            background_mean=here.summary("background", "mean"),
-            background_spread=here.summary("background", "spread"),
-            analysis_mean=here.summary("analysis", "mean"),
-            analysis_spread=here.summary("analysis", "spread"),
-            feedback_folder=here.ensemble_feedback,
-        )
+        outputs = ensemble_outputs(experiment, step)
         members = experiment.members(step.date, "background")
         centre = here.state("analysis") if experiment.two_way else None
         update_ensemble(

@@ -10,6 +10,8 @@ from jedipy.applications.demo.weather_case import WeatherCase
 from jedipy.applications.report import RunMonitor, render_table
 from jedipy.applications.variational import analyse_and_write
 from jedipy.assembly.files import Files, NamedFile, save_figure
+from jedipy.assembly.plans.variational import plan_variational
+from jedipy.assembly.review.before_run import reviewed
 from jedipy.config.parsing.document import load_document
 from jedipy.config.runs.variational import VariationalRun
 from jedipy.errors import InputError
@@ -72,8 +74,8 @@ def _workshop(folder: Path, comm: Communicator) -> Iterator[None]:
 
 def _analyse_and_draw(monitor: RunMonitor) -> None:
     comm = monitor.comm
-    settings = VariationalRun.from_document(load_document("run.yaml"))
-    background, analysis = analyse_and_write(settings, RunMonitor(comm, quiet=True), [])
+    settings, plan = reviewed(VariationalRun, load_document("run.yaml"), plan_variational, comm)
+    background, analysis = analyse_and_write(settings, plan, RunMonitor(comm, quiet=True))
     geometry = background.geometry
     truth = read_state("truth.nc", geometry)
     before, after = truth - background, truth - analysis.state

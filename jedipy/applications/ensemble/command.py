@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
-from pathlib import Path
 
 from jedipy.applications.ensemble.report import tell_outcome
 from jedipy.applications.report import RunMonitor
-from jedipy.assembly import builders, meshes
+from jedipy.assembly import meshes
 from jedipy.assembly.covariances import warn_of_repeats
-from jedipy.assembly.ensemble import build_update, method_files
-from jedipy.assembly.files import Files, NamedFile
+from jedipy.assembly.ensemble import build_update
+from jedipy.assembly.files import NamedFile
+from jedipy.assembly.observers import build_observers, needed_hydrometeors
+from jedipy.assembly.plans.ensemble import EnsembleOutputs, analysis_of, plan_ensemble, plan_ensemble_update
+from jedipy.assembly.plans.plan import Plan
+from jedipy.assembly.review.before_run import reviewed
 from jedipy.assimilation.ensemble.prior import Member, observe_members
 from jedipy.assimilation.ensemble.update import EnsembleAnalysis
 from jedipy.config.model import StateSettings
 from jedipy.config.observations.observers import ObservationsSettings
 from jedipy.config.parsing.document import load_document
 from jedipy.config.parsing.section import Section
-from jedipy.config.parsing.values import expand_date
 from jedipy.config.runs.ensemble import EnsembleMethodSettings, EnsembleRun
 from jedipy.config.runs.variational import VariationalRun
-from jedipy.errors import InputError
 from jedipy.fields import variables as v
 from jedipy.fields.dates import iso
 from jedipy.fields.state import State
@@ -41,43 +42,20 @@ log = logging.getLogger(__name__)
 _KEPT_BYTES = 200e6
 
 
-@dataclass(frozen=True)
-class EnsembleOutputs:
-    """Where `update_ensemble` writes. A mean is a whole state; a spread has an increment file's layout."""
-
-    members: Sequence[FileName]
-    background_mean: FileName | None = None
-    background_spread: FileName | None = None
-    analysis_mean: FileName | None = None
-    analysis_spread: FileName | None = None
-    feedback_folder: FileName | None = None
-
-
 def run(yaml_file: FileName) -> None:
-    comm, yaml_files = world(), [NamedFile(yaml_file)]
+    comm = world()
     monitor = RunMonitor(comm)
     with comm.together():
-        settings = EnsembleRun.from_document(load_document(yaml_file))
-        analysis = settings.analysis
-        if isinstance(analysis, str):
-            yaml_files.append(NamedFile(analysis))
-            with settings.blame("analysis"):
-                analysis = VariationalRun.from_document(load_document(analysis))
-    date, output = analysis.cost_function.analysis_time(), settings.output
-    summaries = (output.background_mean, output.background_spread, output.analysis_mean, output.analysis_spread)
-    outputs = EnsembleOutputs(
-        [member.path(date) for member in output.all_members()],
-        *(file.path(date) if file else None for file in summaries),
-    )
-    if output.feedback_folder:
-        outputs = replace(outputs, feedback_folder=expand_date(output.feedback_folder, date))
-    members = [builders.state_file(member, date) for member in settings.background.all_members()]
-    centre = builders.state_file(settings.recentre_on, date) if settings.recentre_on else None
-    update = _Update(settings.method, analysis, members, centre, outputs, monitor)
-    with output.blame():
-        written = update.output_files()
-    files = Files([*yaml_files, *update.input_files()], [replace(file, section=output) for file in written])
-    files.begin(comm, settings.model_copy(update={"analysis": analysis}))
+        document = load_document(yaml_file)
+    settings, plan = reviewed(EnsembleRun, document, plan_ensemble, comm)
+    with comm.together():
+        analysis = analysis_of(settings)
+    plan.begin(comm, settings.model_copy(update={"analysis": analysis}))
+
+    date = analysis.cost_function.analysis_time()
+    members = [NamedFile(member.path(date), member) for member in settings.background.all_members()]
+    centre = NamedFile(given.path(date), given) if (given := settings.recentre_on) else None
+    update = _Update(settings.method, analysis, members, centre, EnsembleOutputs.of(settings, analysis), monitor)
     warn_of_repeats(settings.background.all_members(), date, comm)
     outcome = update.run(None)
     lacking = [name for name in (v.POTENTIAL_TEMPERATURE, v.DRY_DENSITY, v.EDGE_WIND) if name not in outcome.mean]
@@ -86,7 +64,7 @@ def run(yaml_file: FileName) -> None:
     tell_outcome(outcome, monitor)
     monitor.closing_table()
     publish(comm)
-    for file in written:
+    for file in plan.outputs:
         monitor.say(f"Wrote {file.path}")
 
 
@@ -109,7 +87,12 @@ def update_ensemble(
     """
     files = [NamedFile(member) for member in members]
     update = _Update(method, analysis, files, NamedFile(centre) if centre else None, outputs, monitor)
-    Files(update.input_files(), update.output_files()).begin(monitor.comm, recorded or method)
+    plan = Plan()
+    with monitor.comm.together():
+        states = [StateSettings(filename=str(member)) for member in members]
+        new_mean = StateSettings(filename=str(centre)) if centre else None
+        plan_ensemble_update(plan, method, analysis, states, new_mean, outputs)
+    plan.begin(monitor.comm, recorded or method)
     tell_outcome(update.run(geometry), monitor)
 
 
@@ -130,31 +113,6 @@ class _Update:
     def observations(self) -> ObservationsSettings:
         return self.analysis.cost_function.required_observations()
 
-    def input_files(self) -> list[NamedFile]:
-        return [
-            *meshes.geometry_files(self.analysis.cost_function.geometry, self.date),
-            *self.members,
-            *filter(None, [self.centre]),
-            *builders.observation_files(self.observations, self.date)[0],
-            *method_files(self.method, self.analysis, self.date),
-        ]
-
-    def output_files(self) -> list[NamedFile]:
-        out = self.outputs
-        if len(out.members) != len(self.members):
-            raise InputError(f"there are {len(self.members)} background members, but {len(out.members)} to write.")
-        summaries = (out.background_mean, out.background_spread, out.analysis_mean, out.analysis_spread)
-        copies = [NamedFile(path, copy_of=file.path) for path, file in zip(out.members, self.members, strict=True)]
-        return copies + [NamedFile(path) for path in (*summaries, *self._feedback_files()) if path]
-
-    def _feedback_files(self) -> Iterator[Path]:
-        if folder := self.outputs.feedback_folder:
-            for space in (observer.obs_space for observer in self.observations.observers):
-                if "/" in space.name or "\0" in space.name:
-                    with space.blame("name"):
-                        raise InputError(f"{space.name!r} cannot be the name of a feedback file.")
-                yield Path(folder, f"{space.name}.h5")
-
     def run(self, geometry: Geometry | None) -> EnsembleAnalysis:
         cost, monitor = self.analysis.cost_function, self.monitor
         with monitor.phase("read the mesh"):
@@ -164,7 +122,7 @@ class _Update:
             f"on {geometry.cells.total} cells and {geometry.level_count} levels."
         )
         with monitor.phase("read the observations"):
-            observers = builders.build_observers(self.observations, geometry, cost.time_window.window(), self.date)
+            observers = build_observers(self.observations, geometry, cost.time_window.window(), self.date)
         reader = _Reader(geometry, self.date, cost.analysis_variables, self.observations)
         with monitor.phase("read and observe the members"):
             centre = reader(self.centre) if self.centre else None
@@ -188,9 +146,8 @@ class _Update:
         for path, spread in spreads:
             if path:
                 write_increment(path, spread, date=self.date)
-        for path, series, table in zip(
-            self._feedback_files(), outcome.evaluations, outcome.observed_spreads, strict=False
-        ):
+        feedback = out.feedback_files(self.observations)
+        for path, series, table in zip(feedback, outcome.evaluations, outcome.observed_spreads, strict=False):
             groups = feedback_groups(series) | {"BackgroundSpread": table}
             write_observations(path, series[0].space, groups, series[0].dropped)
 
@@ -202,7 +159,7 @@ class _Reader:
         self, geometry: Geometry, date: datetime, analysed: tuple[str, ...], observations: ObservationsSettings
     ) -> None:
         self._geometry, self._date = geometry, date
-        self._variables = [*analysed, *builders.needed_hydrometeors(observations, geometry)]
+        self._variables = [*analysed, *needed_hydrometeors(observations, geometry)]
         self._kept: dict[FileName, State] = {}
 
     def __call__(self, file: NamedFile) -> State:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
@@ -65,8 +65,8 @@ class ModelFiles:
                 return size
         return None
 
-    def check_background(
-        self, state: StateSettings, date: datetime | None, variables: Iterable[str]
+    def check_state(
+        self, state: StateSettings, date: datetime | None, variables: Sequence[str], advice: str = ""
     ) -> datetime | None:
         """Returns the time at which it is valid, if that can be told. `date` is for the file's name."""
         file, valid = NamedFile(state.path(date), state), state.date
@@ -75,14 +75,14 @@ class ModelFiles:
                 mesh = None
                 with self._problems.noting_file(file):
                     mesh = self._mesh_of(opened, self.meshes[:1])
-                valid = self._check_contents(file, opened, state.date, [*WHOLE_STATE, *variables], mesh)
+                valid = self._check_contents(file, opened, state.date, variables, mesh, advice)
                 self._warn_of_listed(state, opened)
         return valid
 
     def check_members(
         self, members: Sequence[StateSettings], variables: Sequence[str], meshes: Sequence[MeshSize | None]
     ) -> MeshSize | None:
-        """Each with its date. Returns the one among the `meshes` that they are on."""
+        """Each with its date. Returns the one among the `meshes` that they are on, or the first if none can be read."""
         mesh = None
         for member in members:
             if self._problems.can_read(file := NamedFile(member.path(None), member)):
@@ -96,7 +96,7 @@ class ModelFiles:
         if variables and len(members) > 1 and len(set(digests)) == 1 and digests[0]:
             with self._problems.noting(members[0]):
                 raise InputError(f"the {len(members)} members are identical, so the ensemble has no spread.")
-        return mesh
+        return mesh or next(iter(meshes), None)
 
     def check_fields(self, file: NamedFile, names: Sequence[str] = ()) -> None:
         """A file of weights, lengths or the like, on any mesh of the run."""
@@ -137,6 +137,7 @@ class ModelFiles:
         date: datetime | None,
         variables: Sequence[str],
         mesh: MeshSize | None,
+        advice: str = "",
     ) -> datetime | None:
         problems, record, valid = self._problems, None, date
         if opened.dimension("nCells") is None:
@@ -146,7 +147,7 @@ class ModelFiles:
         stored = {name: sources(opened, name) for name in variables}
         if lacking := [name for name in stored if not stored[name]]:
             with problems.noting_file(file):
-                raise InputError("\n".join(_lack(opened, name) for name in lacking))
+                raise InputError("\n".join([*(_lack(opened, name) for name in lacking), advice]).rstrip())
         if problems.depth == Depth.VALUES and record is not None:
             with problems.noting_file(file):
                 names = dict.fromkeys(name for each in stored.values() for name in each)

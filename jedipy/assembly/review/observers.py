@@ -10,12 +10,20 @@ from datetime import datetime
 from functools import cache
 from pathlib import Path
 
-from jedipy.assembly import builders
-from jedipy.assembly.bias import bias_inputs, build_bias
+from jedipy.assembly.observers import (
+    build_observer,
+    build_space,
+    inputs_of_parts,
+    obs_file,
+    observer_outputs,
+    observer_parts,
+)
 from jedipy.assembly.review.problems import Depth, Problems
+from jedipy.config.kinds import kinds_in
 from jedipy.config.observations.filters import BoundsCheckSettings
 from jedipy.config.observations.observers import ObservationsSettings, ObserverSettings
 from jedipy.config.observations.operators import InstalledOperatorSettings, OperatorSettings
+from jedipy.config.parsing.section import Section
 from jedipy.errors import InputError
 from jedipy.formats.ioda.names import second_ranks_file
 from jedipy.formats.ioda.reader import no_observations, read_layout, why_absent
@@ -62,6 +70,12 @@ def _operators(observer: ObserverSettings, depth: Depth) -> list[OperatorSetting
     return [each for each in given if depth > Depth.SETTINGS or not isinstance(each, InstalledOperatorSettings)]
 
 
+def _reads_files(part: Section, date: datetime) -> bool:
+    with suppress(InputError):  # which has been noted
+        return any(list(kind.input_files(date)) for kind in kinds_in(part))
+    return True
+
+
 @dataclass(frozen=True)
 class ObserverCheck:
     problems: Problems
@@ -75,28 +89,28 @@ class ObserverCheck:
         problems, source = self.problems, self.settings.obs_space
         self._warn_of_idle_limits()
         self._warn_of_leftovers()
-        has_bias_files = problems.can_read_all(bias_inputs(self.settings, self.date))
+        has_files = self._check_files_of_parts()
         with _without_warnings():
             space = self._from_header() if problems.depth == Depth.HEADERS else None
             # The values can show a fault of the header to be none, and tell how to mend a true one.
-            if space is not None and not self._faults(space, has_bias_files):
+            if space is not None and not self._faults(space, has_files):
                 return space.source_count * len(space.variables)
         space = self._from_file()
         is_read = space is not None
         if space is None:
             space = no_observations(source.name, _any_globe(), source.variables, sorted(source.channels or ()))
         with _without_warnings():
-            faults = self._faults(space, has_bias_files)
+            faults = self._faults(space, has_files)
         for fault in faults:
             problems.add(fault)
-        if is_read and has_bias_files and not faults and problems.depth == Depth.VALUES:
+        if is_read and has_files and not faults and problems.depth == Depth.VALUES:
             with problems.noting():
-                builders.build_observer(self.settings, space, self.date)
+                build_observer(self.settings, space, self.date)
         return space.source_count * len(space.variables)
 
     def _from_header(self) -> ObsSpace | None:
         source = self.settings.obs_space
-        file = builders.obs_file(source.obsdatain, self.date)
+        file = obs_file(source.obsdatain, self.date)
         if not why_absent(file.path, source.obsdatain.missing_ok) and self.problems.can_read(file):
             with suppress(InputError):
                 return read_layout(file.path, _any_globe(), source.variables, source.name, source.channels)
@@ -106,40 +120,50 @@ class ObserverCheck:
         problems, source = self.problems, self.settings.obs_space
         if problems.depth == Depth.SETTINGS:
             return None
-        file = builders.obs_file(source.obsdatain, self.date)
+        file = obs_file(source.obsdatain, self.date)
         is_absent = why_absent(file.path, source.obsdatain.missing_ok)
         if problems.depth == Depth.VALUES if is_absent else problems.can_read(file):
             with problems.noting():
-                return builders.build_space(self.settings, _any_globe(), self.window, self.date)
+                return build_space(self.settings, _any_globe(), self.window, self.date)
         return None
 
-    def _faults(self, space: ObsSpace, has_bias_files: bool) -> list[str]:
+    def _check_files_of_parts(self) -> bool:
+        """Whether the operator, the filters and the bias correction have theirs, and so can be built."""
+        problems, files = self.problems, None
+        with problems.noting():
+            files = inputs_of_parts(self.settings, self.date)
+        if files is None or not problems.can_read_all(files):
+            return False
+        before = len(problems)
+        for kind in kinds_in(self.settings) if problems.depth > Depth.SETTINGS else ():
+            with problems.noting(kind):
+                kind.check_files(self.date)
+        return len(problems) == before
+
+    def _faults(self, space: ObsSpace, has_files: bool) -> list[str]:
         settings, source, found = self.settings, self.settings.obs_space, Problems(self.problems.depth)
-        for key in source.obsdatain.obsgrouping.columns():
-            with found.noting(source.obsdatain, "obsgrouping"):
-                space.require(key)
         # Without its file, a sensor has whatever channels the settings go on to name.
-        if not space.source_count and not space.channels and "brightnessTemperature" in space.variables:
-            return found.messages()
-        for operator in _operators(settings, found.depth):
-            with found.noting(operator):
-                simulated = space.only(source.simulated_variables)
-                operator.built.check(simulated)
-                check_fields(operator.built, simulated, self.fields)
-                if found.depth > Depth.SETTINGS and operator is settings.obs_operator:
-                    operator.check_aliases(source.simulated_variables)
-        for entry, stage in settings.all_filters():
-            with found.noting(entry):
-                builders.build_filter(entry, stage, self.date).check(space)
-        with found.noting(settings.obs_bias):
-            if has_bias_files and (bias := build_bias(settings, self.date, quiet=True)):
-                bias.check(space)
+        lacks_channels = not space.source_count and not space.channels and "brightnessTemperature" in space.variables
+
+        def can_be_built(part: Section) -> bool:
+            if lacks_channels or (found.depth == Depth.SETTINGS and isinstance(part, InstalledOperatorSettings)):
+                return False
+            return has_files or not (part is settings.obs_bias or _reads_files(part, self.date))
+
+        parts = observer_parts(settings, space, self.date, guard=found.noting, is_wanted=can_be_built)
+        operators = ((settings.obs_operator, parts.operator), (settings.linear_obs_operator, parts.linear_operator))
+        for given, operator in operators:
+            if given and operator:
+                with found.noting(given):
+                    check_fields(operator, space.only(source.simulated_variables), self.fields)
+                    if found.depth > Depth.SETTINGS and given is settings.obs_operator:
+                        given.check_aliases(source.simulated_variables)
         return found.messages()
 
     def _warn_of_leftovers(self) -> None:
         if self.problems.depth == Depth.SETTINGS or not self.settings.obs_space.io_pool.write_multiple_files:
             return
-        for file in builders.observer_outputs(self.settings, self.date):
+        for file in observer_outputs(self.settings, self.date):
             if second := second_ranks_file(Path(file.path)):
                 self.problems.warnings.append(
                     f"{file.path} will hold all locations, but {second} is left from another run. Remove it and its "

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from enum import IntEnum
+from pathlib import Path
 
 from jedipy.assembly.files import NamedFile
 from jedipy.config.parsing.section import Section
@@ -34,6 +35,8 @@ class Problems:
         self._found: dict[str, tuple[str, list[str]]] = {}
         self._readable: dict[str, bool] = {}
         self._written: set[object] = set()
+        #: Inputs that an earlier step of the run will write. They are neither opened nor missed.
+        self.to_come: Container[Path] = ()
 
     def __len__(self) -> int:
         return len(self._found)
@@ -73,7 +76,7 @@ class Problems:
 
     def can_read(self, file: NamedFile) -> bool:
         """Whether this input is there and whole, and may be opened. The first time, a fault is noted."""
-        if self.depth == Depth.SETTINGS:
+        if self.depth == Depth.SETTINGS or Path(file.path) in self.to_come:
             return False
         if not self.has_seen(path := os.fspath(file.path)):
             self._readable[path] = False

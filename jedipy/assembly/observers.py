@@ -1,0 +1,231 @@
+"""Observers from their settings, and their files. The review of a run and the run itself both assemble them here."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import partial
+
+from jedipy.assembly.bias import bias_inputs, build_bias
+from jedipy.assembly.files import NamedFile
+from jedipy.config.kinds import kinds_in
+from jedipy.config.observations.filters import FilterSettings, SaverSettings
+from jedipy.config.observations.observers import ObservationsSettings, ObserverSettings, ObsFileSettings
+from jedipy.config.observations.operators import (
+    BaseOperatorSettings,
+    CompositeSettings,
+    InstalledOperatorSettings,
+    RadianceSettings,
+)
+from jedipy.config.parsing.section import Section
+from jedipy.config.parsing.values import expand_date
+from jedipy.formats.ioda.geovals_writer import write_geovals
+from jedipy.formats.ioda.names import numbered
+from jedipy.formats.ioda.reader import read_observations, why_absent
+from jedipy.geometry.geometry import Geometry
+from jedipy.observations.bias.correction import BiasCorrection
+from jedipy.observations.filters.base import Filter
+from jedipy.observations.filters.data import Stage
+from jedipy.observations.observer import Observer
+from jedipy.observations.operators.base import ObsOperator, extra_fields
+from jedipy.observations.plausibility import check_observer
+from jedipy.observations.space import ObsSpace, with_times
+from jedipy.observations.window import TimeWindow
+from jedipy.parallel.launch import world
+
+log = logging.getLogger(__name__)
+
+#: Changes the name of a file that a filter writes.
+Rename = Callable[[str], str]
+#: What to do with a fault in a section, or in one of its keys. A run stops; a review notes it and goes on.
+Guard = Callable[[Section, str | None], AbstractContextManager[None]]
+
+
+def obs_file(settings: ObsFileSettings, date: datetime) -> NamedFile:
+    return NamedFile(expand_date(settings.template, date), settings)
+
+
+def observer_inputs(settings: ObserverSettings, date: datetime) -> list[NamedFile]:
+    """Without an observation file that is absent and may be."""
+    source = settings.obs_space.obsdatain
+    observations = obs_file(source, date)
+    present = [] if why_absent(observations.path, source.missing_ok) else [observations]
+    return present + inputs_of_parts(settings, date)
+
+
+def inputs_of_parts(settings: ObserverSettings, date: datetime) -> list[NamedFile]:
+    """Those of the operator, the filters, the bias correction and so on."""
+    files = bias_inputs(settings, date) + _alias_files(settings.obs_operator)
+    for kind in kinds_in(settings):
+        with kind.blame():
+            files += [NamedFile(path, kind) for path in kind.input_files(date)]
+    return files
+
+
+def _alias_files(operator: BaseOperatorSettings) -> list[NamedFile]:
+    """They need not exist."""
+    if isinstance(operator, CompositeSettings):
+        return [file for part in operator.components for file in _alias_files(part)]
+    path = operator.observation_alias_file
+    return [NamedFile(path, operator)] if path and os.path.exists(path) else []
+
+
+def feedback_file(settings: ObserverSettings, date: datetime) -> NamedFile | None:
+    space = settings.obs_space
+    if not space.obsdataout:
+        return None
+    name = expand_date(space.obsdataout.template, date)
+    if space.io_pool.numbers_feedback(world().size):
+        name = numbered(name)
+    return NamedFile(name, space.obsdataout, may_overwrite=space.obsdataout.may_overwrite)
+
+
+def _saver_name(settings: ObserverSettings, name: str) -> str:
+    """JEDI numbers a saver's files even on one rank."""
+    return numbered(name) if settings.obs_space.io_pool.write_multiple_files else name
+
+
+def observer_outputs(settings: ObserverSettings, date: datetime) -> list[NamedFile]:
+    """The feedback file, and those of its savers."""
+    feedback = [file] if (file := feedback_file(settings, date)) else []
+    savers = (entry for entry, _ in settings.all_filters() if isinstance(entry, SaverSettings))
+    return feedback + [NamedFile(_saver_name(settings, expand_date(entry.filename, date)), entry) for entry in savers]
+
+
+def needed_hydrometeors(settings: ObservationsSettings | None, geometry: Geometry) -> list[str]:
+    """Those that the operators read, whether or not they are analysed."""
+    names: list[str] = []
+    with geometry.comm.together():
+        for observer in settings.observers if settings else ():
+            for operator in filter(None, (observer.obs_operator, observer.linear_obs_operator)):
+                with operator.blame():
+                    names += extra_fields(operator.built, observer.obs_space.simulated_variables)
+    return names
+
+
+def build_observers(
+    settings: ObservationsSettings,
+    geometry: Geometry,
+    window: TimeWindow,
+    date: datetime,
+    rename: Rename = str,
+) -> list[Observer]:
+    """`rename` changes the names of the files that savers write."""
+    entries = (
+        observer if observer.get_values else observer.model_copy(update={"get_values": settings.get_values})
+        for observer in settings.observers
+    )
+    return [build_observer(each, build_space(each, geometry, window, date), date, rename, window) for each in entries]
+
+
+def build_space(settings: ObserverSettings, geometry: Geometry, window: TimeWindow, date: datetime) -> ObsSpace:
+    source = settings.obs_space
+    with source.blame():
+        return read_observations(
+            obs_file(source.obsdatain, date).path,
+            geometry,
+            source.variables,
+            window=window,
+            name=source.name,
+            channels=source.channels,
+            missing_ok=source.obsdatain.missing_ok,
+            fill_gaps=source.fill_gaps,
+        )
+
+
+@dataclass
+class ObserverParts:
+    """Those that fit the observations. In a review, the others are left out."""
+
+    operator: ObsOperator | None = None
+    linear_operator: ObsOperator | None = None
+    filters: list[Filter] = field(default_factory=list)
+    bias_correction: BiasCorrection | None = None
+
+
+def _stop(section: Section, key: str | None) -> AbstractContextManager[None]:
+    return section.blame(key)
+
+
+def observer_parts(
+    settings: ObserverSettings,
+    space: ObsSpace,
+    date: datetime,
+    rename: Rename = str,
+    guard: Guard = _stop,
+    is_wanted: Callable[[Section], bool] = lambda section: True,
+) -> ObserverParts:
+    """Build each part that `is_wanted`, and check it against the observations. Collective."""
+    source, comm = settings.obs_space, space.geometry.comm
+    parts = ObserverParts()
+
+    def operator(given: BaseOperatorSettings | None) -> ObsOperator | None:
+        if given and is_wanted(given):
+            with guard(given, None):
+                given.built.check(space.only(source.simulated_variables))
+                return given.built
+        return None
+
+    with guard(source.obsdatain, "obsgrouping"):
+        for key in source.obsdatain.obsgrouping.columns():
+            space.require(key)
+    for entry, stage in settings.all_filters():
+        if is_wanted(entry):
+            with guard(entry, None):
+                built = build_filter(entry, stage, date, lambda name: rename(_saver_name(settings, name)))
+                built.check(space)
+                parts.filters.append(built)
+    parts.operator = operator(settings.obs_operator)
+    parts.linear_operator = operator(settings.linear_obs_operator)
+    if settings.obs_bias and is_wanted(settings.obs_bias):
+        with guard(settings.obs_bias, None):
+            with comm.together():
+                bias = build_bias(settings, date, quiet=not comm.is_root)
+            assert bias is not None
+            bias.check(space)
+            parts.bias_correction = bias
+    return parts
+
+
+def build_observer(
+    settings: ObserverSettings, space: ObsSpace, date: datetime, rename: Rename = str, window: TimeWindow | None = None
+) -> Observer:
+    source, operator = settings.obs_space, settings.obs_operator
+    space = with_times(
+        space,
+        linear=settings.get_values is not None and settings.get_values.time_interpolation == "linear",
+        halfway_is_later=window is not None and window.include == "begin",
+    )
+    parts = observer_parts(settings, space, date, rename)
+    assert parts.operator is not None
+    with operator.blame():
+        if isinstance(operator, RadianceSettings) and space.geometry.comm.is_root:
+            log.info(f"'{source.name}': the operator named CRTM is jedipy's own microwave model. It is not CRTM.")
+        operator.check_aliases(source.simulated_variables)
+        if isinstance(operator, InstalledOperatorSettings) and space.geometry.comm.is_root:
+            log.info(f"'{source.name}' is simulated by the installed operator '{operator.name}'.")
+        all_simulated = set(source.variables) <= set(source.simulated_variables)
+        observer = Observer(
+            space,
+            parts.operator,
+            parts.filters,
+            linear_operator=parts.linear_operator,
+            simulated=None if all_simulated else source.simulated_variables,
+            monitoring_only=settings.monitoring_only,
+            bias_correction=parts.bias_correction,
+        )
+    with source.blame():
+        check_observer(observer)
+    return observer
+
+
+def build_filter(
+    settings: FilterSettings, stage: Stage | None, date: datetime, rename: Callable[[str], str] = str
+) -> Filter:
+    if isinstance(settings, SaverSettings):
+        return settings.saver(stage, partial(write_geovals, rename(expand_date(settings.filename, date))))
+    return settings.build(stage)

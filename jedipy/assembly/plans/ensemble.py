@@ -1,0 +1,118 @@
+"""The plan of an ensemble's analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from jedipy.assembly.files import NamedFile
+from jedipy.assembly.plans.plan import CovarianceInput, MembersInput, MeshInput, Plan, StateInput
+from jedipy.assembly.plans.variational import plan_minimization, plan_observations
+from jedipy.config.model import StateSettings
+from jedipy.config.observations.observers import ObservationsSettings
+from jedipy.config.parsing.document import load_document
+from jedipy.config.parsing.section import Section
+from jedipy.config.parsing.values import expand_date
+from jedipy.config.runs.ensemble import EnsembleMethodSettings, EnsembleRun
+from jedipy.config.runs.variational import VariationalRun
+from jedipy.errors import InputError
+from jedipy.formats.storage.output import FileName
+
+
+@dataclass(frozen=True)
+class EnsembleOutputs:
+    """Where an ensemble's analysis writes. A mean is a whole state; a spread has an increment file's layout."""
+
+    members: Sequence[FileName]
+    background_mean: FileName | None = None
+    background_spread: FileName | None = None
+    analysis_mean: FileName | None = None
+    analysis_spread: FileName | None = None
+    feedback_folder: FileName | None = None
+
+    @classmethod
+    def of(cls, settings: EnsembleRun, analysis: VariationalRun) -> EnsembleOutputs:
+        output, date = settings.output, analysis.cost_function.analysis_time()
+        summaries = (output.background_mean, output.background_spread, output.analysis_mean, output.analysis_spread)
+        paths = [file.path(date) if file else None for file in summaries]
+        folder = output.feedback_folder and expand_date(output.feedback_folder, date)
+        return cls([member.path(date) for member in output.all_members()], *[*paths, folder])
+
+    def feedback_files(self, observations: ObservationsSettings) -> list[Path]:
+        """One for each observer, or none."""
+        if not self.feedback_folder:
+            return []
+        spaces = [observer.obs_space for observer in observations.observers]
+        for space in spaces:
+            if "/" in space.name or "\0" in space.name:
+                with space.blame("name"):
+                    raise InputError(f"{space.name!r} cannot be the name of a feedback file.")
+        return [Path(self.feedback_folder, f"{space.name}.h5") for space in spaces]
+
+
+def plan_ensemble(plan: Plan, settings: EnsembleRun) -> None:
+    """That of `jedipy ensemble`, whose analysis may stand in a YAML file of its own."""
+    analysis = None
+    if not isinstance(settings.analysis, str):
+        analysis = settings.analysis
+    elif plan.opens_files:
+        with plan.noting(settings, "analysis"):
+            analysis = plan.read_settings(VariationalRun, load_document(settings.analysis))
+    members = settings.background.all_members()
+    if analysis is None:
+        with settings.output.blame():
+            _check_count(members, settings.output.all_members())
+        return
+    outputs = EnsembleOutputs.of(settings, analysis)
+    plan_ensemble_update(plan, settings.method, analysis, members, settings.recentre_on, outputs, settings.output)
+
+
+def analysis_of(settings: EnsembleRun) -> VariationalRun:
+    if not isinstance(settings.analysis, str):
+        return settings.analysis
+    with settings.blame("analysis"):
+        return VariationalRun.from_document(load_document(settings.analysis))
+
+
+def plan_ensemble_update(
+    plan: Plan,
+    method: EnsembleMethodSettings,
+    analysis: VariationalRun,
+    members: Sequence[StateSettings],
+    centre: StateSettings | None,
+    outputs: EnsembleOutputs,
+    named_in: Section | None = None,
+) -> None:
+    """`named_in` is the section that names the outputs. The analysis's own background and outputs are ignored."""
+    cost = analysis.cost_function
+    date, variables = cost.analysis_time(), cost.analysis_variables
+    plan.precision = analysis.precision
+    plan.analysis_variables = variables
+    plan.meshes.append(MeshInput(cost.geometry, date))
+    dated = [member.dated(date) for member in members]
+    plan.ensembles.append(MembersInput(dated, variables, is_whole=True, copies_in_memory=2))  # with their increments
+    if centre:
+        plan.states.append(StateInput(centre.dated(date), date, variables))
+    plan_observations(plan, analysis)
+
+    if method.name == "EDA":
+        with plan.noting(cost, "cost type"):
+            if cost.cost_type != "3D-Var":
+                raise InputError("the EDA has each member at one time, so its cost type must be 3D-Var.")
+        plan_minimization(plan, analysis, [date])
+    if additive := method.inflation.additive:
+        plan.covariances.append(CovarianceInput(additive.covariance, date))
+
+    with plan.noting(named_in):
+        _check_count(members, outputs.members)
+    for path, member in zip(outputs.members, dated, strict=False):
+        plan.outputs.append(NamedFile(path, named_in, copy_of=member.path(None)))
+    summaries = (outputs.background_mean, outputs.background_spread, outputs.analysis_mean, outputs.analysis_spread)
+    feedback = outputs.feedback_files(cost.observations) if cost.observations else []
+    plan.outputs += [NamedFile(path, named_in) for path in (*summaries, *feedback) if path]
+
+
+def _check_count(members: Sequence[object], written: Sequence[object]) -> None:
+    if len(members) != len(written):
+        raise InputError(f"there are {len(members)} background members, but {len(written)} to write.")

@@ -1,0 +1,57 @@
+"""The plans of estimating B: by jedipy's own training, and by a calibration of SABER's blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from jedipy.assembly.files import NamedFile
+from jedipy.assembly.plans.plan import CovarianceInput, MembersInput, MeshInput, Plan
+from jedipy.assembly.saber.calibration import calibration_outputs
+from jedipy.config.covariance.saber import SaberSettings
+from jedipy.config.model import GeometrySettings, StateSettings
+from jedipy.config.runs.calibration import CalibrationRun
+from jedipy.config.runs.training import TrainRun
+from jedipy.fields import variables as v
+from jedipy.training.control_fields import fields_to_read
+
+
+def plan_training(plan: Plan, settings: TrainRun) -> None:
+    plan.meshes.append(MeshInput(settings.geometry, None))
+    needed: Sequence[str] = ()
+    with plan.noting():
+        needed = list(fields_to_read(settings.training_plan())[0])
+    for members, date in settings.samples.groups():
+        plan.ensembles.append(MembersInput([member.dated(date) for member in members], needed))
+    if settings.binning and settings.binning.mask_file:
+        plan.other_inputs.append(NamedFile(settings.binning.mask_file, settings.binning))
+    plan.outputs.append(NamedFile(settings.output.filename, settings.output))
+
+
+def plan_calibration(plan: Plan, settings: CalibrationRun) -> None:
+    date, control = settings.background.date, settings.control_variables()
+    plan.meshes.append(MeshInput(settings.geometry, date))
+    plan_background_of_blocks(plan, settings.geometry, settings.background)
+    plan.covariances.append(CovarianceInput(settings.background_error, date, (), control))
+    plan_calibrated_blocks(plan, settings.background_error, date, control)
+
+
+def plan_background_of_blocks(plan: Plan, geometry: GeometrySettings, background: StateSettings) -> None:
+    """SABER's blocks alone read the background only for a vertical coordinate of pressure."""
+    if geometry.needs_pressure():
+        plan.ensembles.append(MembersInput([background], [v.PRESSURE]))
+    else:
+        plan.protected.append(background.path(None))
+
+
+def plan_calibrated_blocks(plan: Plan, settings: SaberSettings, date: datetime | None, control: Sequence[str]) -> None:
+    """Samples may be perturbations, of any date, so only whole states are judged by their values."""
+    settings.check_variables(control)
+    derived = [source for name in control for source in (v.WINDS if name in v.POTENTIALS else [name])]
+    for member in settings.samples():
+        if member.as_stored:
+            plan.field_files.append(NamedFile(member.path(date), member))
+        else:
+            named = member.model_copy(update={"filename": member.path(date)})
+            plan.ensembles.append(MembersInput([named], derived))
+    plan.outputs += calibration_outputs(settings, date)
