@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,11 @@ from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.interpolation import Locations, locate
 from jedipy.geometry.sphere import point_at
 from jedipy.observations.names import split_channel, with_channels
+from jedipy.observations.tables import table_of
+from jedipy.reprs import counted, listed, summary
+
+if TYPE_CHECKING:
+    import pandas
 
 LATITUDE, LONGITUDE, DATE_TIME = "MetaData/latitude", "MetaData/longitude", "MetaData/dateTime"
 PRESSURE, HEIGHT = "MetaData/pressure", "MetaData/height"
@@ -70,6 +76,27 @@ class ObsSpace:
         mine = {key: values[locations.ids] for key, values in whole.items()}
         count = len(arrays[0])
         return cls(name, variables, locations, mine, name, count, np.arange(count), from_file=False)
+
+    def to_dataframe(self, **arrays: np.ndarray) -> pandas.DataFrame:
+        """A row for each location and variable, in the source's order.
+
+        The columns are `location` (the row in the source, from 0), `variable`, `channel` if there are any, the
+        MetaData under IODA's names, `observation`, `input_error`, and the `arrays`, each (location, variable).
+        Under MPI every rank calls it, and every rank gets the whole table.
+        """
+        shape = (len(self), len(self.variables))
+        with self.geometry.comm.together():
+            for name, array in arrays.items():
+                if np.shape(array) != shape:
+                    raise InputError(f"{name} has the shape {np.shape(array)}, but (location, variable) is {shape}.")
+        values = {"observation": self.values, "input_error": self.errors} | arrays
+        return table_of(self.geometry.comm, self.rows, self.variables, self.columns, values)
+
+    def __repr__(self) -> str:
+        share = f"{len(self):,} on this rank" if len(self) != len(self.kept) else None
+        variables = listed(dict.fromkeys(split_channel(variable)[0] for variable in self.variables))
+        channels = counted(len(self.channels), "channel") if self.channels else None
+        return summary(self, repr(self.name), counted(len(self.kept), "location"), share, variables, channels)
 
     def __len__(self) -> int:
         return len(self.locations)

@@ -1,4 +1,4 @@
-"""Diverging colours: blue below zero, white around it, red above."""
+"""Colour scales: blue below zero, white around it and red above, or for a field of one sign from dark to light."""
 
 from __future__ import annotations
 
@@ -61,4 +61,26 @@ class ColourScale:
             shrink=0.85,
             pad=0.02,
         )
+        bar.ax.tick_params(labelsize=8)
+
+
+@dataclass(frozen=True)
+class RangeScale:
+    """Bands of colour from `lowest` to `highest`."""
+
+    lowest: float
+    highest: float
+
+    @property
+    def norm(self) -> Normalize:
+        margin = 0 if self.highest > self.lowest else 1  # a constant field gets the middle colour
+        return Normalize(self.lowest - margin, self.highest + margin)
+
+    @property
+    def colours(self) -> Colormap:
+        return ListedColormap(colormaps["viridis"](np.linspace(0.15, 1, _BANDS)))  # light enough for the coastlines
+
+    def draw_bar(self, figure: Figure, beside: Sequence[Axes], label: str) -> None:
+        colours = ScalarMappable(self.norm, self.colours)
+        bar = figure.colorbar(colours, ax=list(beside), label=label, format="%g", shrink=0.85, pad=0.02)
         bar.ax.tick_params(labelsize=8)
