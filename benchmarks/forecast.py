@@ -11,9 +11,9 @@ import netCDF4
 import numpy as np
 
 from jedipy.applications.demo.twin_case import DATE
-from jedipy.applications.forecast import BuiltInRunner
 from jedipy.applications.report import render_table
-from jedipy.config.runs.forecast import BuiltInModelSettings
+from jedipy.assembly.models.builtin import BuiltInRunner
+from jedipy.config.forecast_models import BuiltInModelSettings
 from jedipy.covariance.static.covariance import StaticCovariance
 from jedipy.fields.state import State
 from jedipy.formats.mpas.mesh_reader import read_geometry
@@ -55,7 +55,7 @@ def speed(geometry: Geometry, folder: Path) -> None:
             start = time.process_time()
             model.forecast(folder / "start.nc", DATE, {DATE + CYCLE: folder / "end.nc"})
             times.append(time.process_time() - start)
-        rows.append([f"{model.model.time_step:.0f}", f"{np.median(times):.2f}"])
+        rows.append([f"{model.model.time_step.total_seconds():.0f}", f"{np.median(times):.2f}"])
     print(render_table(["time step, s", "seconds for 6 h, file to file"], rows, left=()))
 
 

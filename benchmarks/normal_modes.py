@@ -25,7 +25,7 @@ from jedipy.fields.idealized import jet_atmosphere
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
 from jedipy.models.builtin.air import as_state
-from jedipy.models.builtin.model import HOUR, Model, Tuning
+from jedipy.models.builtin.integration import HOUR, Integrator, Tuning
 from jedipy.models.builtin.physics import DAY
 from jedipy.observations.network import observe
 
@@ -71,13 +71,15 @@ class Case:
 def noise(start: jedipy.State) -> float:
     """The mean absolute surface-pressure tendency of the first three hours, in Pa/h."""
     geometry, area = start.geometry, start.geometry.cells.area
-    forecast = Model(geometry, Tuning(time_step=SAMPLING)).forecast(start.fields, np.arange(0, 3 * HOUR + 1, SAMPLING))
+    forecast = Integrator(geometry, Tuning(time_step=SAMPLING)).forecast(
+        start.fields, np.arange(0, 3 * HOUR + 1, SAMPLING)
+    )
     changes = np.abs(np.diff([fields[v.SURFACE_PRESSURE] for _, fields in forecast], axis=0))
     return float(geometry.mean(area * changes.mean(axis=0)) / geometry.mean(area) * HOUR / SAMPLING)
 
 
 def next_day(start: jedipy.State) -> jedipy.State:
-    return as_state(dict(Model(start.geometry).forecast(start.fields, [DAY]))[DAY], start.geometry, None)
+    return as_state(dict(Integrator(start.geometry).forecast(start.fields, [DAY]))[DAY], start.geometry, None)
 
 
 def errors(state: jedipy.State, truth: jedipy.State) -> np.ndarray:

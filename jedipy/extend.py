@@ -3,10 +3,12 @@
 Like the names that `jedipy` exports, these stay.
 """
 
+from jedipy.config.forecast_models import ModelSettings
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import Length
 
 __all__ = [
     "Length",
+    "ModelSettings",
     "Section",
 ]

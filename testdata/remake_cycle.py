@@ -6,8 +6,8 @@ from tempfile import TemporaryDirectory
 
 from jedipy import read_geometry, read_state
 from jedipy.applications.demo.twin_case import DATE
-from jedipy.applications.forecast import BuiltInRunner
-from jedipy.config.runs.forecast import BuiltInModelSettings
+from jedipy.assembly.models.builtin import BuiltInRunner
+from jedipy.config.forecast_models import BuiltInModelSettings
 from jedipy.formats.ioda.writer import write_observations
 from jedipy.observations.network import observe
 

@@ -10,8 +10,8 @@ import numpy as np
 from jedipy import read_geometry
 from jedipy.applications import simulate_obs
 from jedipy.applications.demo.twin_case import DATE
-from jedipy.applications.forecast import BuiltInRunner
-from jedipy.config.runs.forecast import BuiltInModelSettings
+from jedipy.assembly.models.builtin import BuiltInRunner
+from jedipy.config.forecast_models import BuiltInModelSettings
 from jedipy.formats.mpas.mesh_writer import write_mesh
 from jedipy.formats.mpas.state_writer import write_new_file
 from jedipy.formats.storage.output import provenance

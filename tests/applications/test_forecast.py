@@ -8,9 +8,9 @@ import pytest
 
 import jedipy
 from jedipy.applications.demo.twin_case import DATE
-from jedipy.applications.forecast import BuiltInRunner
+from jedipy.assembly.models.builtin import BuiltInRunner
 from jedipy.cli import main
-from jedipy.config.runs.forecast import BuiltInModelSettings
+from jedipy.config.forecast_models import BuiltInModelSettings
 from jedipy.errors import InputError
 from jedipy.formats.mpas.state_writer import write_analysis
 from tests.support import AT_00, ROOT, TESTDATA, example, read, save

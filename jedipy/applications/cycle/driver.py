@@ -126,7 +126,7 @@ class _Driver:
         steps, resumption = self._choice.steps(experiment), None
         with comm.together():
             if comm.is_root:
-                for path in experiment.mpas.inputs() if experiment.mpas else ():
+                for path in experiment.model.possible_inputs():
                     run_files().note_input(path)  # which the model opens, and not this process
                 self._lock(steps)
                 resumption = Resumption(experiment, accept_changes, alone=self._whole)

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from jedipy.applications.cycle.mpas import MpasSetup
 from jedipy.applications.cycle.template import AnalysisTemplate, at_offsets
+from jedipy.assembly.models.runner import model_setup
 from jedipy.config.model import StateOrStates, StateSettings
 from jedipy.config.parsing.document import Block, load_document
 from jedipy.config.parsing.values import expand_date
-from jedipy.config.runs.cycle import CycleRun, MpasModelSettings
+from jedipy.config.runs.cycle import CycleRun
 from jedipy.config.runs.variational import VariationalRun
 from jedipy.errors import InputError
 from jedipy.formats.experiment.cycle_folder import (
@@ -53,7 +53,7 @@ class Experiment:
         self.folder = ExperimentFolder(Path(expand_date(calendar.directory, calendar.first)))
         self.member_count = len(settings.initial_members)
         self.two_way = bool(ensemble and ensemble.coupling == "two-way")
-        self.mpas = MpasSetup(settings.model) if isinstance(settings.model, MpasModelSettings) else None
+        self.model = model_setup(settings.model)
         self.analysis = self.ensemble_analysis = self._template(settings.analysis)
         if ensemble and ensemble.analysis:
             self.ensemble_analysis = self._template(ensemble.analysis)

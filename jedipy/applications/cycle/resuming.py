@@ -93,7 +93,7 @@ def _manifest(experiment: Experiment) -> Manifest:
     for template, name in {template: name for name, template in templates.items()}.items():
         values = _values(template.document, (*_DRIVERS, "final"))
         settings |= {f"{name} > {key}": value for key, value in values.items()}
-    settings |= experiment.mpas.values() if experiment.mpas else {}
+    settings |= experiment.model.values()
     # A relative name stays one, so that the mesh and the experiment can be moved together.
     name = str(mesh) if mesh.is_absolute() else os.path.relpath(mesh.resolve(), experiment.folder.path.resolve())
     return Manifest(calendar.first, calendar.interval, name, settings)

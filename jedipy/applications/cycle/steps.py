@@ -11,24 +11,21 @@ from pathlib import Path
 
 from jedipy.applications.cycle.experiment import Experiment, Step
 from jedipy.applications.cycle.monitor import step_monitor
-from jedipy.applications.cycle.mpas import MpasRunner
 from jedipy.applications.cycle.plans import ensemble_outputs
 from jedipy.applications.ensemble.command import update_ensemble
-from jedipy.applications.forecast import BuiltInRunner
 from jedipy.applications.report import RunMonitor
 from jedipy.applications.variational import analyse_and_write
 from jedipy.assembly import meshes
 from jedipy.assembly.files import Files, NamedFile
+from jedipy.assembly.models.runner import Runner, Site
 from jedipy.assembly.observers import needed_hydrometeors, observer_outputs
 from jedipy.assembly.plans.plan import Plan
 from jedipy.assembly.plans.variational import plan_variational
 from jedipy.assimilation.variational.outer_loop import Analysis
-from jedipy.config.runs.forecast import BuiltInModelSettings
 from jedipy.config.runs.variational import VariationalRun
 from jedipy.errors import InputError
 from jedipy.fields.variables import HYDROMETEORS
 from jedipy.formats.experiment.cycle_folder import sweep_beside
-from jedipy.formats.mpas.file import open_mpas
 from jedipy.formats.mpas.mesh_reader import whole_mesh
 from jedipy.formats.storage.output import FileName, as_written, batch, replacing
 from jedipy.geometry.geometry import Geometry
@@ -43,7 +40,7 @@ Note = Callable[[str], None]
 
 
 class Worker:
-    """All methods are collective. MPAS is given the descriptors in `locks` to hold."""
+    """All methods are collective. A launched model is given the descriptors in `locks` to hold."""
 
     def __init__(self, experiment: Experiment, comm: Communicator, locks: Sequence[int]) -> None:
         self._experiment, self._comm, self._locks = experiment, comm, locks
@@ -56,24 +53,18 @@ class Worker:
         )
 
     @cached_property
-    def _model(self) -> BuiltInRunner | MpasRunner:
+    def _model(self) -> Runner:
         experiment = self._experiment
-        if experiment.mpas:
-            return MpasRunner(experiment.mpas, experiment.analysis.mesh_file, self._comm, self._locks)
-        return self._built_in(self._geometry)
+        site = Site(experiment.analysis.mesh_file, lambda: self._geometry, self._comm, self._locks)
+        return experiment.model.runner(site)
 
     @cached_property
-    def _own_model(self) -> BuiltInRunner:
+    def _own_model(self) -> Runner:
         """On the whole mesh, for this rank alone."""
         analysis = self._experiment.analysis
         with whole_mesh(analysis.mesh_file) as mesh:
-            return self._built_in(Geometry(mesh, precision=analysis.settings.precision, comm=Communicator()))
-
-    def _built_in(self, geometry: Geometry) -> BuiltInRunner:
-        settings = self._experiment.settings.model
-        assert isinstance(settings, BuiltInModelSettings)
-        with settings.blame():
-            return BuiltInRunner(settings, geometry)
+            geometry = Geometry(mesh, precision=analysis.settings.precision, comm=Communicator())
+            return self._experiment.model.runner(Site(analysis.mesh_file, lambda: geometry, geometry.comm))
 
     def check(self, steps: Sequence[Step]) -> None:
         """The model can run, and can start from the first states: an analysis has no field that they lack."""
@@ -81,35 +72,38 @@ class Worker:
         initial = [(state, step.date) for step in steps if (state := experiment.initial(step))]
         if not initial and all(step.name in ("analysis", "ensemble") for step in steps):
             return
-        model = self._model
-        if isinstance(model, MpasRunner):
-            forecasts = experiment.settings.forecasts
-            leads = [timedelta(hours=hours) for hours in (forecasts.hours if forecasts else ())]
-            interval, second = experiment.calendar.interval, experiment.calendar.first + experiment.calendar.interval
-            forecasts_to = [step for step in experiment.steps(second) if step.name in ("background", "members")]
-            leads += {interval + offset for step in forecasts_to for offset in experiment.offsets(step)}
-            model.check_leads(filter(None, leads))
-        elif len(experiment.dates) > 1:
-            self._refuse_hydrometeors()
+        self._model.check_leads(self._leads())
+        if len(experiment.dates) > 1:
+            self._refuse_lost_hydrometeors()
         for state, date in initial:
-            geometry = self._geometry
+            _ = self._geometry  # a fault in the mesh is not the state's
             with state.blame():
-                if isinstance(model, BuiltInRunner):
-                    model.read(state.path(date), date)
-                    continue
-                with open_mpas(state.path(date), geometry, date):
-                    model.check_start(state.path(date), date)
+                self._model.check_start(state.path(date), date)
 
-    def _refuse_hydrometeors(self) -> None:
-        """The first background may have them, but the built-in model's forecasts do not."""
+    def _leads(self) -> list[timedelta]:
+        """Every lead time at which the experiment needs a state."""
         experiment = self._experiment
+        forecasts = experiment.settings.forecasts
+        leads = [timedelta(hours=hours) for hours in (forecasts.hours if forecasts else ())]
+        interval = experiment.calendar.interval
+        for step in experiment.steps(experiment.calendar.first + interval):
+            if step.name in ("background", "members"):
+                leads += [interval + offset for offset in experiment.offsets(step)]
+        return [lead for lead in dict.fromkeys(leads) if lead]
+
+    def _refuse_lost_hydrometeors(self) -> None:
+        """The first background may have them, but the model's forecasts may not."""
+        experiment = self._experiment
+        if not (lost := [name for name in HYDROMETEORS if not self._model.carries(name)]):
+            return
+        model = experiment.settings.model
         for template in (experiment.analysis, experiment.ensemble_analysis):
             cost = template.settings.cost_function
             read = [*cost.analysis_variables, *needed_hydrometeors(cost.observations, self._geometry)]
-            if lacking := [name for name in HYDROMETEORS if name in read]:
-                with experiment.settings.model.blame():
+            if lacking := [name for name in lost if name in read]:
+                with model.blame():
                     raise InputError(
-                        f"the built-in model carries no hydrometeors, but {template.path} needs {', '.join(lacking)}.\n"
+                        f"the {model.name} model does not carry {', '.join(lacking)}, which {template.path} needs.\n"
                         "Take them out of its 'Clouds' and 'analysis variables', or cycle with MPAS."
                     )
 
@@ -132,7 +126,7 @@ class Worker:
         """It must not depend on how many members are left, or resuming could change the bits."""
         experiment = self._experiment
         several_each = 1 < self._comm.size <= experiment.member_count
-        return several_each and not experiment.mpas and self._geometry.cells.total <= _SMALL_MESH
+        return several_each and experiment.model.runs_on_any_ranks and self._geometry.cells.total <= _SMALL_MESH
 
     def _run(self, step: Step, comm: Communicator, note: Note) -> str:
         with batch(comm):

@@ -10,7 +10,7 @@ from jedipy.fields.state import State
 from jedipy.geometry.geometry import Geometry
 from jedipy.models.builtin.air import as_state
 from jedipy.models.builtin.baroclinic_wave import baroclinic_wave
-from jedipy.models.builtin.model import HOUR, Model, Tuning
+from jedipy.models.builtin.integration import HOUR, Integrator, Tuning
 from jedipy.models.builtin.physics import DAY
 
 _SPIN_UP = 6 * DAY
@@ -27,7 +27,7 @@ class WeatherCase(TwinCase):
     lead: float = 12 * HOUR
 
     def states(self, geometry: Geometry) -> tuple[State, Iterator[State]]:
-        model = Model(geometry, Tuning(time_step=HOUR))
+        model = Integrator(geometry, Tuning(time_step=HOUR))
 
         def forecast(start: State, lead: float) -> State:
             return as_state(dict(model.forecast(start.fields, [lead]))[lead], geometry, DATE)

@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from jedipy.config.forecast_models import MODELS, ModelSettings
 from jedipy.config.model import MemberList, StateSettings
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import Date, Duration, FileTemplate, OneOrMany
 from jedipy.config.runs.ensemble import EnsembleMethodSettings
-from jedipy.config.runs.forecast import BuiltInModelSettings
 from jedipy.fields.dates import iso
 
 _MOST_CYCLES = 100_000
@@ -69,20 +69,6 @@ class CalendarSettings(Section):
         return [self.first + number * self.interval for number in range((self.last - self.first) // self.interval + 1)]
 
 
-class MpasModelSettings(Section):
-    name: Literal["mpas"]
-    command: tuple[FileTemplate, ...] = Field(min_length=1)
-    """The launcher, its arguments and `atmosphere_model`, as a list. No shell sees it."""
-    run_directory: FileTemplate = "."
-    """The folder in which you would run MPAS by hand, with its tables and stream lists. It is only read."""
-    namelist: FileTemplate | None = None
-    """By default `namelist.atmosphere` in the run directory."""
-    streams: FileTemplate | None = None
-    """By default `streams.atmosphere` in the run directory."""
-    route: Literal["two-stream", "restart"] | None = None
-    """How MPAS starts from an analysis. By default `restart` if the namelist sets `config_do_restart`."""
-
-
 class CycleEnsembleSettings(Section):
     initial_members: MemberList | None = None
     """The background members of the first cycle."""
@@ -133,7 +119,7 @@ class CycleRun(Section):
     cycle: CalendarSettings
     initial_state: StateSettings | None = None
     """The first background. Needed unless the coupling is `ensemble only`."""
-    model: Annotated[BuiltInModelSettings | MpasModelSettings, Field(discriminator="name")]
+    model: Annotated[ModelSettings, MODELS.chooser()]
     analysis: FileTemplate
     """A variational YAML. Its window, background and outputs are filled in for each cycle."""
     ensemble: CycleEnsembleSettings | None = None

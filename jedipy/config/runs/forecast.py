@@ -1,95 +1,18 @@
-"""The built-in model's settings, and the YAML file of `jedipy forecast`."""
+"""The YAML file of `jedipy forecast`."""
 
 from datetime import datetime, timedelta
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from jedipy.config.covariance.models import StaticSettings
+from jedipy.config.forecast_models import MODELS, BuiltInModelSettings, ModelSettings, Period
 from jedipy.config.model import GeometrySettings, OutputSettings
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import Date, Duration, FileTemplate, OneOrMany
 from jedipy.config.runs.variational import RunSettings
-from jedipy.models.builtin.model import Tuning
-from jedipy.models.builtin.physics import HeldSuarez, Physics
 
 _MOST_OUTPUTS = 100_000
-_LONGEST_STEP = timedelta(hours=2)  # the Earth's rotation sets this, however coarse the mesh
-
-
-def _not_zero(duration: timedelta) -> timedelta:
-    if not duration:
-        raise ValueError("this must be longer than zero.")
-    return duration
-
-
-Period = Annotated[Duration, AfterValidator(_not_zero)]
-Strength = Annotated[float, Field(ge=0, le=10)]
-Kelvins = Annotated[float, Field(ge=150, le=400)]
-
-
-class HeldSuarezSettings(Section):
-    relaxation_time: Period = timedelta(days=40)
-    """Of temperature, above the boundary layer."""
-    surface_relaxation_time: Period = timedelta(days=4)
-    """Of temperature, at the ground on the equator."""
-    equator_temperature: Kelvins = 315.0
-    """K at 1000 hPa, in the climate that is relaxed to."""
-    pole_temperature: Kelvins = 255.0
-    """The same at the poles."""
-    evaporation: bool = True
-    """Whether the ground moistens the boundary layer."""
-    evaporation_time: Period = timedelta(days=4)
-    """Of that moistening, at the ground."""
-
-    def climate(self) -> HeldSuarez:
-        return HeldSuarez(
-            self.relaxation_time.total_seconds(),
-            self.surface_relaxation_time.total_seconds(),
-            self.equator_temperature,
-            self.pole_temperature,
-            self.evaporation_time.total_seconds() if self.evaporation else None,
-        )
-
-
-class BuiltInModelSettings(Section):
-    name: Literal["built-in"] = "built-in"
-    forcing: Literal["none", "friction", "held-suarez"] = "friction"
-    """`friction` suits real weather for a few days. `held-suarez` adds the heating that keeps a climate going."""
-    friction_time: Period = timedelta(days=1)
-    """Of the wind, at the ground."""
-    held_suarez: HeldSuarezSettings = HeldSuarezSettings()
-    condensation: bool = True
-    """Whether vapour warms the air and falls as rain, at saturation and in convection."""
-    diffusion: Strength = 1.0
-    """A factor on the fourth-order diffusion of the wind."""
-    sponge: Strength = 1.0
-    """A factor on the second-order diffusion under the lid."""
-    upwinding: float = Field(default=0.25, ge=0, le=1)
-    """How much advection smooths temperature and vapour: 0 is centred, 1 is third-order upwind."""
-    time_step: Period | None = None
-    """The longest step, at most `PT2H`. By default it follows from the mesh."""
-    digital_filter: Period | None = None
-    """The span of a filter that removes shorter periods from the start of each forecast, such as `PT6H`."""
-
-    @model_validator(mode="after")
-    def _settings_fit(self) -> Self:
-        if self.time_step and self.time_step > _LONGEST_STEP:
-            raise ValueError("the 'time step' can be at most PT2H.")
-        if self.forcing != "held-suarez" and self.held_suarez.climate() != HeldSuarez():
-            raise ValueError("'held suarez' has no effect without 'forcing: held-suarez'.")
-        if self.forcing == "none" and self.friction_time.total_seconds() != Physics().friction_time:
-            raise ValueError("'friction time' has no effect with 'forcing: none'.")
-        return self
-
-    def tuning(self) -> Tuning:
-        physics = Physics(
-            friction_time=None if self.forcing == "none" else self.friction_time.total_seconds(),
-            climate=self.held_suarez.climate() if self.forcing == "held-suarez" else None,
-            condensation=self.condensation,
-        )
-        step, span = (time.total_seconds() if time else None for time in (self.time_step, self.digital_filter))
-        return Tuning(step, self.diffusion, self.sponge, self.upwinding, physics, span)
 
 
 class IdealizedSettings(Section):
@@ -138,7 +61,7 @@ class PerturbationSettings(Section):
 
 class ForecastRun(RunSettings):
     geometry: GeometrySettings
-    model: BuiltInModelSettings = BuiltInModelSettings()
+    model: Annotated[ModelSettings, MODELS.chooser(default="built-in")] = BuiltInModelSettings()
     initial_state: InitialStateSettings
     forecast_length: Duration
     """`PT0H` writes the initial state as the model takes it."""

@@ -17,7 +17,6 @@ from jedipy.geometry.wind import edge_to_cell_wind
 
 #: All that a forecast starts from, as in MPAS.
 STARTING_FIELDS = (v.EDGE_WIND, v.POTENTIAL_TEMPERATURE, v.DRY_DENSITY, v.MIXING_RATIO)
-RAIN = "rainnc"
 
 
 @dataclass
@@ -61,7 +60,7 @@ class Air:
             v.SURFACE_PRESSURE: thermodynamics.surface_pressure(pressure, density * (1 + ratio), interfaces),
             v.EASTWARD_WIND: winds[:, 0],
             v.NORTHWARD_WIND: winds[:, 1],
-            RAIN: self.rain,
+            v.RAIN: self.rain,
         }
         return {name: field.astype(geometry.dtype) for name, field in fields.items()}
 
@@ -69,10 +68,17 @@ class Air:
 def as_state(fields: Mapping[str, np.ndarray], geometry: Geometry, date: datetime | None) -> State:
     """The starting fields with the analysis variables that follow from them, so that an increment can be added."""
     whole = {**fields, **Air.from_fields(fields, geometry).fields(geometry)}
-    del whole[RAIN]
-    whole[v.TEMPERATURE] = whole[v.POTENTIAL_TEMPERATURE] * thermodynamics.exner(whole[v.PRESSURE])
-    whole[v.HUMIDITY] = thermodynamics.specific_humidity(whole[v.MIXING_RATIO])
-    return State(geometry, whole, date)
+    del whole[v.RAIN]
+    return State(geometry, with_analysis_variables(whole), date)
+
+
+def with_analysis_variables(fields: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """What `Air.fields` gives, with temperature and specific humidity."""
+    return {
+        **fields,
+        v.TEMPERATURE: fields[v.POTENTIAL_TEMPERATURE] * thermodynamics.exner(fields[v.PRESSURE]),
+        v.HUMIDITY: thermodynamics.specific_humidity(fields[v.MIXING_RATIO]),
+    }
 
 
 def moist_factor(mixing_ratio: np.ndarray) -> np.ndarray:

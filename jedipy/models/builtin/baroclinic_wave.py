@@ -4,20 +4,31 @@ Without the bump they are steady over any ground that is the same all round each
 is 1000 hPa everywhere only over the paper's own ground, which the meshes of MPAS's test case have.
 """
 
+from datetime import datetime
+
 import numpy as np
 
 from jedipy.fields import thermodynamics
 from jedipy.fields import variables as v
 from jedipy.fields.constants import EARTH_ROTATION, GRAVITY, R_DRY, REFERENCE_PRESSURE
+from jedipy.fields.dates import as_utc
+from jedipy.fields.state import State
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.sphere import EARTH_RADIUS, arc, east_north, inner, latitude_longitude, point_at, unit
-from jedipy.models.builtin.air import moist_factor
+from jedipy.models.builtin.air import as_state, moist_factor
 
 _JET_SPEED, _JET_LEVEL, _TROPOPAUSE = 35.0, 0.252, 0.2  # m/s; p / p0; p / p0
 _GROUND_TEMPERATURE, _LAPSE_RATE, _STRATOSPHERIC_WARMING = 288.0, 0.005, 4.8e5  # K; K/m; K
 _BUMP_SPEED, _BUMP_RADIUS, _BUMP_PLACE = 1.0, 0.1, np.radians([40.0, 20.0])  # m/s; radians; north and east
 _MOST_HUMIDITY, _MOIST_LATITUDE, _MOIST_DEPTH = 0.018, np.radians(40.0), 0.34  # kg/kg; radians; p / p0
 _NEWTON_STEPS = 12
+
+
+def idealized_state(geometry: Geometry, date: datetime, *, bump: bool = True, moist: bool = False) -> State:
+    """The balanced jets of Jablonowski and Williamson (2006), with or without the `bump` that grows into a wave."""
+    fields = baroclinic_wave(geometry, bump=bump, moist=moist)
+    # The starting fields stay as they are, and are not rounded on the way through the model's variables.
+    return State(geometry, {**as_state(fields, geometry, None).fields, **fields}, as_utc(date))
 
 
 def baroclinic_wave(geometry: Geometry, *, bump: bool = True, moist: bool = False) -> dict[str, np.ndarray]:

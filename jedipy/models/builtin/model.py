@@ -1,148 +1,122 @@
-"""The forecast model."""
+"""The built-in model, from state to state."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from math import ceil
-
-import numpy as np
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Literal
 
 from jedipy.errors import InputError
+from jedipy.fields import surface
+from jedipy.fields.dates import as_utc
+from jedipy.fields.state import State
 from jedipy.geometry.geometry import Geometry
-from jedipy.models.builtin.air import Air
-from jedipy.models.builtin.diffusion import Diffusion
-from jedipy.models.builtin.digital_filter import dolph_weights
-from jedipy.models.builtin.dynamics import Dynamics
-from jedipy.models.builtin.grid import Grid
-from jedipy.models.builtin.physics import Physics
+from jedipy.models.base import Model, forecast_dates
+from jedipy.models.builtin.air import STARTING_FIELDS, with_analysis_variables
+from jedipy.models.builtin.integration import Integrator, Tuning
+from jedipy.models.builtin.physics import HeldSuarez, Physics
 
-HOUR = 3600.0
-# The default step lasts no longer than this speed, in m/s, takes between the two closest cells.
-_STEP_SPEED = 180.0
-_MOST_HALVINGS = 3
-_IMPOSSIBLE_WIND = 500.0  # m/s
-# A start is in balance once an iteration moves less than this share of any layer.
-_BALANCED, _MOST_ITERATIONS = 1e-3, 12
+Forcing = Literal["none", "friction", "held-suarez"]
+#: The Earth's rotation sets this, however coarse the mesh.
+LONGEST_STEP = timedelta(hours=2)
+#: Of the factors on diffusion.
+STRONGEST = 10
 
 
-class BlowUp(InputError):
-    """The forecast left the range of any atmosphere."""
+class BuiltInModel(Model):
+    """jedipy's hydrostatic, moist model on a global MPAS mesh. Build it once for any number of forecasts.
 
+    It starts from `u`, `theta`, `rho` and `qv`, carries no hydrometeors, and hands the surface fields on unchanged.
+    Its states also hold `rainnc`, the rain since the start of the forecast in kg/m².
 
-@dataclass(frozen=True)
-class Tuning:
-    """Times are in seconds."""
+    Args:
+        forcing: "friction" suits real weather for a few days. "held-suarez", or a `HeldSuarez` with other constants,
+            adds the heating that keeps a climate going.
+        friction_time: of the wind, at the ground.
+        condensation: whether vapour warms the air and falls as rain, at saturation and in convection.
+        diffusion: a factor on the fourth-order diffusion of the wind, from 0 to 10.
+        sponge: the same for the second-order diffusion under the lid.
+        upwinding: how much advection smooths temperature and vapour: 0 is centred, 1 is third-order upwind.
+        time_step: the longest step, at most two hours. By default it follows from the mesh.
+        digital_filter: the span of a filter that removes shorter periods from the start of each forecast.
+    """
 
-    time_step: float | None = None
-    diffusion: float = 1.0
-    sponge: float = 1.0
-    upwinding: float = 0.25
-    physics: Physics = field(default_factory=Physics)
-    filter_span: float | None = None
+    def __init__(
+        self,
+        geometry: Geometry,
+        *,
+        forcing: Forcing | HeldSuarez = "friction",
+        friction_time: timedelta = timedelta(days=1),
+        condensation: bool = True,
+        diffusion: float = 1.0,
+        sponge: float = 1.0,
+        upwinding: float = 0.25,
+        time_step: timedelta | None = None,
+        digital_filter: timedelta | None = None,
+    ) -> None:
+        _check_range("diffusion", diffusion, STRONGEST)
+        _check_range("sponge", sponge, STRONGEST)
+        _check_range("upwinding", upwinding, 1)
+        step = _seconds("time_step", time_step)
+        if step and step > LONGEST_STEP.total_seconds():
+            raise InputError(f"the time_step can be at most two hours, not {time_step}.")
+        physics = Physics(
+            friction_time=None if forcing == "none" else _seconds("friction_time", friction_time),
+            climate=_climate(forcing),
+            condensation=condensation,
+        )
+        tuning = Tuning(step, diffusion, sponge, upwinding, physics, _seconds("digital_filter", digital_filter))
+        self.geometry = geometry
+        self._integrator = Integrator(geometry, tuning)
 
+    def __repr__(self) -> str:
+        return f"BuiltInModel({self.geometry.cells.total} cells, steps of {self.time_step.total_seconds():.0f} s)"
 
-class Model:
-    """Built once for a geometry, and used for any number of forecasts. Everything is collective."""
+    @property
+    def time_step(self) -> timedelta:
+        """The longest that it takes."""
+        return timedelta(seconds=self._integrator.time_step)
 
-    def __init__(self, geometry: Geometry, tuning: Tuning | None = None) -> None:
-        self.geometry, self.tuning = geometry, tuning or Tuning()
-        if geometry.level_count < 2:
-            raise InputError(f"{geometry.name} has one level, but the built-in model needs at least two.")
-        self._grid = Grid(geometry)
-        self._dynamics = Dynamics(self._grid, self.tuning.upwinding)
-        self._diffusion = Diffusion(self._grid, self.tuning.diffusion, self.tuning.sponge)
-        # A whole number to the hour, so that writing at any hour does not alter the forecast.
-        self.time_step = self.tuning.time_step or HOUR / ceil(HOUR * _STEP_SPEED / self._dynamics.least_spacing)
+    def advance(self, state: State, date: datetime) -> State:
+        return next(self.forecast(state, [date]))
 
     def forecast(
-        self, start: Mapping[str, np.ndarray], leads: Iterable[float], on_step: Callable[[float], None] | None = None
-    ) -> Iterator[tuple[float, dict[str, np.ndarray]]]:
-        """Each lead time in seconds, earliest first, with the fields then. `start` holds `u`, `theta`, `rho` and `qv`.
+        self, state: State, dates: Iterable[datetime], *, on_step: Callable[[timedelta], None] | None = None
+    ) -> Iterator[State]:
+        """The state at each of the `dates`, earliest first, from one unbroken run.
 
-        `on_step` is told the lead time after each step.
+        At the start's own date, that is the start in hydrostatic balance. `on_step` is told each step's lead time.
         """
-        leads, span = sorted(map(float, leads)), float(self.tuning.filter_span or 0)
-        if leads and leads[0] < 0:
-            raise InputError(f"the model cannot run backwards, to {-leads[0] / HOUR:g} h before its start.")
-        air, now = self._balanced(Air.from_fields(start, self.geometry)), 0.0
-        if span:
-            yield from self._run(air, now, [lead for lead in leads if lead < span / 2], on_step)
-            leads = [lead for lead in leads if lead >= span / 2]
-            if leads:
-                air, now = self._filtered(air, span), span / 2
-        yield from self._run(air, now, leads, on_step)
+        ordered = forecast_dates(state, dates)
+        assert state.date is not None
+        if state.geometry is not self.geometry:
+            raise InputError("the state is on another geometry than the model.")
+        if lacking := [name for name in STARTING_FIELDS if name not in state]:
+            raise InputError(f"the state lacks {' and '.join(lacking)}: a forecast starts from u, theta, rho and qv.")
+        leads = [(date - as_utc(state.date)).total_seconds() for date in ordered]
+        report = (lambda seconds: on_step(timedelta(seconds=seconds))) if on_step else None
+        unchanged = {name: field for name, field in state.fields.items() if name in surface.ALL}
+        for date, (_, fields) in zip(ordered, self._integrator.forecast(state.fields, leads, report), strict=True):
+            yield replace(state, fields=with_analysis_variables(fields) | unchanged, date=date)
 
-    def _run(
-        self, air: Air, now: float, leads: list[float], on_step: Callable[[float], None] | None
-    ) -> Iterator[tuple[float, dict[str, np.ndarray]]]:
-        ascent = self._dynamics.no_ascent()
-        for lead in leads:
-            count = self._steps_in(lead - now)
-            for step in range(1, count + 1):
-                reached = now + (lead - now) * step / count
-                air, ascent = self._step(air, ascent, (lead - now) / count, reached)
-                if on_step:
-                    on_step(reached)
-            now = lead
-            yield lead, air.fields(self.geometry)
 
-    def _steps_in(self, seconds: float) -> int:
-        return ceil(seconds / self.time_step - 1e-9)
+def _climate(forcing: Forcing | HeldSuarez) -> HeldSuarez | None:
+    if isinstance(forcing, HeldSuarez):
+        return forcing
+    if forcing not in ("none", "friction", "held-suarez"):
+        raise InputError(f"the forcing must be 'none', 'friction', 'held-suarez' or a HeldSuarez, not {forcing!r}.")
+    return HeldSuarez() if forcing == "held-suarez" else None
 
-    @np.errstate(all="ignore")  # a blow-up is reported once, from its result
-    def _step(
-        self, air: Air, ascent: np.ndarray, seconds: float, reached: float, halvings: int = 0
-    ) -> tuple[Air, np.ndarray]:
-        """A step that proves too long for the wind or the ascent is taken again in halves."""
-        after = self._dynamics.step(air, ascent, seconds)
-        if halvings < _MOST_HALVINGS and not self._dynamics.is_stable(*after, seconds):
-            midway = self._step(air, ascent, seconds / 2, reached - seconds / 2, halvings + 1)
-            return self._step(*midway, seconds / 2, reached, halvings + 1)
-        air, ascent = after
-        self._diffusion.apply(air.wind, seconds)
-        self.tuning.physics.apply(air, self._grid, self._dynamics.thickness, seconds)
-        self._dynamics.balance(air)
-        if place := self._impossible(air):
-            raise BlowUp(
-                f"the forecast blew up {reached / HOUR:.3g} h after its start, {place}.\n"
-                f"Check the initial state there, or try more 'diffusion' or a 'time step' under {self.time_step:.0f} s."
-            )
-        return air, ascent
 
-    @np.errstate(all="ignore")
-    def _balanced(self, air: Air) -> Air:
-        for _ in range(_MOST_ITERATIONS):
-            moved = self._dynamics.balance(air)
-            if place := self._impossible(air):
-                raise BlowUp(f"the initial state is far from hydrostatic balance, or has an impossible wind, {place}.")
-            if not self.geometry.comm.any(moved > _BALANCED):
-                break
-        return air
+def _check_range(name: str, value: float, most: float) -> None:
+    if not 0 <= value <= most:
+        raise InputError(f"the {name} must be from 0 to {most}, not {value}.")
 
-    def _filtered(self, air: Air, span: float) -> Air:
-        """The weighted mean of a forecast over the span, which is valid at its middle."""
-        half, ascent = max(self._steps_in(span / 2), 2), self._dynamics.no_ascent()
-        weights, seconds = dolph_weights(half), span / (2 * half)
-        sums = [weights[0] * part.astype(float) for part in air.parts()]
-        for step, weight in enumerate(weights[1:], start=1):
-            air, ascent = self._step(air, ascent, seconds, step * seconds)
-            for total, part in zip(sums, air.parts(), strict=True):
-                total += weight * part.astype(float)
-        return self._balanced(Air(*(total.astype(self.geometry.dtype) for total in sums)))
 
-    def _impossible(self, air: Air) -> str | None:
-        """Where the air is no longer air, if anywhere. NaN fails each of these comparisons."""
-        geometry = self.geometry
-        calm = np.abs(air.wind) < _IMPOSSIBLE_WIND
-        sound = (air.mass > 0) & (air.heat > 0) & np.isfinite(air.mass + air.heat + air.vapour)
-        if not geometry.comm.any(not (calm.all() and sound.all())):
-            return None
-        sides = geometry.cells.edges
-        bad = ~(sound.all(axis=1) & (calm.all(axis=1)[sides] | (sides < 0)).all(axis=1))
-        found = zip(geometry.cell_ids[bad], *np.degrees([geometry.latitude[bad], geometry.longitude[bad]]), strict=True)
-        _, latitude, longitude = min(first for first in geometry.comm.allgather(min(found, default=())) if first)
-        count = geometry.comm.sum(int(bad.sum()))
-        return (
-            f"in {count} of {geometry.cells.total} columns, one at latitude {latitude:.1f}, longitude {longitude:.1f}"
-        )
+def _seconds(name: str, period: timedelta | None) -> float | None:
+    if period is None:
+        return None
+    if not isinstance(period, timedelta) or period <= timedelta(0):
+        raise InputError(f"the {name} must be a timedelta above zero, not {period!r}.")
+    return period.total_seconds()

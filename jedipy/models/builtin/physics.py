@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jedipy.errors import InputError
 from jedipy.fields.constants import GRAVITY, KAPPA, R_DRY, R_VAPOUR, REFERENCE_PRESSURE
 from jedipy.models.builtin.air import Air, log_pressure, moist_factor
 from jedipy.models.builtin.grid import Grid
@@ -23,7 +24,10 @@ _MOISTENED_HUMIDITY, _WARMEST_GROUND = 0.8, 293.0
 
 @dataclass(frozen=True)
 class HeldSuarez:
-    """Relaxation to a zonally symmetric climate. Evaporation, which is not theirs, keeps the air from raining dry."""
+    """Relaxation to a zonally symmetric climate. Evaporation, which is not theirs, keeps the air from raining dry.
+
+    Times are in seconds, and the temperatures in K at 1000 hPa. An `evaporation_time` of None leaves the ground dry.
+    """
 
     relaxation_time: float = 40 * DAY
     surface_relaxation_time: float = 4 * DAY
@@ -31,7 +35,12 @@ class HeldSuarez:
     pole_temperature: float = 255.0
     evaporation_time: float | None = 4 * DAY
 
-    def warming(
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not (value is None and name == "evaporation_time") and not 0 < value < np.inf:
+                raise InputError(f"the {name} must be above zero, not {value}.")
+
+    def _warming(
         self, temperature: np.ndarray, logarithm: np.ndarray, latitude: np.ndarray, low: np.ndarray, seconds: float
     ) -> np.ndarray:
         """Kelvins in a step, given ln(p / p0) and how `low` in the boundary layer each point is."""
@@ -65,7 +74,7 @@ class Physics:
         warming, moistening = np.zeros_like(ratio), np.zeros_like(ratio)
         if self.climate:
             latitude = grid.geometry.latitude[:, None].astype(ratio.dtype)
-            warming += self.climate.warming(temperature, logarithm, latitude, low, seconds)
+            warming += self.climate._warming(temperature, logarithm, latitude, low, seconds)
             if self.climate.evaporation_time:
                 target = _MOISTENED_HUMIDITY * saturation(np.minimum(temperature, _WARMEST_GROUND), pressure)
                 moistening += np.maximum(target - ratio, 0) * _relaxed(seconds / self.climate.evaporation_time * low)

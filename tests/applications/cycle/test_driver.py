@@ -18,9 +18,9 @@ import pytest
 
 import jedipy
 from jedipy.applications.demo.twin_case import DATE
-from jedipy.applications.forecast import BuiltInRunner
+from jedipy.assembly.models.builtin import BuiltInRunner
 from jedipy.cli import main
-from jedipy.config.runs.forecast import BuiltInModelSettings
+from jedipy.config.forecast_models import BuiltInModelSettings
 from jedipy.formats.experiment.locks import Locks
 from jedipy.formats.ioda.satbias import write_bias
 from jedipy.observations.bias.table import BiasTable

@@ -13,9 +13,10 @@ import netCDF4
 import numpy as np
 import pytest
 
-from jedipy.applications.cycle.mpas import MpasRunner, MpasSetup
+import jedipy
 from jedipy.applications.demo.twin_case import DATE
-from jedipy.config.runs.cycle import MpasModelSettings
+from jedipy.assembly.models.mpas import MpasModelSettings, MpasSetup
+from jedipy.assembly.models.runner import Site
 from jedipy.errors import InputError
 from jedipy.formats.experiment import locks
 from tests.applications.cycle.cases import contents, cycle, experiment, refusal
@@ -61,7 +62,9 @@ def case(workdir, run_directory, mpas):
 
 def runner(directory, mesh, comm, *arguments):
     settings = {"name": "mpas", "command": [*STAND_IN, *arguments], "run directory": str(directory)}
-    return MpasRunner(MpasSetup(MpasModelSettings.model_validate(settings)), mesh, comm)
+    return MpasSetup(MpasModelSettings.model_validate(settings)).runner(
+        Site(mesh, lambda: jedipy.read_geometry(mesh), comm)
+    )
 
 
 def edit(path, old, new):

@@ -22,7 +22,7 @@ from jedipy.geometry.sphere import east_north
 from jedipy.geometry.terrain import terrain_following
 from jedipy.linear.checks import adjoint_error
 from jedipy.models.builtin.air import as_state
-from jedipy.models.builtin.model import Model, Tuning
+from jedipy.models.builtin.integration import Integrator, Tuning
 from jedipy.models.builtin.physics import DAY, Physics
 from jedipy.observations.network import observe
 from jedipy.parallel.communicator import Communicator
@@ -121,7 +121,7 @@ def test_the_tendency_is_the_models(record_property):
     increment, (x, y, z) = jedipy.Increment.zeros(geometry), geometry.points.T[..., None]
     increment[WINDS[1]] = 30 * y
     background = jet_atmosphere(geometry, DATE) + increment
-    model = Model(geometry, Tuning(diffusion=0, sponge=0, physics=Physics(friction_time=None, condensation=False)))
+    model = Integrator(geometry, Tuning(diffusion=0, sponge=0, physics=Physics(friction_time=None, condensation=False)))
     modes = constraint_for(background, 2).modes
     increment["temperature"] = x * y * np.cos(geometry.height / 5e3)
     increment["surface_pressure"] = 100 * (x * z)[:, 0]

@@ -14,7 +14,7 @@ from jedipy.geometry.terrain import terrain_following
 from jedipy.models.builtin.air import STARTING_FIELDS, Air, as_state
 from jedipy.models.builtin.baroclinic_wave import baroclinic_wave
 from jedipy.models.builtin.grid import Grid
-from jedipy.models.builtin.model import HOUR, BlowUp, Model, Tuning
+from jedipy.models.builtin.integration import HOUR, BlowUp, Integrator, Tuning
 from jedipy.models.builtin.moisture import convection
 from jedipy.models.builtin.physics import DAY, HeldSuarez, Physics
 from jedipy.parallel.communicator import Communicator
@@ -32,7 +32,7 @@ def mountains(alone=False):
 
 
 def after(geometry, start, lead, **tuning):
-    return dict(Model(geometry, Tuning(**tuning)).forecast(start, [lead]))[lead]
+    return dict(Integrator(geometry, Tuning(**tuning)).forecast(start, [lead]))[lead]
 
 
 def layers(geometry, fields):
@@ -92,7 +92,7 @@ def test_a_pressure_wave_travels_at_the_speed_of_lamb():
     shape = 1e-3 * (np.cos(geometry.latitude) ** 4 * np.cos(4 * geometry.longitude))[:, None] * growth
     start["rho"] = start["rho"] * (1 + shape)
     quarter = np.pi / 2 * 6371229 / (speed * np.sqrt(20))  # of the period of that harmonic, without rotation
-    run = Model(geometry, Tuning(physics=ADIABATIC, time_step=600)).forecast(start, [0, quarter, 2 * quarter])
+    run = Integrator(geometry, Tuning(physics=ADIABATIC, time_step=600)).forecast(start, [0, quarter, 2 * quarter])
     pattern = np.cos(4 * geometry.longitude[tropical])
     first, middle, last = ((fields["surface_pressure"][tropical] - 1e5) @ pattern for _, fields in run)
     assert abs(middle / first) < 0.15
@@ -130,7 +130,7 @@ def test_convection_releases_the_heat_of_its_rain_and_spares_stable_air():
 
 def test_the_jets_hold_for_ten_days():
     geometry = globe(2562, 8, "single")
-    run = Model(geometry, Tuning(physics=ADIABATIC, time_step=HOUR)).forecast(
+    run = Integrator(geometry, Tuning(physics=ADIABATIC, time_step=HOUR)).forecast(
         baroclinic_wave(geometry, bump=False), [0, 10 * DAY]
     )
     first, last = (fields["uReconstructZonal"] for _, fields in run)
@@ -156,7 +156,7 @@ def test_the_filter_quiets_an_unbalanced_start():
     start = (jets + StaticCovariance(jets, balance="none").draw(3)).fields
 
     def tendency(span):
-        run = dict(Model(geometry, Tuning(filter_span=span)).forecast(start, [HOUR, 6 * HOUR, 7 * HOUR]))
+        run = dict(Integrator(geometry, Tuning(filter_span=span)).forecast(start, [HOUR, 6 * HOUR, 7 * HOUR]))
         return run[HOUR], rms(geometry, run[7 * HOUR]["surface_pressure"] - run[6 * HOUR]["surface_pressure"])
 
     (early, noisy), (early_too, quiet) = tendency(None), tendency(12 * HOUR)

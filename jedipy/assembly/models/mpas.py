@@ -10,30 +10,57 @@ from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Literal
 
-from jedipy.applications.cycle.launch import anchored, launch
-from jedipy.config.parsing.values import expand_date
-from jedipy.config.runs.cycle import MpasModelSettings
+from pydantic import Field
+
+from jedipy.assembly.models.launch import anchored, launch
+from jedipy.assembly.models.runner import ModelSetup, Runner, Site, model_setup
+from jedipy.config.forecast_models import ModelSettings
+from jedipy.config.parsing.values import FileTemplate, expand_date
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
 from jedipy.formats.experiment.cycle_folder import file_faults, model_folder, remove
+from jedipy.formats.mpas.file import open_mpas
 from jedipy.formats.mpas.namelist import Namelist
 from jedipy.formats.mpas.start import check_invariant_file, check_start_file
 from jedipy.formats.mpas.streams import ANALYSIS, DA_STATE, RESTART, Streams
 from jedipy.formats.storage.input import check_input
 from jedipy.formats.storage.naming import sync
 from jedipy.formats.storage.output import FileName, move_in
-from jedipy.parallel.communicator import Communicator
+from jedipy.geometry.geometry import Geometry
+from jedipy.models.base import Model
 
 _NAMELIST, _STREAMS, _PRINTED = "namelist.atmosphere", "streams.atmosphere", "log.launcher"
 _LINES_QUOTED = 12
 
 
-class MpasSetup:
+class MpasModelSettings(ModelSettings):
+    name: Literal["mpas"]
+    command: tuple[FileTemplate, ...] = Field(min_length=1)
+    """The launcher, its arguments and `atmosphere_model`, as a list. No shell sees it."""
+    run_directory: FileTemplate = "."
+    """The folder in which you would run MPAS by hand, with its tables and stream lists. It is only read."""
+    namelist: FileTemplate | None = None
+    """By default `namelist.atmosphere` in the run directory."""
+    streams: FileTemplate | None = None
+    """By default `streams.atmosphere` in the run directory."""
+    route: Literal["two-stream", "restart"] | None = None
+    """How MPAS starts from an analysis. By default `restart` if the namelist sets `config_do_restart`."""
+
+    def build(self, geometry: Geometry) -> Model:
+        raise InputError("MPAS is a program of its own, which only 'jedipy cycle' launches.")
+
+
+class MpasSetup(ModelSetup):
     """The user's namelist, streams and run directory. It does not communicate."""
 
+    runs_on_any_ranks = False
+    settings: MpasModelSettings
+
     def __init__(self, settings: MpasModelSettings) -> None:
-        self.settings, self.directory = settings, Path(settings.run_directory).absolute()
+        super().__init__(settings)
+        self.directory = Path(settings.run_directory).absolute()
         with settings.blame("run directory"):
             if not self.directory.is_dir():
                 raise InputError(f"{settings.run_directory} is not a folder.")
@@ -43,7 +70,7 @@ class MpasSetup:
             self.streams = Streams(Path(settings.streams or Path(settings.run_directory, _STREAMS)), self.directory)
         self.restart = settings.route == "restart" if settings.route else self.namelist.restarts
 
-    def inputs(self) -> list[Path]:
+    def possible_inputs(self) -> list[Path]:
         """What the model reads, as far as that can be told from its set-up."""
         words = [folder / word for word in self.settings.command for folder in (Path(), self.directory)]
         tables = [path for path in self.directory.iterdir() if path.suffix in (".TBL", ".DBL")]
@@ -55,15 +82,24 @@ class MpasSetup:
         namelist = {f"namelist > {key}": value for key, value in self.namelist.values().items()}
         return namelist | {"streams > checksum": self.streams.digest()}
 
+    def runner(self, site: Site) -> Runner:
+        return MpasRunner(self, site)
 
-class MpasRunner:
-    """The root launches the model, which is given the descriptors in `locks` to hold. All methods are collective."""
 
-    def __init__(self, setup: MpasSetup, mesh_file: FileName, comm: Communicator, locks: Sequence[int] = ()) -> None:
-        self._setup, self._comm, self._locks = setup, comm, locks
-        settings, streams = setup.settings, setup.streams
+model_setup.register(MpasModelSettings, MpasSetup)
+
+
+class MpasRunner(Runner):
+    """The root launches the model."""
+
+    def __init__(self, setup: MpasSetup, site: Site) -> None:
+        self._setup = setup
+        self._site = site
+        self._comm = comm = site.comm
+        settings = setup.settings
+        streams = setup.streams
         # A restart file brings its own mesh.
-        self._invariant = streams.invariant_file() or (None if setup.restart else Path(mesh_file).absolute())
+        self._invariant = streams.invariant_file() or (None if setup.restart else Path(site.mesh_file).absolute())
         with comm.together():
             with settings.blame("command"):
                 self._command = anchored(settings.command, (Path(), setup.directory))
@@ -71,23 +107,31 @@ class MpasRunner:
                 for path in streams.variable_lists():
                     check_input(path)
                 if self._invariant and comm.is_root:
-                    check_invariant_file(self._invariant, mesh_file)
+                    check_invariant_file(self._invariant, site.mesh_file)
 
     def check_leads(self, leads: Iterable[timedelta]) -> None:
         with self._setup.settings.blame("namelist"):
             for lead in leads:
                 self._setup.namelist.check_reaches(lead)
 
+    def carries(self, hydrometeor: str) -> bool:
+        """That depends on its microphysics. The next analysis says if one is missing."""
+        return True
+
     def check_start(self, initial: FileName, date: datetime) -> None:
+        with open_mpas(initial, self._site.geometry(), date):  # which checks that it is on the mesh
+            self._check_start_file(initial, date)
+
+    def _check_start_file(self, initial: FileName, date: datetime) -> None:
         with self._comm.together():
             if self._comm.is_root:
                 check_start_file(initial, date, self._setup.restart)
 
     def forecast(self, initial: FileName, date: datetime, outputs: Mapping[datetime, FileName]) -> None:
-        """Run from `initial`, valid at `date`, and leave the state at each later time under the name given for it."""
-        comm, leads = self._comm, [time - date for time in outputs]
+        comm = self._comm
+        leads = [time - date for time in outputs]
         self.check_leads(leads)
-        self.check_start(initial, date)
+        self._check_start_file(initial, date)
         last = Path(outputs[max(outputs)])
         # A new name each time, so that a stray rank of a killed run cannot write into this one.
         work = comm.broadcast(last.with_name(f".{last.name}.{uuid.uuid4().hex[:8]}.part"))
@@ -95,7 +139,7 @@ class MpasRunner:
             with comm.together(), file_faults(work):
                 if comm.is_root:
                     self._prepare(work, Path(initial), date, leads)
-            status = launch(self._command, work / _PRINTED, comm, self._locks)
+            status = launch(self._command, work / _PRINTED, comm, self._site.locks)
             with comm.together(), file_faults(work):
                 if comm.is_root:
                     self._collect(work, model_folder(last), date, outputs, status)

@@ -1,0 +1,1 @@
+"""Models from their settings, as steps from file to file."""

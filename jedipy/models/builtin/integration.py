@@ -1,0 +1,154 @@
+"""Stepping the built-in model's fields through time. Times are in seconds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from math import ceil
+
+import numpy as np
+
+from jedipy.errors import InputError
+from jedipy.geometry.geometry import Geometry
+from jedipy.models.builtin.air import Air
+from jedipy.models.builtin.diffusion import Diffusion
+from jedipy.models.builtin.digital_filter import dolph_weights
+from jedipy.models.builtin.dynamics import Dynamics
+from jedipy.models.builtin.grid import Grid
+from jedipy.models.builtin.physics import Physics
+
+HOUR = 3600.0
+# The default step lasts no longer than this speed, in m/s, takes between the two closest cells.
+_STEP_SPEED = 180.0
+_MOST_HALVINGS = 3
+_IMPOSSIBLE_WIND = 500.0  # m/s
+# A start is in balance once an iteration moves less than this share of any layer.
+_BALANCED, _MOST_ITERATIONS = 1e-3, 12
+
+
+class BlowUp(InputError):
+    """The forecast left the range of any atmosphere."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Times are in seconds."""
+
+    time_step: float | None = None
+    diffusion: float = 1.0
+    sponge: float = 1.0
+    upwinding: float = 0.25
+    physics: Physics = field(default_factory=Physics)
+    filter_span: float | None = None
+
+
+class Integrator:
+    """Built once for a geometry, and used for any number of forecasts. Everything is collective."""
+
+    def __init__(self, geometry: Geometry, tuning: Tuning | None = None) -> None:
+        self.geometry = geometry
+        self.tuning = tuning or Tuning()
+        if geometry.level_count < 2:
+            raise InputError(f"{geometry.name} has one level, but the built-in model needs at least two.")
+        self._grid = Grid(geometry)
+        self._dynamics = Dynamics(self._grid, self.tuning.upwinding)
+        self._diffusion = Diffusion(self._grid, self.tuning.diffusion, self.tuning.sponge)
+        # A whole number to the hour, so that writing at any hour does not alter the forecast.
+        self.time_step = self.tuning.time_step or HOUR / ceil(HOUR * _STEP_SPEED / self._dynamics.least_spacing)
+
+    def forecast(
+        self, start: Mapping[str, np.ndarray], leads: Iterable[float], on_step: Callable[[float], None] | None = None
+    ) -> Iterator[tuple[float, dict[str, np.ndarray]]]:
+        """Each lead time in seconds, earliest first, with the fields then. `start` holds `u`, `theta`, `rho` and `qv`.
+
+        `on_step` is told the lead time after each step.
+        """
+        leads = sorted(map(float, leads))
+        span = float(self.tuning.filter_span or 0)
+        if leads and leads[0] < 0:
+            raise InputError(f"the model cannot run backwards, to {-leads[0] / HOUR:g} h before its start.")
+        air = self._balanced(Air.from_fields(start, self.geometry))
+        now = 0.0
+        if span:
+            yield from self._run(air, now, [lead for lead in leads if lead < span / 2], on_step)
+            leads = [lead for lead in leads if lead >= span / 2]
+            if leads:
+                air = self._filtered(air, span)
+                now = span / 2
+        yield from self._run(air, now, leads, on_step)
+
+    def _run(
+        self, air: Air, now: float, leads: list[float], on_step: Callable[[float], None] | None
+    ) -> Iterator[tuple[float, dict[str, np.ndarray]]]:
+        ascent = self._dynamics.no_ascent()
+        for lead in leads:
+            count = self._steps_in(lead - now)
+            for step in range(1, count + 1):
+                reached = now + (lead - now) * step / count
+                air, ascent = self._step(air, ascent, (lead - now) / count, reached)
+                if on_step:
+                    on_step(reached)
+            now = lead
+            yield lead, air.fields(self.geometry)
+
+    def _steps_in(self, seconds: float) -> int:
+        return ceil(seconds / self.time_step - 1e-9)
+
+    @np.errstate(all="ignore")  # a blow-up is reported once, from its result
+    def _step(
+        self, air: Air, ascent: np.ndarray, seconds: float, reached: float, halvings: int = 0
+    ) -> tuple[Air, np.ndarray]:
+        """A step that proves too long for the wind or the ascent is taken again in halves."""
+        after = self._dynamics.step(air, ascent, seconds)
+        if halvings < _MOST_HALVINGS and not self._dynamics.is_stable(*after, seconds):
+            midway = self._step(air, ascent, seconds / 2, reached - seconds / 2, halvings + 1)
+            return self._step(*midway, seconds / 2, reached, halvings + 1)
+        air, ascent = after
+        self._diffusion.apply(air.wind, seconds)
+        self.tuning.physics.apply(air, self._grid, self._dynamics.thickness, seconds)
+        self._dynamics.balance(air)
+        if place := self._impossible(air):
+            raise BlowUp(
+                f"the forecast blew up {reached / HOUR:.3g} h after its start, {place}.\n"
+                f"Check the initial state there, or try more 'diffusion' or a 'time step' under {self.time_step:.0f} s."
+            )
+        return air, ascent
+
+    @np.errstate(all="ignore")
+    def _balanced(self, air: Air) -> Air:
+        for _ in range(_MOST_ITERATIONS):
+            moved = self._dynamics.balance(air)
+            if place := self._impossible(air):
+                raise BlowUp(f"the initial state is far from hydrostatic balance, or has an impossible wind, {place}.")
+            if not self.geometry.comm.any(moved > _BALANCED):
+                break
+        return air
+
+    def _filtered(self, air: Air, span: float) -> Air:
+        """The weighted mean of a forecast over the span, which is valid at its middle."""
+        half = max(self._steps_in(span / 2), 2)
+        weights = dolph_weights(half)
+        seconds = span / (2 * half)
+        ascent = self._dynamics.no_ascent()
+        sums = [weights[0] * part.astype(float) for part in air.parts()]
+        for step, weight in enumerate(weights[1:], start=1):
+            air, ascent = self._step(air, ascent, seconds, step * seconds)
+            for total, part in zip(sums, air.parts(), strict=True):
+                total += weight * part.astype(float)
+        return self._balanced(Air(*(total.astype(self.geometry.dtype) for total in sums)))
+
+    def _impossible(self, air: Air) -> str | None:
+        """Where the air is no longer air, if anywhere. NaN fails each of these comparisons."""
+        geometry = self.geometry
+        calm = np.abs(air.wind) < _IMPOSSIBLE_WIND
+        sound = (air.mass > 0) & (air.heat > 0) & np.isfinite(air.mass + air.heat + air.vapour)
+        if not geometry.comm.any(not (calm.all() and sound.all())):
+            return None
+        sides = geometry.cells.edges
+        bad = ~(sound.all(axis=1) & (calm.all(axis=1)[sides] | (sides < 0)).all(axis=1))
+        found = zip(geometry.cell_ids[bad], *np.degrees([geometry.latitude[bad], geometry.longitude[bad]]), strict=True)
+        _, latitude, longitude = min(first for first in geometry.comm.allgather(min(found, default=())) if first)
+        count = geometry.comm.sum(int(bad.sum()))
+        return (
+            f"in {count} of {geometry.cells.total} columns, one at latitude {latitude:.1f}, longitude {longitude:.1f}"
+        )
