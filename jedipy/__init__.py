@@ -29,6 +29,7 @@ try:
     from jedipy.formats.mpas.state_reader import read_ensemble, read_state
     from jedipy.formats.mpas.state_writer import write_analysis, write_increment
     from jedipy.geometry.geometry import Geometry
+    from jedipy.models.base import IdentityLinearModel, LinearModel, Model
     from jedipy.observations.filters.checks import BackgroundCheck, PreQC
     from jedipy.observations.observer import Observer
     from jedipy.observations.operators.base import ObsOperator
@@ -59,10 +60,13 @@ __all__ = [
     "GnssroRefNCEP",
     "HybridCovariance",
     "Identity",
+    "IdentityLinearModel",
     "Increment",
     "InputError",
+    "LinearModel",
     "Localization",
     "Microwave",
+    "Model",
     "ObsOperator",
     "ObsSpace",
     "Observer",

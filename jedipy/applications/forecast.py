@@ -11,7 +11,7 @@ import numpy as np
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly import meshes
 from jedipy.assembly.covariances import build_covariance
-from jedipy.assembly.models.runner import ModelRunner, model_runner
+from jedipy.assembly.models.runner import ModelRunner, model_setup
 from jedipy.assembly.plans.forecast import output_files, plan_forecast
 from jedipy.assembly.review.before_run import reviewed
 from jedipy.config.parsing.document import load_document
@@ -40,7 +40,7 @@ def run(yaml_file: FileName) -> None:
     with monitor.phase("read the mesh"):
         geometry = meshes.build_geometry(settings.geometry, initial.date, settings.precision)
         with settings.geometry.blame():
-            runner = model_runner(settings.model, geometry)
+            runner = model_setup(settings.model).in_process(geometry)
     with monitor.phase("make the initial state"), initial.blame():
         start = _initial_state(settings, runner)
     assert start.date is not None

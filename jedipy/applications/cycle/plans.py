@@ -14,7 +14,7 @@ from jedipy.assembly import meshes
 from jedipy.assembly.files import NamedFile
 from jedipy.assembly.observers import inputs_of_parts, obs_file
 from jedipy.assembly.plans.ensemble import EnsembleOutputs, plan_ensemble_update
-from jedipy.assembly.plans.plan import MeshInput, Plan, StateInput
+from jedipy.assembly.plans.plan import MeshInput, ModelInput, Plan, StateInput
 from jedipy.assembly.plans.variational import plan_variational
 from jedipy.config.model import StateSettings
 from jedipy.errors import InputError
@@ -41,6 +41,7 @@ def plan_steps(plan: Plan, experiment: Experiment, steps: Sequence[Step], whole:
     templates = dict.fromkeys([experiment.analysis, experiment.ensemble_analysis])
     plan.documents += [template.document for template in templates]
     plan.to_come = {path for step in steps for path in experiment.outputs(step)}
+    plan.model = ModelInput(experiment.settings.model, experiment.calendar.first)
     with plan.noting(experiment.calendar):
         check_could_write(experiment.folder.manifest)
 

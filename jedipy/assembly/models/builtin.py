@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
-from jedipy.assembly.models.runner import ModelRunner, OnProgress, model_runner
+from jedipy.assembly.models.runner import ModelRunner, ModelSetup, OnProgress, model_setup
 from jedipy.config.forecast_models import BuiltInModelSettings
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
@@ -13,8 +13,11 @@ from jedipy.fields.state import State
 from jedipy.formats.mpas.file import open_mpas
 from jedipy.formats.mpas.state_reader import FileFields, whole_state
 from jedipy.formats.storage.output import FileName
+from jedipy.geometry.geometry import Geometry
 from jedipy.models.builtin.air import STARTING_FIELDS
 from jedipy.models.builtin.model import BuiltInModel
+
+_ADVICE = "Use an mpasout, init or restart file, or make one with 'jedipy convert-state'."
 
 
 class BuiltInRunner(ModelRunner):
@@ -26,8 +29,7 @@ class BuiltInRunner(ModelRunner):
         with open_mpas(path, self.geometry, date) as file:
             if lacking := [name for name in STARTING_FIELDS if name not in file]:
                 raise InputError(
-                    f"{path} lacks {' and '.join(lacking)}: a forecast starts from u, theta, rho and qv.\n"
-                    "Use an mpasout, init or restart file, or make one with 'jedipy convert-state'."
+                    f"{path} lacks {' and '.join(lacking)}: a forecast starts from u, theta, rho and qv.\n{_ADVICE}"
                 )
             stored = FileFields(file)
             if all(name in file for name in v.WINDS):
@@ -44,4 +46,12 @@ class BuiltInRunner(ModelRunner):
         return self.model.forecast(start, dates, on_step=on_progress)
 
 
-model_runner.register(BuiltInModelSettings, BuiltInRunner)
+class BuiltInSetup(ModelSetup):
+    def starting_fields(self) -> tuple[Sequence[str], str]:
+        return STARTING_FIELDS, f"A forecast starts from u, theta, rho and qv. {_ADVICE}"
+
+    def in_process(self, geometry: Geometry) -> ModelRunner:
+        return BuiltInRunner(self.settings, geometry)
+
+
+model_setup.register(BuiltInModelSettings, BuiltInSetup)

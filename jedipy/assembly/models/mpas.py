@@ -28,8 +28,6 @@ from jedipy.formats.mpas.streams import ANALYSIS, DA_STATE, RESTART, Streams
 from jedipy.formats.storage.input import check_input
 from jedipy.formats.storage.naming import sync
 from jedipy.formats.storage.output import FileName, move_in
-from jedipy.geometry.geometry import Geometry
-from jedipy.models.base import Model
 
 _NAMELIST, _STREAMS, _PRINTED = "namelist.atmosphere", "streams.atmosphere", "log.launcher"
 _LINES_QUOTED = 12
@@ -47,9 +45,6 @@ class MpasModelSettings(ModelSettings):
     """By default `streams.atmosphere` in the run directory."""
     route: Literal["two-stream", "restart"] | None = None
     """How MPAS starts from an analysis. By default `restart` if the namelist sets `config_do_restart`."""
-
-    def build(self, geometry: Geometry) -> Model:
-        raise InputError("MPAS is a program of its own, which only 'jedipy cycle' launches.")
 
 
 class MpasSetup(ModelSetup):

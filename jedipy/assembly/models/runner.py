@@ -1,7 +1,7 @@
 """A model as a cycle sees it: a step from one file to others.
 
-Any `Model` runs inside jedipy through a `ModelRunner`. A kind that is a program of its own, as MPAS is, registers
-its own set-up with `model_setup`.
+Any `Model` runs inside jedipy through a `ModelRunner`. A kind that needs more, as MPAS does, registers a set-up of
+its own with `model_setup`.
 """
 
 from __future__ import annotations
@@ -74,8 +74,15 @@ class ModelSetup:
         """What shapes the forecasts apart from the YAML, so that a resumed experiment notices a change."""
         return {}
 
+    def starting_fields(self) -> tuple[Sequence[str], str] | None:
+        """What a forecast starts from, with advice for a file that lacks it. None stands for a whole state."""
+        return None
+
     def runner(self, site: Site) -> Runner:
-        return model_runner(self.settings, site.geometry())
+        return self.in_process(site.geometry())
+
+    def in_process(self, geometry: Geometry) -> ModelRunner:
+        return ModelRunner(self.settings, geometry)
 
 
 class ModelRunner(Runner):
@@ -135,8 +142,3 @@ class ModelRunner(Runner):
 @singledispatch
 def model_setup(settings: ModelSettings) -> ModelSetup:
     return ModelSetup(settings)
-
-
-@singledispatch
-def model_runner(settings: ModelSettings, geometry: Geometry) -> ModelRunner:
-    return ModelRunner(settings, geometry)

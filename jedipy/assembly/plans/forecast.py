@@ -5,16 +5,11 @@ from __future__ import annotations
 from datetime import datetime
 
 from jedipy.assembly.files import NamedFile
-from jedipy.assembly.plans.plan import CovarianceInput, MeshInput, Plan, StateInput
+from jedipy.assembly.models.runner import model_setup
+from jedipy.assembly.plans.plan import CovarianceInput, MeshInput, ModelInput, Plan, StateInput
 from jedipy.config.model import StateSettings
 from jedipy.config.runs.forecast import ForecastRun
 from jedipy.errors import InputError
-from jedipy.models.builtin.air import STARTING_FIELDS
-
-_ADVICE = (
-    "A forecast starts from u, theta, rho and qv. "
-    "Use an mpasout, init or restart file, or make one with 'jedipy convert-state'."
-)
 
 
 def plan_forecast(plan: Plan, settings: ForecastRun) -> None:
@@ -24,12 +19,21 @@ def plan_forecast(plan: Plan, settings: ForecastRun) -> None:
     if initial.filename:
         state = StateSettings(filename=initial.filename, date=date)
         state._block = initial._block
-        plan.states.append(StateInput(state, date, STARTING_FIELDS, is_whole=False, advice=_ADVICE))
+        with plan.noting():
+            plan.states.append(_initial_state(settings, state))
         date = plan.valid_time(state)
+    plan.model = ModelInput(settings.model, date)
     if perturbations and perturbations.covariance:
         plan.covariances.append(CovarianceInput(perturbations.covariance, date))
     for paths in output_files(settings, date) if date else ():
         plan.outputs += [NamedFile(path, settings.output) for path in paths.values()]
+
+
+def _initial_state(settings: ForecastRun, state: StateSettings) -> StateInput:
+    if (needed := model_setup(settings.model).starting_fields()) is None:
+        return StateInput(state, state.date)
+    fields, advice = needed
+    return StateInput(state, state.date, fields, is_whole=False, advice=advice)
 
 
 def output_files(settings: ForecastRun, start: datetime) -> list[dict[datetime, str]]:

@@ -6,6 +6,7 @@ stops. The command itself hands it to the same review, and then begins with the 
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import KW_ONLY, dataclass, field
@@ -18,6 +19,7 @@ from jedipy.assembly.files import Files, NamedFile
 from jedipy.assembly.meshes import geometry_files
 from jedipy.assembly.observers import observer_inputs
 from jedipy.config.covariance.models import CovarianceSettings
+from jedipy.config.forecast_models import ModelSettings
 from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.config.observations.observers import ObservationsSettings
 from jedipy.config.parsing.document import Block, Place
@@ -85,6 +87,16 @@ class ObservationsInput:
     date: datetime
 
 
+@dataclass(frozen=True)
+class ModelInput:
+    settings: ModelSettings
+    date: datetime | None  # of the forecast's start
+
+    def files(self) -> list[NamedFile]:
+        with self.settings.blame():
+            return [NamedFile(os.fspath(path), self.settings) for path in self.settings.input_files(self.date)]
+
+
 @dataclass
 class Plan:
     """Unless it `opens_files`, it is made from the settings alone, and leaves out what only a file could tell."""
@@ -98,6 +110,7 @@ class Plan:
     covariances: list[CovarianceInput] = field(default_factory=list)
     field_files: list[NamedFile] = field(default_factory=list)  # on any of the meshes
     observations: ObservationsInput | None = None
+    model: ModelInput | None = None
     other_inputs: list[NamedFile] = field(default_factory=list)
     outputs: list[NamedFile] = field(default_factory=list)
     #: Files that the run does not open, but that no output may replace.
@@ -160,6 +173,8 @@ class Plan:
         if self.observations:
             for observer in self.observations.settings.observers:
                 files += observer_inputs(observer, self.observations.date)
+        if self.model:
+            files += self.model.files()
         return files + self.other_inputs
 
     def raise_faults(self) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from jedipy.assembly.covariances import covariance_files
-from jedipy.assembly.plans.plan import MembersInput, MeshInput, ObservationsInput, Plan, StateInput
+from jedipy.assembly.plans.plan import MembersInput, MeshInput, ModelInput, ObservationsInput, Plan, StateInput
 from jedipy.assembly.review import differences
 from jedipy.assembly.review.memory import Load
 from jedipy.assembly.review.model_files import WHOLE_STATE, ModelFiles
@@ -55,6 +55,8 @@ class Review:
             self.covariance(given.settings, given.date, given.times, given.variables, meshes)
         for file in plan.field_files:
             self.model.check_fields(file)
+        if plan.model:
+            self._forecast_model(plan.model)
         problems.can_read_all(plan.other_inputs)
 
         if problems.depth > Depth.SETTINGS:
@@ -62,6 +64,12 @@ class Review:
             for path in plan.protected:
                 run_files().note_input(path)
         problems.check_outputs(plan.outputs)
+
+    def _forecast_model(self, given: ModelInput) -> None:
+        problems = self.problems
+        with problems.noting(given.settings):
+            if problems.can_read_all(given.files()) and problems.depth > Depth.SETTINGS:
+                given.settings.check_files(given.date)
 
     def _meshes(self, meshes: Sequence[MeshInput]) -> None:
         for given in meshes:

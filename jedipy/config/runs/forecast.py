@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from jedipy.config.covariance.models import StaticSettings
 from jedipy.config.forecast_models import MODELS, BuiltInModelSettings, ModelSettings, Period
@@ -79,6 +79,13 @@ class ForecastRun(RunSettings):
         if self.perturbations and self.perturbations.members > 1 and self.perturbations.pattern not in output.filename:
             raise ValueError(f"the output's file name needs '{self.perturbations.pattern}' for the member's number.")
         return self
+
+    @field_validator("model")
+    @classmethod
+    def _runs_inside(cls, model: ModelSettings) -> ModelSettings:
+        if type(model).build is ModelSettings.build:
+            raise ValueError(f"the model '{model.name}' does not run inside jedipy, so this command cannot step it.")
+        return model
 
     def output_dates(self, start: datetime) -> list[datetime]:
         length, interval = self.forecast_length, self.output.interval
