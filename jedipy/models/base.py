@@ -8,10 +8,23 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
 
+import numpy as np
+
 from jedipy.errors import InputError
+from jedipy.fields import variables as v
 from jedipy.fields.dates import as_utc, iso
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
+
+# Fields that cannot change by more than some amount, in SI units, while some others all stay the same.
+_TWO_FORMS = (
+    ((v.TEMPERATURE,), (v.POTENTIAL_TEMPERATURE, v.PRESSURE), 1e-3),
+    ((v.POTENTIAL_TEMPERATURE,), (v.TEMPERATURE, v.PRESSURE), 1e-3),
+    ((v.HUMIDITY,), (v.MIXING_RATIO,), 1e-7),
+    ((v.MIXING_RATIO,), (v.HUMIDITY,), 1e-7),
+    (v.WINDS, (v.EDGE_WIND,), 1e-3),
+    ((v.EDGE_WIND,), v.WINDS, 1e-3),
+)
 
 
 class Model(ABC):
@@ -45,6 +58,7 @@ class Model(ABC):
             raise InputError(f"{name}.advance must return a State on the geometry of the one that it is given.")
         if fault := advanced.impossibility():
             raise InputError(f"in the forecast of {name} for {iso(date)}, {fault}.")
+        _refuse_half_changes(before, advanced, name)
         return replace(advanced, date=date)
 
 
@@ -93,6 +107,23 @@ class IdentityLinearModel(LinearModel):
 
     def step_adjoint(self, gradient: Increment, index: int) -> Increment:
         return gradient
+
+
+def _refuse_half_changes(before: State, after: State, model: str) -> None:
+    """A field that changed while its other form did not would be lost, because files keep only one of the two."""
+    comm = before.geometry.comm
+
+    def change(names: Sequence[str]) -> float:
+        return comm.max(max(float(np.abs(after[name] - before[name]).max(initial=0)) for name in names))
+
+    for changed, others, notable in _TWO_FORMS:
+        if not all(name in before and name in after for name in (*changed, *others)):
+            continue
+        if change(changed) > notable and change(others) == 0:
+            raise InputError(
+                f"{model} changed {' or '.join(changed)}, but left {' and '.join(others)} as before.\n"
+                "Return 'state + increment', which keeps them in step."
+            )
 
 
 def forecast_dates(start: State, dates: Iterable[datetime]) -> list[datetime]:

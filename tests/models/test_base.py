@@ -78,13 +78,19 @@ def test_the_linear_forecast_is_the_derivative_and_has_its_adjoint(start, rng):
 
 def test_misuse_is_named(start):
     class Cooling(Model):
+        def __init__(self, name="temperature", by=300):
+            self.name, self.by = name, by
+
         def advance(self, state, date):
-            return replace(state, fields={**state.fields, "temperature": state["temperature"] - 300})
+            return replace(state, fields={**state.fields, self.name: state[self.name] - self.by})
 
     for attempt, message in [
         (lambda: next(Drag().forecast(start, [DATE - HOUR])), "cannot run backwards"),
         (lambda: next(Drag().forecast(replace(start, date=None), DATES)), "with a date"),
         (lambda: next(Cooling().forecast(start, DATES[1:])), "forecast of Cooling .* temperature falls"),
+        (lambda: next(Cooling(by=1).forecast(start, DATES[1:])), "changed temperature, but left theta"),
+        (lambda: next(Cooling("theta", 1).forecast(start, DATES[1:])), "changed theta, but left temperature"),
+        (lambda: next(Cooling("u", 1).forecast(start, DATES[1:])), "changed u, but left uReconstructZonal"),
         (lambda: Cooling().linearize([start]), "no tangent linear"),
         (lambda: IdentityLinearModel(DATES[::-1]), "later than the one before"),
         (lambda: IdentityLinearModel(DATES).adjoint([]), "0 gradients for 3 dates"),

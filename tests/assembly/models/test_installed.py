@@ -1,7 +1,6 @@
 """A model from outside the package, in the one file `radiative_cooling.py`."""
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +8,9 @@ import pytest
 
 import jedipy
 from jedipy.cli import main
-from jedipy.formats.mpas.forecast_writer import write_forecast
 from tests.applications.cycle.cases import cycle, experiment
 from tests.plugins import install
-from tests.support import TESTDATA, example, mpirun, save
+from tests.support import example, mpirun, save
 
 MODEL = {"name": "cooling", "profile file": "profile.txt", "relaxation days": 2}
 
@@ -54,11 +52,3 @@ def test_check_misses_its_file_and_knows_its_keys(geometry, capsys, command):
     for change, message in [({"profile file": "gone.txt"}, "gone.txt"), ({"relaxation day": 1}, "'relaxation days'")]:
         assert main(["check", save(settings | {"model": MODEL | change})]) == 2
         assert message in "".join(capsys.readouterr())
-
-
-def test_a_temperature_that_theta_would_overrule_is_not_written(tmp_path):
-    state = jedipy.read_state(TESTDATA / "truth.nc", jedipy.read_geometry(TESTDATA / "mesh.nc"))
-    with pytest.raises(jedipy.InputError, match="temperature that is up to 1 K from what its theta gives"):
-        write_forecast(
-            tmp_path / "a.nc", replace(state, fields={**state.fields, "temperature": state["temperature"] + 1})
-        )
