@@ -16,6 +16,7 @@ from jedipy.errors import InputError
 from jedipy.fields import surface
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
+from jedipy.fields.variables import Layout
 from jedipy.formats.mpas.file import MpasFile, dates_in, open_mpas
 from jedipy.formats.mpas.header import holds_mesh, mesh_size
 from jedipy.formats.mpas.mesh_reader import read_geometry
@@ -155,8 +156,10 @@ class Meshes:
                 date = settings.date if (whole.dimension("Time") or 1) > 1 else None
             with open_mpas(path, source, date) as file:
                 found = {name: file.read(name) for name in names}
+            analysed = Layout.of(self.background.fields, variables, source.level_count)
             for name, values in found.items():
-                if source.comm.any(values.shape not in ((source.cell_count,), (source.cell_count, source.level_count))):
+                is_on_interfaces = values.shape[1:] == (source.level_count + 1,)
+                if is_on_interfaces and (settings.variable or name not in analysed.interfaces):
                     raise InputError(f"{name} in {path} must be on nCells, or on nCells and nVertLevels.")
                 found[name] = values.reshape(source.cell_count, -1)
             if source is not target:

@@ -16,7 +16,7 @@ from jedipy.config.model import OutputSettings
 from jedipy.config.runs.variational import CostFunctionSettings, IncrementOutputSettings, VariationalRun
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
-from jedipy.fields.increment import Increment
+from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
 from jedipy.formats.ioda.writer import feedback_groups, write_observations
@@ -68,7 +68,7 @@ def _by_slot(output: OutputSettings, cost: CostFunctionSettings) -> dict[int, Na
 
 
 def _difference(after: State, before: State, layout: Layout) -> Increment:
-    change = Increment.zeros(before.geometry, layout.variables, surface=layout.surface)
+    change = zero_increment(before.geometry, layout)
     for name in change.variables:
         np.subtract(after[name], before[name], out=change[name], casting="same_kind")
     return change

@@ -159,4 +159,4 @@ def inflate(ensemble: Ensemble, factors: Mapping[str, np.ndarray]) -> None:
     for variable, values in factors.items():
         if geometry.comm.any((values < 0).any()):
             raise InputError(f"the inflation of {variable} must not be negative.")
-        ensemble[variable][...] *= values[:, None, : ensemble.layout.depth(variable)].astype(geometry.dtype)
+        ensemble[variable][...] *= ensemble.layout.profile_for(variable, values)[:, None].astype(geometry.dtype)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 class Increment:
     """δx. `increment["temperature"]` is a writable view (cell, level); a surface field is (cell,).
 
+    A field on the interfaces between the layers, such as `w`, has one level more.
     It iterates over its variables' names, and `dict(increment)` works. `values` is not a dictionary's method but
     the one array that holds all fields. Increments add, subtract, negate, and multiply and divide by numbers.
     """
@@ -35,10 +36,15 @@ class Increment:
 
     @classmethod
     def zeros(
-        cls, geometry: Geometry, variables: Iterable[str] = STANDARD_VARIABLES, *, surface: Iterable[str] = ()
+        cls,
+        geometry: Geometry,
+        variables: Iterable[str] = STANDARD_VARIABLES,
+        *,
+        surface: Iterable[str] = (),
+        interfaces: Iterable[str] = (),
     ) -> Increment:
-        """`surface` names the variables without levels, besides surface pressure."""
-        layout = Layout(tuple(variables), geometry.level_count, frozenset(surface))
+        """`surface` names the variables without levels, besides surface pressure, and `interfaces` those like `w`."""
+        layout = Layout(tuple(variables), geometry.level_count, frozenset(surface), frozenset(interfaces))
         return cls(geometry, layout, np.zeros((geometry.cell_count, layout.width), geometry.dtype))
 
     @classmethod
@@ -138,6 +144,10 @@ class Increment:
         if other.geometry is not self.geometry or other.layout != self.layout:
             raise ValueError("the increments differ in geometry or in variables")
         return other.values
+
+
+def zero_increment(geometry: Geometry, layout: Layout) -> Increment:
+    return Increment(geometry, layout, np.zeros((geometry.cell_count, layout.width), geometry.dtype))
 
 
 def layout_of_dataset(fields: dict[str, np.ndarray], geometry: Geometry) -> Layout:

@@ -5,7 +5,7 @@ from jedipy.fields import variables as v
 from jedipy.fields.units import Measure
 
 _FIELDS = {
-    units.SPEED: (*v.WINDS, v.EDGE_WIND, "w", surface.EASTWARD_WIND_10M, surface.NORTHWARD_WIND_10M),
+    units.SPEED: (*v.WINDS, v.EDGE_WIND, v.UPWARD_WIND, surface.EASTWARD_WIND_10M, surface.NORTHWARD_WIND_10M),
     units.MASS_RATIO: (v.MIXING_RATIO, v.HUMIDITY, *v.HYDROMETEORS),
     units.FRACTION: (surface.SEA_ICE, surface.SNOW_COVER),
     units.TEMPERATURE: (v.TEMPERATURE, v.POTENTIAL_TEMPERATURE, surface.SKIN_TEMPERATURE, "sst"),

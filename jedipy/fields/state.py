@@ -14,10 +14,10 @@ from jedipy.fields import surface
 from jedipy.fields.completion import completed
 from jedipy.fields.dates import iso
 from jedipy.fields.from_xarray import DatasetOnMesh
-from jedipy.fields.increment import Increment
+from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.to_xarray import chosen, dataset_of
 from jedipy.fields.update import updated_fields
-from jedipy.fields.variables import HUMIDITY, NOT_ANALYSED, POSITIVE, analysis_variables, in_standard_order
+from jedipy.fields.variables import HUMIDITY, NOT_ANALYSED, POSITIVE, Layout, analysis_variables, in_standard_order
 from jedipy.geometry.geometry import Geometry, size_of
 from jedipy.reprs import listed, summary
 
@@ -31,6 +31,7 @@ _GEOPOTENTIAL_LEVELS = ("jedipy_zgrid", "geopotential height")  # an attribute o
 class State(Mapping[str, np.ndarray]):
     """Full fields by name, in SI units: (cell, level), (cell,) at the surface, and (edge, level) for `u`.
 
+    A field on the interfaces between the layers, such as `w`, is (cell, level + 1).
     It holds the analysis variables, `pressure` and `qv`, and whichever of the model's own `theta`, `rho`,
     `u`, `pressure_p` and surface fields its file had. Get one from `read_state`. Treat the arrays as
     read-only: states share those that an increment leaves alone.
@@ -119,6 +120,11 @@ class State(Mapping[str, np.ndarray]):
         for variable in increment.variables:
             if variable not in self:
                 raise InputError(f"the state has no '{variable}' to add to. {suggest(variable, self.fields)}")
+            if self[variable].shape[1:] != increment[variable].shape[1:]:
+                raise InputError(
+                    f"{variable} is {self[variable].shape} in the state, but {increment[variable].shape} in the "
+                    "increment. Name it under `surface` or `interfaces` in Increment.zeros."
+                )
         return replace(self, fields={**self.fields, **updated_fields(self.fields, increment)})
 
     __radd__ = __add__
@@ -150,7 +156,7 @@ class State(Mapping[str, np.ndarray]):
         if other.geometry is not self.geometry:
             raise ValueError("the states are on different geometries")
         shared = analysis_variables(self.fields.keys() & other.fields.keys() - NOT_ANALYSED - surface.ALL)
-        difference = Increment.zeros(self.geometry, shared, surface=(name for name in shared if self[name].ndim == 1))
+        difference = zero_increment(self.geometry, Layout.of(self.fields, shared, self.geometry.level_count))
         for variable in shared:
             difference[variable] = self[variable] - other[variable]
         return difference

@@ -27,7 +27,8 @@ def updated_fields(fields: Mapping[str, np.ndarray], increment: Increment) -> di
     """New arrays for the fields that the increment reaches."""
     geometry = increment.geometry
     # A further scalar that is nowhere negative is taken to be an amount, such as ozone, and stays so.
-    further = [name for name in increment.variables if name not in v.STANDARD_VARIABLES]
+    # The upward wind is none, although it is zero everywhere at a cold start.
+    further = [name for name in increment.variables if name not in (*v.STANDARD_VARIABLES, v.UPWARD_WIND)]
     amounts = [name for name in further if name in v.HYDROMETEORS or not geometry.comm.any(fields[name].min() < 0)]
     reached = {*increment.variables, *_FOLLOWERS, v.PRESSURE_PERTURBATION} & fields.keys()
     # The edges come first, so that the other fields can reuse the memory that they work in.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ HUMIDITY = "spechum"
 EASTWARD_WIND = "uReconstructZonal"
 NORTHWARD_WIND = "uReconstructMeridional"
 SURFACE_PRESSURE = "surface_pressure"
+UPWARD_WIND = "w"  # on the interfaces
 
 PRESSURE = "pressure"
 PRESSURE_PERTURBATION = "pressure_p"
@@ -54,6 +55,7 @@ UNITS = {
     EASTWARD_WIND: "m s-1",
     NORTHWARD_WIND: "m s-1",
     SURFACE_PRESSURE: "Pa",
+    UPWARD_WIND: "m s-1",
     STREAM_FUNCTION: "m2 s-1",
     VELOCITY_POTENTIAL: "m2 s-1",
     PSEUDO_RELATIVE_HUMIDITY: "1",
@@ -80,25 +82,58 @@ def in_standard_order(names: Iterable[str]) -> tuple[str, ...]:
     return (*(name for name in known if name in asked), *sorted(asked.difference(known)))
 
 
+def layers_of_interfaces(levels: int) -> np.ndarray:
+    """(interface,) the layer above each, and the highest layer for the model's top."""
+    return np.minimum(np.arange(levels + 1), levels - 1)
+
+
 @dataclass(frozen=True)
 class Layout:
-    """Several variables stacked into one array (cell, column): a column for each level of each in turn."""
+    """Several variables stacked into one array (cell, column): a column for each level of each in turn.
+
+    The `levels` are the middles of the model's layers. A variable has a value on each of them, or one at the surface,
+    or one on each of the `levels + 1` interfaces from the ground to the model's top, as the upward wind has.
+    """
 
     variables: tuple[str, ...]
     levels: int
     #: Those without levels. Surface pressure need not be named.
     surface: frozenset[str] = frozenset()
+    #: Those on the interfaces.
+    interfaces: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "surface", (SURFACE_VARIABLES | self.surface).intersection(self.variables))
+        object.__setattr__(self, "interfaces", self.interfaces.intersection(self.variables))
+        if both := self.surface & self.interfaces:
+            raise InputError(f"{', '.join(sorted(both))} cannot be both at the surface and on the interfaces.")
 
     @classmethod
     def of(cls, fields: Mapping[str, np.ndarray], variables: Iterable[str], levels: int) -> Layout:
-        """The layout for `variables`, each with levels or without as it is among the `fields`."""
-        return cls(tuple(variables), levels, frozenset(name for name, field in fields.items() if field.ndim == 1))
+        """The layout for `variables`, each as deep as it is among the `fields`. Any other is on the levels."""
+        surface = frozenset(name for name, field in fields.items() if field.ndim == 1)
+        interfaces = frozenset(name for name, field in fields.items() if field.shape[1:] == (levels + 1,))
+        return cls(tuple(variables), levels, surface, interfaces)
+
+    def only(self, variables: Iterable[str]) -> Layout:
+        """The layout of some of the variables."""
+        return replace(self, variables=tuple(variables))
 
     def depth(self, variable: str) -> int:
-        return 1 if variable in self.surface else self.levels
+        """The variable's number of columns."""
+        if variable in self.surface:
+            return 1
+        return self.levels + 1 if variable in self.interfaces else self.levels
+
+    def profile_for(self, variable: str, values: np.ndarray) -> np.ndarray:
+        """A setting by level, (..., level) or (..., 1), as it applies to the variable's columns.
+
+        A surface field takes the lowest level's value. An interface takes that of the layer above it, and the model's
+        top that of the highest layer, unless the `values` are already (..., interface).
+        """
+        if variable in self.interfaces and values.shape[-1] == self.levels:
+            return values[..., layers_of_interfaces(self.levels)]
+        return values[..., : self.depth(variable)]
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -111,8 +146,9 @@ class Layout:
 
     @property
     def column_levels(self) -> np.ndarray:
-        """(column,) the level of each. Surface fields sit at the lowest."""
-        return np.concatenate([np.arange(self.depth(variable)) for variable in self.variables])
+        """(column,) the level of each. Surface fields sit at the lowest, and interfaces in the layer above them."""
+        levels = np.arange(self.levels)
+        return np.concatenate([self.profile_for(variable, levels) for variable in self.variables])
 
     def columns(self, variable: str) -> slice:
         if variable not in self.variables:
@@ -128,3 +164,12 @@ class Layout:
         """One variable of `values` (..., column), as (..., level), or (...) for a surface field."""
         columns = self.columns(variable)
         return values[..., columns.start] if variable in self.surface else values[..., columns]
+
+
+def refuse_interfaces(layout: Layout, what: str) -> None:
+    """For static statistics, which jedipy holds only on the levels and at the surface."""
+    if layout.interfaces:
+        raise InputError(
+            f"{what} cannot take {', '.join(sorted(layout.interfaces))}, on the interfaces between the layers. "
+            "Leave it out of the control variables; an ensemble's covariance can analyse it."
+        )

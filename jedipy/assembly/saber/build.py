@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -30,7 +31,7 @@ from jedipy.covariance.static.bins import Bins
 from jedipy.covariance.static.deviations import Deviations
 from jedipy.errors import InputError, suggest
 from jedipy.fields.state import State
-from jedipy.fields.variables import PRESSURE, Layout
+from jedipy.fields.variables import PRESSURE, Layout, refuse_interfaces
 from jedipy.formats.covariance.bump_balance import StoredBalance, read_balance
 from jedipy.formats.mpas.state_reader import read_member
 from jedipy.geometry.geometry import Geometry
@@ -39,7 +40,16 @@ from jedipy.geometry.triangulated import interpolation_between
 
 
 def _reader(meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor) -> BlockReader:
-    return BlockReader(meshes, geometry, Layout.of(meshes.background.fields, variables, geometry.level_count), monitor)
+    """For the blocks of a static B."""
+    layout = Layout.of(meshes.background.fields, variables, geometry.level_count)
+    refuse_interfaces(layout, "SABER's static blocks")
+    return BlockReader(meshes, geometry, layout, monitor)
+
+
+def _localization_reader(meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor) -> BlockReader:
+    """BUMP's lengths and operators are for the levels. Each interface later takes those of its layer."""
+    layout = Layout.of(meshes.background.fields, variables, geometry.level_count)
+    return BlockReader(meshes, geometry, replace(layout, interfaces=frozenset()), monitor)
 
 
 def background_of_blocks(mesh: GeometrySettings, given: StateSettings, geometry: Geometry) -> State:
@@ -53,7 +63,8 @@ def background_of_blocks(mesh: GeometrySettings, given: StateSettings, geometry:
 def build_saber_localization(
     settings: SaberLocalizationSettings, meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor
 ) -> Localization:
-    reader, block = _reader(meshes, geometry, variables, monitor), settings.saber_central_block
+    reader = _localization_reader(meshes, geometry, variables, monitor)
+    block = settings.saber_central_block
     correlations = [reader.correlation(block, group, "loc") for group in settings.groups(variables)]
     return as_localization(correlations, reader.layout, meshes.background_on(geometry))
 
@@ -61,7 +72,7 @@ def build_saber_localization(
 def build_stored_localization(
     settings: SaberLocalizationSettings, meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor
 ) -> list[StoredCorrelation]:
-    reader = _reader(meshes, geometry, variables, monitor)
+    reader = _localization_reader(meshes, geometry, variables, monitor)
     return [reader.stored_operator(settings.saber_central_block, group) for group in settings.groups(variables)]
 
 

@@ -32,6 +32,7 @@ class Members:
         #: Those whose inverses are applied, in this order.
         self.blocks: list[OuterBlock] = []
         self.layout = v.Layout.of(self._read(files[0]) if files else {}, names, geometry.level_count)
+        v.refuse_interfaces(self.layout, "SABER's calibration")
 
     @cached_property
     def _to_potentials(self) -> WindToPsiChi:

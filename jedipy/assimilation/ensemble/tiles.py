@@ -98,8 +98,12 @@ def _within_reach(geometry: Geometry, own: ObservedValues, reach: float) -> Obse
 
 
 def _level_columns(layout: Layout) -> np.ndarray:
-    table = np.full((layout.levels, len(layout.variables)), -1, np.int64)
+    """(level, slot) the columns on each level, then -1. Rows for the interfaces follow, if a variable is on them."""
+    first_rows = [layout.levels if name in layout.interfaces else 0 for name in layout.variables]
+    depths = map(layout.depth, layout.variables)
+    rows = np.concatenate([first + np.arange(depth) for first, depth in zip(first_rows, depths, strict=True)])
+    table = np.full((max(layout.levels, rows.max() + 1), len(layout.variables)), -1, np.int64)
     for level, row in enumerate(table):
-        columns = np.flatnonzero(layout.column_levels == level)
+        columns = np.flatnonzero(rows == level)
         row[: len(columns)] = columns
     return table

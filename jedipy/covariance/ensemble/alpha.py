@@ -9,12 +9,17 @@ from math import prod
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from jedipy.covariance.ensemble.localization import Localization, horizontal_lengths, vertical_modes
+from jedipy.covariance.ensemble.localization import (
+    Localization,
+    horizontal_lengths,
+    levels_then_interfaces,
+    vertical_modes,
+)
 from jedipy.covariance.nicas.bands import Band, bands_on_shared_noise
 from jedipy.covariance.nicas.correlation import SmoothingByPlace
 from jedipy.covariance.nicas.subgrid import POTENTIAL_RESOLUTION, RESOLUTION
 from jedipy.fields.state import State
-from jedipy.fields.variables import SURFACE_VARIABLES
+from jedipy.fields.variables import SURFACE_VARIABLES, Layout
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.halo import Halo
 from jedipy.geometry.stencil import Stencil
@@ -34,6 +39,11 @@ class AlphaField:
     def shape(self, members: int) -> Shape:
         return self.interpolation.shape[1], self.modes.shape[1], members
 
+    def rows_for(self, variables: tuple[str, ...], levels: slice) -> AlphaField:
+        """The same alpha on some of its `levels`, for some of its `variables`."""
+        scale = None if self.scale is None else self.scale[:, levels]
+        return replace(self, variables=variables, modes=self.modes[levels], scale=scale)
+
 
 class Alpha:
     """`smoothing` goes from the control vector (..., member) to the arrays of the `fields`, end to end.
@@ -45,28 +55,35 @@ class Alpha:
         self,
         geometry: Geometry,
         localization: Localization | None,
-        variables: Sequence[str],
+        layout: Layout,
         members: int,
         background: State | None,
     ) -> None:
         self._geometry, self._members, self._background = geometry, members, background
+        self._interfaces = layout.interfaces
         self.fields: list[AlphaField] = []
         if localization is None:  # a single node, which all cells and levels share
             everywhere = csr_array(np.ones((geometry.cell_count, 1)))
-            self.fields.append(AlphaField(tuple(variables), 0, everywhere, np.ones((geometry.level_count, 1))))
+            depth = geometry.level_count + bool(layout.interfaces)
+            self.fields.append(AlphaField(layout.variables, 0, everywhere, np.ones((depth, 1))))
             halo = Halo.sharing(geometry.comm, np.zeros(1, np.int64))
             self.smoothing: LinearOperator = halo @ Identity((halo.owned, 1, members))
             return
-        groups = [self._group(names, own, localization) for names, own in localization.by_group(variables)]
+        groups = [self._group(names, own, localization) for names, own in localization.by_group(layout.variables)]
         self.smoothing = groups[0][0] if len(groups) == 1 else _side_by_side(groups, members)
 
     def _group(
         self, variables: tuple[str, ...], own: Localization, whole: Localization
     ) -> tuple[LinearOperator, Shape]:
         """The group's smoothing, and the shape of its result."""
-        geometry, modes = self._geometry, vertical_modes(self._geometry, own, self._background)
+        geometry = self._geometry
+        # If the group has a variable on the interfaces, those count as further levels until `_parts`.
+        with_interfaces = not self._interfaces.isdisjoint(variables)
+        modes = vertical_modes(geometry, own, self._background, with_interfaces)
         lengths = [horizontal_lengths(geometry, band.horizontal_length) for band in whole.wavebands]
         lengths.append(horizontal_lengths(geometry, own.horizontal_length))
+        if with_interfaces:
+            lengths = [each[:, levels_then_interfaces(geometry)] if each.shape[1] > 1 else each for each in lengths]
         resolution = POTENTIAL_RESOLUTION if whole.space == "psi-chi" else RESOLUTION
         halo, bands = bands_on_shared_noise(geometry, lengths, resolution)
         operators, shapes, own_cells = [], [], slice(geometry.cell_count)
@@ -86,7 +103,7 @@ class Alpha:
             else:
                 interpolation = csr_array(diags_array(normalization[:, 0]) @ interpolation)
             field = AlphaField(variables, band.field, interpolation, its_modes, scale)
-            for part in _with_surface_at_top(field) if own.surface_at_top else [field]:
+            for part in self._parts(field, own.surface_at_top):
                 self.fields.append(part)
                 operators.append(operator)
                 shapes.append(part.shape(self._members))
@@ -95,16 +112,18 @@ class Alpha:
             return operators[0] @ noise, shapes[0]
         return BlockColumn(operators, shapes) @ noise, (sum(map(prod, shapes)),)
 
-
-def _with_surface_at_top(field: AlphaField) -> list[AlphaField]:
-    """Surface pressure takes the lowest level of its field, so it gets one of its own, upside down."""
-    surface = tuple(name for name in field.variables if name in SURFACE_VARIABLES)
-    scale = None if field.scale is None else field.scale[:, ::-1]
-    parts = [
-        replace(field, variables=tuple(name for name in field.variables if name not in surface)),
-        replace(field, variables=surface, modes=field.modes[::-1], scale=scale),
-    ]
-    return [part for part in parts if part.variables]
+    def _parts(self, field: AlphaField, surface_at_top: bool) -> list[AlphaField]:
+        """A variable reads its field from the first row up. So those that need other rows get a field of their own."""
+        levels = self._geometry.level_count
+        on_interfaces = tuple(name for name in field.variables if name in self._interfaces)
+        at_top = tuple(name for name in field.variables if surface_at_top and name in SURFACE_VARIABLES)
+        others = tuple(name for name in field.variables if name not in on_interfaces + at_top)
+        parts = [
+            field.rows_for(others, slice(levels)),
+            field.rows_for(at_top, slice(levels - 1, None, -1)),
+            field.rows_for(on_interfaces, slice(levels, None)),
+        ]
+        return [part for part in parts if part.variables]
 
 
 def _smoothing(

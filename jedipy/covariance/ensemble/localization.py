@@ -12,10 +12,12 @@ import numpy as np
 
 from jedipy.covariance.nicas.vertical import (
     VerticalCoordinate,
+    at_interfaces,
     check_vertical_metres,
+    gaspari_cohn,
+    in_local_lengths,
     leading_modes,
     level_positions,
-    vertical_correlation,
 )
 from jedipy.errors import InputError, suggest
 from jedipy.fields import variables as v
@@ -48,6 +50,7 @@ class Localization:
     With `space` "psi-chi", the stream function and the velocity potential are localized in place of the wind.
     `wavebands` go from the longest waves down, and the remaining waves take the lengths above.
     Surface pressure is localized as if it were on the lowest level or, with `surface_at_top`, on the highest.
+    A field on the interfaces, such as w, is localized at their heights, with the horizontal length of the layer above.
     """
 
     horizontal_length: Lengths
@@ -88,23 +91,34 @@ class Localization:
         rest = tuple(name for name in variables if name not in taken)
         return [group for group in ((rest, self), *groups) if group[0]]
 
-    def _vertical_correlation(self, geometry: Geometry, background: State | None) -> np.ndarray:
-        """(level, level)."""
+    def _vertical_correlation(self, geometry: Geometry, background: State | None, with_interfaces: bool) -> np.ndarray:
+        """(level, level). `with_interfaces`, those follow the levels."""
         positions = level_positions(geometry, self.vertical_coordinate, background)
         lengths = np.ravel(self.vertical_length)
         if len(lengths) not in (1, len(positions)):
             raise InputError(f"there are {len(lengths)} vertical lengths for {len(positions)} levels.")
-        return vertical_correlation(positions, lengths)
+        stretched = in_local_lengths(positions, lengths)
+        if with_interfaces:
+            stretched = np.append(stretched, at_interfaces(geometry, self.vertical_coordinate, stretched))
+        return gaspari_cohn(stretched[:, None] - stretched)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ShapedLocalization(Localization):
-    """One whose vertical correlation is given whole, in place of Gaspari-Cohn."""
+    """One whose vertical correlation is given whole, in place of Gaspari-Cohn. An interface goes with its layer."""
 
     vertical_correlation: np.ndarray  # (level, level)
 
-    def _vertical_correlation(self, geometry: Geometry, background: State | None) -> np.ndarray:
-        return self.vertical_correlation
+    def _vertical_correlation(self, geometry: Geometry, background: State | None, with_interfaces: bool) -> np.ndarray:
+        if not with_interfaces:
+            return self.vertical_correlation
+        layers = levels_then_interfaces(geometry)
+        return self.vertical_correlation[np.ix_(layers, layers)]
+
+
+def levels_then_interfaces(geometry: Geometry) -> np.ndarray:
+    """(level + interface,) the layer whose settings each level, and then each interface, takes."""
+    return np.append(np.arange(geometry.level_count), v.layers_of_interfaces(geometry.level_count))
 
 
 def horizontal_lengths(geometry: Geometry, given: Lengths) -> np.ndarray:
@@ -121,6 +135,9 @@ def horizontal_lengths(geometry: Geometry, given: Lengths) -> np.ndarray:
     return lengths[:1] if (comm.min(lengths.min(axis=0)) == comm.max(lengths.max(axis=0))).all() else lengths
 
 
-def vertical_modes(geometry: Geometry, localization: Localization, background: State | None) -> np.ndarray:
-    """(level, mode): the square root of the vertical localization."""
-    return geometry.comm.broadcast(leading_modes(localization._vertical_correlation(geometry, background)))
+def vertical_modes(
+    geometry: Geometry, localization: Localization, background: State | None, with_interfaces: bool = False
+) -> np.ndarray:
+    """(level, mode): the square root of the vertical localization. `with_interfaces`, rows for those follow."""
+    correlation = localization._vertical_correlation(geometry, background, with_interfaces)
+    return geometry.comm.broadcast(leading_modes(correlation))

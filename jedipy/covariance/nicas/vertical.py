@@ -61,11 +61,32 @@ def vertical_correlation(positions: np.ndarray, lengths: np.ndarray | float) -> 
 
     With a length for each level, distance is counted in local lengths, which keeps the matrix a correlation.
     """
+    stretched = in_local_lengths(positions, lengths)
+    return gaspari_cohn(stretched[:, None] - stretched)
+
+
+def in_local_lengths(positions: np.ndarray, lengths: np.ndarray | float) -> np.ndarray:
+    """(level,) the distance from the lowest level, each step divided by the vertical length there."""
     lengths = np.broadcast_to(lengths, positions.shape)
     between = (lengths[:-1] + lengths[1:]) / 2
     steps = np.divide(np.abs(np.diff(positions)), between, out=np.ones_like(between, float), where=between > 0)
-    stretched = np.concatenate([[0], np.cumsum(steps)])
-    return gaspari_cohn(stretched[:, None] - stretched)
+    return np.concatenate([[0], np.cumsum(steps)])
+
+
+def at_interfaces(geometry: Geometry, coordinate: VerticalCoordinate, positions: np.ndarray) -> np.ndarray:
+    """(interface,) from the `positions` (level,) of the layers' middles. Collective.
+
+    They are linear in the mesh's mean height or, for the coordinate "levels", in the level's number.
+    """
+    if coordinate == "levels":
+        middles = np.arange(geometry.level_count, dtype=float)
+        interfaces = np.arange(geometry.level_count + 1) - 0.5
+    else:
+        middles = geometry.mean_height
+        interfaces = geometry.mean(geometry.interface_height)
+    below = np.clip(np.arange(len(interfaces)) - 1, 0, len(middles) - 2)  # the ground and the top are extrapolated
+    slope = np.diff(positions)[below] / np.diff(middles)[below]
+    return positions[below] + slope * (interfaces - middles[below])
 
 
 def leading_modes(correlation: np.ndarray, tolerance: float = _TOLERANCE) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 
 from jedipy.errors import InputError, suggest
 from jedipy.fields.dates import as_utc, iso
-from jedipy.fields.variables import EDGE_WIND, NOT_ANALYSED, STANDARD_VARIABLES, SURFACE_VARIABLES, UNITS
+from jedipy.fields.variables import EDGE_WIND, STANDARD_VARIABLES
 from jedipy.formats.mpas.coordinates import (
     COORDINATES,
     check_coordinates,
@@ -20,7 +20,7 @@ from jedipy.formats.mpas.coordinates import (
     coordinate_rows,
     has_coordinate,
 )
-from jedipy.formats.mpas.header import MeshSize
+from jedipy.formats.mpas.header import MeshSize, check_dimensions
 from jedipy.formats.mpas.mesh_reader import has_geopotential_levels
 from jedipy.formats.mpas.values import check_scale, check_units_of_mesh, field_rows
 from jedipy.formats.storage.netcdf import NetcdfFile, open_netcdf
@@ -92,12 +92,7 @@ class MpasFile:
         if variable not in self:
             hint = suggest(variable, [*STANDARD_VARIABLES, *self._file.dataset.variables], or_list=False)
             raise InputError(f"{self.name} has no variable '{variable}'. {hint}".rstrip())
-        expected = ["nEdges" if variable == EDGE_WIND else "nCells"]
-        expected += [] if variable in SURFACE_VARIABLES else ["nVertLevels"]
-        found = [name for name in self._file.dataset[variable].dimensions if name != "Time"]
-        further = variable not in NOT_ANALYSED and variable not in UNITS  # it may well have no levels
-        if found != expected and not (further and found == ["nCells"]):
-            raise InputError(f"{self.name}: {variable} is on ({', '.join(found)}), not ({', '.join(expected)}).")
+        check_dimensions(self._file, variable)
 
     def _rows(self, variable: str, read: Callable[[str, slice, int], np.ndarray]) -> np.ndarray:
         blocks, gather = self._order.of(variable)

@@ -26,6 +26,27 @@ class MeshSize(NamedTuple):
         for dimension, noun in (("nCells", "cells"), ("nEdges", "edges"), ("nVertLevels", "levels")):
             if (found := file.dimension(dimension)) not in (None, size := getattr(self, noun)):
                 raise InputError(f"{file.name} has {found} {noun}, but the mesh in {self.name} has {size}.")
+        if (interfaces := file.dimension("nVertLevelsP1")) not in (None, self.levels + 1):
+            raise InputError(
+                f"{file.name} has {interfaces} interfaces, but the mesh in {self.name} has {self.levels + 1}."
+            )
+
+
+def check_dimensions(file: NetcdfFile, variable: str) -> None:
+    """Raise `InputError` unless a state can hold this variable of the file as it is stored."""
+    if variable == v.EDGE_WIND:
+        allowed = ["(nEdges, nVertLevels)"]
+    elif variable in v.SURFACE_VARIABLES:
+        allowed = ["(nCells)"]
+    elif variable == v.UPWARD_WIND:
+        allowed = ["(nCells, nVertLevelsP1)", "(nCells, nVertLevels)"]
+    elif variable in v.NOT_ANALYSED or variable in v.UNITS:
+        allowed = ["(nCells, nVertLevels)"]
+    else:  # one that jedipy knows only by its name
+        allowed = ["(nCells, nVertLevels)", "(nCells, nVertLevelsP1)", "(nCells)"]
+    found = f"({', '.join(name for name in file.dataset[variable].dimensions if name != 'Time')})"
+    if found not in allowed:
+        raise InputError(f"{file.name}: {variable} is on {found}, not {' or '.join(allowed)}.")
 
 
 def mesh_size(path: FileName) -> MeshSize:

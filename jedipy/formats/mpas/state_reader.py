@@ -18,7 +18,7 @@ from jedipy.fields import variables as v
 from jedipy.fields.belonging import base_state_findings, height_findings, order_findings
 from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.findings import report
-from jedipy.fields.increment import Increment
+from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.state import State
 from jedipy.fields.state_plausibility import check_state
 from jedipy.formats.mpas.file import MpasFile, open_mpas
@@ -44,9 +44,10 @@ def read_state(
 ) -> State:
     """The state in an MPAS file. If `date` is given, the file must hold that time.
 
-    `variables` names hydrometeors or other scalar fields to read besides the standard analysis variables.
+    `variables` names further fields of the file to read, such as hydrometeors or `w`. They must be on the cells: at the
+    surface, on the levels or on the interfaces.
     """
-    wanted = v.analysis_variables([*v.STANDARD_VARIABLES, *variables])
+    wanted = v.in_standard_order([*v.STANDARD_VARIABLES, *variables])
     with open_mpas(path, geometry, date) as file:
         fields = FileFields(file, _as_stored)
         names = [*wanted, v.PRESSURE, v.MIXING_RATIO, *(name for name in v.MODEL_FIELDS if name in file)]
@@ -86,7 +87,7 @@ def read_increment(path: FileName, geometry: Geometry) -> Increment:
     """A file that `write_increment` wrote."""
     with open_mpas(path, geometry, None) as file:
         fields = {name: file.read(name) for name in file.fields()}
-    increment = Increment.zeros(geometry, fields, surface=(name for name, field in fields.items() if field.ndim == 1))
+    increment = zero_increment(geometry, v.Layout.of(fields, fields, geometry.level_count))
     for name, field in fields.items():
         increment[name] = field
     return increment

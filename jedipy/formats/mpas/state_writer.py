@@ -59,17 +59,23 @@ def write_new_file(
     attributes: Mapping[str, str | int],
 ) -> None:
     """A CDF-5 file in MPAS's layout, with the fields at one time."""
+    interfaces = v.Layout.of(fields, fields, geometry.level_count).interfaces
 
     def define(temporary: Path) -> None:
         with netCDF4.Dataset(temporary, "w", format="NETCDF3_64BIT_DATA") as dataset:
             dataset.set_fill_off()
             dataset.setncatts(dict(attributes))
             sizes = {"Time": None, "nCells": geometry.cells.total, "nVertLevels": geometry.level_count}
-            sizes |= {"nEdges": geometry.edges.total} if v.EDGE_WIND in fields else {}
+            if v.EDGE_WIND in fields:
+                sizes["nEdges"] = geometry.edges.total
+            if interfaces:
+                sizes["nVertLevelsP1"] = geometry.level_count + 1
             for name, size in {**sizes, "StrLen": _TEXT_LENGTH}.items():
                 dataset.createDimension(name, size)
             for name, field in fields.items():
-                axes = ("Time", "nEdges" if name == v.EDGE_WIND else "nCells", "nVertLevels")[: field.ndim + 1]
+                horizontal = "nEdges" if name == v.EDGE_WIND else "nCells"
+                vertical = "nVertLevelsP1" if name in interfaces else "nVertLevels"
+                axes = ("Time", horizontal, vertical)[: field.ndim + 1]
                 variable = dataset.createVariable(name, geometry.dtype, axes)
                 if name in v.UNITS:
                     variable.units = v.UNITS[name]
