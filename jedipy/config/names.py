@@ -14,6 +14,7 @@ MODEL_NAMES = {
     "water_vapor_mixing_ratio_wrt_dry_air": v.MIXING_RATIO,
     "eastward_wind": v.EASTWARD_WIND,
     "northward_wind": v.NORTHWARD_WIND,
+    "upward_air_velocity": v.UPWARD_WIND,
     "air_pressure_at_surface": v.SURFACE_PRESSURE,
     "air_pressure": v.PRESSURE,
     "air_potential_temperature": v.POTENTIAL_TEMPERATURE,

@@ -61,6 +61,8 @@ class WindFromPotentials(Covariance):
 
     def sampled_square_root(self, observe: LinearizedH) -> LinearOperator:
         outer = observe.only_slot
+        if outer.whole_columns and set(v.WINDS) & set(outer.whole_columns.layout.variables):
+            return super().sampled_square_root(observe)  # whole columns of the wind need K on the mesh
         inner = self._to_wind.followed_by(outer.partial_sum_count, outer.jacobian_of_partial_sums())
         inner = inner.with_columns_of(outer)
         return _PartialSums(inner, outer) @ self._covariance.sampled_square_root(inner)

@@ -23,11 +23,10 @@ class WeightedCovariance(Covariance):
 
     def __init__(self, covariance: Covariance, factors: Mapping[str, np.ndarray]) -> None:
         self.geometry, self.layout, self.covariance = covariance.geometry, covariance.layout, covariance
-        shape = (self.geometry.cell_count, self.layout.levels)
-        self._factors = {
-            name: np.broadcast_to(np.asarray(factors[name], self.geometry.dtype), shape)[:, : self.layout.depth(name)]
-            for name in self.variables
-        }
+        self._factors: dict[str, np.ndarray] = {}
+        for name in self.variables:
+            profile = self.layout.profile_for(name, np.atleast_1d(np.asarray(factors[name], self.geometry.dtype)))
+            self._factors[name] = np.broadcast_to(profile, (self.geometry.cell_count, self.layout.depth(name)))
 
     @property
     def square_root(self) -> LinearOperator:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,7 +12,7 @@ from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.halo import Halo
 from jedipy.geometry.stencil import Stencil
 from jedipy.jacobian.at_one_time import HAtOneTime
-from jedipy.jacobian.sparse import SparseJacobian
+from jedipy.jacobian.sparse import ColumnJacobians, SparseJacobian
 from jedipy.linear.operator import LinearOperator
 
 
@@ -65,10 +64,7 @@ class FieldMap(LinearOperator):
         return self._halo.adjoint(result)
 
     def followed_by(self, count: int, jacobian: SparseJacobian) -> HAtOneTime:
-        """H times this map, multiplied out, given H's number of values and its `jacobian` on the target mesh.
-
-        The variables of whole columns must all have the same matrix, and come from themselves alone.
-        """
+        """H times this map, multiplied out, given H's number of values and its `jacobian` on the target mesh."""
         parts = []
         for name, sources in self._matrices.items():
             columns = self._layout.columns(name)
@@ -83,9 +79,17 @@ class FieldMap(LinearOperator):
                 rows, levels = np.divmod(pairs[product.row], depth)
                 source_columns = self._source_layout.columns(source_name).start + levels
                 parts.append(SparseJacobian(rows, product.col, source_columns, product.data))
-        whole_columns = []
-        for part in jacobian.whole_columns:
-            name = next(iter(part.jacobians))
-            whole_columns.append(replace(part, interpolation=part.interpolation @ self._matrices[name][name]))
+        whole_columns = [each for part in jacobian.whole_columns for each in self._columns_on_source(part)]
         on_source = SparseJacobian.join(parts, whole_columns)
         return HAtOneTime(self._source, self._source_layout, count, on_source, self._halo)
+
+    def _columns_on_source(self, part: ColumnJacobians) -> Iterator[ColumnJacobians]:
+        """One part for each distinct matrix, such as those that turn the wind near a pole."""
+        matrices: dict[int, csr_array] = {}
+        source_names: dict[int, dict[str, str]] = {}
+        for name in part.jacobians:
+            for source_name, matrix in self._matrices[name].items():
+                matrices[id(matrix)] = matrix
+                source_names.setdefault(id(matrix), {})[name] = source_name
+        for key, matrix in matrices.items():
+            yield part.renamed(source_names[key]).after(matrix)

@@ -1,8 +1,10 @@
 """Compiled loops that take an increment to observed values and back.
 
-`jacobian` is (location, variable, column). `rows` (location, variable) numbers the values, or is -1.
+`jacobian` is (location, variable, column), and starts at the increment's `first_column`.
+`rows` (location, variable) numbers the values, or is -1.
 `columns` is the increment in two arrays (cell, column): on this rank's own cells, and on those borrowed from others.
-`interpolation` is a matrix (location, cell) in compressed rows. `entries` are those of `at_one_time.Entries`.
+`interpolation` is a matrix (location, cell) in compressed rows. `slopes` (its entry, column), unless empty, multiply
+its weights. `entries` are those of `at_one_time.Entries`.
 
 A strip is as many numbers as the processor handles at once. The calls of `prefetch` change no result: they ask for
 memory some steps before it is needed.
@@ -28,8 +30,10 @@ def weigh_columns(
     start: int,
     stop: int,
     jacobian: np.ndarray,
+    first_column: int,
     rows: np.ndarray,
     interpolation: tuple,
+    slopes: np.ndarray,
     columns: tuple,
     values: np.ndarray,
 ) -> None:
@@ -37,16 +41,21 @@ def weigh_columns(
     _, variables, width = jacobian.shape
     first, cells, weights = interpolation
     own, borrowed = columns
+    step = own.shape[1]
     for location in range(start, stop):
         prefetch_one(values, rows[min(location + 8, stop - 1), 0])
         for k in range(0, width, STRIP):
             column = zero_strip(own)
             for corner in range(first[location], first[location + 1]):
-                prefetch(own, cells[min(corner + 24, len(cells) - 1)] * width + k)
+                prefetch(own, cells[min(corner + 24, len(cells) - 1)] * step + first_column + k)
+                at = cells[corner] * step + first_column + k
                 if cells[corner] < len(own):
-                    column += weights[corner] * load_strip(own, cells[corner] * width + k, width - k)
+                    at_cell = load_strip(own, at, width - k)
                 else:
-                    column += weights[corner] * load_strip(borrowed, (cells[corner] - len(own)) * width + k, width - k)
+                    at_cell = load_strip(borrowed, at - own.size, width - k)
+                if len(slopes):
+                    at_cell *= load_strip(slopes, corner * width + k, width - k)
+                column += weights[corner] * at_cell
             for variable in range(variables):
                 if rows[location, variable] >= 0:
                     at = (location * variables + variable) * width + k
@@ -56,12 +65,19 @@ def weigh_columns(
 
 @kernel
 def spread_over_columns(
-    jacobian: np.ndarray, rows: np.ndarray, interpolation: tuple, columns: tuple, values: np.ndarray
+    jacobian: np.ndarray,
+    first_column: int,
+    rows: np.ndarray,
+    interpolation: tuple,
+    slopes: np.ndarray,
+    columns: tuple,
+    values: np.ndarray,
 ) -> None:
     """The adjoint of `weigh_columns`, added to `columns`. Locations share cells, so it takes one thread."""
     locations, variables, width = jacobian.shape
     first, cells, weights = interpolation
     own, borrowed = columns
+    step = own.shape[1]
     for location in range(locations):
         prefetch_one(values, rows[min(location + 8, locations - 1), 0])
         for k in range(0, width, STRIP):
@@ -73,13 +89,16 @@ def spread_over_columns(
                     prefetch(jacobian, at + 4 * variables * width)
                     sums += values[rows[location, variable]] * load_strip(jacobian, at, left)
             for corner in range(first[location], first[location + 1]):
-                prefetch(own, cells[min(corner + 24, len(cells) - 1)] * width + k)
-                at = cells[corner] * width + k
+                prefetch(own, cells[min(corner + 24, len(cells) - 1)] * step + first_column + k)
+                at = cells[corner] * step + first_column + k
+                share = weights[corner] * sums
+                if len(slopes):
+                    share *= load_strip(slopes, corner * width + k, left)
                 if cells[corner] < len(own):
-                    store(own, at, left, load_strip(own, at, left) + weights[corner] * sums)
+                    store(own, at, left, load_strip(own, at, left) + share)
                 else:
                     at -= own.size
-                    store(borrowed, at, left, load_strip(borrowed, at, left) + weights[corner] * sums)
+                    store(borrowed, at, left, load_strip(borrowed, at, left) + share)
 
 
 @kernel

@@ -6,11 +6,11 @@ A row is one observed value in use. A column is one level of one analysis variab
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 
 @dataclass(frozen=True)
@@ -18,12 +18,17 @@ class ColumnJacobians:
     """The derivatives of values that depend on whole columns of the atmosphere, as radiances do.
 
     Row `rows[location, variable]` is the `jacobians` times the increment interpolated to the location.
+
+    An operator may read a field such as virtual temperature, which is derived on the mesh and then interpolated. Its
+    derivative by an analysis variable differs from cell to cell, and multiplies the increment before the interpolation.
     """
 
     rows: np.ndarray  # (location, variable); -1 for a value that is not in use
     interpolation: csr_array  # (location, own + halo cell)
     #: By analysis variable, (location, variable, level). All ranks must have the same analysis variables here.
     jacobians: Mapping[str, np.ndarray]
+    #: For a derived field, by the same analysis variables: (stored entry of `interpolation`, level) its derivative.
+    slopes: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def in_use(self) -> np.ndarray:
@@ -32,7 +37,34 @@ class ColumnJacobians:
 
     def on_cells(self, cells: slice) -> ColumnJacobians:
         """The part that comes from these cells, which are then numbered from 0."""
-        return replace(self, interpolation=self.interpolation[:, cells])
+        return self.after(eye_array(self.interpolation.shape[1], format="csr")[:, cells])
+
+    def after(self, matrix: csr_array) -> ColumnJacobians:
+        """By an increment on other cells, which `matrix` (cell, other cell) takes to those that this one reads."""
+        if not self.slopes:
+            return replace(self, interpolation=self.interpolation @ matrix)
+        # Each entry becomes one for each of its other cells. Those of a location are not merged: their slopes differ.
+        rows = matrix[self.interpolation.indices]
+        origins = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+        entries = (self.interpolation.data[origins] * rows.data, rows.indices, rows.indptr[self.interpolation.indptr])
+        interpolation = csr_array(entries, shape=(len(self.rows), matrix.shape[1]))
+        slopes = {name: values[origins] for name, values in self.slopes.items()}
+        return replace(self, interpolation=interpolation, slopes=slopes)
+
+    def renamed(self, names: Mapping[str, str]) -> ColumnJacobians:
+        """The part for the analysis variables that are keys of `names`, as derivatives by its values."""
+        jacobians = {new: self.jacobians[old] for old, new in names.items()}
+        slopes = {new: self.slopes[old] for old, new in names.items() if self.slopes}
+        return replace(self, jacobians=jacobians, slopes=slopes)
+
+    def magnitudes(self, name: str) -> np.ndarray:
+        """(location, variable, level) the size of the derivative by an analysis variable."""
+        sizes = np.abs(self.jacobians[name])
+        if self.slopes:
+            matrix = self.interpolation
+            by_entry = csr_array((matrix.data, np.arange(matrix.nnz), matrix.indptr), (len(self.rows), matrix.nnz))
+            sizes *= (by_entry @ np.abs(self.slopes[name]))[:, None]
+        return sizes
 
 
 @dataclass(frozen=True)

@@ -23,10 +23,12 @@ _BATCH = 4096  # locations, so that reordering their Jacobians needs no large co
 class _KernelInput(NamedTuple):
     """One `ColumnJacobians`, for its locations in use."""
 
-    jacobian: np.ndarray  # (location, variable, column)
+    jacobian: np.ndarray  # (location, variable, column), for the columns from `first_column` on
+    first_column: int
     rows: np.ndarray  # (location, variable)
     #: A matrix (location, cell) in compressed rows: each location's first entry, the entries' cells, their weights.
     interpolation: tuple[np.ndarray, np.ndarray, np.ndarray]
+    slopes: np.ndarray  # (entry, column) factors of the weights; without rows if there are none
 
 
 class WholeColumnH(LinearOperator):
@@ -40,7 +42,7 @@ class WholeColumnH(LinearOperator):
         self, geometry: Geometry, halo: Halo, analysis: Layout, count: int, parts: Sequence[ColumnJacobians]
     ) -> None:
         names = tuple(name for name in analysis.variables if any(name in part.jacobians for part in parts))
-        self.layout = Layout(names, analysis.levels, analysis.surface)
+        self.layout = analysis.only(names)
         self._count = count
         self._dtype = geometry.dtype
 
@@ -61,15 +63,28 @@ class WholeColumnH(LinearOperator):
         # With the locations in the order of their cells, the interpolation reads memory in one sweep.
         first_cells = part.interpolation.indices[part.interpolation.indptr[part.in_use]]
         locations = part.in_use[stable_order(first_cells)]
-        jacobian = np.zeros((len(locations), part.rows.shape[1], self.layout.width), self._dtype)
+        matrix = part.interpolation
+        counts = np.diff(matrix.indptr)[locations]
+        first_entries = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+        entries = np.arange(first_entries[-1]) + np.repeat(matrix.indptr[locations] - first_entries[:-1], counts)
+        cells = self._halo.rows_of(cell_ids[matrix.indices[entries]])
+        interpolation = (first_entries, cells, matrix.data[entries].astype(self._dtype))
+
+        # A part keeps only the range of columns that its own variables span.
+        first_column = min(self.layout.columns(name).start for name in part.jacobians)
+        width = max(self.layout.columns(name).stop for name in part.jacobians) - first_column
+        jacobian = np.zeros((len(locations), part.rows.shape[1], width), self._dtype)
+        slopes = np.zeros((len(entries) if part.slopes else 0, width), self._dtype)
         for name, derivatives in part.jacobians.items():
+            columns = self.layout.columns(name)
+            columns = slice(columns.start - first_column, columns.stop - first_column)
             for start in range(0, len(locations), _BATCH):
                 batch = slice(start, start + _BATCH)
-                jacobian[batch, :, self.layout.columns(name)] = derivatives[locations[batch]]
-        matrix = part.interpolation[locations]
-        cells = self._halo.rows_of(cell_ids[matrix.indices])
-        interpolation = (matrix.indptr.astype(np.int64), cells, matrix.data.astype(self._dtype))
-        return _KernelInput(jacobian, np.ascontiguousarray(part.rows[locations], np.int64), interpolation)
+                jacobian[batch, :, columns] = derivatives[locations[batch]]
+            if part.slopes:
+                slopes[:, columns] = part.slopes[name][entries]
+        rows = np.ascontiguousarray(part.rows[locations], np.int64)
+        return _KernelInput(jacobian, first_column, rows, interpolation, slopes)
 
     def take(self, fields: Mapping[str, np.ndarray], columns: np.ndarray) -> None:
         """Fill this operator's input from whole fields (cell, level)."""
@@ -90,8 +105,8 @@ class WholeColumnH(LinearOperator):
         """values += H x."""
         own = np.ascontiguousarray(x, self._dtype)
         columns = own, self._halo.borrowed(own)
-        for jacobian, rows, interpolation in self._parts:
-            over_rows(weigh_columns, len(rows), jacobian.size, jacobian, rows, interpolation, columns, values)
+        for part in self._parts:
+            over_rows(weigh_columns, len(part.rows), part.jacobian.size, *part, columns, values)
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         columns = np.empty(self.domain, self._dtype)
@@ -102,6 +117,6 @@ class WholeColumnH(LinearOperator):
         """Put Hᵀy into `own`, which has the shape of the `domain`."""
         own[...] = 0
         borrowed = np.zeros((len(self._halo.ids) - len(own), self.layout.width), self._dtype)
-        for jacobian, rows, interpolation in self._parts:
-            spread_over_columns(jacobian, rows, interpolation, (own, borrowed), np.ascontiguousarray(y, float))
+        for part in self._parts:
+            spread_over_columns(*part, (own, borrowed), np.ascontiguousarray(y, float))
         self._halo.give_back(borrowed, own)

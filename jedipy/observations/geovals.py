@@ -14,12 +14,15 @@ from jedipy.fields import variables as v
 from jedipy.fields.state import State
 from jedipy.geometry.interpolation import Locations
 from jedipy.geometry.stencil import sparse_rows
-from jedipy.jacobian.sparse import SparseJacobian
+from jedipy.jacobian.sparse import ColumnJacobians, SparseJacobian
 from jedipy.observations import model_fields
 from jedipy.observations.kernels import bracket_columns
 from jedipy.observations.space import TimedLocations, some_locations
 
 Method = Literal["linear", "log-linear", "nearest-neighbor"]
+
+# A Jacobian that reads no more levels of a field than this, as an interpolation does, is smaller as a list of entries.
+_FEW_LEVELS = 3
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,13 @@ class GeoVaLs:
             fraction = np.rint(fraction)
         return LevelWeights(np.column_stack([lower, lower + 1]), np.column_stack([1 - fraction, fraction]))
 
-    def linear_terms(
+    def from_levels(self, variable: str, where: LevelWeights) -> LevelWeights:
+        """`where` itself or, for a field on the interfaces, the weights of the two around each of its levels."""
+        if self._on_mesh(variable).shape[1] != self.state.geometry.level_count + 1:
+            return where
+        return LevelWeights(np.hstack([where.levels, where.levels + 1]), np.hstack([where.weights / 2] * 2))
+
+    def linearize_at(
         self, locations: Locations, variable: str, where: LevelWeights, rows: np.ndarray, layout: v.Layout
     ) -> SparseJacobian:
         """The derivative of `at` by the analysis variables, with `where` frozen.
@@ -102,17 +111,17 @@ class GeoVaLs:
         `rows` (location,) numbers the results, and is -1 for those not wanted.
         """
         wanted = np.flatnonzero(rows >= 0)
-        cells, weights = self._around(locations)
-        weights = weights[wanted, :, None] * where.weights[wanted, None, :]
-        rows, cells, levels = (
-            np.broadcast_to(index, weights.shape)[weights != 0]
-            for index in (
-                rows[wanted, None, None],
-                cells[wanted, :, None],
-                where.levels[wanted, None, :],
-            )
-        )
-        weights = weights[weights != 0]
+        cells, horizontal = self._around(locations)
+        weights = horizontal[wanted, :, None] * where.weights[wanted, None, :]  # (location, corner, level)
+        counts = weights != 0
+
+        def of_entries(index: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(index, counts.shape)[counts]
+
+        rows = of_entries(rows[wanted, None, None])
+        cells = of_entries(cells[wanted, :, None])
+        levels = of_entries(where.levels[wanted, None, :])
+        weights = weights[counts]
         slopes = model_fields.slopes(
             self.state, variable, lambda name, shift: self._on_mesh(name)[cells, levels + shift].astype(float)
         )
@@ -124,21 +133,65 @@ class GeoVaLs:
             ]
         )
 
-    def column_terms(
+    def linearize_columns(
         self, locations: Locations, jacobians: Mapping[str, np.ndarray], rows: np.ndarray, layout: v.Layout
     ) -> SparseJacobian:
         """The derivative by the analysis variables of values that depend on `columns`.
 
-        `jacobians` has the same fields on every rank, each (location, variable, level) or, at the surface,
-        (location, variable). `rows` (location, variable) numbers the values, and is -1 for those not wanted.
+        `rows` (location, variable) numbers the values, and is -1 for those not wanted. `jacobians` has the same fields
+        on every rank, each (location, variable, level), with one level at the surface and zeros where not wanted.
         """
-        wanted = np.nonzero(rows >= 0)
-        places, parts = some_locations(locations, wanted[0]), []
-        for variable, jacobian in jacobians.items():
-            weights = np.atleast_3d(jacobian)[wanted]
-            levels = np.broadcast_to(np.arange(weights.shape[1], dtype=np.int32), weights.shape)
-            parts.append(self.linear_terms(places, variable, LevelWeights(levels, weights), rows[wanted], layout))
-        return SparseJacobian.join(parts)
+        jacobians = dict(jacobians)
+        if (on_levels := jacobians.pop(model_fields.UPWARD_WIND_ON_LEVELS, None)) is not None:
+            jacobians[v.UPWARD_WIND] = jacobians.get(v.UPWARD_WIND, 0) + self._by_upward_wind(on_levels)
+        comm = self.state.geometry.comm
+        derivatives = comm.sum(sum(np.count_nonzero(jacobian) for jacobian in jacobians.values()))
+        if derivatives <= _FEW_LEVELS * len(jacobians) * comm.sum(np.count_nonzero(rows >= 0)):
+            parts = [self._as_entries(locations, name, jacobian, rows, layout) for name, jacobian in jacobians.items()]
+            return SparseJacobian.join(parts)
+        return SparseJacobian.join([], self._as_whole_columns(locations, jacobians, rows, layout))
+
+    def _by_upward_wind(self, by_levels: np.ndarray) -> np.ndarray:
+        """A Jacobian by w as the state holds it, from one by w on the levels."""
+        if self._on_mesh(v.UPWARD_WIND).shape[1] == by_levels.shape[2]:
+            return by_levels
+        padded = np.pad(by_levels, ((0, 0), (0, 0), (1, 1)))
+        return (padded[..., :-1] + padded[..., 1:]) / 2
+
+    def _as_entries(
+        self, locations: Locations, field: str, jacobian: np.ndarray, rows: np.ndarray, layout: v.Layout
+    ) -> SparseJacobian:
+        location, variable, level = np.nonzero(jacobian)
+        where = LevelWeights(level[:, None], jacobian[location, variable, level][:, None])
+        return self.linearize_at(some_locations(locations, location), field, where, rows[location, variable], layout)
+
+    def _as_whole_columns(
+        self, locations: Locations, jacobians: Mapping[str, np.ndarray], rows: np.ndarray, layout: v.Layout
+    ) -> list[ColumnJacobians]:
+        """One part for all fields that are analysis variables themselves, and one for each derived field."""
+        interpolation = self.interpolation(locations)
+        levels = self.state.geometry.level_count
+
+        def at_corners(name: str, shift: int) -> np.ndarray:
+            return self._on_mesh(name)[interpolation.indices, shift : shift + levels]
+
+        direct: dict[str, np.ndarray] = {}
+        parts = []
+        for field, jacobian in jacobians.items():
+            slopes = {}
+            for name, slope in model_fields.slopes(self.state, field, at_corners).items():
+                if name not in layout.variables:
+                    continue
+                if isinstance(slope, np.ndarray):
+                    slopes[name] = slope
+                    continue
+                term = jacobian if slope == 1 else slope * jacobian
+                if missing := layout.depth(name) - term.shape[2]:  # the lowest level stands in for a surface field
+                    term = np.pad(term, ((0, 0), (0, 0), (0, missing)))
+                direct[name] = direct[name] + term if name in direct else term
+            if slopes:
+                parts.append(ColumnJacobians(rows, interpolation, dict.fromkeys(slopes, jacobian), slopes))
+        return [ColumnJacobians(rows, interpolation, direct), *parts] if direct else parts
 
     def interpolation(self, locations: Locations) -> csr_array:
         """(location, own + halo cell)."""

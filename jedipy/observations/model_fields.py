@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -14,8 +14,16 @@ from jedipy.fields.state import State
 from jedipy.observations import heights
 
 INTERFACE_PRESSURE = "interface_pressure"
-GEOPOTENTIAL_HEIGHT, SURFACE_GEOPOTENTIAL_HEIGHT = "geopotential_height", "surface_geopotential_height"
-WATER, LAND, ICE, SNOW = FRACTIONS = ("water_fraction", "land_fraction", "ice_fraction", "snow_fraction")
+INTERFACE_HEIGHT = "zgrid"
+GEOPOTENTIAL_HEIGHT = "geopotential_height"
+SURFACE_GEOPOTENTIAL_HEIGHT = "surface_geopotential_height"
+#: As in JEDI-MPAS, the mean of w on the interfaces below and above each level.
+UPWARD_WIND_ON_LEVELS = "w_on_levels"
+WATER = "water_fraction"
+LAND = "land_fraction"
+ICE = "ice_fraction"
+SNOW = "snow_fraction"
+FRACTIONS = (WATER, LAND, ICE, SNOW)
 WIND_REDUCTION = "wind_reduction"
 _BATCH = 1024  # cells, so that temporaries stay in the processor's cache
 _GRAMS_OF_VAPOUR = "qv_in_g_per_kg"
@@ -37,6 +45,7 @@ JEDI_NAMES = {
     _GRAMS_OF_VAPOUR: ("humidity_mixing_ratio",),
     v.EASTWARD_WIND: ("eastward_wind",),
     v.NORTHWARD_WIND: ("northward_wind",),
+    UPWARD_WIND_ON_LEVELS: ("upward_air_velocity",),
     v.PRESSURE: ("air_pressure",),
     INTERFACE_PRESSURE: ("air_pressure_levels",),
     v.HEIGHT: ("height_above_mean_sea_level", "height", "geometric_height"),
@@ -79,9 +88,26 @@ def field_named(name: str) -> str:
     return _FIELDS[name]
 
 
-def hydrometeor_of(field: str) -> str | None:
-    """The hydrometeor that a state must hold to give this field."""
-    return field if field in LAYER_MASSES.values() else LAYER_MASSES.get(field)
+def field_for_operator(name: str) -> str:
+    """The field that a user's operator means by `name`: JEDI's name for it, or else MPAS's."""
+    if name == v.EDGE_WIND:
+        raise InputError(f"an operator cannot read the edge wind {name}. Take eastward_wind and northward_wind.")
+    return _FIELDS.get(name, name)
+
+
+def suggest_field(name: str, held: Iterable[str]) -> str:
+    """A hint if `name` looks like a slip for one of JEDI's names or of the fields `held`. Else nothing."""
+    return "" if name in (*v.HYDROMETEORS, v.UPWARD_WIND) else suggest(name, [*_FIELDS, *held], or_list=False)
+
+
+def stored_field_for(field: str) -> str | None:
+    """The variable that a state must be read with to give this field, or None if every state can give it."""
+    if field in LAYER_MASSES:
+        return LAYER_MASSES[field]
+    if field == UPWARD_WIND_ON_LEVELS:
+        return v.UPWARD_WIND
+    is_always_there = field in JEDI_NAMES or field in surface.ALL or field == INTERFACE_HEIGHT
+    return field if field in v.HYDROMETEORS or not is_always_there else None
 
 
 def derive(state: State, field: str) -> np.ndarray:
@@ -103,6 +129,8 @@ def derive(state: State, field: str) -> np.ndarray:
         v.VIRTUAL_TEMPERATURE: lambda: thermodynamics.virtual_temperature(state[v.TEMPERATURE], state[v.HUMIDITY]),
         _GRAMS_OF_VAPOUR: lambda: 1000 * state[v.MIXING_RATIO],
         v.HEIGHT: lambda: heights.geometric_levels(state),
+        INTERFACE_HEIGHT: lambda: geometry.interface_height,
+        UPWARD_WIND_ON_LEVELS: lambda: _on_levels(derive(state, v.UPWARD_WIND), geometry.level_count),
         v.SURFACE_HEIGHT: lambda: geometry.interface_height[:, 0],
         GEOPOTENTIAL_HEIGHT: lambda: heights.geopotential_levels(state),
         SURFACE_GEOPOTENTIAL_HEIGHT: lambda: heights.geopotential_ground(state),
@@ -125,11 +153,22 @@ def slopes(state: State, field: str, at: Callable[[str, int], np.ndarray]) -> di
         return dict(zip((v.TEMPERATURE, v.HUMIDITY), both, strict=True))
     if field in (v.MIXING_RATIO, _GRAMS_OF_VAPOUR):
         return {v.HUMIDITY: (1 if field == v.MIXING_RATIO else 1000) / (1 - at(v.HUMIDITY, 0)) ** 2}
+    if field == v.POTENTIAL_TEMPERATURE:
+        return {v.TEMPERATURE: 1 / thermodynamics.exner(at(v.PRESSURE, 0))}
+    if field == v.DRY_DENSITY:  # p / (T (Rd + Rv r)), where the mixing ratio r is q / (1 - q)
+        density, humidity = at(field, 0), at(v.HUMIDITY, 0)
+        gas_constant = model_constants.R_DRY + model_constants.R_VAPOUR * humidity / (1 - humidity)
+        by_mixing_ratio = -density * model_constants.R_VAPOUR / gas_constant
+        return {v.TEMPERATURE: -density / at(v.TEMPERATURE, 0), v.HUMIDITY: by_mixing_ratio / (1 - humidity) ** 2}
     if field in LAYER_MASSES:
         return {LAYER_MASSES[field]: (at(INTERFACE_PRESSURE, 0) - at(INTERFACE_PRESSURE, 1)) / model_constants.GRAVITY}
     if field in _LOWEST_LEVEL and field not in state:
         return {_LOWEST_LEVEL[field]: 1.0}
     return {field: 1.0}
+
+
+def _on_levels(field: np.ndarray, levels: int) -> np.ndarray:
+    return field if field.shape[1] == levels else (field[:, :-1] + field[:, 1:]) / 2
 
 
 def _interface_pressure(state: State) -> np.ndarray:

@@ -13,6 +13,7 @@ _OLD_NAMES = {
     "u_wind_component": "windEastward",
     "northward_wind": "windNorthward",
     "v_wind_component": "windNorthward",
+    "upward_air_velocity": "windUpward",
     "wind_speed": "windSpeed",
     "wind_direction": "windDirection",
     "wind_from_direction": "windDirection",

@@ -27,7 +27,9 @@ _BLOCK = 1024
 def ensrf(ensemble: Ensemble, observed: ObservedValues, taper: Taper) -> np.ndarray:
     """Each member's increment, (cell, member, column). Collective."""
     when_assimilated = _assimilate_among_themselves(ensemble.geometry.comm, observed, taper)
-    return update_tiles(ensemble, when_assimilated, taper, "serial_order", partial(_update, taper.vertical))
+    return update_tiles(
+        ensemble, when_assimilated, taper, "serial_order", partial(_update, taper.vertical_for(ensemble.layout))
+    )
 
 
 def _assimilate_among_themselves(comm: Communicator, own: ObservedValues, taper: Taper) -> ObservedValues:

@@ -28,7 +28,9 @@ _MOST_PRODUCTS = 100_000  # numbers at a time, to stay in cache
 
 def letkf(ensemble: Ensemble, observed: ObservedValues, taper: Taper) -> np.ndarray:
     """Each member's increment, (cell, member, column). Collective."""
-    return update_tiles(ensemble, observed, taper, "taper_rows", partial(_transform, taper.vertical))
+    return update_tiles(
+        ensemble, observed, taper, "taper_rows", partial(_transform, taper.vertical_for(ensemble.layout))
+    )
 
 
 def _transform(vertical: np.ndarray, tile: Tile) -> None:

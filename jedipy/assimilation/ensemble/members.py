@@ -9,7 +9,7 @@ import numpy as np
 from jedipy.errors import InputError
 from jedipy.fields import surface
 from jedipy.fields import variables as v
-from jedipy.fields.increment import Increment
+from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.state import State
 
 _WATER = (v.HUMIDITY, v.MIXING_RATIO, *v.HYDROMETEORS)
@@ -44,8 +44,8 @@ class MemberSums:
 
     def spread(self) -> Increment:
         """The sample standard deviation of the analysis variables."""
-        flat = (name for name in self._variables if self._first[name].ndim == 1)
-        spread = Increment.zeros(self._first.geometry, self._variables, surface=flat)
+        geometry = self._first.geometry
+        spread = zero_increment(geometry, v.Layout.of(self._first.fields, self._variables, geometry.level_count))
         for name, squares in self._squares.items():
             spread[name] = np.sqrt(np.maximum(squares - self._sums[name] ** 2 / self._count, 0) / (self._count - 1))
         return spread

@@ -119,13 +119,16 @@ def sensed_levels(jacobian: SparseJacobian, count: int, layout: Layout, sizes: n
     That puts an in-situ value between its two levels, surface pressure at the lowest, and a radiance in the
     middle of its weighting function.
     """
-    moments = np.column_stack([sizes, sizes * layout.column_levels])
+    positions = layout.column_levels.astype(float)
+    for name in layout.interfaces:  # half a level below their layers, but within the range of the levels
+        positions[layout.columns(name)][1:-1] -= 0.5
+    moments = np.column_stack([sizes, sizes * positions])
     shape = (count, layout.width)
     sums = coo_array((np.abs(jacobian.weights), (jacobian.rows, jacobian.columns)), shape=shape).tocsr() @ moments
     for part in jacobian.whole_columns:
         wanted = part.rows >= 0
-        for name, slopes in part.jacobians.items():
-            sums[part.rows[wanted]] += np.abs(slopes[wanted]) @ moments[layout.columns(name)]
+        for name in part.jacobians:
+            sums[part.rows[wanted]] += part.magnitudes(name)[wanted] @ moments[layout.columns(name)]
     return np.divide(sums[:, 1], sums[:, 0], out=np.full(count, np.nan), where=sums[:, 0] > 0)
 
 

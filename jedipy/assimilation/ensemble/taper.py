@@ -9,8 +9,9 @@ import numpy as np
 
 from jedipy.covariance.ensemble.localization import Localization
 from jedipy.covariance.nicas.subgrid import check_horizontal_length
-from jedipy.covariance.nicas.vertical import gaspari_cohn, level_positions, vertical_correlation
+from jedipy.covariance.nicas.vertical import at_interfaces, gaspari_cohn, in_local_lengths, level_positions
 from jedipy.fields.state import State
+from jedipy.fields.variables import Layout
 from jedipy.geometry.sphere import EARTH_RADIUS, arc_of_chord, chord_of_arc
 from jedipy.observations.names import split_channel
 
@@ -44,7 +45,18 @@ class Taper:
         chords = np.linspace(0, self.reach, _TABLE_STEPS, endpoint=False)
         self.horizontal = np.append(gaspari_cohn(arc_of_chord(chords) / angle), [0.0, 0.0])
         self._factors = sorted({1.0, *self._stretch.values()})
-        self.vertical = np.concatenate([vertical_correlation(positions, factor * depth) for factor in self._factors])
+        coordinate = localization.vertical_coordinate if localization else "levels"
+        to_levels, to_interfaces = [], []
+        for factor in self._factors:
+            levels = in_local_lengths(positions, factor * depth)
+            to_levels.append(gaspari_cohn(levels[:, None] - levels))
+            to_interfaces.append(gaspari_cohn(levels[:, None] - at_interfaces(geometry, coordinate, levels)))
+        self.vertical = np.concatenate(to_levels)
+        self._to_interfaces = np.concatenate(to_interfaces)
+
+    def vertical_for(self, layout: Layout) -> np.ndarray:
+        """`vertical`, with columns for the interfaces after those for the levels if a variable is on them."""
+        return np.hstack([self.vertical, self._to_interfaces]) if layout.interfaces else self.vertical
 
     def first_rows(self, variables: Sequence[str]) -> np.ndarray:
         """(variable,) the row of `vertical` for a value at the lowest level."""

@@ -40,7 +40,7 @@ class EnsembleCovariance(Covariance):
         self._background = background
         self._in_potentials = localization is not None and localization.space == "psi-chi"
         localized = potentials_layout(self.layout) if self._in_potentials else self.layout
-        self._alpha = Alpha(self.geometry, localization, localized.variables, len(ensemble), background)
+        self._alpha = Alpha(self.geometry, localization, localized, len(ensemble), background)
         self._sum = self._member_sum(ensemble)
 
     @property

@@ -13,7 +13,7 @@ from jedipy.fields.surface import BOUNDARY_ZONE
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import FilterData
 from jedipy.observations.flags import Flag
-from jedipy.observations.model_fields import JEDI_NAMES, hydrometeor_of
+from jedipy.observations.model_fields import JEDI_NAMES, stored_field_for
 from jedipy.observations.names import split_channel
 from jedipy.observations.space import ObsSpace
 
@@ -46,7 +46,7 @@ class GeoVaLsSaver(Saver):
         for field, names in JEDI_NAMES.items():
             if field == BOUNDARY_ZONE:
                 yield names[0], data.surface(field)
-            elif (needed := hydrometeor_of(field)) is None or needed in data.model.state:
+            elif (needed := stored_field_for(field)) is None or needed in data.model.state:
                 yield names[0], data.model.columns(data.space.locations, field)
 
 

@@ -25,6 +25,7 @@ MODEL_VARIABLES = {
     "specificHumidity": v.HUMIDITY,
     "windEastward": v.EASTWARD_WIND,
     "windNorthward": v.NORTHWARD_WIND,
+    "windUpward": v.UPWARD_WIND,
     "stationPressure": v.SURFACE_PRESSURE,
 }
 
@@ -94,7 +95,10 @@ def check_fields(operator: ObsOperator, space: ObsSpace, held: Collection[str]) 
 
 
 class LevelOperator(ObsOperator):
-    """An operator that reads each variable at the same weighted levels."""
+    """An operator that reads each variable at the same weighted levels.
+
+    As in JEDI-MPAS, a field on the interfaces is first averaged to the levels.
+    """
 
     @abstractmethod
     def _levels(self, model: GeoVaLs, space: ObsSpace) -> LevelWeights: ...
@@ -104,6 +108,10 @@ class LevelOperator(ObsOperator):
         for variable in space.variables:
             if variable in v.NOT_ANALYSED or split_channel(variable)[1] is not None:
                 raise self._cannot(variable, space)
+
+    def _extra_fields(self, observed: Collection[str]) -> tuple[str, ...]:
+        observes_w = any(MODEL_VARIABLES.get(name, name) == v.UPWARD_WIND for name in observed)
+        return (v.UPWARD_WIND,) if observes_w else ()
 
     def _check_fields(self, space: ObsSpace, held: Collection[str]) -> None:
         for variable in space.variables:
@@ -128,17 +136,15 @@ class LevelOperator(ObsOperator):
                 raise self._cannot(variable, space)
             if model.state[variable].ndim == 1 and space.geometry.comm.any(where.levels.any()):
                 raise InputError(f"{variable} of '{space.name}' has no levels: use the operator Identity.")
-        return np.column_stack(
-            [model.at(space.locations, MODEL_VARIABLES.get(name, name), where) for name in space.variables]
-        )
+        fields = [MODEL_VARIABLES.get(name, name) for name in space.variables]
+        return np.column_stack([model.at(space.locations, field, model.from_levels(field, where)) for field in fields])
 
     def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> SparseJacobian:
         where = self._levels(model, space)
         # A linear operator of another kind than the nonlinear one may fail where that did not.
         rows = np.where(np.isfinite(where.weights).all(axis=1, keepdims=True), rows, -1)
-        return SparseJacobian.join(
-            [
-                model.linear_terms(space.locations, MODEL_VARIABLES.get(name, name), where, rows[:, index], layout)
-                for index, name in enumerate(space.variables)
-            ]
-        )
+        parts = []
+        for variable, its_rows in zip(space.variables, rows.T, strict=True):
+            field = MODEL_VARIABLES.get(variable, variable)
+            parts.append(model.linearize_at(space.locations, field, model.from_levels(field, where), its_rows, layout))
+        return SparseJacobian.join(parts)

@@ -13,7 +13,7 @@ from jedipy.errors import InputError
 from jedipy.fields.variables import Layout
 from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.model_fields import field_named, hydrometeor_of
+from jedipy.observations.model_fields import field_for_operator, stored_field_for, suggest_field
 from jedipy.observations.operators.base import ObsOperator, Simulation
 from jedipy.observations.space import ObsSpace
 
@@ -23,10 +23,11 @@ class ColumnOperator(ObsOperator):
 
     Set `fields`, and write `hofx` and `jacobians`. They get `columns`, which maps each of the `fields` to an
     array (location, level), ground first, or (location,) at the surface, and the observations at those
-    locations. They see some of one rank's locations, all inside the mesh, and must not communicate.
+    locations. A field on the interfaces, such as `w`, has one level more. They see some of one rank's locations, all
+    inside the mesh, and must not communicate.
     """
 
-    #: The model fields that it reads, by their names in JEDI's GeoVaLs.
+    #: The model fields that it reads, by their names in JEDI's GeoVaLs or in MPAS's files.
     fields: Sequence[str] = ()
 
     def __init__(self, options: Mapping[str, Any] | None = None) -> None:
@@ -49,18 +50,23 @@ class ColumnOperator(ObsOperator):
         return {}
 
     def _extra_fields(self, observed: Collection[str]) -> tuple[str, ...]:
-        return tuple(filter(None, (hydrometeor_of(field_named(name)) for name in self.fields)))
+        stored = (stored_field_for(field_for_operator(name)) for name in self.fields)
+        return tuple(name for name in stored if name)
 
     def _simulate(self, model: GeoVaLs, space: ObsSpace) -> Simulation:
-        comm, inside = space.geometry.comm, space.locations.inside
-        part, shape = space.at(inside), (len(space), len(space.variables))
+        comm = space.geometry.comm
+        inside = space.locations.inside
+        part = space.at(inside)
         columns = self._columns(model, part)
-        hofx, given = np.full(shape, np.nan), {}
+        shape = (len(space), len(space.variables))
+        part_shape = (len(part), len(space.variables))
+        hofx = np.full(shape, np.nan)
+        given = {}
         with comm.together():
             if len(part):
-                hofx[inside] = self._shaped(self.hofx(columns, part), "H(x)", (len(part), shape[1]))
+                hofx[inside] = self._shaped(self.hofx(columns, part), "H(x)", part_shape)
                 for name, values in self.diagnostics(columns, part).items():
-                    given[name] = self._shaped(values, name, (len(part), shape[1], *np.shape(values)[2:3]))
+                    given[name] = self._shaped(values, name, part_shape + np.shape(values)[2:3])
         # A rank without locations learns from the others which diagnostics there are.
         depths = comm.allgather({name: values.shape[2:] for name, values in given.items()})
         diagnostics = {name: np.full(shape + depth, np.nan) for each in depths for name, depth in each.items()}
@@ -69,27 +75,47 @@ class ColumnOperator(ObsOperator):
         return Simulation(hofx, diagnostics)
 
     def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: Layout) -> SparseJacobian:
-        comm, wanted = space.geometry.comm, (rows >= 0).any(axis=1) & space.locations.inside
-        part, rows = space.at(wanted), rows[wanted]
+        comm = space.geometry.comm
+        in_use = (rows >= 0).any(axis=1) & space.locations.inside
+        part = space.at(in_use)
+        rows = rows[in_use]
         columns = self._columns(model, part)
-        given = {}
         with comm.together():
-            for name, values in (self.jacobians(columns, part) if len(part) else {}).items():
-                if name not in columns:
-                    raise InputError(f"{type(self).__name__} gave a Jacobian for '{name}', not one of its fields.")
-                given[name] = self._shaped(values, f"the Jacobian for {name}", rows.shape + columns[name].shape[1:])
-                if not np.isfinite(given[name][rows >= 0]).all():
-                    raise InputError(f"{type(self).__name__} gave a Jacobian for {name} that is not finite.")
+            given = self._checked_jacobians(columns, part, rows >= 0) if len(part) else {}
+        # All ranks must linearize in the same fields, also one without locations.
         varying = set().union(*comm.allgather(set(given)))
-        jacobians = {
-            field_named(name): given[name] if name in given else np.zeros(rows.shape + column.shape[1:])
-            for name, column in columns.items()
-            if name in varying
-        }
-        return model.column_terms(part.locations, jacobians, rows, layout)
+        jacobians: dict[str, np.ndarray] = {}
+        for name in (name for name in columns if name in varying):
+            depth = columns[name].shape[1] if columns[name].ndim > 1 else 1
+            jacobian = given[name] if name in given else np.zeros((*rows.shape, depth), space.geometry.dtype)
+            field = field_for_operator(name)
+            jacobians[field] = jacobians[field] + jacobian if field in jacobians else jacobian  # it has several names
+        return model.linearize_columns(part.locations, jacobians, rows, layout)
+
+    def _checked_jacobians(
+        self, columns: Mapping[str, np.ndarray], space: ObsSpace, used: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Copies (location, variable, level) in the geometry's precision, with zeros for the values not `used`."""
+        checked = {}
+        for name, values in self.jacobians(columns, space).items():
+            if name not in columns:
+                raise InputError(f"{type(self).__name__} gave a Jacobian for '{name}', not one of its fields.")
+            array = self._shaped(values, f"the Jacobian for {name}", used.shape + columns[name].shape[1:])
+            jacobian = np.atleast_3d(array).astype(space.geometry.dtype)
+            jacobian[~used] = 0
+            if not np.isfinite(jacobian).all():
+                raise InputError(f"{type(self).__name__} gave a Jacobian for {name} that is not finite.")
+            checked[name] = jacobian
+        return checked
 
     def _columns(self, model: GeoVaLs, space: ObsSpace) -> dict[str, np.ndarray]:
-        return {name: model.columns(space.locations, field_named(name)) for name in self.fields}
+        for stored in self._extra_fields(space.variables):
+            if stored not in model.state:
+                raise InputError(
+                    f"{type(self).__name__} needs the field '{stored}', but the state was read without it. "
+                    f"{suggest_field(stored, model.state) or 'Name it under `variables` in read_state.'}"
+                )
+        return {name: model.columns(space.locations, field_for_operator(name)) for name in self.fields}
 
     def _shaped(self, values: ArrayLike, what: str, shape: tuple[int, ...]) -> np.ndarray:
         array = np.asarray(values, float)

@@ -22,7 +22,10 @@ class Composite(ObsOperator):
     components: Sequence[tuple[ObsOperator, Sequence[str] | None]]
 
     def _extra_fields(self, observed: Collection[str]) -> tuple[str, ...]:
-        return tuple(name for operator, _ in self.components for name in operator._extra_fields(observed))
+        fields: list[str] = []
+        for operator, names in self.components:
+            fields += operator._extra_fields(observed if names is None else names)
+        return tuple(fields)
 
     def _check_fields(self, space: ObsSpace, held: Collection[str]) -> None:
         for operator, part, _ in self._parts(space):

@@ -75,7 +75,7 @@ class GnssroRefNCEP(ObsOperator):
         refractivity, slopes = self._with_slopes(model, space)
         wanted = np.where(np.isfinite(refractivity), rows[:, 0], -1)
         return SparseJacobian.join(
-            [model.linear_terms(space.locations, *item, wanted, layout) for item in slopes.items()]
+            [model.linearize_at(space.locations, *item, wanted, layout) for item in slopes.items()]
         )
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")  # an absurd height fails as NaN
