@@ -23,7 +23,7 @@ from jedipy.covariance.ensemble.pointwise import StoredLocalized
 from jedipy.covariance.saber import control_covariance, saber_covariance
 from jedipy.covariance.weighted import WeightedCovariance
 from jedipy.errors import InputError
-from jedipy.fields.increment import Increment
+from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
 from jedipy.formats.mpas.state_writer import write_increment
@@ -98,7 +98,7 @@ def _impulse(settings: ImpulseSettings, background: State, variables: tuple[str,
     geometry = background.geometry
     layout = Layout.of(background.fields, variables, geometry.level_count)
     column = layout.columns(settings.variable).start + min(settings.level, layout.depth(settings.variable)) - 1
-    impulse = Increment.zeros(geometry, variables, surface=layout.surface)
+    impulse = zero_increment(geometry, layout)
     for latitude, longitude in settings.places():
         point = point_at(np.radians(latitude), np.radians(longitude))
         if not geometry.comm.any(locate(geometry, point[None]).inside.any()):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly import meshes
-from jedipy.assembly.observers import Rename, build_observers, feedback_file, needed_hydrometeors
+from jedipy.assembly.observers import Rename, build_observers, feedback_file, fields_for_operators
 from jedipy.assembly.plans.hofx import beside, plan_hofx, plan_hofx_of_analysis
 from jedipy.assembly.review.before_run import reviewed
 from jedipy.config.parsing.document import load_document
@@ -33,9 +33,9 @@ def run(yaml_file: FileName) -> None:
 
     with monitor.phase("read the mesh"):
         geometry = meshes.build_geometry(settings.geometry, date, settings.precision)
-    hydrometeors = needed_hydrometeors(settings.observations, geometry)
+    fields = fields_for_operators(settings.observations, geometry)
     with monitor.phase("read the state"):
-        states = [meshes.build_state(each, geometry, date, hydrometeors) for each in listed]
+        states = [meshes.build_state(each, geometry, date, fields) for each in listed]
     with monitor.phase("read the observations"):
         observers = build_observers(settings.observations, geometry, window, date, rename)
     with monitor.phase("H(x) and quality control"):

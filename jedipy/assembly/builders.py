@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from jedipy.assembly.meshes import build_geometry, build_state
-from jedipy.assembly.observers import needed_hydrometeors
+from jedipy.assembly.observers import fields_for_operators
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.config.runs.variational import CostFunctionSettings
 from jedipy.fields.state import State
@@ -17,7 +17,7 @@ def build_backgrounds(
     date = cost.analysis_time()
     with monitor.phase("read the mesh"):
         geometry = geometry or build_geometry(cost.geometry, date, precision)
-    variables = [*cost.analysis_variables, *needed_hydrometeors(cost.observations, geometry)]
+    variables = [*cost.analysis_variables, *fields_for_operators(cost.observations, geometry)]
     states = []
     for background in cost.backgrounds():
         with monitor.phase("read the background"):

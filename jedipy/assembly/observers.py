@@ -96,8 +96,8 @@ def observer_outputs(settings: ObserverSettings, date: datetime) -> list[NamedFi
     return feedback + [NamedFile(_saver_name(settings, expand_date(entry.filename, date)), entry) for entry in savers]
 
 
-def needed_hydrometeors(settings: ObservationsSettings | None, geometry: Geometry) -> list[str]:
-    """Those that the operators read, whether or not they are analysed."""
+def fields_for_operators(settings: ObservationsSettings | None, geometry: Geometry) -> list[str]:
+    """The fields beyond the standard ones, such as hydrometeors, that the operators read, analysed or not."""
     names: list[str] = []
     with geometry.comm.together():
         for observer in settings.observers if settings else ():

@@ -82,6 +82,11 @@ def in_standard_order(names: Iterable[str]) -> tuple[str, ...]:
     return (*(name for name in known if name in asked), *sorted(asked.difference(known)))
 
 
+def on_levels(field: np.ndarray, levels: int) -> np.ndarray:
+    """(cell, level): the field itself or, if it is on the interfaces, the mean of the two around each level."""
+    return (field[:, :-1] + field[:, 1:]) / 2 if field.shape[1] == levels + 1 else field
+
+
 def layers_of_interfaces(levels: int) -> np.ndarray:
     """(interface,) the layer above each, and the highest layer for the model's top."""
     return np.minimum(np.arange(levels + 1), levels - 1)

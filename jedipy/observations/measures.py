@@ -26,7 +26,8 @@ _NAMES = {
     "potentialTemperature brightnessTemperature skinTemperature seaSurfaceTemperature waterTemperature "
     f"{v.TEMPERATURE} sst skintemp",
     units.MASS_RATIO: f"specificHumidity waterVaporMixingRatio {v.HUMIDITY} {' '.join(v.HYDROMETEORS)}",
-    units.SPEED: f"windEastward windNorthward windUpward windSpeed radialVelocity {v.EASTWARD_WIND} {v.NORTHWARD_WIND}",
+    units.SPEED: "windEastward windNorthward windUpward windSpeed radialVelocity "
+    f"{v.EASTWARD_WIND} {v.NORTHWARD_WIND} {v.UPWARD_WIND}",
     units.ANGLE: "windDirection sensorZenithAngle satelliteZenithAngle sensorViewAngle sensorScanAngle "
     "sensorAzimuthAngle solarZenithAngle solarAzimuthAngle beamAzimuthAngle beamTiltAngle",
     units.RADIANS: "bendingAngle",

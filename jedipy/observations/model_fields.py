@@ -130,7 +130,7 @@ def derive(state: State, field: str) -> np.ndarray:
         _GRAMS_OF_VAPOUR: lambda: 1000 * state[v.MIXING_RATIO],
         v.HEIGHT: lambda: heights.geometric_levels(state),
         INTERFACE_HEIGHT: lambda: geometry.interface_height,
-        UPWARD_WIND_ON_LEVELS: lambda: _on_levels(derive(state, v.UPWARD_WIND), geometry.level_count),
+        UPWARD_WIND_ON_LEVELS: lambda: v.on_levels(derive(state, v.UPWARD_WIND), geometry.level_count),
         v.SURFACE_HEIGHT: lambda: geometry.interface_height[:, 0],
         GEOPOTENTIAL_HEIGHT: lambda: heights.geopotential_levels(state),
         SURFACE_GEOPOTENTIAL_HEIGHT: lambda: heights.geopotential_ground(state),
@@ -165,10 +165,6 @@ def slopes(state: State, field: str, at: Callable[[str, int], np.ndarray]) -> di
     if field in _LOWEST_LEVEL and field not in state:
         return {_LOWEST_LEVEL[field]: 1.0}
     return {field: 1.0}
-
-
-def _on_levels(field: np.ndarray, levels: int) -> np.ndarray:
-    return field if field.shape[1] == levels else (field[:, :-1] + field[:, 1:]) / 2
 
 
 def _interface_pressure(state: State) -> np.ndarray:

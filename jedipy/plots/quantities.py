@@ -19,6 +19,7 @@ _QUANTITIES = {
     v.HUMIDITY: Quantity("Specific humidity", "g/kg", 1000),
     v.EASTWARD_WIND: Quantity("Eastward wind", "m/s"),
     v.NORTHWARD_WIND: Quantity("Northward wind", "m/s"),
+    v.UPWARD_WIND: Quantity("Upward wind", "m/s"),
     v.SURFACE_PRESSURE: Quantity("Surface pressure", "hPa", 0.01),
     v.STREAM_FUNCTION: Quantity("Stream function", "km²/s", 1e-6),
     v.VELOCITY_POTENTIAL: Quantity("Velocity potential", "km²/s", 1e-6),

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
+from jedipy.fields.variables import on_levels
 from jedipy.geometry.geometry import Geometry
 from jedipy.plots.colours import NO_DATA, ColourScale
 from jedipy.plots.sampler import Sampler
@@ -28,7 +29,8 @@ class Section:
         """The section of `field` (cell, level), times `factor`. Collective."""
         distance = np.linspace(-view.half_width, view.half_width, _COLUMNS)
         sampler = Sampler(geometry, view.projection.unproject(distance, np.zeros_like(distance)))
-        return cls(distance, sampler.gather(geometry.interface_height) / 1000, factor * sampler.gather(field))
+        values = factor * sampler.gather(on_levels(field, geometry.level_count))
+        return cls(distance, sampler.gather(geometry.interface_height) / 1000, values)
 
     @property
     def height(self) -> np.ndarray:

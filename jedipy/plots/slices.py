@@ -3,14 +3,16 @@
 import numpy as np
 
 from jedipy.fields.increment import Increment
-from jedipy.fields.variables import EASTWARD_WIND, NORTHWARD_WIND, SURFACE_VARIABLES
+from jedipy.fields.variables import EASTWARD_WIND, NORTHWARD_WIND, on_levels
 from jedipy.geometry.sphere import east_north
 from jedipy.plots.quantities import quantity
 
 
 def level_slice(increment: Increment, variable: str, level: int) -> np.ndarray:
     """(cell,) in the unit of `quantity(variable)`. A surface field is the same whatever the level."""
-    field = increment[variable] if variable in SURFACE_VARIABLES else increment[variable][:, level]
+    field = increment[variable]
+    if field.ndim > 1:
+        field = on_levels(field, increment.layout.levels)[:, level]
     return quantity(variable).factor * field.astype(np.float64)
 
 

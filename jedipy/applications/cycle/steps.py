@@ -18,7 +18,7 @@ from jedipy.applications.variational import analyse_and_write
 from jedipy.assembly import meshes
 from jedipy.assembly.files import Files, NamedFile
 from jedipy.assembly.models.runner import Runner, Site
-from jedipy.assembly.observers import needed_hydrometeors, observer_outputs
+from jedipy.assembly.observers import fields_for_operators, observer_outputs
 from jedipy.assembly.plans.plan import Plan
 from jedipy.assembly.plans.variational import plan_variational
 from jedipy.assimilation.variational.outer_loop import Analysis
@@ -99,7 +99,7 @@ class Worker:
         model = experiment.settings.model
         for template in (experiment.analysis, experiment.ensemble_analysis):
             cost = template.settings.cost_function
-            read = [*cost.analysis_variables, *needed_hydrometeors(cost.observations, self._geometry)]
+            read = [*cost.analysis_variables, *fields_for_operators(cost.observations, self._geometry)]
             if lacking := [name for name in lost if name in read]:
                 with model.blame():
                     raise InputError(

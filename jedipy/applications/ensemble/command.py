@@ -14,7 +14,7 @@ from jedipy.assembly import meshes
 from jedipy.assembly.covariances import warn_of_repeats
 from jedipy.assembly.ensemble import build_update
 from jedipy.assembly.files import NamedFile
-from jedipy.assembly.observers import build_observers, needed_hydrometeors
+from jedipy.assembly.observers import build_observers, fields_for_operators
 from jedipy.assembly.plans.ensemble import EnsembleOutputs, analysis_of, plan_ensemble, plan_ensemble_update
 from jedipy.assembly.plans.plan import Plan
 from jedipy.assembly.review.before_run import reviewed
@@ -159,7 +159,7 @@ class _Reader:
         self, geometry: Geometry, date: datetime, analysed: tuple[str, ...], observations: ObservationsSettings
     ) -> None:
         self._geometry, self._date = geometry, date
-        self._variables = [*analysed, *needed_hydrometeors(observations, geometry)]
+        self._variables = [*analysed, *fields_for_operators(observations, geometry)]
         self._kept: dict[FileName, State] = {}
 
     def __call__(self, file: NamedFile) -> State:

@@ -13,17 +13,18 @@ from jedipy.assembly.meshes import OTHER_MESH, mesh_file, set_up_files
 from jedipy.assembly.review import differences
 from jedipy.assembly.review.problems import Depth, Problems
 from jedipy.config.model import GeometrySettings, StateSettings
-from jedipy.errors import InputError, suggest
+from jedipy.errors import InputError
 from jedipy.fields import variables as v
 from jedipy.fields.belonging import base_state_findings
 from jedipy.fields.findings import Finding
 from jedipy.fields.plausibility import mesh_findings, state_findings
 from jedipy.formats.mpas.coordinates import check_against_mesh_file
 from jedipy.formats.mpas.file import find_record
-from jedipy.formats.mpas.header import MeshSize, mesh_size, sources, ways_to
+from jedipy.formats.mpas.header import MeshSize, check_dimensions, mesh_size, sources, ways_to
 from jedipy.formats.mpas.mesh_reader import whole_mesh
 from jedipy.formats.mpas.values import check_units_of_mesh, field_rows
 from jedipy.formats.storage.netcdf import NetcdfFile, open_netcdf
+from jedipy.observations.model_fields import suggest_field
 from jedipy.parallel.communicator import Communicator
 
 # Values are judged in this many rows of each field, so that a check of any mesh takes seconds.
@@ -148,6 +149,9 @@ class ModelFiles:
         if lacking := [name for name in stored if not stored[name]]:
             with problems.noting_file(file):
                 raise InputError("\n".join([*(_lack(opened, name) for name in lacking), advice]).rstrip())
+        for name in (name for name in variables if name in stored[name] and name not in WHOLE_STATE):
+            with problems.noting_file(file):
+                check_dimensions(opened, name)
         if problems.depth == Depth.VALUES and record is not None:
             with problems.noting_file(file):
                 names = dict.fromkeys(name for each in stored.values() for name in each)
@@ -191,5 +195,5 @@ def _rows(file: NetcdfFile, variable: str) -> int:
 def _lack(file: NetcdfFile, variable: str) -> str:
     if ways := ways_to(variable):
         return f"{file.name} has no {variable}: it needs {ways}."
-    hint = suggest(variable, [*v.STANDARD_VARIABLES, *file.dataset.variables], or_list=False)
+    hint = suggest_field(variable, [*v.STANDARD_VARIABLES, *file.dataset.variables])
     return f"{file.name} has no variable '{variable}'. {hint}".rstrip()

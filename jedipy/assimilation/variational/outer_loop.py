@@ -20,7 +20,7 @@ from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.assimilation.variational.spaces import SPACES, Space
 from jedipy.covariance.base import Covariance
 from jedipy.errors import InputError
-from jedipy.fields.increment import Increment
+from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.state import State
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.observer import Evaluation, Observer
@@ -139,9 +139,7 @@ def minimize(
         monitor.warn_of_large(large_increments_under(covariance, measured), evaluations[0])
     evaluate(GeoVaLs(states[middle], states))
     layout = cost.covariance.layout
-    total = (
-        totals[middle % len(totals)] if totals else Increment.zeros(geometry, layout.variables, surface=layout.surface)
-    )
+    total = totals[middle % len(totals)] if totals else zero_increment(geometry, layout)
     tables = {number: bias.table(coefficients[number]) for number, bias in biases.items()}
     series = tuple(zip(*evaluations, strict=True))
     return Analysis(states[middle], total, series, tuple(history), tuple(condition_numbers), states, tables)
