@@ -125,7 +125,9 @@ def test_the_letkf_updates_each_members_w(settings):
     before, after = (
         np.array([read(f"{folder}/mem0{m}.nc", "w") for m in range(1, 7)]) for folder in ("testdata", "out/letkf")
     )
-    assert (after != before).any(axis=(0, 1, 2)).all()
+    changed = (after != before).any(axis=(0, 1, 2))
+    assert changed[:8].all()
+    assert not changed[-1]  # the top is beyond the vertical length from the middle of the column
     assert read("out/letkf/analysis_spread.nc", "w") == pytest.approx(after.std(axis=0, ddof=1), abs=1e-4)
 
 
