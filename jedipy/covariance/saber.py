@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from itertools import takewhile
 from math import inf
 
 import numpy as np
@@ -88,9 +87,8 @@ class BumpLengths:
         """With vertical lengths that span the same levels."""
         if coordinate == self.coordinate:
             return self
-        old, new = (
-            np.gradient(level_positions(background.geometry, c, background)) for c in (self.coordinate, coordinate)
-        )
+        old = np.gradient(level_positions(background.geometry, self.coordinate, background))
+        new = np.gradient(level_positions(background.geometry, coordinate, background))
         return replace(self, vertical=self.vertical * new / old, coordinate=coordinate)
 
 
@@ -128,9 +126,8 @@ def correlation_root(background: State, layout: v.Layout, correlations: Central)
         groups = [group for each in rebuilt for group in each.sharing_noise(layout)]
         by_member: LinearOperator = BlockRow([_root_of_group(background, layout, group) for group in groups])
     else:
-        by_member = stored_root(
-            geometry, layout, [each for each in correlations if isinstance(each, StoredCorrelation)]
-        )
+        stored = [each for each in correlations if isinstance(each, StoredCorrelation)]
+        by_member = stored_root(geometry, layout, stored)
     root = Reshape((shape[0], 1, shape[1]), shape) @ by_member
     return root if smoothed.all() else BlockRow([root, Scaling(1 - smoothed, shape)])
 
@@ -173,10 +170,11 @@ def saber_covariance(
     covariance = _as_static(background, layout, control, _rebuilt(correlations), blocks)
     if covariance is None:
         root = control_covariance(background, control, correlations, blocks).square_root
-        winds = set(v.POTENTIALS) & set(control.variables) and set(v.WINDS) & set(variables)
-        inner = potentials_layout(layout) if winds else layout
+        makes_wind = set(v.POTENTIALS) & set(control.variables) and set(v.WINDS) & set(variables)
+        inner = potentials_layout(layout) if makes_wind else layout
         covariance = FromRoot(geometry, inner, _Selection(geometry.cell_count, control, inner) @ root)
-        covariance = WindFromPotentials(covariance, layout, "kite areas") if winds else covariance
+        if makes_wind:
+            covariance = WindFromPotentials(covariance, layout, "kite areas")
     if RELATIVE_HUMIDITY not in control.variables:
         return covariance
     saturation = saturation_humidity(background[v.TEMPERATURE], background[v.PRESSURE])
@@ -195,15 +193,13 @@ def _as_static(
     blocks: Sequence[OuterBlock],
 ) -> Covariance | None:
     """The usual chain, a univariate C, then Σ, then a balance, is that of the static B, which is much faster."""
-    alone = {
-        name: c.alone(name, control)
-        for c in correlations
-        for name in c.variables
-        if len(c.variables) == 1 or not c.duplicated
-    }
-    scalings = [
-        block for block in takewhile(lambda b: isinstance(b, Deviations), blocks) if isinstance(block, Deviations)
-    ]
+    univariate = [group for group in correlations if len(group.variables) == 1 or not group.duplicated]
+    alone = {name: group.alone(name, control) for group in univariate for name in group.variables}
+    scalings: list[Deviations] = []
+    for block in blocks:
+        if not isinstance(block, Deviations):
+            break
+        scalings.append(block)
     rest = blocks[len(scalings) :]
     if len(alone) < len(control.variables) or len(rest) > 1:
         return None
@@ -226,8 +222,9 @@ class _Selection(LinearOperator):
     """From the control variables, the columns of those that are analysed."""
 
     def __init__(self, cells: int, control: v.Layout, layout: v.Layout) -> None:
-        by_home = {_analysed_as(name): np.r_[control.columns(name)] for name in control.variables}
-        self.domain, self._columns = (cells, control.width), np.concatenate([by_home[n] for n in layout.variables])
+        columns = {_analysed_as(name): np.r_[control.columns(name)] for name in control.variables}
+        self.domain = (cells, control.width)
+        self._columns = np.concatenate([columns[name] for name in layout.variables])
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return x.take(self._columns, axis=1)

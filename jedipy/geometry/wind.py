@@ -67,21 +67,34 @@ def psi_chi_to_wind(geometry: Geometry, levels: int, vertex_weights: VertexWeigh
 
 
 def psi_chi_matrix(geometry: Geometry, vertex_weights: VertexWeights = "barycentric") -> csr_array:
-    """(2 cells, 2 local cells): rows alternate between eastward and northward wind, columns between ψ and χ."""
-    edges, local = geometry.edges, len(geometry.cells.ids)
-    difference = np.array([-1.0, 1.0])
-    along = sparse_rows(edges.vertices, difference / edges.length[:, None], len(geometry.vertices.cells))
-    across = sparse_rows(edges.cells, difference / edges.cell_distance[:, None], local)
-    edge_wind = hstack([-along @ _cells_to_vertices(geometry, vertex_weights), -across])
+    """(2 cells, 2 local cells): rows alternate between eastward and northward wind, columns between ψ and χ.
+
+    On the rim of a regional mesh, where some edges and vertices lack a cell, a one-sided formula stands in.
+    """
     rim = geometry.rim
-    matrix = diags_array(np.repeat(~rim, 2).astype(float)) @ _reconstruction(geometry) @ edge_wind
+    interior = diags_array(np.repeat(~rim, 2).astype(float))
+    matrix = interior @ _reconstruction(geometry) @ _edge_wind_from_potentials(geometry, vertex_weights)
     matrix = csr_array(matrix + _one_sided_wind(geometry, np.flatnonzero(rim)))
+    local = len(geometry.cells.ids)
     interleaved = np.arange(2 * local).reshape(2, local).T.ravel()
     return matrix[:, interleaved]
 
 
+def _edge_wind_from_potentials(geometry: Geometry, vertex_weights: VertexWeights) -> csr_array:
+    """u = -δc χ - δv ψ (Jung et al. 2024, equation A1): from ψ at all cells, then χ at all cells, to the edge wind.
+
+    δc is the difference between an edge's two cells over their distance, and δv that between its two vertices over the
+    edge's length (equation A2). ψ is held at the cells, so it is first interpolated to the vertices.
+    """
+    edges = geometry.edges
+    difference = np.array([-1.0, 1.0])
+    delta_c = sparse_rows(edges.cells, difference / edges.cell_distance[:, None], len(geometry.cells.ids))
+    delta_v = sparse_rows(edges.vertices, difference / edges.length[:, None], len(geometry.vertices.cells))
+    return hstack([-delta_v @ _cells_to_vertices(geometry, vertex_weights), -delta_c])
+
+
 def _reconstruction(geometry: Geometry) -> csr_array:
-    """(2 cells, edges): rows alternate between eastward and northward."""
+    """(2 cells, edges): MPAS's way from the edge wind to the cells. Rows alternate between eastward and northward."""
     axes = np.stack(east_north(geometry.latitude, geometry.longitude), axis=1)
     weights = np.einsum("cai,csi->cas", axes, geometry.cells.reconstruction)
     columns = np.repeat(geometry.cells.edges, 2, axis=0)
@@ -89,6 +102,7 @@ def _reconstruction(geometry: Geometry) -> csr_array:
 
 
 def _cells_to_vertices(geometry: Geometry, vertex_weights: VertexWeights) -> csr_array:
+    """(vertex, local cell): a weighted mean of the three cells around each vertex."""
     cells = geometry.vertices.cells
     whole = (cells >= 0).all(axis=1)
     vertices = geometry.vertices.points[whole]

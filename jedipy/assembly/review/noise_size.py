@@ -14,7 +14,7 @@ from jedipy.config.covariance.localization import EnsembleLocalizationSettings, 
 from jedipy.config.covariance.models import CovarianceSettings, EnsembleSettings, HybridSettings, StaticSettings
 from jedipy.config.parsing.values import parse_length
 from jedipy.covariance.nicas.bands import BAND_RATIO
-from jedipy.covariance.nicas.subgrid import POTENTIAL_RESOLUTION, RESOLUTION, Design
+from jedipy.covariance.nicas.subgrid import POTENTIAL_RESOLUTION, RESOLUTION, SubgridDesign
 from jedipy.fields.variables import POTENTIALS
 from jedipy.formats.mpas.header import MeshSize
 from jedipy.formats.mpas.mesh_reader import whole_mesh
@@ -50,7 +50,7 @@ def shared_noises(settings: CovarianceSettings, mesh: MeshSize, members: int) ->
         shortest, reach = min(metres), max(metres) / (2 * EARTH_RADIUS)
         # Shares of the sphere: around the whole mesh, and around each of its cells.
         covered = min(_cap(mesh_radius + reach), mesh.cells * _cap(reach))
-        lattice = Design.for_spacing(spacing, shortest, resolution).sources
+        lattice = SubgridDesign.for_spacing(spacing, shortest, resolution).sources
         bands = len(np.unique(np.floor(np.log(np.divide(metres, shortest)) / np.log(BAND_RATIO))))
         noises.append(SharedNoise(covered * lattice.node_count, bands, count))
     return noises

@@ -24,7 +24,8 @@ from jedipy.geometry.sphere import east_north
 from jedipy.geometry.stencil import Stencil
 from jedipy.linear.operator import LinearOperator, Reshape
 
-VERTICAL_MODES, ITERATIONS = 2, 1
+VERTICAL_MODES = 2
+ITERATIONS = 1
 _BALANCED = (*v.WINDS, v.TEMPERATURE, v.SURFACE_PRESSURE)
 
 
@@ -42,7 +43,9 @@ class NormalModeConstraint(LinearOperator):
     ) -> None:
         geometry = background.geometry
         _check(background, layout, vertical_modes, iterations)
-        self.geometry, self.layout, self.iterations = geometry, layout, iterations
+        self.geometry = geometry
+        self.layout = layout
+        self.iterations = iterations
         self.domain = (geometry.cell_count, layout.width)
         virtual = thermodynamics.virtual_temperature(background[v.TEMPERATURE], background[v.HUMIDITY])
         self.modes = RestingModes.of(geometry.mean(geometry.interface_height), geometry.mean(virtual), vertical_modes)
@@ -81,8 +84,10 @@ class ConstrainedCovariance(Covariance):
     def __init__(self, covariance: Covariance, constraint: NormalModeConstraint) -> None:
         if constraint.geometry is not covariance.geometry or constraint.layout != covariance.layout:
             raise InputError("the normal mode constraint and the covariance must share geometry and variables.")
-        self.covariance, self.constraint = covariance, constraint
-        self.geometry, self.layout = covariance.geometry, covariance.layout
+        self.covariance = covariance
+        self.constraint = constraint
+        self.geometry = covariance.geometry
+        self.layout = covariance.layout
 
     @property
     def square_root(self) -> LinearOperator:
@@ -112,18 +117,21 @@ def _correction(geometry: Geometry, speed: np.ndarray) -> LinearOperator:
     """
     own = eye_array(geometry.cell_count, len(geometry.cells.ids))
     d_dx, d_dy = gradient_matrices(geometry)
-    outflow, f = divergence_matrix(geometry), coriolis(geometry.latitude)
-    by_east, by_north, turn = outflow[:, ::2], outflow[:, 1::2], diags_array(f) @ own
+    divergence = divergence_matrix(geometry)
+    div_of_u = divergence[:, ::2]
+    div_of_v = divergence[:, 1::2]
+    f = coriolis(geometry.latitude)
+    times_f = diags_array(f) @ own
     east, north = ([diags_array(part) for part in axis.T] for axis in east_north(geometry.latitude, geometry.longitude))
     # The tendencies of u, v, P and the divergence. The last has the Laplacian that the model's edges give.
     tendencies: list[Mapping[int, sparray]] = [
         {Part.EASTWARD_FORCE: own, Part.ENERGY: -d_dx},
         {Part.NORTHWARD_FORCE: own, Part.ENERGY: -d_dy},
-        {Part.SOURCE: own, Part.EASTWARD_FLUX: -by_east, Part.NORTHWARD_FLUX: -by_north},
-        {Part.EASTWARD_FORCE: by_east, Part.NORTHWARD_FORCE: by_north, Part.ENERGY: -laplacian_matrix(geometry)},
+        {Part.SOURCE: own, Part.EASTWARD_FLUX: -div_of_u, Part.NORTHWARD_FLUX: -div_of_v},
+        {Part.EASTWARD_FORCE: div_of_u, Part.NORTHWARD_FORCE: div_of_v, Part.ENERGY: -laplacian_matrix(geometry)},
     ]
     # L of the first three, along each Cartesian axis.
-    forcing = [{0: -n @ turn, 1: e @ turn, 2: -(e @ d_dx + n @ d_dy)} for e, n in zip(east, north, strict=True)]
+    forcing = [{0: -n @ times_f, 1: e @ times_f, 2: -(e @ d_dx + n @ d_dy)} for e, n in zip(east, north, strict=True)]
     tangent = [{axis: part @ own for axis, part in enumerate(direction)} for direction in (east, north)]
     modes = len(speed)
     return (
@@ -136,7 +144,9 @@ def _correction(geometry: Geometry, speed: np.ndarray) -> LinearOperator:
 
 def _mixing(geometry: Geometry, rows: list[Mapping[int, sparray]], fields: int, modes: int) -> LinearOperator:
     """(cell, field, mode) to (cell, row, mode). A row maps some fields to their matrices (cell, own + halo cell)."""
-    cells, local, count = geometry.cell_count, len(geometry.cells.ids), len(rows)
+    cells = geometry.cell_count
+    local = len(geometry.cells.ids)
+    count = len(rows)
     blocks = (
         kron(matrix, csr_array(([1.0], ([row], [field])), shape=(count, fields)), format="csr")
         for row, matrices in enumerate(rows)

@@ -36,24 +36,28 @@ class RestingModes:
     @classmethod
     def of(cls, interfaces: np.ndarray, virtual: np.ndarray, count: int) -> RestingModes:
         """The first `count` modes for the heights (level + 1,) and the virtual temperature (level,)."""
-        thickness, unit = np.diff(interfaces), np.eye(len(virtual))
-        spacing, below = (thickness[1:] + thickness[:-1]) / 2, layers_below(len(virtual))
-        fall = GRAVITY * thickness / (R_DRY * virtual)  # of ln p, through each layer
-        density = np.exp(-fall @ below) / virtual
+        thickness = np.diff(interfaces)
+        identity = np.eye(len(virtual))
+        spacing = (thickness[1:] + thickness[:-1]) / 2
+        below = layers_below(len(virtual))
+        log_pressure_drop = GRAVITY * thickness / (R_DRY * virtual)  # of ln p, through each layer
+        density = np.exp(-log_pressure_drop @ below) / virtual
         density /= density @ thickness
-        between, slope = (unit[1:] + unit[:-1]) / 2, np.diff(unit, axis=0) / spacing[:, None]
-        stability = np.maximum(GRAVITY * slope @ (np.log(virtual) + KAPPA * fall @ below), _LEAST_STABILITY)
-        buoyancy = slope - (stability / GRAVITY)[:, None] * between
-        mass, stiffness = density * thickness, (between @ density * spacing / stability)[:, None]
+        to_interfaces = (identity[1:] + identity[:-1]) / 2
+        d_dz = np.diff(identity, axis=0) / spacing[:, None]
+        stability = np.maximum(GRAVITY * d_dz @ (np.log(virtual) + KAPPA * log_pressure_drop @ below), _LEAST_STABILITY)
+        buoyancy = d_dz - (stability / GRAVITY)[:, None] * to_interfaces
+        mass = density * thickness
+        stiffness = (to_interfaces @ density * spacing / stability)[:, None]
         potential = np.diag(mass * (1 - KAPPA) / (R_DRY * virtual)) + buoyancy.T @ (stiffness * buoyancy)
         slowness, shape = eigh(potential, np.diag(mass), subset_by_index=(0, count - 1))
-        heating = GRAVITY * between.T @ (stiffness * buoyancy) @ shape / slowness
+        heating = GRAVITY * to_interfaces.T @ (stiffness * buoyancy) @ shape / slowness
 
         # T and ps have one more degree of freedom than P, a zigzag in T. Take the smoothest T that gives each mode.
-        to_log_pressure = np.column_stack([below.T * fall, np.ones(len(virtual))])
+        to_log_pressure = np.column_stack([below.T * log_pressure_drop, np.ones(len(virtual))])
         relative = np.linalg.lstsq(to_log_pressure, shape / (R_DRY * virtual[:, None]))[0]
         zigzag = null_space(to_log_pressure)
-        relative -= zigzag @ np.linalg.lstsq(slope @ zigzag[:-1], slope @ relative[:-1])[0]
+        relative -= zigzag @ np.linalg.lstsq(d_dz @ zigzag[:-1], d_dz @ relative[:-1])[0]
         temperature = virtual[:, None] * relative[:-1]
         return cls(slowness**-0.5, shape, mass[:, None] * shape, heating, temperature, relative[-1])
 

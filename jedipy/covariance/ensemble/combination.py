@@ -43,10 +43,12 @@ class MemberCombination(LinearOperator):
         targets = interpolation.shape[1]
         matrix = interpolation[cells]
         self.domain = (targets, modes.shape[1], len(ensemble))
-        size = int(np.clip(_NODES_IN_TILE * len(cells) / max(len(np.unique(matrix.indices)), 1), 32, 2048))
+        cells_per_node = len(cells) / max(len(np.unique(matrix.indices)), 1)
+        size = int(np.clip(_NODES_IN_TILE * cells_per_node, 32, 2048))
         first_cell = np.append(np.arange(0, len(cells), size), len(cells))
 
-        # A slot is a node as one tile sees it.
+        # Each tile lists the nodes that its cells interpolate from. A slot is a place in those lists, end to end,
+        # and a cell's three corners are given by their places in its own tile's list.
         rows = np.repeat(np.arange(len(cells)), np.diff(matrix.indptr))
         keys, slots = np.unique(rows // size * targets + matrix.indices, return_inverse=True)
         first_slot = np.searchsorted(keys, targets * np.arange(len(first_cell)))
@@ -82,10 +84,10 @@ class MemberCombination(LinearOperator):
         return alpha
 
     def add_adjoint(self, y: np.ndarray, alpha: np.ndarray) -> None:
+        """Add the adjoint of the increment `y` to `alpha`."""
         aside = np.zeros((len(self._nodes_aside), *self.domain[1:]), alpha.dtype)
-        self._run(
-            ensemble_kernels.project_on_members, (alpha, aside, self._aside), np.ascontiguousarray(y, alpha.dtype)
-        )
+        increment = np.ascontiguousarray(y, alpha.dtype)
+        self._run(ensemble_kernels.project_on_members, (alpha, aside, self._aside), increment)
         add_rows(aside, alpha, self._nodes_aside)
 
     def _run(self, kernel: ensemble_kernels.Kernel, alpha: object, increment: np.ndarray, *more: bool) -> None:

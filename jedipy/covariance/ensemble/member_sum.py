@@ -22,13 +22,16 @@ def member_sum(wavebands: Sequence[Ensemble], fields: Sequence[AlphaField]) -> C
     terms: list[Covariance] = []
     for field in fields:
         term = _MemberTerm(wavebands[field.waveband], field)
-        terms.append(
-            term if field.scale is None else WeightedCovariance(term, dict.fromkeys(term.variables, field.scale))
-        )
+        if field.scale is None:
+            terms.append(term)
+        else:
+            terms.append(WeightedCovariance(term, dict.fromkeys(term.variables, field.scale)))
     return terms[0] if len(terms) == 1 else HybridCovariance((1.0, term) for term in terms)
 
 
 class _MemberTerm(Covariance):
+    """The members of one waveband, in the variables of one `field`, weighted by that field's alpha."""
+
     def __init__(self, ensemble: Ensemble, field: AlphaField) -> None:
         self.geometry, self.layout, self.ensemble, self.field = ensemble.geometry, ensemble.layout, ensemble, field
         self.modes = np.ascontiguousarray(field.modes / np.sqrt(len(ensemble) - 1), self.geometry.dtype)
@@ -47,11 +50,16 @@ class _Sampled(LinearOperator):
     """Smoothed alpha to H's samples: the folded sums, and whole columns."""
 
     def __init__(self, observe: HAtOneTime, term: _MemberTerm) -> None:
-        parts = (term.ensemble, term.field.variables, term.field.interpolation, term.modes)
-        self._observe, self._folded = observe, FoldedEnsemble(observe, *parts)
-        self.domain, deep = self._folded.domain, observe.whole_columns
+        field = term.field
+        self._observe = observe
+        self._folded = FoldedEnsemble(observe, term.ensemble, field.variables, field.interpolation, term.modes)
+        self.domain = self._folded.domain
         # Folded blocks for every channel would be larger than the members' columns that they all share.
-        self._columns = deep and MemberCombination(*parts, deep.cells, deep.layout)
+        self._columns = None
+        if columns := observe.whole_columns:
+            self._columns = MemberCombination(
+                term.ensemble, field.variables, field.interpolation, term.modes, columns.cells, columns.layout
+            )
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         samples = np.empty(self._observe.sample_count, self._observe.dtype)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -24,22 +24,34 @@ def in_wavebands(ensemble: Ensemble, limits: Sequence[float]) -> list[Ensemble]:
     geometry, layout = ensemble.geometry, ensemble.layout
     bands = [Ensemble(geometry, layout, len(ensemble)) for _ in range(len(limits) + 1)]
     smoothers = [_smoother(geometry, limit) for limit in limits]
-    winds = [v.WINDS] if set(v.WINDS) <= set(layout.variables) else []
+    has_wind = set(v.WINDS) <= set(layout.variables)
+    groups: list[tuple[str, ...]] = [v.WINDS] if has_wind else []
+    groups += [(name,) for name in layout.variables if not (has_wind and name in v.WINDS)]
     # The wind is smoothed as a vector in space: across a pole, east turns into west.
     axes = np.stack(east_north(geometry.latitude, geometry.longitude), axis=1).astype(geometry.dtype)
-    for names in [*winds, *((name,) for name in layout.variables if not winds or name not in v.WINDS)]:
+    for names in groups:
         whole = [ensemble[name] for name in names]
         for member in range(len(ensemble)):
             field = np.stack([values[:, member] for values in whole], axis=1)
-            in_space, taken = axes.mT @ field if len(names) == 2 else field, np.zeros_like(field)
-            for band, smoother in zip(bands, [*smoothers, None], strict=True):
-                longer = field
-                if smoother:
-                    longer = axes @ smoother.mean(in_space) if len(names) == 2 else smoother.mean(in_space)
+            parts = _split(field, smoothers, axes if names == v.WINDS else None)
+            for band, part in zip(bands, parts, strict=True):
                 for axis, name in enumerate(names):
-                    band[name][:, member] = longer[:, axis] - taken[:, axis]
-                taken = longer
+                    band[name][:, member] = part[:, axis]
     return bands
+
+
+def _split(field: np.ndarray, smoothers: Sequence[Smoother], axes: np.ndarray | None) -> Iterator[np.ndarray]:
+    """Each band of a field (cell, component, level): what one smoother keeps that the one before did not.
+
+    For the wind, `axes` (cell, 2, 3) are the eastward and northward unit vectors.
+    """
+    in_space = field if axes is None else axes.mT @ field
+    longer = np.zeros_like(field)
+    for smoother in smoothers:
+        smooth = smoother.mean(in_space) if axes is None else axes @ smoother.mean(in_space)
+        yield smooth - longer
+        longer = smooth
+    yield field - longer
 
 
 def _smoother(geometry: Geometry, limit: float) -> Smoother:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jedipy.covariance.nicas.subgrid import Design, Subgrid, check_horizontal_length, share_nodes
+from jedipy.covariance.nicas.subgrid import Subgrid, SubgridDesign, check_horizontal_length, share_nodes
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.halo import Halo
 from jedipy.geometry.lattice import Lattice
@@ -20,6 +20,8 @@ _POOLED_REFINEMENT = 1.25
 
 @dataclass(frozen=True)
 class Band:
+    """Some levels whose horizontal lengths are close enough to share a subgrid."""
+
     field: int  # which of the fields of lengths it is from
     levels: np.ndarray
     subgrid: Subgrid
@@ -42,7 +44,7 @@ def bands_on_shared_noise(
             groups.append((number, levels, shortest[levels].min()))
     least = min(length for _, _, length in groups)
     designs = [
-        Design.choose(geometry, length, resolution, _POOLED_REFINEMENT if length > least else 1)
+        SubgridDesign.choose(geometry, length, resolution, _POOLED_REFINEMENT if length > least else 1)
         for _, _, length in groups
     ]
     finest = Lattice(max(design.sources.frequency for design in designs))

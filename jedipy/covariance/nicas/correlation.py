@@ -42,9 +42,8 @@ class SmoothingByPlace(LinearOperator):
         source = np.ascontiguousarray(values, distances.dtype)
         result = np.empty((distances.shape[0], source.shape[1]), source.dtype)
         matrix = (distances.indptr, distances.indices, distances.data)
-        over_rows(
-            smooth, len(result), distances.nnz * source.shape[1], matrix, *self._kernel, transposed, source, result
-        )
+        work = distances.nnz * source.shape[1]
+        over_rows(smooth, len(result), work, matrix, *self._kernel, transposed, source, result)
         return result
 
 
@@ -66,9 +65,8 @@ class _Blend(LinearOperator):
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         noise, smoothed = np.empty(self.domain, self._to_levels.dtype), y @ self._to_levels.T
-        for number, (kernel, part) in enumerate(
-            zip(self._kernels, np.hsplit(smoothed, len(self._kernels)), strict=True)
-        ):
+        parts = np.hsplit(smoothed, len(self._kernels))
+        for number, (kernel, part) in enumerate(zip(self._kernels, parts, strict=True)):
             kernel.write_adjoint(part, noise, add=number > 0)
         return noise
 
@@ -81,7 +79,8 @@ class _Blend(LinearOperator):
 
 
 def _smoothing(subgrid: Subgrid, pooling: csr_array, modes: np.ndarray) -> LinearOperator:
-    """From the noise (node, mode) to (target, level)."""
+    """K: from the noise (node, mode) to (target, level)."""
+    targets = subgrid.distances.shape[0]
     if subgrid.blend is None:
         to_levels = ColumnMatrix(modes, pooling.shape[0]) @ Stencil(pooling, modes.dtype)
         return SmoothingByPlace(subgrid, modes.dtype) @ to_levels
@@ -89,13 +88,12 @@ def _smoothing(subgrid: Subgrid, pooling: csr_array, modes: np.ndarray) -> Linea
     kernels = [Stencil(matrix, modes.dtype).without_matrix() for matrix in matrices]
     if unfused is not None:
         pool = Stencil(unfused, modes.dtype).without_matrix()
-        return _Blend(kernels, subgrid.distances.shape[0], subgrid.blend, modes) @ pool
+        return _Blend(kernels, targets, subgrid.blend, modes) @ pool
     if len(modes) >= modes.shape[1]:
-        return _Blend(kernels, subgrid.distances.shape[0], subgrid.blend, modes)
+        return _Blend(kernels, targets, subgrid.blend, modes)
     # There are fewer levels to smooth than modes.
-    return _Blend(
-        kernels, subgrid.distances.shape[0], subgrid.blend, np.eye(len(modes), dtype=modes.dtype)
-    ) @ ColumnMatrix(modes, pooling.shape[1])
+    levels = np.eye(len(modes), dtype=modes.dtype)
+    return _Blend(kernels, targets, subgrid.blend, levels) @ ColumnMatrix(modes, pooling.shape[1])
 
 
 @dataclass(frozen=True)
@@ -139,7 +137,8 @@ class CorrelationRoot(LinearOperator):
             subgrid, levels = band.subgrid, band.levels
             self._smoothings.append(_smoothing(subgrid, subgrid.pooling_from(self._halo), modes[levels].astype(dtype)))
             normalization, interpolation = subgrid.normalization(dtype), subgrid.interpolation.astype(dtype)
-            for first, stop in pairwise([0, *np.flatnonzero(np.diff(levels) > 1) + 1, len(levels)]):
+            gaps = np.flatnonzero(np.diff(levels) > 1) + 1  # a band's levels need not all be adjacent
+            for first, stop in pairwise([0, *gaps, len(levels)]):
                 adjacent = slice(levels[first], levels[stop - 1] + 1)
                 scale = normalization[:, first:stop] * amplitude[:, adjacent]
                 self.runs.append(LevelRun(number, slice(first, stop), adjacent, interpolation, scale))
@@ -175,6 +174,7 @@ class CorrelationRoot(LinearOperator):
             smoothing.write(noise, out)
 
     def smooth_adjoint(self, values: Sequence[np.ndarray]) -> np.ndarray:
+        """Kᵀ: from each band's `values` back to this rank's noise."""
         noise = reduce(iadd, (each.adjoint(y) for each, y in zip(self._smoothings, values, strict=True)))
         own, borrowed = np.split(noise, [self._halo.owned])
         self._halo.give_back(borrowed, own)

@@ -42,19 +42,25 @@ _SHARPNESS, _SHARPNESS_FOR_INTERPOLATION = 0.29, 0.11
 
 
 @dataclass(frozen=True)
-class Design:
-    """For one length, the lattice that K smooths from, and the one that it smooths onto, if not the cells."""
+class SubgridDesign:
+    """For one length, the lattice that K smooths from, and the one that it smooths onto, if not the cells.
+
+    `sharpness` is b in the kernel (1 - s)(1 - b s).
+    """
 
     sources: Lattice
     targets: Lattice | None
     sharpness: float
 
     @classmethod
-    def choose(cls, geometry: Geometry, length: float, resolution: float = RESOLUTION, refine: float = 1) -> Design:
+    def choose(
+        cls, geometry: Geometry, length: float, resolution: float = RESOLUTION, refine: float = 1
+    ) -> SubgridDesign:
         return cls.for_spacing(geometry.mean_spacing, length, resolution, refine)
 
     @classmethod
-    def for_spacing(cls, cell_spacing: float, length: float, resolution: float, refine: float = 1) -> Design:
+    def for_spacing(cls, cell_spacing: float, length: float, resolution: float, refine: float = 1) -> SubgridDesign:
+        """For cells and a length in metres, with `resolution` times `refine` lattice steps to the length."""
         usable = min(length, np.pi / 2 * EARTH_RADIUS) / refine
         spacing = usable / resolution
         if cell_spacing > spacing:  # cheaper and more exact than interpolating from nodes closer than the cells
@@ -68,11 +74,14 @@ class Design:
 class Subgrid:
     """K, S and N on one rank, for `lengths` (1 or cell, level) in metres that are close enough to share a lattice.
 
-    S and N have a row for each own and halo cell.
+    K goes from *sources*, the nodes that hold white noise, to *targets*, the nodes that S interpolates from. On a mesh
+    that is coarse for the length, the targets are the cells themselves. S and N have a row for each own and halo cell.
     The `noise` may be given on a finer lattice, so that several subgrids can share it. Collective.
     """
 
-    def __init__(self, geometry: Geometry, lengths: np.ndarray, design: Design, noise: Lattice | None = None) -> None:
+    def __init__(
+        self, geometry: Geometry, lengths: np.ndarray, design: SubgridDesign, noise: Lattice | None = None
+    ) -> None:
         lattice, self.sharpness = design.targets, design.sharpness
         #: (level, kernel): each level's K as a blend of a few. None if the lengths vary by place.
         self.blend = None
@@ -94,14 +103,12 @@ class Subgrid:
         #: (1, kernel) or (target, level): one over the angle at which the kernel reaches zero.
         self.inverse_reach = np.ascontiguousarray(2 * EARTH_RADIUS / lengths, float)
         reach = np.broadcast_to(1 / self.inverse_reach.min(axis=1), len(targets))
+        noise = noise or design.sources
 
         #: Ids on the noise's lattice of the nodes that reach this rank's cells.
-        self.nodes, self._pooling, sources, self._areas = _pool(
-            noise or design.sources, design.sources, targets, reach.max()
-        )
-        pairs = KDTree(targets).sparse_distance_matrix(
-            KDTree(sources), chord_of_arc(reach.max()), output_type="ndarray"
-        )
+        self.nodes, self._pooling, sources, self._areas = _pool(noise, design.sources, targets, reach.max())
+        chord = chord_of_arc(reach.max())
+        pairs = KDTree(targets).sparse_distance_matrix(KDTree(sources), chord, output_type="ndarray")
         angles = arc_of_chord(pairs["v"])
         near = angles < reach[pairs["i"]]
         #: (target, source) radians. A zero is a stored entry, not a gap.
@@ -138,7 +145,11 @@ class Subgrid:
         return sparse_rows(self._corners, self._weights, self.distances.shape[0])
 
     def normalization(self, dtype: DTypeLike = float) -> np.ndarray:
-        """N (cell, level): one over the length of each row of S K, computed exactly."""
+        """N (cell, level): one over the length of each row of S K, computed exactly.
+
+        A cell's row is Σ wᵢ kᵢ over the rows kᵢ of K at its corners, so its squared length is Σ wᵢ wⱼ kᵢ · kⱼ.
+        Neighbouring cells share their pairs of corners, and each pair's product is worked out once.
+        """
         matrix = self.distances
         targets = matrix.shape[0]
         first, second = np.triu_indices(self._corners.shape[1])
@@ -147,7 +158,8 @@ class Subgrid:
         if self.blend is None:
             of_first = of_second = self.inverse_reach
         else:  # a level blends two adjacent kernels at most
-            a, b = np.nonzero(np.abs(np.subtract.outer(*[np.arange(self.blend.shape[1])] * 2)) <= 1)
+            kernels = np.arange(self.blend.shape[1])
+            a, b = np.nonzero(np.abs(kernels[:, None] - kernels) <= 1)
             of_first, of_second = self.inverse_reach.take(a, axis=1), self.inverse_reach.take(b, axis=1)
         products = np.empty((len(pairs), of_first.shape[1]))
         over_rows(
@@ -193,9 +205,8 @@ def _mean_at_nodes(
     """(node, level): the mean of `field` over the cells of all ranks that interpolate from each node."""
     halo = Halo.sharing(geometry.comm, nodes)
     rows = halo.rows_of(nodes)
-    spread = sparse_rows(
-        rows[corners[: len(field)]], weights[: len(field)] + 1e-3, len(nodes)
-    ).T  # no node is left without weight
+    own = slice(len(field))
+    spread = sparse_rows(rows[corners[own]], weights[own] + 1e-3, len(nodes)).T  # no node is left without weight
     sums = halo.apply(halo.adjoint(spread @ np.column_stack([field, np.ones(len(field))])))[rows]
     return sums[:, :-1] / sums[:, -1:]
 

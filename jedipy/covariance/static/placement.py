@@ -24,6 +24,7 @@ _SHORTEST_LENGTH_CELLS = 1.5
 def place_statistics(
     trained: TrainedStatistics, background: State, factors: ScaleFactors
 ) -> tuple[list[Univariate], list[Regression]]:
+    """Σ and C of each control variable, and the blocks of K2, from statistics that were trained in bins."""
     geometry = background.geometry
     if trained.geometry is not geometry:
         raise ValueError("the statistics were read for another geometry than the background's")
@@ -50,6 +51,7 @@ def place_statistics(
 def _place(
     variable: TrainedVariable, trained_height: np.ndarray, weights: csr_array, background: State, factors: ScaleFactors
 ) -> Univariate:
+    """`weights` (cell, bin) blend the bins, and values are interpolated in height between the trained levels."""
     geometry = background.geometry
     size_factor, horizontal_factor, vertical_factor = factors.of(variable.name)
     surface = len(variable.vertical_length) == 1

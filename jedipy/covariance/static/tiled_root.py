@@ -29,6 +29,8 @@ from jedipy.geometry.wind import psi_chi_matrix
 from jedipy.linear.operator import LinearOperator
 
 _CELLS_IN_TILE = 1024
+# Padding fewer levels than this to whole vectors would multiply their memory.
+_MOST_UNPADDED_LEVELS = 8
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class CellTile:
     """Some adjacent cells, and the steps that make the increment on them."""
 
     cells: slice
-    slots: np.ndarray  # its cells, then their ring, as rows of the geometry's halo
+    slots: np.ndarray  # its cells, then the ring of their neighbours, as rows of the geometry's halo
     steps: list[TileStep]
 
 
@@ -162,16 +164,16 @@ class TiledRoot(LinearOperator):
 
     def _node_values(self) -> tuple[list[np.ndarray], list[list[np.ndarray]]]:
         """Zeros for every band (target, level): padded for the kernels, and as each correlation sees them."""
-        dtype, shapes = self._geometry.dtype, [correlation.shapes for correlation in self.correlations]
-        padded = [
-            [aligned_zeros(shape, dtype) if shape[1] > 8 else np.zeros(shape, dtype) for shape in each]
-            for each in shapes
-        ]
-        views = [
-            [values[:, : shape[1]] for values, shape in zip(*pair, strict=True)]
-            for pair in zip(padded, shapes, strict=True)
-        ]
-        return [values for each in padded for values in each], views
+        dtype = self._geometry.dtype
+        padded: list[np.ndarray] = []
+        views: list[list[np.ndarray]] = []
+        for correlation in self.correlations:
+            views.append([])
+            for nodes, levels in correlation.shapes:
+                zeros = aligned_zeros if levels > _MOST_UNPADDED_LEVELS else np.zeros
+                padded.append(zeros((nodes, levels), dtype))
+                views[-1].append(padded[-1][:, :levels])
+        return padded, views
 
     def _copy(self, whole: dict[str, np.ndarray], outwards: bool, number: int, work: TileFields) -> None:
         for name, field in whole.items():
