@@ -100,7 +100,7 @@ def test_an_ensemble_from_nothing_at_chosen_hours(workdir):
         ({"model": {"time step": "P1D"}}, "at most PT2H"),
         ({"model": {"time step": "PT0S"}}, "longer than zero"),
         ({"model": {"held suarez": {"relaxation time": "P9D"}}}, "has no effect"),
-        ({"initial state": {"filename": "testdata/mem01.nc"}}, "lacks u and rho"),
+        ({"initial state": {"filename": "testdata/mem01.nc"}}, "has no variable 'rho'"),
         ({"initial state": {"filename": "testdata/truth.nc", "date": "2019-01-01"}}, "is valid at"),
         ({"initial state": {"idealized": JETS["idealized"]}}, "needs a 'date'"),
         ({"output": {"filename": "out/a.nc", "interval": "PT6H"}}, "would share a file"),

@@ -10,7 +10,7 @@ import jedipy
 from jedipy.cli import main
 from tests.applications.cycle.cases import cycle, experiment
 from tests.plugins import install
-from tests.support import example, mpirun, save
+from tests.support import ROOT, example, mpirun, save
 
 MODEL = {"name": "cooling", "profile file": "profile.txt", "relaxation days": 2}
 
@@ -19,6 +19,7 @@ MODEL = {"name": "cooling", "profile file": "profile.txt", "relaxation days": 2}
 def geometry(workdir, monkeypatch):
     source = Path(__file__).with_name("radiative_cooling.py").read_text()
     install(workdir, monkeypatch, "cooling", source, {"jedipy.models": {"cooling": "cooling:CoolingSettings"}})
+    (workdir / "configs").symlink_to(ROOT / "configs")
     geometry = jedipy.read_geometry("testdata/mesh.nc")
     Path("profile.txt").write_text("250 " * geometry.level_count)
     return geometry
@@ -49,6 +50,6 @@ def test_it_cycles(geometry):
 @pytest.mark.parametrize("command", ["forecast", "cycle"])
 def test_check_misses_its_file_and_knows_its_keys(geometry, capsys, command):
     settings = example("forecast") if command == "forecast" else experiment(last=6)
-    for change, message in [({"profile file": "gone.txt"}, "gone.txt"), ({"relaxation day": 1}, "'relaxation days'")]:
+    for change, message in [({"profile file": "gone.txt"}, "gone.txt"), ({"relaxation days": "x"}, "relaxation days")]:
         assert main(["check", save(settings | {"model": MODEL | change})]) == 2
         assert message in "".join(capsys.readouterr())
