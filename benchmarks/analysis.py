@@ -66,18 +66,18 @@ def measure(large: Path, small: Path) -> None:
     with threadpool_limits(1):
         inner, fused, plain = ensemble_products(large)
     rows = [
-        ["whole process on 2 cores, yardsticks", f"{two.yardsticks:.0f}", "1000", f"{60 * plain:.0f} for 120 products"],
-        ["peak memory of all ranks, GB", f"{two.gigabytes:.2f}", "7", ""],
-        ["ensemble product in the inner loop, 1 core, yardsticks", f"{inner:.1f}", "5", f"{plain:.0f} without H"],
-        ["ensemble product in model space, 1 core, yardsticks", f"{fused:.1f}", "20", f"{plain:.0f}"],
-        ["set-up of all correlations, 1 core, yardsticks", f"{one.phases['set up B'] / one.yardstick:.0f}", "150", ""],
-        ["2 ranks against 1 rank of one thread", f"{one.seconds / two.seconds:.2f}", "1.7", ""],
-        ["four times the case: time", f"{two.seconds / quarter.seconds:.2f}", "4.4", ""],
-        ["four times the case: memory", f"{two.gigabytes / quarter.gigabytes:.2f}", "4.4", ""],
-        ["a background on four times the cells: time", f"{dual.seconds / two.seconds:.2f}", "1.6", ""],
-        ["a background on four times the cells: GB", f"{dual.gigabytes:.2f}", "12", ""],
+        ["whole process on 2 cores, yardsticks", f"{two.yardsticks:.0f}", f"{60 * plain:.0f} for 120 products"],
+        ["peak memory of all ranks, GB", f"{two.gigabytes:.2f}", ""],
+        ["ensemble product in the inner loop, 1 core, yardsticks", f"{inner:.1f}", f"{plain:.0f} without H"],
+        ["ensemble product in model space, 1 core, yardsticks", f"{fused:.1f}", f"{plain:.0f}"],
+        ["set-up of all correlations, 1 core, yardsticks", f"{one.phases['set up B'] / one.yardstick:.0f}", ""],
+        ["2 ranks against 1 rank of one thread", f"{one.seconds / two.seconds:.2f}", ""],
+        ["four times the case: time", f"{two.seconds / quarter.seconds:.2f}", ""],
+        ["four times the case: memory", f"{two.gigabytes / quarter.gigabytes:.2f}", ""],
+        ["a background on four times the cells: time", f"{dual.seconds / two.seconds:.2f}", ""],
+        ["a background on four times the cells: GB", f"{dual.gigabytes:.2f}", ""],
     ]
-    print(render_table(["measure", "jedipy", "aim", "plain NumPy and SciPy"], rows, left=(0,)))
+    print(render_table(["measure", "jedipy", "plain NumPy and SciPy"], rows, left=(0,)))
 
 
 def main() -> None:
