@@ -1,27 +1,34 @@
 """Variational data assimilation for the MPAS atmosphere.
 
-The names exported here are the public interface, and stay. Everything in the subpackages may change.
+The names exported here, and those of the modules `bias`, `extend` and `filters`, are the public interface, and stay.
+Everything else may change. docs/python.md is the guide.
 """
 
 import gc
+from importlib import import_module
 from importlib.metadata import version
+from typing import TYPE_CHECKING
 
 # Importing makes objects that all stay. Looking for garbage among them would take a fifth of the time.
 _was_collecting = gc.isenabled()
 gc.disable()
 try:
     from jedipy import microwave
-    from jedipy.assimilation.variational.outer_loop import Analysis, OuterLoop, analyse
+    from jedipy.assimilation.variational.analysis import Analysis
+    from jedipy.assimilation.variational.conjugate_gradient import Iterate
+    from jedipy.assimilation.variational.outer_loop import OuterLoop
     from jedipy.covariance.base import Covariance, HybridCovariance
     from jedipy.covariance.ensemble.covariance import EnsembleCovariance
     from jedipy.covariance.ensemble.localization import Localization, Waveband
     from jedipy.covariance.static.covariance import StaticCovariance
     from jedipy.covariance.static.statistics import ErrorStatistics
+    from jedipy.covariance.static.trained import TrainedStatistics, TrainedVariable
     from jedipy.covariance.static.univariate import ScaleFactors
     from jedipy.errors import InputError
     from jedipy.fields.ensemble import Ensemble
     from jedipy.fields.increment import Increment
     from jedipy.fields.state import State
+    from jedipy.fields.variables import Layout
     from jedipy.formats.covariance.statistics_reader import read_statistics
     from jedipy.formats.ioda.reader import read_observations
     from jedipy.formats.ioda.writer import write_feedback
@@ -29,9 +36,11 @@ try:
     from jedipy.formats.mpas.state_reader import read_ensemble, read_state
     from jedipy.formats.mpas.state_writer import write_analysis, write_increment
     from jedipy.geometry.geometry import Geometry
+    from jedipy.library.analysis import analyse
+    from jedipy.linear.operator import LinearOperator
     from jedipy.models.base import IdentityLinearModel, LinearModel, Model
     from jedipy.observations.filters.checks import BackgroundCheck, PreQC
-    from jedipy.observations.observer import Observer
+    from jedipy.observations.observer import Evaluation, Observer
     from jedipy.observations.operators.base import ObsOperator
     from jedipy.observations.operators.column_operator import ColumnOperator
     from jedipy.observations.operators.composite import Composite
@@ -41,29 +50,93 @@ try:
     from jedipy.observations.operators.surface_pressure import SfcPCorrected
     from jedipy.observations.space import ObsSpace
     from jedipy.observations.window import TimeWindow
+    from jedipy.parallel.communicator import Communicator
 finally:
     if _was_collecting:
         gc.enable()
 
 __version__ = version("jedipy")
 
+# These are imported when first used, so that neither a script nor a command waits for what it does not need.
+_MODULES = ("bias", "extend", "filters")
+_ON_DEMAND = {
+    "BuiltInModel": "jedipy.models.builtin.model",
+    "EDA": "jedipy.assimilation.ensemble.eda",
+    "EnSRF": "jedipy.assimilation.ensemble.kalman",
+    "EnsembleAnalysis": "jedipy.assimilation.ensemble.update",
+    "EnsembleMethod": "jedipy.assimilation.ensemble.method",
+    "HeldSuarez": "jedipy.models.builtin.physics",
+    "Inflation": "jedipy.assimilation.ensemble.inflation",
+    "LETKF": "jedipy.assimilation.ensemble.kalman",
+    "Variational": "jedipy.library.runs",
+    "analyse_ensemble": "jedipy.assimilation.ensemble.update",
+    "idealized_state": "jedipy.models.builtin.baroclinic_wave",
+    "load": "jedipy.library.runs",
+    "plot": "jedipy.plots.anything",
+    "run": "jedipy.library.runs",
+    "train": "jedipy.library.training",
+    "write_forecast": "jedipy.formats.mpas.forecast_writer",
+    "write_statistics": "jedipy.formats.covariance.statistics_writer",
+}
+
+if TYPE_CHECKING:
+    from jedipy import bias, extend, filters
+    from jedipy.assimilation.ensemble.eda import EDA
+    from jedipy.assimilation.ensemble.inflation import Inflation
+    from jedipy.assimilation.ensemble.kalman import LETKF, EnSRF
+    from jedipy.assimilation.ensemble.method import EnsembleMethod
+    from jedipy.assimilation.ensemble.update import EnsembleAnalysis, analyse_ensemble
+    from jedipy.formats.covariance.statistics_writer import write_statistics
+    from jedipy.formats.mpas.forecast_writer import write_forecast
+    from jedipy.library.runs import Variational, load, run
+    from jedipy.library.training import train
+    from jedipy.models.builtin.baroclinic_wave import idealized_state
+    from jedipy.models.builtin.model import BuiltInModel
+    from jedipy.models.builtin.physics import HeldSuarez
+    from jedipy.plots.anything import plot
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return import_module(f"jedipy.{name}")
+        if name in _ON_DEMAND:
+            return getattr(import_module(_ON_DEMAND[name]), name)
+        raise AttributeError(f"module 'jedipy' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
+
 __all__ = [
+    "EDA",
+    "LETKF",
     "Analysis",
     "BackgroundCheck",
+    "BuiltInModel",
     "ColumnOperator",
+    "Communicator",
     "Composite",
     "Covariance",
+    "EnSRF",
     "Ensemble",
+    "EnsembleAnalysis",
     "EnsembleCovariance",
+    "EnsembleMethod",
     "ErrorStatistics",
+    "Evaluation",
     "Geometry",
     "GnssroRefNCEP",
+    "HeldSuarez",
     "HybridCovariance",
     "Identity",
     "IdentityLinearModel",
     "Increment",
+    "Inflation",
     "InputError",
+    "Iterate",
+    "Layout",
     "LinearModel",
+    "LinearOperator",
     "Localization",
     "Microwave",
     "Model",
@@ -77,16 +150,30 @@ __all__ = [
     "State",
     "StaticCovariance",
     "TimeWindow",
+    "TrainedStatistics",
+    "TrainedVariable",
+    "Variational",
     "VertInterp",
     "Waveband",
     "analyse",
+    "analyse_ensemble",
+    "bias",
+    "extend",
+    "filters",
+    "idealized_state",
+    "load",
     "microwave",
+    "plot",
     "read_ensemble",
     "read_geometry",
     "read_observations",
     "read_state",
     "read_statistics",
+    "run",
+    "train",
     "write_analysis",
     "write_feedback",
+    "write_forecast",
     "write_increment",
+    "write_statistics",
 ]

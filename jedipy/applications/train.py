@@ -33,12 +33,11 @@ from jedipy.formats.mpas.state_reader import read_member
 from jedipy.formats.storage.output import FileName, publish
 from jedipy.geometry.geometry import Geometry
 from jedipy.parallel.launch import world
+from jedipy.training.binning import bins_by_mask, bins_by_method
 from jedipy.training.control_fields import fields_to_read, needs_weather
 from jedipy.training.plan import Plan
 from jedipy.training.samples import Sample, Source, difference_samples, ensemble_samples
 from jedipy.training.trainer import train
-
-_MOST_MASK_VALUES = 100
 
 
 def run(yaml_file: FileName) -> None:
@@ -113,21 +112,10 @@ def _sources(members: Sequence[StateSettings], date: datetime | None, geometry: 
 
 
 def _bins(settings: BinningSettings, geometry: Geometry) -> Bins:
-    if settings.method in ("level", "everything"):
-        return Bins("all", np.zeros(1))
-    if settings.method == "rain":
-        return Bins("rain", np.arange(2.0), settings.rain_threshold)
     if settings.mask_variable is None:
-        return Bins.by_latitude(geometry, settings.latitude_width)
+        return bins_by_method(settings.method, geometry, settings.latitude_width, settings.rain_threshold)
     with open_mpas(settings.mask_file or geometry.name, geometry, None) as file:
-        mask = file.read(settings.mask_variable)
-    values = np.unique(np.concatenate(geometry.comm.allgather(np.unique(mask)[: _MOST_MASK_VALUES + 1])))
-    if mask.ndim != 1 or len(values) > _MOST_MASK_VALUES or (values != np.rint(values)).any():
-        raise InputError(
-            f"{file.name}: a mask has one whole number for each cell and at most {_MOST_MASK_VALUES} different "
-            f"values, but {settings.mask_variable} does not."
-        )
-    return Bins("mask", values.astype(float), of_cell=np.searchsorted(values, mask))
+        return bins_by_mask(file.read(settings.mask_variable), geometry, f"{settings.mask_variable} in {file.name}")
 
 
 def _settings_text(settings: TrainRun, plan: Plan) -> str:

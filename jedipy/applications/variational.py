@@ -30,12 +30,13 @@ from jedipy.parallel.launch import world
 log = logging.getLogger(__name__)
 
 
-def run(yaml_file: FileName) -> None:
+def run(yaml_file: FileName) -> Analysis:
     comm = world()
     with comm.together():
         document = load_document(yaml_file)
     settings, plan = reviewed(VariationalRun, document, plan_variational, comm)
-    analyse_and_write(settings, plan, RunMonitor(comm))
+    _, analysis = analyse_and_write(settings, plan, RunMonitor(comm))
+    return analysis
 
 
 def analyse_and_write(

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,6 +24,10 @@ from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.operators.base import ObsOperator
 from jedipy.observations.operators.composite import Composite
 from jedipy.observations.space import ObsSpace
+from jedipy.reprs import counted, summary
+
+if TYPE_CHECKING:
+    import pandas
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +48,32 @@ class Evaluation:
     dropped: np.ndarray  # (location,) true for those to leave out of the feedback
     monitoring_only: bool
     off_domain: OffDomain = field(default_factory=dict)
+
+    def to_dataframe(self) -> pandas.DataFrame:
+        """The table of `ObsSpace.to_dataframe`, a row for each location and variable, with these columns added.
+
+        `hofx` includes the `bias`, and `departure` is `observation` - `hofx`. `error` is the standard deviation that
+        the filters left. `flag` is JEDI's number, `reason` says it in words, `filter` names the filter that set it,
+        and `used` is true for what is assimilated.
+        """
+        table = self.space.to_dataframe(
+            hofx=self.hofx,
+            bias=self.bias,
+            departure=self.departures,
+            error=self.errors,
+            flag=self.flags,
+            filter=self.flagged_by,
+            used=self.used,
+        )
+        reasons = {int(flag): flag.reason for flag in Flag} | {int(Flag.PASS): "passed"}
+        table.insert(table.columns.get_loc("filter"), "reason", table["flag"].map(reasons))
+        table["filter"] = table["filter"].map({-1: ""} | dict(enumerate(self.filter_labels)))
+        return table
+
+    def __repr__(self) -> str:
+        where = " on this rank" if self.space.geometry.comm.size > 1 else ""
+        passed = f"{self.passed.sum():,} of {self.flags.size:,} values passed{where}"
+        return summary(self, repr(self.space.name), passed)
 
     @property
     def passed(self) -> np.ndarray:
@@ -99,6 +130,16 @@ class Observer:
             self.bias_correction.check(self.space)
         self.operator._warn(simulated)
         self._warn_of_doubtful_filters()
+
+    def __repr__(self) -> str:
+        return summary(
+            self,
+            repr(self.space.name),
+            type(self.operator).__name__,
+            counted(len(self.filters), "filter"),
+            "bias correction" if self.bias_correction else None,
+            "monitoring only" if self.monitoring_only else None,
+        )
 
     def evaluate(self, state: State) -> Evaluation:
         """H(x) and quality control, as at the start of an analysis."""

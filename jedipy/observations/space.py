@@ -15,6 +15,7 @@ from jedipy.geometry.interpolation import Locations, locate
 from jedipy.geometry.sphere import point_at
 from jedipy.observations.names import split_channel, with_channels
 from jedipy.observations.tables import table_of
+from jedipy.observations.window import TimeWindow
 from jedipy.reprs import counted, listed, summary
 
 if TYPE_CHECKING:
@@ -52,6 +53,7 @@ class ObsSpace:
     unplaced: int = 0  # how many of the source's rows in the time window were dropped for having no position
     units: Mapping[str, str] = field(default_factory=dict)  # as declared, of columns that jedipy has no unit for
     unreadable: Mapping[str, str] = field(default_factory=dict)  # why each is refused, should anything need it
+    window: TimeWindow | None = None  # the one that chose them
 
     @classmethod
     def from_arrays(

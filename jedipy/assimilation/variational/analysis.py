@@ -4,12 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from jedipy.assimilation.variational.conjugate_gradient import Iterate
+from jedipy.extras import optional_library
 from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
 from jedipy.observations.bias.table import BiasTable
+from jedipy.observations.feedback_table import feedback_table
 from jedipy.observations.observer import Evaluation
+from jedipy.reprs import counted, listed, summary
+
+if TYPE_CHECKING:
+    import pandas
+
+_CONVERGENCE = ("cost", "background_cost", "observation_cost", "residual_norm", "norm_reduction")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +38,34 @@ class Analysis:
     trajectory: tuple[State, ...] = ()
     #: The bias coefficients for the next cycle, by the index of each observer that learns them.
     bias_tables: Mapping[int, BiasTable] = field(default_factory=dict)
+
+    def to_dataframe(self) -> pandas.DataFrame:
+        """The feedback: a row for each observer, location and variable. Under MPI, every rank gets all of it.
+
+        The columns are `observer`, those of `Evaluation.to_dataframe` at the analysis, and JEDI's `ombg` and `oman`
+        for the departures from the background and from the analysis.
+        """
+        return feedback_table(self.evaluations)
+
+    def convergence(self) -> pandas.DataFrame:
+        """A row for each `outer_loop`, from 1, and `iteration`, from 0.
+
+        The columns are the quadratic `cost` with its parts `background_cost` and `observation_cost`, and the
+        gradient's `residual_norm` and `norm_reduction`.
+        """
+        pd = optional_library("pandas", "convergence")
+        rows = [
+            (loop, iterate.number, *(getattr(iterate, name) for name in _CONVERGENCE))
+            for loop, iterates in enumerate(self.history, start=1)
+            for iterate in iterates
+        ]
+        return pd.DataFrame(rows, columns=["outer_loop", "iteration", *_CONVERGENCE])
+
+    def __repr__(self) -> str:
+        iterates = [iterate for loop in self.history for iterate in loop]
+        descent = f"J from {iterates[0].cost:.6g} to {iterates[-1].cost:.6g}" if iterates else None
+        observed = listed(series[0].space.name for series in self.evaluations)
+        return summary(self, counted(len(self.history), "outer loop"), descent, observed)
 
     @property
     def _trajectory(self) -> tuple[State, ...]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from jedipy.covariance.static.bins import Bins
 from jedipy.geometry.geometry import Geometry
+from jedipy.reprs import counted, listed, summary
 
 
 def _stored(axes: str, units: str, meaning: str) -> dict[str, Any]:
@@ -58,10 +59,13 @@ class TrainedVariable:
         metadata=_stored("layer", "m", "distance at which the best single curve reaches zero")
     )
 
+    def __repr__(self) -> str:
+        return summary(self, self.name, self.units, counted(len(self.vertical_length), "level"))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TrainedStatistics:
-    """Background error statistics from `jedipy train`. Get them from `read_statistics`."""
+    """Background error statistics of a static B. Get them from `train` or `read_statistics`."""
 
     geometry: Geometry | None  # whose cells the fields by cell are on
     height: np.ndarray  # (level,) mesh-mean, m
@@ -69,6 +73,10 @@ class TrainedStatistics:
     bins: Bins
     variables: tuple[TrainedVariable, ...]  # each after the sources of its regressions
     samples: int  # independent ones
+
+    def __repr__(self) -> str:
+        names = listed(variable.name for variable in self.variables)
+        return summary(self, counted(self.samples, "sample"), counted(len(self.height), "level"), names)
 
     @property
     def control(self) -> list[TrainedVariable]:

@@ -10,6 +10,7 @@ import netCDF4
 import numpy as np
 
 from jedipy.covariance.static.trained import TrainedStatistics, TrainedVariable
+from jedipy.errors import InputError
 from jedipy.formats.mpas.file import FileOrder
 from jedipy.formats.storage.output import FileName, provenance
 from jedipy.formats.storage.root_writer import written_by_root
@@ -19,10 +20,14 @@ REGRESSION = "regression_on_"
 STORED = [field for field in fields(TrainedVariable) if field.metadata]
 
 
-def write_statistics(path: FileName, statistics: TrainedStatistics, settings: str) -> None:
-    """`settings` is the training's YAML with all defaults filled in."""
+def write_statistics(path: FileName, statistics: TrainedStatistics, settings: str = "") -> None:
+    """Write the file that `read_statistics` and a YAML's `statistics file` read. Under MPI, every rank calls it.
+
+    `settings` is a note on how they were trained. `jedipy train` gives its YAML, with all defaults filled in.
+    """
+    if not isinstance(statistics, TrainedStatistics) or statistics.geometry is None:
+        raise InputError("write_statistics needs the statistics that `train` returns.")
     geometry = statistics.geometry
-    assert geometry is not None
     by_cell = {
         f"{variable.name}/{name}": getattr(variable, name)
         for variable in statistics.variables

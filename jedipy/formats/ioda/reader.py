@@ -139,6 +139,7 @@ def _read(
         unplaced=len(timely) - len(kept),
         units={key: file.unit(key) for key in keys if measure_of(key) is None and file.unit(key)},
         unreadable=unreadable,
+        window=window,
     )
     _require_readable(space)
     _warn_of_unmarked(file, space, blocks)

@@ -13,6 +13,7 @@ from jedipy.observations.bias.predictors import Predictor
 from jedipy.observations.bias.table import BiasTable, plain_predictor
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.space import ObsSpace
+from jedipy.reprs import as_call, listed, summary
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,14 @@ class CoefficientErrors:
     largest_analysis_variance: float = 1e4
     inflation: float = 1.1
     inflation_after_few: float = 2.0
+
+    __repr__ = as_call
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.smallest_variance <= self.largest_variance and self.largest_analysis_variance > 0):
+            raise InputError(f"the variances cannot be negative, nor the smallest above the largest: {self}.")
+        if not (self.inflation >= 0 and self.inflation_after_few >= 0 and self.fewest_observations >= 0):
+            raise InputError(f"neither an inflation nor the fewest observations can be negative: {self}.")
 
     def background(self, before: BiasTable, counts: np.ndarray) -> np.ndarray:
         """(channel, predictor), given last cycle's table and this cycle's counts."""
@@ -56,6 +65,9 @@ class Bias:
     coefficients: np.ndarray  # (channel, predictor)
     static: np.ndarray  # broadcasts to (location, channel)
 
+    def __repr__(self) -> str:
+        return summary(self, listed(self.names))
+
     @property
     def values(self) -> np.ndarray:
         return self.static + np.einsum("ocp,cp->oc", self.predictors, self.coefficients)
@@ -63,12 +75,27 @@ class Bias:
 
 @dataclass(frozen=True, eq=False)
 class BiasCorrection:
-    """`table` is the last cycle's. `static` predictors have the coefficient 1. Without `errors`, nothing is learnt."""
+    """Adds Σ βⱼ Pⱼ to each channel's H(x), for the `predictors` P and the coefficients β in the `table`.
+
+    The `table` is the last cycle's; a coefficient that it lacks starts at 0. With `errors`, the analysis learns the
+    coefficients and hands them on in `Analysis.bias_tables`; without, they are only applied. `static` predictors
+    have the coefficient 1.
+    """
 
     predictors: Sequence[Predictor]
     static: Sequence[Predictor] = ()
     table: BiasTable = field(default_factory=BiasTable.blank)
     errors: CoefficientErrors | None = None
+
+    def __post_init__(self) -> None:
+        for predictor in (*self.predictors, *self.static):
+            if not isinstance(predictor, Predictor):
+                raise InputError(f"a predictor must be a Predictor, such as Predictor('constant'), not {predictor!r}.")
+        if not isinstance(self.table, BiasTable):
+            raise InputError(f"the table must be a BiasTable, as from read_table, not a {type(self.table).__name__}.")
+
+    def __repr__(self) -> str:
+        return summary(self, listed(self.names), "learnt" if self.errors else "applied only")
 
     @property
     def names(self) -> tuple[str, ...]:

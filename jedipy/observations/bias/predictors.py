@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
-from jedipy.errors import InputError
+from jedipy.errors import InputError, suggest
 from jedipy.fields import surface
 from jedipy.fields.variables import TEMPERATURE
 from jedipy.observations.geovals import GeoVaLs
@@ -16,6 +16,7 @@ from jedipy.observations.model_fields import WATER
 from jedipy.observations.operators.base import EMISSIVITY_JACOBIAN, TRANSMITTANCES
 from jedipy.observations.operators.radiance import VIEW_ANGLE
 from jedipy.observations.space import ObsSpace
+from jedipy.reprs import as_call
 
 Kind = Literal["constant", "sensorScanAngle", "emissivityJacobian", "lapseRate"]
 
@@ -27,6 +28,14 @@ class Predictor:
     kind: Kind
     order: int | None = None
     means: Mapping[int, float] | None = None
+
+    __repr__ = as_call
+
+    def __post_init__(self) -> None:
+        if self.kind not in get_args(Kind):
+            raise InputError(f"there is no predictor {self.kind!r}. {suggest(str(self.kind), get_args(Kind))}")
+        if self.order is not None and not (self.order >= 1 and self.order == int(self.order)):
+            raise InputError(f"the order of a predictor is a whole number from 1, not {self.order}.")
 
     @property
     def name(self) -> str:

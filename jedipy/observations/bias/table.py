@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from jedipy.reprs import counted, listed, summary
+
 _OLD_NAMES = {"scan_angle": "sensorScanAngle", "emissivity": "emissivityJacobian", "lapse_rate": "lapseRate"}
 
 
@@ -45,6 +47,9 @@ class BiasTable:
     lapse_means: Mapping[int, float] = field(default_factory=dict)
     #: By channel, GSI's sample size and count of updates for that mean. They are only handed on.
     lapse_samples: Mapping[int, tuple[float, int]] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return summary(self, counted(len(self.channels), "channel"), listed(self.predictors))
 
     @classmethod
     def blank(cls, channels: Sequence[int] = (), predictors: Sequence[str] = ()) -> BiasTable:

@@ -10,7 +10,9 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.observations.filters.data import FilterData, Quantity
+from jedipy.observations.filters.named import as_quantity
 from jedipy.observations.flags import Flag
+from jedipy.reprs import as_call
 
 
 @dataclass(frozen=True)
@@ -22,18 +24,24 @@ class Selection:
 
 
 class Action(ABC):
+    """The base of what a filter can do with the values that it selects."""
+
     @abstractmethod
     def apply(self, data: FilterData, selection: Selection) -> None: ...
 
 
 @dataclass(frozen=True)
 class Reject(Action):
+    """Give the values the filter's flag, so that they are not assimilated."""
+
     def apply(self, data: FilterData, selection: Selection) -> None:
         data.flag(selection.values, selection.flag, selection.filter_index)
 
 
 @dataclass(frozen=True)
 class Passivate(Action):
+    """Keep the values out of the analysis, but mark them as passive and not as bad."""
+
     def apply(self, data: FilterData, selection: Selection) -> None:
         data.flag(selection.values, Flag.PASSIVE, selection.filter_index)
 
@@ -63,6 +71,11 @@ class InflateError(Action):
 
     factor: float | Quantity
 
+    def __post_init__(self) -> None:
+        if np.ndim(self.factor):
+            raise InputError("an inflation factor is one number, or a quantity.")
+        object.__setattr__(self, "factor", _checked(self.factor, "an inflation factor"))
+
     def apply(self, data: FilterData, selection: Selection) -> None:
         factor = _by_variable(self.factor, data, selection)
         where = selection.values & (data.flags == Flag.PASS) & np.isfinite(factor)
@@ -75,9 +88,23 @@ class AssignError(Action):
 
     error: float | Sequence[float] | Quantity
 
+    __repr__ = as_call
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "error", _checked(self.error, "an error"))
+
     def apply(self, data: FilterData, selection: Selection) -> None:
         error = _by_variable(self.error, data, selection)
         np.copyto(data.errors, error, where=selection.values & np.isfinite(error))
+
+
+def _checked(amount: float | Sequence[float] | Quantity | str, what: str) -> float | Sequence[float] | Quantity:
+    if isinstance(amount, Quantity | str):
+        return as_quantity(amount)
+    numbers = np.asarray(amount)
+    if numbers.dtype.kind not in "fiu" or numbers.ndim > 1 or not (np.isfinite(numbers) & (numbers > 0)).all():
+        raise InputError(f"{what} must be above zero, not {amount!r:.80}.")
+    return tuple(numbers.tolist()) if numbers.ndim else float(numbers)
 
 
 def _by_variable(amount: float | Sequence[float] | Quantity, data: FilterData, selection: Selection) -> np.ndarray:

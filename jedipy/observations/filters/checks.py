@@ -10,6 +10,7 @@ import numpy as np
 from jedipy.errors import InputError
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import FilterData, Quantity, Variable
+from jedipy.observations.filters.named import as_quantities, as_quantity
 from jedipy.observations.filters.precision import difference, single
 from jedipy.observations.filters.where import Range
 from jedipy.observations.flags import Flag
@@ -60,6 +61,7 @@ class BackgroundCheck(Filter):
     without_bias: bool = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "threshold_functions", as_quantities(self.threshold_functions))
         limits = [limit for limit in (self.threshold, self.absolute_threshold) if limit is not None]
         if not (limits or self.threshold_functions) or not all(limit > 0 for limit in limits):
             raise InputError("Background Check needs a threshold or an absolute threshold above zero.")
@@ -95,6 +97,10 @@ class BoundsCheck(Filter):
     tests: Sequence[Quantity] = ()
     missing_is_outside: bool = True
     any_test_selects_all: bool = False
+
+    def __post_init__(self) -> None:
+        _require_range(self.range)
+        object.__setattr__(self, "tests", as_quantities(self.tests))
 
     def doubts(self, space: ObsSpace) -> list[str]:
         found = super().doubts(space)
@@ -140,9 +146,19 @@ class DifferenceCheck(Filter):
     reference: Quantity
     range: Range
 
+    def __post_init__(self) -> None:
+        _require_range(self.range)
+        object.__setattr__(self, "value", as_quantity(self.value))
+        object.__setattr__(self, "reference", as_quantity(self.reference))
+
     def _selects(self, data: FilterData, variables: list[int], where: np.ndarray) -> np.ndarray:
         excess = difference(self.value.numbers(data, len(variables)), self.reference.numbers(data, len(variables)))
         return where & (self.range.excludes(excess) | np.isnan(excess))
+
+
+def _require_range(given: object) -> None:
+    if not isinstance(given, Range):
+        raise InputError(f"the limits must be a Range, such as Range(200, 330), not {given!r:.80}.")
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -8,12 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from jedipy.errors import InputError
+from jedipy.fields.dates import as_utc
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import FilterData, Quantity, Variable
+from jedipy.observations.filters.named import as_quantity
 from jedipy.observations.filters.precision import single
 from jedipy.observations.flags import Flag
 from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE
@@ -35,17 +38,23 @@ class Bins:
     count: float
 
     @classmethod
-    def in_vertical(cls, coordinate: Quantity, depth: float, lowest: float, highest: float) -> Bins:
-        """From `lowest` on, until `highest` is covered."""
+    def in_vertical(cls, coordinate: Quantity | str, depth: float, lowest: float, highest: float) -> Bins:
+        """From `lowest` on, until `highest` is covered, in the unit of a `coordinate` such as "MetaData/pressure"."""
+        if not (depth > 0 and lowest < highest):
+            raise InputError(f"bins need a depth above 0 and a rising range, not {depth} from {lowest} to {highest}.")
         width, start, stop = single(np.clip([depth, lowest, highest], -_UNLIMITED, _UNLIMITED))
         count = max(np.ceil((stop - start) / width), np.float32(1))
         span = float(start + count * width) - float(start)
-        return cls(coordinate, float(start), span / float(count) or depth, float(count))
+        return cls(as_quantity(coordinate), float(start), span / float(count) or depth, float(count))
 
     @classmethod
-    def in_time(cls, duration: float, begin: float, end: float) -> Bins:
-        """From `begin` on, until `end` is covered. Seconds."""
-        return cls(Variable(DATE_TIME), begin, duration, np.ceil((end - begin) / duration))
+    def in_time(cls, duration: timedelta | float, begin: datetime | float, end: datetime | float) -> Bins:
+        """From `begin` on, until `end` is covered. A number is in seconds, for a date since 1970."""
+        width = duration.total_seconds() if isinstance(duration, timedelta) else duration
+        start, stop = (as_utc(time).timestamp() if isinstance(time, datetime) else time for time in (begin, end))
+        if not (width > 0 and start < stop):
+            raise InputError("bins in time need a duration above zero, and must end after they begin.")
+        return cls(Variable(DATE_TIME), start, width, float(np.ceil((stop - start) / width)))
 
     def of(self, data: FilterData) -> np.ndarray:
         """(location,) the bin."""
@@ -61,16 +70,24 @@ class GaussianThinning(Filter):
 
     The one kept has the highest `priority` in whole numbers, then is nearest to the box's centre on the sphere,
     then comes first in the file. A location passes if any of the filter's variables does.
+    `bins` divide the boxes in the vertical or in time, and each value of a `category` is thinned by itself.
     """
 
     flag = Flag.THINNED
 
-    spacing: float | None = ONE_DEGREE  # km; None makes the globe one box
+    spacing_km: float | None = ONE_DEGREE  # of the boxes, as JEDI gives it; None makes the globe one box
     bins: Sequence[Bins] = ()  # in the vertical, or in time
     category: Quantity | None = None  # each of its values is thinned by itself
     priority: Quantity | None = None
     reduced: bool = True  # fewer boxes in the bands towards the poles
     round_to_nearest: bool = False  # the numbers of bands and boxes, which are otherwise rounded down
+
+    def __post_init__(self) -> None:
+        if self.spacing_km is not None and not self.spacing_km > 0:
+            raise InputError(f"the spacing of the boxes must be above zero, or None, not {self.spacing_km}.")
+        for name in ("category", "priority"):
+            if (quantity := getattr(self, name)) is not None:
+                object.__setattr__(self, name, as_quantity(quantity))
 
     def _selects(self, data: FilterData, variables: list[int], where: np.ndarray) -> np.ndarray:
         space = data.space
@@ -91,12 +108,12 @@ class GaussianThinning(Filter):
 
     def _boxes(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each location's box, and the cosine of its angle from the box's centre. Degrees in."""
-        if self.spacing is None:
+        if self.spacing_km is None:
             return np.zeros(len(latitude)), np.zeros(len(latitude))
         latitude = single(latitude)
         longitude = single(np.where(longitude == 360, longitude, longitude % 360))
 
-        bands = self._whole(single(np.pi * _RADIUS) / single(self.spacing))
+        bands = self._whole(single(np.pi * _RADIUS) / single(self.spacing_km))
         band = _bin(latitude, -90, 180 / bands, bands)
         centre_latitude = single(-90 + (band + 0.5) * (180 / bands))
 

@@ -12,6 +12,7 @@ import numpy as np
 from jedipy.errors import InputError
 from jedipy.observations.filters.data import FilterData, Quantity
 from jedipy.observations.filters.precision import beside, single
+from jedipy.reprs import as_call, listed, summary
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,18 @@ class Condition(ABC):
 
 @dataclass(frozen=True)
 class Range:
+    """From `minimum` to `maximum`, both included unless said otherwise. None is no limit."""
+
     minimum: float | None = None
     maximum: float | None = None
     exclude_minimum: bool = False
     exclude_maximum: bool = False
+
+    __repr__ = as_call
+
+    def __post_init__(self) -> None:
+        if self.minimum is not None and self.maximum is not None and not self.minimum <= self.maximum:
+            raise InputError(f"a range's minimum, {self.minimum}, is above its maximum, {self.maximum}.")
 
     def excludes(self, values: np.ndarray) -> np.ndarray:
         """False for a missing value."""
@@ -134,6 +143,28 @@ class Where:
 
     conditions: Sequence[Condition] = ()
     any_of: bool = False
+
+    def __and__(self, other: Where) -> Where:
+        return self._joined(other, any_of=False)
+
+    def __or__(self, other: Where) -> Where:
+        return self._joined(other, any_of=True)
+
+    def __bool__(self) -> bool:
+        raise TypeError("combine conditions with & and |: Python's `and` and `or` would drop one of them")
+
+    def __repr__(self) -> str:
+        tested = listed(str(condition.quantity) for condition in self.conditions)
+        return summary(self, f"{'any' if self.any_of else 'all'} of {tested}" if tested else "everywhere")
+
+    def _joined(self, other: Where, any_of: bool) -> Where:
+        if not isinstance(other, Where):
+            return NotImplemented
+        if any(len(side.conditions) > 1 and side.any_of != any_of for side in (self, other)):
+            raise InputError("as in JEDI, the tests of one filter are joined all by & or all by |. Use two filters.")
+        if any_of and not (self.conditions and other.conditions):
+            return Where()
+        return Where((*self.conditions, *other.conditions), any_of)
 
     def locations(self, data: FilterData) -> np.ndarray:
         """(location,) true where it holds."""

@@ -1,0 +1,108 @@
+"""A variational analysis from objects."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Literal
+
+from jedipy.assimilation.variational.analysis import Analysis
+from jedipy.assimilation.variational.cost_function import CostFunction
+from jedipy.assimilation.variational.minimizer import Algorithm, SpaceName
+from jedipy.assimilation.variational.monitor import Monitor
+from jedipy.assimilation.variational.outer_loop import OuterLoop, minimize
+from jedipy.covariance.base import Covariance
+from jedipy.errors import InputError
+from jedipy.fields.hydrostatic import rebuilt_hydrostatically
+from jedipy.fields.state import State
+from jedipy.library.arguments import choose, each, require
+from jedipy.observations.observer import Observer
+from jedipy.observations.space import DATE_TIME, TimedLocations, with_times
+
+PressureUpdate = Literal["incremental", "full field"]
+TimeInterpolation = Literal["nearest", "linear"]
+
+
+def analyse(
+    background: State,
+    covariance: Covariance | Sequence[Covariance],
+    observers: Sequence[Observer],
+    *,
+    outer_loops: Sequence[OuterLoop] = (OuterLoop(), OuterLoop()),
+    algorithm: Algorithm = "DRPCG",
+    space: SpaceName = "auto",
+    trajectory: Sequence[State] = (),
+    time_interpolation: TimeInterpolation | None = None,
+    pressure_update: PressureUpdate = "incremental",
+) -> Analysis:
+    """The state that best fits both the background and the observations. Under MPI, every rank calls it.
+
+    The `covariance` is one B, or one for each outer loop. It may be on a coarser mesh than the background and the
+    observers. `algorithm` and `space` choose the minimizer.
+
+    A `trajectory` is the backgrounds through the window, in the order of their dates, among them `background`
+    itself. The analysis is then 3D-FGAT or, with a B from `ensemble_covariance_4d`, 4DEnVar. An observation sees the
+    "nearest" state or a "linear" blend of two, as `time_interpolation` says: by default the nearest, or for an
+    observer from `load` what its YAML says.
+
+    With the `pressure_update` "full field", pressure is rebuilt hydrostatically from the whole analysed state.
+    The logger "jedipy" gets JEDI's progress lines at level INFO.
+    """
+    require("background", background, State)
+    observers = each("observers", observers, Observer)
+    outer_loops = each("outer_loops", outer_loops, OuterLoop)
+    trajectory = each("trajectory", trajectory, State)
+    choose("pressure_update", pressure_update, PressureUpdate)
+    if time_interpolation is not None:
+        choose("time_interpolation", time_interpolation, TimeInterpolation)
+    covariances = _for_each_loop(covariance, len(outer_loops))
+    _check_times(background, trajectory, covariances)
+    if len(trajectory) > 1:
+        observers = tuple(_in_time(observer, time_interpolation) for observer in observers)
+    cost = CostFunction(
+        background,
+        covariances[-1],
+        observers,
+        trajectory=trajectory,
+        covariances=covariances,
+        rebalance=rebuilt_hydrostatically if pressure_update == "full field" else None,
+    )
+    return minimize(cost, outer_loops, algorithm, space, Monitor(background.geometry.comm))
+
+
+def _for_each_loop(covariance: Covariance | Sequence[Covariance], loops: int) -> tuple[Covariance, ...]:
+    if not isinstance(covariance, Sequence):
+        require("covariance", covariance, Covariance)
+        return (covariance,) * max(loops, 1)
+    covariances = each("covariance", covariance, Covariance)
+    if len(covariances) != loops or not loops:
+        raise InputError(f"there are {len(covariances)} covariances for {loops} outer loops. Give one, or one a loop.")
+    if len({(each.variables, each.slots) for each in covariances}) > 1:
+        raise InputError("the covariances of the outer loops must have the same variables and times.")
+    return covariances
+
+
+def _check_times(background: State, trajectory: Sequence[State], covariances: Sequence[Covariance]) -> None:
+    times = len(trajectory) or 1
+    if (slots := covariances[0].slots) not in (1, times):
+        raise InputError(f"B has {slots} times, but the trajectory has {len(trajectory)} states.")
+    if not trajectory:
+        return
+    if background not in trajectory:
+        raise InputError("the background must itself be one of the states of the trajectory.")
+    if any(state.geometry is not background.geometry for state in trajectory):
+        raise InputError("the states of the trajectory must be on one geometry.")
+    dates = [state.date for state in trajectory if state.date]
+    if times > 1 and (len(dates) < times or any(earlier >= later for earlier, later in pairwise(dates))):
+        raise InputError("each state of the trajectory needs a date, later than that of the one before.")
+
+
+def _in_time(observer: Observer, interpolation: TimeInterpolation | None) -> Observer:
+    """With locations that know which states they see."""
+    space = observer.space
+    if isinstance(space.locations, TimedLocations) and interpolation is None:
+        return observer
+    space.require(DATE_TIME)
+    halfway_is_later = space.window is not None and space.window.include == "begin"
+    return replace(observer, space=with_times(space, interpolation == "linear", halfway_is_later))

@@ -1,0 +1,155 @@
+"""Training a static B from states or their files."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from jedipy.covariance.static.bins import Bins
+from jedipy.covariance.static.trained import TrainedStatistics
+from jedipy.covariance.static.univariate import ScaleFactors
+from jedipy.errors import InputError
+from jedipy.fields.state import State
+from jedipy.formats.mpas.state_reader import read_member
+from jedipy.formats.storage.output import FileName
+from jedipy.geometry.geometry import Geometry
+from jedipy.library.arguments import choose, require
+from jedipy.training import plan as choices
+from jedipy.training import trainer
+from jedipy.training.binning import bins_by_mask, bins_by_method
+from jedipy.training.control_fields import fields_to_read, needs_weather
+from jedipy.training.plan import ControlVariable, Plan
+from jedipy.training.samples import Sample, Source, difference_samples, ensemble_samples
+
+Forecast = State | FileName
+DeviationMethod = Literal["3d", "binned"]
+
+
+def train(
+    geometry: Geometry,
+    members: Sequence[Forecast] = (),
+    *,
+    ensembles: Sequence[Sequence[Forecast]] = (),
+    forecast_differences: Sequence[tuple[Forecast, Forecast]] = (),
+    control_variables: choices.Preset | Mapping[str, Mapping[str, choices.Coupling]] = "jung",
+    humidity: choices.Humidity | None = None,
+    diagnose: Iterable[str] = (),
+    regression: choices.RegressionMethod = "pseudo-inverse",
+    regression_modes: int | None = None,
+    binning: choices.Binning | None = None,
+    latitude_width: float = 10.0,
+    height_width: float = 2000.0,
+    rain_threshold: float = 1e-5,
+    mask: np.ndarray | None = None,
+    standard_deviation: DeviationMethod | None = None,
+    smoothing_length: float | None = None,
+    vertical: choices.VerticalMethod = "gaspari-cohn",
+    horizontal: choices.HorizontalMethod = "gaspari-cohn",
+    scales: int | None = None,
+    lengths_by_bin: bool = False,
+    scale_factors: ScaleFactors | None = None,
+) -> TrainedStatistics:
+    """Estimate a static B as `jedipy train` does, for `StaticCovariance(background, trained=...)`.
+
+    The samples are one of three: the `members` of an ensemble; several `ensembles`, each about its own mean; or
+    `forecast_differences`, pairs of a longer and a shorter forecast. Each is a `State` or the name of an MPAS file.
+    Files are read as they are needed, so memory does not grow with their number.
+
+    `control_variables` is a preset, or a table that gives for each variable, in order, how it is regressed on earlier
+    ones: `{"stream_function": {}, "temperature": {"stream_function": "full"}}`. The `binning` "mask" needs a `mask`
+    (cell,) of whole numbers. The other arguments are the YAML's keys, with the same defaults, which follow Jung et al.
+    (2024). Lengths are in metres, and `latitude_width` in degrees. Under MPI, every rank calls it.
+    """
+    require("geometry", geometry, Geometry)
+    for name, value, words in (
+        ("regression", regression, choices.RegressionMethod),
+        ("binning", binning or "latitude band", choices.Binning),
+        ("standard_deviation", standard_deviation or "3d", DeviationMethod),
+        ("vertical", vertical, choices.VerticalMethod),
+        ("horizontal", horizontal, choices.HorizontalMethod),
+    ):
+        choose(name, value, words)
+    for name, number, lowest, highest in (
+        ("regression_modes", regression_modes, 1, np.inf),
+        ("latitude_width", latitude_width, 0.1, 180),
+        ("height_width", height_width, 50, np.inf),
+        ("rain_threshold", rain_threshold, 0, 1),
+        ("smoothing_length", smoothing_length, 0, np.inf),
+        ("scales", scales, 1, 3),
+    ):
+        if number is not None and not lowest <= number <= highest:
+            raise InputError(f"{name} must be from {lowest} to {highest}, not {number}.")
+    plan = Plan(
+        control=_control(control_variables, humidity),
+        diagnosed=(diagnose,) if isinstance(diagnose, str) else tuple(diagnose),
+        regression=regression,
+        regression_modes=regression_modes,
+        binning=binning or "latitude band",
+        height_width=height_width,
+        deviation_by_cell=standard_deviation == "3d" or (standard_deviation is None and binning is None),
+        smoothing_length=smoothing_length,
+        vertical=vertical,
+        horizontal=horizontal,
+        scales=scales,
+        lengths_by_bin=lengths_by_bin,
+        factors=scale_factors or ScaleFactors(),
+    )
+    if sum(len(given) > 0 for given in (members, ensembles, forecast_differences)) != 1:
+        raise InputError("give one of members, ensembles and forecast_differences.")
+    groups = [_sources(group, geometry, plan) for group in forecast_differences or ensembles or [members]]
+    if forecast_differences and any(len(pair) != 2 for pair in groups):
+        raise InputError("each of forecast_differences is a pair: the longer forecast, then the shorter.")
+
+    def samples() -> Iterator[Sample]:
+        if forecast_differences:
+            return difference_samples([(longer, shorter) for longer, shorter in groups])
+        return ensemble_samples(groups, with_mean=needs_weather(plan))
+
+    return trainer.train(geometry, samples, plan, _bins(plan, geometry, mask, latitude_width, rain_threshold))
+
+
+def _control(
+    table: choices.Preset | Mapping[str, Mapping[str, choices.Coupling]], humidity: choices.Humidity | None
+) -> tuple[ControlVariable, ...]:
+    if not isinstance(table, Mapping):
+        choose("control_variables", table, choices.Preset)
+        choose("humidity", humidity or "specific", choices.Humidity)
+        return choices.preset(table, humidity)
+    if humidity:
+        raise InputError("humidity chooses the variable of a preset. A table of control variables names its own.")
+    for name, balance in table.items():
+        require(f"the balance of {name}", balance, Mapping)
+        for coupling in balance.values():
+            choose(f"the balance of {name}", coupling, choices.Coupling)
+    return tuple(ControlVariable(name, balance) for name, balance in table.items())
+
+
+def _bins(plan: Plan, geometry: Geometry, mask: np.ndarray | None, latitude_width: float, rain: float) -> Bins:
+    if (plan.binning == "mask") != (mask is not None):
+        raise InputError("the binning 'mask' and the argument mask go together.")
+    if mask is not None:
+        return bins_by_mask(np.asarray(mask), geometry, "the one given")
+    return bins_by_method(plan.binning, geometry, latitude_width, rain)
+
+
+def _sources(group: Sequence[Forecast], geometry: Geometry, plan: Plan) -> list[Source]:
+    if isinstance(group, State | str | os.PathLike) or len(group) < 2:
+        raise InputError("an ensemble, or a pair of forecasts, is a list of at least 2 states or file names.")
+    needed, optional = fields_to_read(plan)
+
+    def read(forecast: Forecast) -> State:
+        if isinstance(forecast, str | os.PathLike):
+            return read_member(forecast, geometry, None, needed, optional)
+        require("a sample that is no file name", forecast, State)
+        if forecast.geometry is not geometry:
+            raise InputError("the states to train on must be on the geometry that is given.")
+        if lacking := [name for name in needed if name not in forecast]:
+            raise InputError(f"the training needs {', '.join(lacking)}, which one of the states lacks.")
+        fields = {name: forecast[name] for name in (*needed, *optional) if name in forecast}
+        return State(geometry, fields, forecast.date)
+
+    return [partial(read, forecast) for forecast in group]
