@@ -36,7 +36,7 @@ _FAR_ABOVE = 3000.0  # m
 
 
 @dataclass(frozen=True)
-class Conversion:
+class ConversionJob:
     sources: Sequence[Path]
     mesh: Path
     output: Path
@@ -48,7 +48,7 @@ class Conversion:
     top: float | None = None
 
 
-def run(job: Conversion) -> None:
+def run(job: ConversionJob) -> None:
     comm = world()
     inputs = [*job.sources, job.mesh, *([job.source_mesh] if job.source_mesh else [])]
     Files([NamedFile(path) for path in inputs], [NamedFile(job.output)]).check(comm)
@@ -57,7 +57,7 @@ def run(job: Conversion) -> None:
             _convert(job)
 
 
-def _convert(job: Conversion) -> None:
+def _convert(job: ConversionJob) -> None:
     source = _open_source(job)
     date = job.date or source.date
     if date is None:
@@ -80,13 +80,13 @@ def _convert(job: Conversion) -> None:
     )
 
 
-def _notes(job: Conversion, source: GriddedSource | MpasSource) -> dict[str, str]:
+def _notes(job: ConversionJob, source: GriddedSource | MpasSource) -> dict[str, str]:
     origin = " + ".join(path.name for path in job.sources).encode(errors="replace").decode()
     notes = {"converted_from": f"{origin}, {iso(source.date)}" if source.date else origin}
     return notes | GEOPOTENTIAL_LEVELS if source.has_geopotential_levels else notes
 
 
-def _open_source(job: Conversion) -> GriddedSource | MpasSource:
+def _open_source(job: ConversionJob) -> GriddedSource | MpasSource:
     on_a_mesh = [path for path in job.sources if is_mpas(path)]
     if not on_a_mesh:
         if job.source_mesh:
@@ -100,7 +100,7 @@ def _open_source(job: Conversion) -> GriddedSource | MpasSource:
 
 
 def _with_levels(
-    job: Conversion, mesh: MeshFile, source: GriddedSource | MpasSource
+    job: ConversionJob, mesh: MeshFile, source: GriddedSource | MpasSource
 ) -> tuple[Geometry, dict[str, np.ndarray]]:
     """The geometry, and zgrid and ter if they had to be made."""
     geometry = Geometry(mesh, comm=Communicator())

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser
 from pathlib import Path
 
-from jedipy.applications.convert_state import DEFAULT_LEVELS, DEFAULT_TOP, Conversion, run
+from jedipy.applications.convert_state import DEFAULT_LEVELS, DEFAULT_TOP, ConversionJob, run
 from jedipy.cli.arguments import date, length, whole
 
 
@@ -26,6 +26,6 @@ def define(parser: ArgumentParser) -> None:
     add("--top", type=length, help=f"the model's top, for a mesh without levels; default {DEFAULT_TOP / 1000:g}km")
     parser.set_defaults(
         run=lambda o: run(
-            Conversion(o.sources, o.mesh, o.output, o.source_mesh, o.time, o.member, o.date, o.levels, o.top)
+            ConversionJob(o.sources, o.mesh, o.output, o.source_mesh, o.time, o.member, o.date, o.levels, o.top)
         )
     )

@@ -91,11 +91,6 @@ class State(Mapping[str, np.ndarray]):
         """The names of its fields, the standard analysis variables first."""
         return in_standard_order(self.fields)
 
-    @property
-    def _has_geopotential_levels(self) -> bool:
-        """Whether the geometry's heights are known to be geopotential, for this state or for all."""
-        return self._geopotential_levels or self.geometry._geopotential_levels
-
     def __iter__(self) -> Iterator[str]:
         return iter(self.variables)
 
@@ -160,3 +155,8 @@ class State(Mapping[str, np.ndarray]):
         for variable in shared:
             difference[variable] = self[variable] - other[variable]
         return difference
+
+
+def has_geopotential_levels(state: State) -> bool:
+    """Whether the geometry's heights are known to be geopotential, for this state or for all."""
+    return state._geopotential_levels or state.geometry._geopotential_levels

@@ -27,7 +27,7 @@ _REQUIRED = {
 _BATCH = 1024  # cells, so that temporaries stay in the processor's cache
 
 
-class _Rows:
+class _MeshElements:
     """Some cells, edges or vertices of the source, by their rows in it."""
 
     def __init__(self, source: MeshSource, comm: Communicator, kind: str, ids: np.ndarray) -> None:
@@ -123,7 +123,7 @@ def _renumber(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return named[is_first], positions
 
 
-def _boundary_rings(own: _Rows, on_rim: bool) -> np.ndarray:
+def _boundary_rings(own: _MeshElements, on_rim: bool) -> np.ndarray:
     """bdyMaskCell, or zeros where it is absent or unwritten."""
     count = _count(own.source, "Cell")
     rings = own.read("bdyMaskCell") if own.source.shape("bdyMaskCell") == (count,) else np.zeros(len(own.ids))
@@ -141,15 +141,15 @@ def distribute_mesh(
     blocks = Blocks(comm, _count(source, "Cell"))
     own_ids, block_owners = _assign_cells(source, blocks, partition)
 
-    own = _Rows(source, comm, "Cell", own_ids)
+    own = _MeshElements(source, comm, "Cell", own_ids)
     sides, slots = own.read("nEdgesOnCell"), (source.shape("edgesOnCell") or (0,))[-1]
     own.require((sides >= 3) & (sides <= slots), f"nEdgesOnCell is not between 3 and {slots}")
     used = np.arange(slots) < sides[:, None]  # what the other slots hold differs from tool to tool
     edge_ids, edges_on_cell = _renumber(own.links("edgesOnCell", "Edge", used))
 
-    edge_rows = _Rows(source, comm, "Edge", edge_ids)
+    edge_rows = _MeshElements(source, comm, "Edge", edge_ids)
     vertex_ids, vertices_on_edge = _renumber(edge_rows.links("verticesOnEdge", "Vertex"))
-    vertex_rows = _Rows(source, comm, "Vertex", vertex_ids)
+    vertex_rows = _MeshElements(source, comm, "Vertex", vertex_ids)
     cell_ids_on_edge = edge_rows.links("cellsOnEdge", "Cell", gaps=True)
     cell_ids_on_vertex = vertex_rows.links("cellsOnVertex", "Cell", gaps=True)
     own.require(

@@ -29,7 +29,7 @@ def sparse_rows(columns: np.ndarray, weights: np.ndarray, width: int) -> csr_arr
     return csr_array((values, columns[present].astype(np.int32), offsets), shape=(len(columns), width))
 
 
-class _Rows:
+class _KernelMatrix:
     """A matrix, laid out for its kernel."""
 
     def __init__(self, matrix: csr_array) -> None:
@@ -69,13 +69,13 @@ class Stencil(LinearOperator):
         self.domain = (self.matrix.shape[1],)
 
     @cached_property
-    def _forward(self) -> _Rows:
-        return _Rows(self.matrix)
+    def _forward(self) -> _KernelMatrix:
+        return _KernelMatrix(self.matrix)
 
     @cached_property
-    def _transposed(self) -> _Rows:
+    def _transposed(self) -> _KernelMatrix:
         # Stored, so that the adjoint too gathers into rows and threads never write to the same one.
-        return _Rows(self.matrix.T.tocsr())
+        return _KernelMatrix(self.matrix.T.tocsr())
 
     def without_matrix(self) -> Stencil:
         """Itself, laid out for both directions now. With long rows, `matrix` is a third copy."""

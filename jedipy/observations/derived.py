@@ -10,23 +10,27 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields import conversions, thermodynamics, units
-from jedipy.observations.space import DERIVED, HEIGHT, PRESSURE, ObsSpace
+from jedipy.observations.space import DERIVED, ELEVATION, HEIGHT, PRESSURE, ObsSpace
 
 log = logging.getLogger(__name__)
 
-_ELEVATION = "MetaData/stationElevation"
 _HEIGHTS = (HEIGHT, "MetaData/geopotentialHeight", "ObsValue/height", "ObsValue/geopotentialHeight")
 #: m. A report further above its station than this is not at the station's pressure, to 1 %.
 _NEAR_THE_GROUND = 100.0
-#: No fraction of saturation is larger than this, and few per cents are smaller.
+#: A relative humidity above this can only be in per cent, and one below it is most likely a fraction.
 _LARGEST_FRACTION = 1.5
-#: The shares of values above that, up to which they are faulty fractions and from which all are per cents.
-_FEW, _MANY = 0.05, 0.25
+#: If this share of a file's values is above that, and it declares no unit, they are all taken as per cents.
+_SHARE_FOR_PER_CENT = 0.25
+#: Up to this share, those above are taken for faulty reports without a warning.
+_SHARE_OF_OUTLIERS = 0.05
 
 
 @dataclass(frozen=True)
-class _Recipe:
-    """`convert(space, *values)` takes the `sources` in ObsValue. The error comes from that of the first."""
+class _Derivation:
+    """One way to derive a variable: `convert(space, *values)`, from the ObsValue of each of the `sources`.
+
+    The error is that of the first source: as it is if it `keeps_error`, or else converted.
+    """
 
     sources: tuple[str, ...]
     convert: Callable[..., np.ndarray]
@@ -36,14 +40,14 @@ class _Recipe:
         return " and ".join(self.sources)
 
 
-def _pressure(space: ObsSpace, at_screen: bool) -> np.ndarray:
+def _pressure(space: ObsSpace, at_2m: bool) -> np.ndarray:
     """(location,) the report's own, else the station's near the ground, else the standard atmosphere's. Collective."""
     pressure = _unless_negative(_first_known(space, PRESSURE, "ObsValue/pressure"))
     if not space.geometry.comm.any(np.isnan(pressure).any()):
         return pressure
-    elevation = space.optional(_ELEVATION)
+    elevation = space.optional(ELEVATION)
     # In a surface report, ObsValue/height is that of a standard level.
-    height = _first_known(space, _ELEVATION, HEIGHT) if at_screen else _first_known(space, *_HEIGHTS, _ELEVATION)
+    height = _first_known(space, ELEVATION, HEIGHT) if at_2m else _first_known(space, *_HEIGHTS, ELEVATION)
     is_aloft = height - elevation > _NEAR_THE_GROUND
     at_station = np.where(is_aloft, np.nan, _unless_negative(space.optional("ObsValue/stationPressure")))
     for next_best in (at_station, conversions.standard_pressure(height)):
@@ -60,52 +64,52 @@ def _first_known(space: ObsSpace, *keys: str) -> np.ndarray:
 
 
 def _unless_negative(values: np.ndarray) -> np.ndarray:
-    """A mark such as -999 that the file does not declare would turn into a value that looks possible."""
+    """NaN for negative values. An undeclared mark such as -999 could otherwise convert to a plausible number."""
     return np.where(values >= 0, values, np.nan)
 
 
-def _dew_point(name: str) -> _Recipe:
+def _dew_point(name: str) -> _Derivation:
     def convert(space: ObsSpace, dew_point: np.ndarray) -> np.ndarray:
         return conversions.humidity_from_dew_point(_unless_negative(dew_point), _pressure(space, name.endswith("At2M")))
 
-    return _Recipe((name,), convert)
+    return _Derivation((name,), convert)
 
 
-def _relative(name: str, temperature_name: str) -> _Recipe:
+def _relative(name: str, temperature_name: str) -> _Derivation:
     def convert(space: ObsSpace, fraction: np.ndarray, temperature: np.ndarray) -> np.ndarray:
         pressure = _pressure(space, name.endswith("At2M"))
         return conversions.humidity_from_relative(_unless_negative(fraction), _unless_negative(temperature), pressure)
 
-    return _Recipe((name, temperature_name), convert)
+    return _Derivation((name, temperature_name), convert)
 
 
-def _wind(axis: int) -> list[_Recipe]:
+def _wind(axis: int) -> list[_Derivation]:
     def convert(space: ObsSpace, speed: np.ndarray, direction: np.ndarray) -> np.ndarray:
         # Reports have directions such as 990 or 999 for a variable wind.
         direction = np.where(np.abs(direction) <= 360, direction, np.nan)
         return conversions.wind_components(_unless_negative(speed), direction)[axis]
 
-    return [_Recipe((f"windSpeed{at}", f"windDirection{at}"), convert, keeps_error=True) for at in ("", "At10M")]
+    return [_Derivation((f"windSpeed{at}", f"windDirection{at}"), convert, keeps_error=True) for at in ("", "At10M")]
 
 
-def _same_as(name: str) -> _Recipe:
-    return _Recipe((name,), lambda space, values: values, keeps_error=True)
+def _same_as(name: str) -> _Derivation:
+    return _Derivation((name,), lambda space, values: values, keeps_error=True)
 
 
 #: For each variable, the best way first.
-_RECIPES = {
+_DERIVATIONS = {
     "windEastward": [_same_as("windEastwardAt10M"), *_wind(0)],
     "windNorthward": [_same_as("windNorthwardAt10M"), *_wind(1)],
     "airTemperature": [_same_as("airTemperatureAt2M")],
     "specificHumidity": [
         _same_as("specificHumidityAt2M"),
-        _Recipe(("waterVaporMixingRatio",), lambda space, ratio: thermodynamics.specific_humidity(ratio)),
+        _Derivation(("waterVaporMixingRatio",), lambda space, ratio: thermodynamics.specific_humidity(ratio)),
         *(_dew_point(f"{name}Temperature{at}") for at in ("", "At2M") for name in ("dewPoint", "dewpoint")),
         _relative("relativeHumidity", "airTemperature"),
         _relative("relativeHumidityAt2M", "airTemperatureAt2M"),
     ],
 }
-DERIVABLE = tuple(_RECIPES)
+DERIVABLE = tuple(_DERIVATIONS)
 
 
 def is_derivable(variable: str, keys: Container[str]) -> bool:
@@ -114,7 +118,7 @@ def is_derivable(variable: str, keys: Container[str]) -> bool:
 
 def source_names(variable: str) -> list[str]:
     """All the variables that this one can be derived from."""
-    return list(dict.fromkeys(name for recipe in _RECIPES.get(variable, ()) for name in recipe.sources))
+    return list(dict.fromkeys(name for derivation in _DERIVATIONS.get(variable, ()) for name in derivation.sources))
 
 
 def with_derived_values(space: ObsSpace, fill_gaps: bool = True) -> ObsSpace:
@@ -123,12 +127,12 @@ def with_derived_values(space: ObsSpace, fill_gaps: bool = True) -> ObsSpace:
     A derived value that has no error or quality mark of its own gets the converted error of its source,
     and the worst of its sources' marks.
     """
-    made: dict[str, np.ndarray] = {}
+    filled: dict[str, np.ndarray] = {}
     is_root = space.geometry.comm.is_root
     for variable in space.variables:
         if fill_gaps or f"ObsValue/{variable}" not in space.columns:
             columns, counts = _derive(space, variable)
-            made |= columns
+            filled |= columns
             if counts and is_root:
                 log.info(f"'{space.name}': {variable} is derived for {counts}.")
         elif (counts := _could_derive(space, variable)) and is_root:
@@ -136,18 +140,19 @@ def with_derived_values(space: ObsSpace, fill_gaps: bool = True) -> ObsSpace:
                 f"'{space.name}': where ObsValue/{variable} is missing it stays so, as in JEDI. With "
                 f"'fill gaps: true' under 'obs space' it is derived for {counts}."
             )
-    columns = {key: values.astype(np.float32) for key, values in made.items()}
+    columns = {key: values.astype(np.float32) for key, values in filled.items()}
     # A feedback file keeps the original beside the derived form, which is the one that was read.
     written = {DERIVED + key if DERIVED + key in space.columns else key: values for key, values in columns.items()}
     return replace(
         space,
         columns={**space.columns, **columns, **written},
         converted=space.converted.union(written),
-        derived=frozenset(variable for variable in space.variables if f"ObsValue/{variable}" in made),
+        derived=frozenset(variable for variable in space.variables if f"ObsValue/{variable}" in filled),
     )
 
 
 def _could_derive(space: ObsSpace, variable: str) -> str:
+    """In words, how many missing values could be derived from what. Empty if none could."""
     try:
         return _derive(space, variable)[1]
     except InputError:  # in a variable that this run does not use
@@ -156,44 +161,50 @@ def _could_derive(space: ObsSpace, variable: str) -> str:
 
 def _derive(space: ObsSpace, variable: str) -> tuple[dict[str, np.ndarray], str]:
     """The variable's columns with their gaps filled, and in words how many were filled from what."""
-    comm, key = space.geometry.comm, f"ObsValue/{variable}"
-    made: dict[str, np.ndarray] = {}
+    comm = space.geometry.comm
+    key = f"ObsValue/{variable}"
+    filled: dict[str, np.ndarray] = {}
     counts = []
-    for recipe in _possible(variable, {*space.columns, *space.unreadable}):
-        gaps = np.isnan(made.get(key, space.optional(key)))
-        exists = key in space.columns or key in made
+    for derivation in _possible(variable, {*space.columns, *space.unreadable}):
+        gaps = np.isnan(filled.get(key, space.optional(key)))
+        exists = key in space.columns or key in filled
         if exists and not comm.any(gaps.any()):
             break
-        parts = _convert(space, recipe)
+        parts = _convert(space, derivation)
         gaps &= np.isfinite(parts["ObsValue"])
         if count := comm.sum(int(gaps.sum())):
-            counts.append(f"{count} locations from {recipe}")
+            counts.append(f"{count} locations from {derivation}")
         elif key in space.columns:
             continue
         for group, new in parts.items():
-            old = made.get(f"{group}/{variable}", space.optional(f"{group}/{variable}"))
-            made[f"{group}/{variable}"] = np.where(gaps & np.isnan(old), new, old)
-    return made, ", and ".join(counts)
+            old = filled.get(f"{group}/{variable}", space.optional(f"{group}/{variable}"))
+            filled[f"{group}/{variable}"] = np.where(gaps & np.isnan(old), new, old)
+    return filled, ", and ".join(counts)
 
 
-def _possible(variable: str, keys: Container[str]) -> Iterator[_Recipe]:
-    return (r for r in _RECIPES.get(variable, ()) if all(f"ObsValue/{name}" in keys for name in r.sources))
+def _possible(variable: str, keys: Container[str]) -> Iterator[_Derivation]:
+    """The derivations whose sources are all among the `keys`."""
+    derivations = _DERIVATIONS.get(variable, ())
+    return (derivation for derivation in derivations if all(f"ObsValue/{name}" in keys for name in derivation.sources))
 
 
 @np.errstate(all="ignore")  # an absurd report converts to a missing one
-def _convert(space: ObsSpace, recipe: _Recipe) -> dict[str, np.ndarray]:
-    first, *others = (space.optional(f"ObsValue/{name}") for name in recipe.sources)
-    error_key = f"ObsError/{recipe.sources[0]}"
+def _convert(space: ObsSpace, derivation: _Derivation) -> dict[str, np.ndarray]:
+    """The derived ObsValue and, if the sources have them, ObsError and PreQC, each (location,)."""
+    first, *others = (space.optional(f"ObsValue/{name}") for name in derivation.sources)
+    error_key = f"ObsError/{derivation.sources[0]}"
     error = space.optional(error_key)
-    if recipe.sources[0].startswith("relativeHumidity"):
-        unit = _relative_humidity_unit(space, f"ObsValue/{recipe.sources[0]}")
-        first = _as_fraction(space, f"ObsValue/{recipe.sources[0]}", unit)
+    if derivation.sources[0].startswith("relativeHumidity"):
+        unit = _relative_humidity_unit(space, f"ObsValue/{derivation.sources[0]}")
+        first = _as_fraction(space, f"ObsValue/{derivation.sources[0]}", unit)
         error = _as_fraction(space, error_key, unit)
-    values = recipe.convert(space, first, *others)
+    values = derivation.convert(space, first, *others)
     parts = {"ObsValue": values}
     if error_key in space:
-        parts["ObsError"] = error if recipe.keeps_error else recipe.convert(space, first + error, *others) - values
-    if marks := [space.optional(f"PreQC/{name}") for name in recipe.sources if f"PreQC/{name}" in space]:
+        parts["ObsError"] = (
+            error if derivation.keeps_error else derivation.convert(space, first + error, *others) - values
+        )
+    if marks := [space.optional(f"PreQC/{name}") for name in derivation.sources if f"PreQC/{name}" in space]:
         parts["PreQC"] = np.max(marks, axis=0)
     return parts
 
@@ -219,8 +230,8 @@ def _relative_humidity_unit(space: ObsSpace, key: str) -> str:
         )
     if declared:
         return declared
-    is_per_cent = large >= _MANY * total
-    if _FEW * total < large < total / 2 and space.geometry.comm.is_root:
+    is_per_cent = large >= _SHARE_FOR_PER_CENT * total
+    if _SHARE_OF_OUTLIERS * total < large < total / 2 and space.geometry.comm.is_root:
         log.warning(
             f"{space.source}: {key} declares no unit, and as fractions {evidence}. They are taken to be "
             f"{'per cents' if is_per_cent else 'fractions'}. To be sure, give it the unit 'percent' or '1'."

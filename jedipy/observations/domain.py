@@ -14,12 +14,13 @@ OffDomain = Mapping[Flag, np.ndarray]
 
 
 def off_domain(space: ObsSpace) -> OffDomain:
-    """Empty on a global mesh. Collective.
+    """The locations outside a regional mesh, and those in its boundary zone. Empty on a global mesh. Collective.
 
     A location is in the boundary zone if closed cells have most of the weight in its triangle, which is how
     GeoVaLs/observable_domain_mask is interpolated too.
     """
-    geometry, locations = space.geometry, space.locations
+    geometry = space.geometry
+    locations = space.locations
     if not (geometry.is_regional or geometry.closed_rings):
         return {}
     has_position = np.isfinite(space.optional(LATITUDE) + space.optional(LONGITUDE))

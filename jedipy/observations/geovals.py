@@ -47,11 +47,12 @@ class GeoVaLs:
     As in JEDI, a derived field is computed on the mesh first and interpolated afterwards.
 
     With a `trajectory`, the states through the window, `state` is the one at the analysis time. The cells of
-    its time slots are then numbered one slot after another, in the terms too.
+    its time slots are then numbered one slot after another, in the Jacobians too.
     """
 
     def __init__(self, state: State, trajectory: Sequence[State] = ()) -> None:
-        self.state, self.trajectory = state, tuple(trajectory) or (state,)
+        self.state = state
+        self.trajectory = tuple(trajectory) or (state,)
         self._fields: dict[str, np.ndarray] = {}
         #: For an operator to keep what it found at this state, from H(x) until the linearization.
         self.remembered: dict[Hashable, Any] = {}
@@ -65,7 +66,8 @@ class GeoVaLs:
 
     def columns(self, locations: Locations, variable: str) -> np.ndarray:
         """(location, level), ground first, or (location,) for a surface field. NaN outside the mesh."""
-        field, (cells, weights) = self._on_mesh(variable), self._around(locations)
+        field = self._on_mesh(variable)
+        cells, weights = self._around(locations)
         weights = np.where(locations.inside[:, None], weights, np.nan)
         columns = np.zeros((len(locations), field.shape[1]))
         for corner in range(cells.shape[1]):
@@ -81,7 +83,8 @@ class GeoVaLs:
 
     def bracket(self, locations: Locations, coordinate: str, targets: np.ndarray, method: Method) -> LevelWeights:
         """The two levels around each target value of `coordinate`. Beyond the column, its end level."""
-        lower, fraction = np.zeros(len(locations), np.int32), np.full(len(locations), np.nan)
+        lower = np.zeros(len(locations), np.int32)
+        fraction = np.full(len(locations), np.nan)
         over_rows(
             bracket_columns,
             len(locations),
@@ -113,15 +116,15 @@ class GeoVaLs:
         wanted = np.flatnonzero(rows >= 0)
         cells, horizontal = self._around(locations)
         weights = horizontal[wanted, :, None] * where.weights[wanted, None, :]  # (location, corner, level)
-        counts = weights != 0
+        is_entry = weights != 0
 
         def of_entries(index: np.ndarray) -> np.ndarray:
-            return np.broadcast_to(index, counts.shape)[counts]
+            return np.broadcast_to(index, is_entry.shape)[is_entry]
 
         rows = of_entries(rows[wanted, None, None])
         cells = of_entries(cells[wanted, :, None])
         levels = of_entries(where.levels[wanted, None, :])
-        weights = weights[counts]
+        weights = weights[is_entry]
         slopes = model_fields.slopes(
             self.state, variable, lambda name, shift: self._on_mesh(name)[cells, levels + shift].astype(float)
         )
@@ -194,7 +197,7 @@ class GeoVaLs:
         return [ColumnJacobians(rows, interpolation, direct), *parts] if direct else parts
 
     def interpolation(self, locations: Locations) -> csr_array:
-        """(location, own + halo cell)."""
+        """The matrix (location, own + halo cell) of the interpolation in the horizontal and in time."""
         cells, weights = self._around(locations)
         width = len(self.trajectory) * len(self.state.geometry.cells.ids)
         return sparse_rows(np.where(weights != 0, cells, -1), weights, width)
@@ -203,27 +206,34 @@ class GeoVaLs:
         """Cells and weights (location, corner): of the triangle, in one time slot or in two."""
         if len(self.trajectory) == 1:
             return locations.cells, locations.weights
-        times = np.array([state.date.timestamp() for state in self.trajectory if state.date])
-        slots, shares = [np.full(len(locations), self.trajectory.index(self.state))], [np.ones(len(locations))]
-        if isinstance(locations, TimedLocations):
-            seconds = np.where(np.isnan(locations.seconds), times[slots[0]], locations.seconds)
-            if locations.linear:
-                position = np.interp(seconds, times, range(len(times)))
-                earlier = np.minimum(np.floor(position), len(times) - 2)
-                slots, shares = [earlier, earlier + 1], [1 - (position - earlier), position - earlier]
-            else:
-                halfway = (times[:-1] + times[1:]) / 2
-                slots = [np.searchsorted(halfway, seconds, "right" if locations.halfway_is_later else "left")]
-        step = np.where(locations.inside, len(self.state.geometry.cells.ids), 0)
+        slots, shares = self._time_slots(locations)
+        cells_per_slot = np.where(locations.inside, len(self.state.geometry.cells.ids), 0)
         return (
-            np.hstack([locations.cells + (step * slot).astype(np.int32)[:, None] for slot in slots]),
+            np.hstack([locations.cells + (cells_per_slot * slot).astype(np.int32)[:, None] for slot in slots]),
             np.hstack([locations.weights * share[:, None] for share in shares]),
         )
 
+    def _time_slots(self, locations: Locations) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """One or two arrays (location,) of the time slots that the locations read, and as many of their weights."""
+        analysis_slot = self.trajectory.index(self.state)
+        whole = np.ones(len(locations))
+        if not isinstance(locations, TimedLocations):
+            return [np.full(len(locations), analysis_slot)], [whole]
+        times = np.array([state.date.timestamp() for state in self.trajectory if state.date])
+        seconds = np.where(np.isnan(locations.seconds), times[analysis_slot], locations.seconds)
+        if not locations.linear:
+            halfway = (times[:-1] + times[1:]) / 2
+            return [np.searchsorted(halfway, seconds, "right" if locations.halfway_is_later else "left")], [whole]
+        position = np.interp(seconds, times, range(len(times)))
+        earlier = np.minimum(np.floor(position), len(times) - 2)
+        share_of_later = position - earlier
+        return [earlier, earlier + 1], [1 - share_of_later, share_of_later]
+
     def _on_mesh(self, variable: str) -> np.ndarray:
-        """(own + halo cell, level), slot after slot."""
+        """The field (own + halo cell, level), one time slot after another. It is derived once and then kept."""
         if variable not in self._fields:
-            halo, fields = self.state.geometry.halo, (model_fields.derive(state, variable) for state in self.trajectory)
+            halo = self.state.geometry.halo
+            fields = (model_fields.derive(state, variable) for state in self.trajectory)
             slots = [halo.apply(np.ascontiguousarray(field).reshape(len(field), -1)) for field in fields]
             self._fields[variable] = np.concatenate(slots) if len(slots) > 1 else slots[0]
         return self._fields[variable]

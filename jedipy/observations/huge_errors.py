@@ -31,7 +31,7 @@ _MANY = 0.1
 
 
 def report_huge_errors(evaluation: Evaluation) -> None:
-    """Count them among the values in use, for each variable or channel. Collective."""
+    """Log how many values in use have such an error, for each variable or channel. Collective."""
     space = evaluation.space
     errors = evaluation.errors
     used = evaluation.used

@@ -111,7 +111,7 @@ def stored_field_for(field: str) -> str | None:
 
 
 def derive(state: State, field: str) -> np.ndarray:
-    """(cell, level), or (cell,) at the surface."""
+    """The field on this rank's cells, as stored or computed from the state: (cell, level), or (cell,)."""
     geometry = state.geometry
     if field in state:
         return state[field]
@@ -156,7 +156,8 @@ def slopes(state: State, field: str, at: Callable[[str, int], np.ndarray]) -> di
     if field == v.POTENTIAL_TEMPERATURE:
         return {v.TEMPERATURE: 1 / thermodynamics.exner(at(v.PRESSURE, 0))}
     if field == v.DRY_DENSITY:  # p / (T (Rd + Rv r)), where the mixing ratio r is q / (1 - q)
-        density, humidity = at(field, 0), at(v.HUMIDITY, 0)
+        density = at(field, 0)
+        humidity = at(v.HUMIDITY, 0)
         gas_constant = model_constants.R_DRY + model_constants.R_VAPOUR * humidity / (1 - humidity)
         by_mixing_ratio = -density * model_constants.R_VAPOUR / gas_constant
         return {v.TEMPERATURE: -density / at(v.TEMPERATURE, 0), v.HUMIDITY: by_mixing_ratio / (1 - humidity) ** 2}
@@ -172,15 +173,17 @@ def _interface_pressure(state: State) -> np.ndarray:
     result = np.empty(state.geometry.interface_height.shape)
     result[:, 0] = state[v.SURFACE_PRESSURE]
     for cells in (slice(start, start + _BATCH) for start in range(0, len(result), _BATCH)):
-        faces, log_p = state.geometry.interface_height[cells], np.log(state[v.PRESSURE][cells])
-        upper = (faces[:, 1:-1] - faces[:, :-2]) / (faces[:, 2:] - faces[:, :-2])
-        result[cells, 1:-1] = np.exp(upper * log_p[:, 1:] + (1 - upper) * log_p[:, :-1])
-        beyond = (faces[:, -1] - faces[:, -2]) / (faces[:, -1] - faces[:, -3])
+        z = state.geometry.interface_height[cells]
+        log_p = np.log(state[v.PRESSURE][cells])
+        weight_above = (z[:, 1:-1] - z[:, :-2]) / (z[:, 2:] - z[:, :-2])
+        result[cells, 1:-1] = np.exp(weight_above * log_p[:, 1:] + (1 - weight_above) * log_p[:, :-1])
+        beyond = (z[:, -1] - z[:, -2]) / (z[:, -1] - z[:, -3])
         result[cells, -1] = np.exp(log_p[:, -1] + beyond * (log_p[:, -1] - log_p[:, -2]))
     return result
 
 
 def _air_in_layer(interface_pressure: np.ndarray) -> np.ndarray:
+    """(cell, level) kg m⁻²."""
     return -np.diff(interface_pressure, axis=1) / model_constants.GRAVITY
 
 
@@ -193,6 +196,7 @@ def _fractions(state: State) -> dict[str, np.ndarray]:
 
 
 def _wind_reduction(state: State) -> np.ndarray:
+    """(cell,) the wind speed at 10 m over that on the lowest level, or 1 where either is calm."""
     at_10m = np.hypot(derive(state, surface.EASTWARD_WIND_10M), derive(state, surface.NORTHWARD_WIND_10M))
     lowest = np.hypot(state[v.EASTWARD_WIND][:, 0], state[v.NORTHWARD_WIND][:, 0])
     return np.divide(at_10m, lowest, out=np.ones(len(lowest)), where=(at_10m > 0) & (lowest > 0))

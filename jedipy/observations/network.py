@@ -15,13 +15,12 @@ from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.operators.base import ObsOperator
 from jedipy.observations.operators.in_situ import Identity, VertInterp
 from jedipy.observations.operators.radiance import VIEW_ANGLE, ZENITH_ANGLE, Microwave
-from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE, ObsSpace
+from jedipy.observations.space import DATE_TIME, ELEVATION, LATITUDE, LONGITUDE, PRESSURE, ObsSpace
 from jedipy.radiative_transfer.transfer import get_sensor
 
 #: How dense the stations are at some points (n, 3), in any unit.
 Density = Callable[[np.ndarray], np.ndarray]
 
-_PRESSURE = "MetaData/pressure"
 _MANDATORY_LEVELS = 100.0 * np.array([925, 850, 700, 500, 400, 300, 250, 200, 150, 100, 70, 50])
 _DRIEST_SONDE_LEVEL = 30000.0  # Pa: sonde humidity is not trusted higher up
 _SMALLEST_HUMIDITY_ERROR = 1e-4
@@ -48,11 +47,15 @@ class Network:
 
 NETWORKS = {
     "sondes": Network(
-        {"airTemperature": 1.0, **_WIND, "specificHumidity": 0.15}, _MANDATORY_LEVELS, True, 4.0, fixed=True
+        {"airTemperature": 1.0, **_WIND, "specificHumidity": 0.15},
+        _MANDATORY_LEVELS,
+        profile=True,
+        crowding=4.0,
+        fixed=True,
     ),
-    "aircraft": Network({"airTemperature": 1.0, **_WIND}, np.array([20000.0, 40000.0]), False, 8.0),
-    "satwind": Network(dict.fromkeys(_WIND, 3.0), np.array([20000.0, 90000.0]), False, 0.0),
-    "sfc": Network({"stationPressure": 100.0}, None, False, 4.0, fixed=True),
+    "aircraft": Network({"airTemperature": 1.0, **_WIND}, np.array([20000.0, 40000.0]), profile=False, crowding=8.0),
+    "satwind": Network(dict.fromkeys(_WIND, 3.0), np.array([20000.0, 90000.0]), profile=False, crowding=0.0),
+    "sfc": Network({"stationPressure": 100.0}, None, profile=False, crowding=4.0, fixed=True),
 }
 
 
@@ -70,7 +73,8 @@ def observe(
     `density` replaces the network's own. The result depends on the seed, not on the number of ranks.
     In a series of times, each has its own `seed`, and `series_seed` places the stations of a fixed network.
     """
-    network, geometry = NETWORKS[name], state.geometry
+    network = NETWORKS[name]
+    geometry = state.geometry
     rng = placing = np.random.default_rng([seed, list(NETWORKS).index(name)])
     if network.fixed and series_seed is not None:
         placing = np.random.default_rng([series_seed, list(NETWORKS).index(name)])
@@ -78,26 +82,27 @@ def observe(
     columns = {LATITUDE: latitude, LONGITUDE: longitude}
     if network.pressures is not None and network.profile:
         columns = {key: np.repeat(values, len(network.pressures)) for key, values in columns.items()}
-        columns[_PRESSURE] = np.tile(network.pressures, stations)
+        columns[PRESSURE] = np.tile(network.pressures, stations)
     elif network.pressures is not None:
         lowest, highest = network.pressures
-        columns[_PRESSURE] = np.round(rng.uniform(lowest, highest, stations), -1)
+        columns[PRESSURE] = np.round(rng.uniform(lowest, highest, stations), -1)
     blank = {f"ObsValue/{variable}": np.nan for variable in network.errors}
     space = ObsSpace.from_arrays(name, geometry, {**columns, **blank})
 
-    model, locations = GeoVaLs(state), space.locations
+    model = GeoVaLs(state)
+    locations = space.locations
     operator = Identity() if network.pressures is None else VertInterp()
     values = operator.simulate(state, space)
     errors = np.tile(list(network.errors.values()), (len(space), 1))
     extra = {}
     if network.pressures is None:
-        extra["MetaData/stationElevation"] = model.at(locations, v.SURFACE_HEIGHT)
+        extra[ELEVATION] = model.at(locations, v.SURFACE_HEIGHT)
     else:
-        values[space[_PRESSURE] > model.at(locations, v.SURFACE_PRESSURE)] = np.nan  # under the ground
+        values[space[PRESSURE] > model.at(locations, v.SURFACE_PRESSURE)] = np.nan  # under the ground
     if "specificHumidity" in space.variables:
         index = space.variables.index("specificHumidity")
         errors[:, index] = np.fmax(errors[:, index] * values[:, index], _SMALLEST_HUMIDITY_ERROR)
-        values[space[_PRESSURE] < _DRIEST_SONDE_LEVEL, index] = np.nan
+        values[space[PRESSURE] < _DRIEST_SONDE_LEVEL, index] = np.nan
     values += noise * errors * _white_noise(space, rng)
     return _with_values(space, state, values, errors, extra)
 
@@ -112,8 +117,10 @@ def observe_radiances(
     density: Density | None = None,
 ) -> ObsSpace:
     """As `observe`, at `count` random places with random views across the scan, by default in all channels."""
-    geometry, sensor = state.geometry, get_sensor(operator.sensor)
-    rng, channels = np.random.default_rng([seed, *operator.sensor.encode()]), channels or sensor.channel_numbers
+    geometry = state.geometry
+    sensor = get_sensor(operator.sensor)
+    channels = channels or sensor.channel_numbers
+    rng = np.random.default_rng([seed, *operator.sensor.encode()])
     latitude, longitude = _stations(geometry, count, density or (lambda points: np.ones(len(points))), rng)
     zenith = np.round(rng.uniform(-_WIDEST_ZENITH, _WIDEST_ZENITH, count), 2)
     view = (np.sign(zenith) * sensor.scan_angle(np.abs(zenith))).astype(np.float32)
@@ -134,7 +141,8 @@ def _with_values(
         DATE_TIME: np.full(len(space), state.date.timestamp() if state.date else np.nan),
     }
     for index, variable in enumerate(space.variables):
-        columns[f"ObsValue/{variable}"], columns[f"ObsError/{variable}"] = values[:, index], errors[:, index]
+        columns[f"ObsValue/{variable}"] = values[:, index]
+        columns[f"ObsError/{variable}"] = errors[:, index]
         columns[f"PreQC/{variable}"] = np.zeros(len(space))
     return replace(space, columns=columns)
 
@@ -152,10 +160,11 @@ def _white_noise(space: ObsSpace, rng: np.random.Generator) -> np.ndarray:
 
 def _stations(geometry: Geometry, count: int, density_at: Density, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
     """Latitudes and longitudes in degrees, rounded as a file stores them, and the same on every rank."""
-    comm, inner = geometry.comm, ~geometry.rim
-    density = inner * geometry.cells.area * density_at(geometry.points)
+    comm = geometry.comm
+    density = ~geometry.rim * geometry.cells.area * density_at(geometry.points)
     ids, density = (np.concatenate(comm.allgather(part)) for part in (geometry.cell_ids, density))
     density = density[np.argsort(ids)]
+    # Every rank draws the same cells, and scatters the stations within those that it owns.
     rows = geometry.halo.rows_of(rng.choice(len(density), size=count, p=density / density.sum()))
     mine = (rows >= 0) & (rows < geometry.cell_count)
     scatter = rng.uniform(-0.5, 0.5, (count, 3))[mine] * np.sqrt(geometry.cells.area[rows[mine], None]) / EARTH_RADIUS

@@ -21,14 +21,19 @@ from jedipy.observations.operators.composite import Composite
 from jedipy.observations.operators.in_situ import VertInterp
 from jedipy.observations.operators.refractivity import REFRACTIVITY, GnssroRefNCEP
 from jedipy.observations.operators.surface_pressure import SfcPCorrected
-from jedipy.observations.space import HEIGHT, LATITUDE, LONGITUDE, PRESSURE, ObsSpace
+from jedipy.observations.space import ELEVATION, HEIGHT, LATITUDE, LONGITUDE, PRESSURE, ObsSpace
 
 _SAMPLE = 4000
 # Fewer different values than this may be one bad station, or a mark for missing values.
 _SEVERAL = 5
-_SOME, _MOST, _NEARLY_ALL = 0.1, 0.5, 0.9
-_HIGHEST_HECTOPASCALS, _HIGHEST_KILOMETRES, _HIGHEST_PEAK_KILOMETRES = 1100.0, 120.0, 9.0
-_ELEVATION = "MetaData/stationElevation"
+# Shares of the sample.
+_SOME = 0.1
+_MOST = 0.5
+_NEARLY_ALL = 0.9
+# The largest pressure, height and station elevation that a file in the wrong unit would hold.
+_HIGHEST_HECTOPASCALS = 1100.0
+_HIGHEST_KILOMETRES = 120.0
+_HIGHEST_PEAK_KILOMETRES = 9.0
 
 
 class _WrongUnit(NamedTuple):
@@ -72,7 +77,8 @@ def _sample(space: ObsSpace, *keys: str) -> np.ndarray:
     space.refuse_if_unreadable(keys[0])
     if any(key not in space.columns or space.columns[key].dtype.kind == "U" for key in keys):
         return np.empty((len(keys), 0))
-    comm, columns = space.geometry.comm, [space.columns[key] for key in keys]
+    comm = space.geometry.comm
+    columns = [space.columns[key] for key in keys]
     rows = np.flatnonzero(np.logical_and.reduce([np.isfinite(column) for column in columns]))
     share = len(rows) / max(comm.sum(len(rows)), 1)
     rows = rows[some_rows(len(rows), int(np.ceil(_SAMPLE * share)))]
@@ -91,8 +97,8 @@ def _span(values: np.ndarray) -> str:
     return f"between {values.min():.4g} and {values.max():.4g}"
 
 
-def _evidence(key: str, values: np.ndarray, odd: np.ndarray) -> str:
-    return f"{100 * _share(odd):.0f} % of {key} is {_span(values[odd])}"
+def _evidence(key: str, values: np.ndarray, suspect: np.ndarray) -> str:
+    return f"{100 * _share(suspect):.0f} % of {key} is {_span(values[suspect])}"
 
 
 def _advice(wrong: str, right: str) -> str:
@@ -102,37 +108,46 @@ def _advice(wrong: str, right: str) -> str:
 
 
 def _values(space: ObsSpace) -> Iterator[Finding]:
+    """Observed values that look like degrees Celsius, g/kg or hPa."""
     sources = [name for variable in space.variables if variable in space.derived for name in source_names(variable)]
     # What is merely a source's copy is judged under the name that the file gives it.
     copies = [name for name in space.variables if _is_copy(space, name)]
     for name in (name for name in (*space.variables, *sources) if name in _WRONG_UNITS and name not in copies):
         if f"ObsValue/{name}" in space.unreadable:
             continue
-        unit, (values,) = _WRONG_UNITS[name], _sample(space, key := f"ObsValue/{name}")
-        odd = (values > unit.low) & (values < unit.high)
-        most, several = _share(odd) > _MOST, _are_several(values[odd])
-        if most or (several and _share(odd) >= _SOME):
+        key = f"ObsValue/{name}"
+        unit = _WRONG_UNITS[name]
+        (values,) = _sample(space, key)
+        suspect = (values > unit.low) & (values < unit.high)
+        most = _share(suspect) > _MOST
+        several = _are_several(values[suspect])
+        if most or (several and _share(suspect) >= _SOME):
             certain = most and several and (name in space.variables or name.removesuffix("At2M") in copies)
-            yield Finding(f"{_evidence(key, values, odd)}. {_advice(unit.wrong, unit.right)}", certain)
+            yield Finding(f"{_evidence(key, values, suspect)}. {_advice(unit.wrong, unit.right)}", certain)
 
 
 def _is_copy(space: ObsSpace, variable: str) -> bool:
     """Whether all its values are those of the same variable at 2 m. Collective."""
-    at_screen = f"ObsValue/{variable}At2M"
-    if variable not in space.derived or at_screen not in space.columns:
+    at_2m = f"ObsValue/{variable}At2M"
+    if variable not in space.derived or at_2m not in space.columns:
         return False
-    same = np.array_equal(space[f"ObsValue/{variable}"], space[at_screen].astype(np.float32), equal_nan=True)
+    same = np.array_equal(space[f"ObsValue/{variable}"], space[at_2m].astype(np.float32), equal_nan=True)
     return not space.geometry.comm.any(not same)
 
 
 def _coordinates(operator: ObsOperator, space: ObsSpace) -> Iterator[Finding]:
+    """A wrong unit in the vertical coordinate that the operator reads."""
     if isinstance(operator, Composite):
         for component, names in operator.components:
             yield from _coordinates(component, space.only(names))
     elif isinstance(operator, VertInterp):
-        measure = units.PRESSURE if operator.coordinate == "pressure" else units.LENGTH
-        yield from _unconverted(space, operator._column_in(space), measure)
-        yield from (_pressure if operator.coordinate == "pressure" else _height)(space, operator._column_in(space))
+        key = operator._column_in(space)
+        if operator.coordinate == "pressure":
+            yield from _unconverted(space, key, units.PRESSURE)
+            yield from _pressure(space, key)
+        else:
+            yield from _unconverted(space, key, units.LENGTH)
+            yield from _height(space, key)
         if operator.backup:  # it may place none of them
             yield from (Finding(text, False) for text, _ in _coordinates(operator.backup, space))
     elif isinstance(operator, GnssroRefNCEP):
@@ -149,18 +164,20 @@ def _unconverted(space: ObsSpace, key: str, measure: units.Measure) -> Iterator[
 
 
 def _pressure(space: ObsSpace, key: str) -> Iterator[Finding]:
-    """In Pa, such numbers lie above 28 km. Only another column can tell whether the observations do."""
+    """Pressures that look like hPa. As Pa they lie above 28 km, which only heights or humidities can rule out."""
     (pressure,) = _sample(space, key)
-    odd = (pressure > 0) & (pressure <= _HIGHEST_HECTOPASCALS)
-    if _share(odd) < _NEARLY_ALL:
+    suspect = (pressure > 0) & (pressure <= _HIGHEST_HECTOPASCALS)
+    if _share(suspect) < _NEARLY_ALL:
         return
-    evidence, advice = _evidence(key, pressure, odd), _advice("hPa", "Pa")
+    evidence = _evidence(key, pressure, suspect)
+    advice = _advice("hPa", "Pa")
     _, height = _sample(space, key, HEIGHT)
     if _share(height > 25_000) > _MOST:
         return
     _, humidity = _sample(space, key, "ObsValue/specificHumidity")
     # Smaller heights may be in km, and larger humidities in g/kg.
-    low, moist = (height > _HIGHEST_KILOMETRES) & (height < 20_000), (humidity > 5e-4) & (humidity < 0.05)
+    low = (height > _HIGHEST_KILOMETRES) & (height < 20_000)
+    moist = (humidity > 5e-4) & (humidity < 0.05)
     if _share(low) > _MOST and _are_several(height[low]):
         yield Finding(f"{evidence}, at heights {_span(height[low])} m. {advice}", True)
     elif _share(moist) > _SOME and _are_several(humidity[moist]) and humidity.max() < 0.05:
@@ -170,12 +187,13 @@ def _pressure(space: ObsSpace, key: str) -> Iterator[Finding]:
 
 
 def _height(space: ObsSpace, key: str) -> Iterator[Finding]:
-    """In m, such numbers lie at the ground, as those of masts and buoys do."""
+    """Heights that look like km. As metres they lie at sea level, which is right for masts and buoys."""
     (height,) = _sample(space, key)
-    odd = np.abs(height) < _HIGHEST_KILOMETRES
-    if _share(odd) < _NEARLY_ALL or not _are_several(height[odd]):
+    suspect = np.abs(height) < _HIGHEST_KILOMETRES
+    if _share(suspect) < _NEARLY_ALL or not _are_several(height[suspect]):
         return
-    evidence, advice = _evidence(key, height, odd), _advice("km", "m")
+    evidence = _evidence(key, height, suspect)
+    advice = _advice("km", "m")
     _, pressure = _sample(space, key, PRESSURE)
     _, refractivity = _sample(space, key, f"ObsValue/{REFRACTIVITY}")
     if _share(aloft := (pressure > _HIGHEST_HECTOPASCALS) & (pressure < 45_000)) > _SOME:
@@ -187,25 +205,34 @@ def _height(space: ObsSpace, key: str) -> Iterator[Finding]:
 
 
 def _elevation(space: ObsSpace) -> Iterator[Finding]:
-    """Only stations on high ground can tell. A warning, because those near the sea are still of use."""
-    elevation, pressure = _sample(space, _ELEVATION, "ObsValue/stationPressure")
-    odd = np.abs(elevation) < _HIGHEST_PEAK_KILOMETRES
-    high = odd & (pressure > 45_000) & (pressure < 90_000)
-    if _share(odd) >= _NEARLY_ALL and _are_several(elevation[high]):
-        evidence = f"{_evidence(_ELEVATION, elevation, odd)}, at pressures down to {pressure[high].min():.0f} Pa"
+    """Elevations that look like km, as the low pressures of stations on high ground show.
+
+    It is only a warning, because the stations near sea level are still of use.
+    """
+    elevation, pressure = _sample(space, ELEVATION, "ObsValue/stationPressure")
+    suspect = np.abs(elevation) < _HIGHEST_PEAK_KILOMETRES
+    high = suspect & (pressure > 45_000) & (pressure < 90_000)
+    if _share(suspect) >= _NEARLY_ALL and _are_several(elevation[high]):
+        evidence = f"{_evidence(ELEVATION, elevation, suspect)}, at pressures down to {pressure[high].min():.0f} Pa"
         yield Finding(f"{evidence}. {_advice('km', 'm')}", False)
 
 
 def _errors(observer: Observer, space: ObsSpace) -> Iterator[Finding]:
-    """Errors that no filter replaces. A few may belong to values that the filters reject, and then do no harm."""
-    assigning = [test for test in observer.filters if any(isinstance(action, AssignError) for action in test.actions)]
-    assigned = {observer.space.variables[i] for test in assigning for i in observer.space.indices(test.variables)}
+    """Errors of zero or less that no filter replaces.
+
+    A few may belong to values that the filters reject, and then do no harm.
+    """
+    assigning = [
+        check for check in observer.filters if any(isinstance(action, AssignError) for action in check.actions)
+    ]
+    assigned = {observer.space.variables[i] for check in assigning for i in observer.space.indices(check.variables)}
     counts: dict[str, np.ndarray] = {}
     for variable in space.variables:
         values, errors = (space.columns.get(f"{group}/{variable}") for group in ("ObsValue", "ObsError"))
         if variable in assigned or values is None or errors is None or "U" in (values.dtype.kind, errors.dtype.kind):
             continue
-        present, name = np.isfinite(values), split_channel(variable)[0]
+        present = np.isfinite(values)
+        name = split_channel(variable)[0]
         counts[name] = counts.get(name, 0) + np.array([np.count_nonzero(x) for x in (present & (errors <= 0), present)])
     for name, count in counts.items():
         bad, total = space.geometry.comm.sum(count)
@@ -216,18 +243,23 @@ def _errors(observer: Observer, space: ObsSpace) -> Iterator[Finding]:
 
 
 def _position(space: ObsSpace) -> Iterator[Finding]:
-    """Never certain: a network may lie off West Africa, along the Greenwich meridian or along the equator."""
+    """Latitudes and longitudes that look like radians.
+
+    That is never certain: a network may lie off West Africa, along the Greenwich meridian or along the equator.
+    """
     latitude, longitude = _sample(space, LATITUDE, LONGITUDE)
     if not (_are_several(latitude) and _are_several(longitude)):
         return
-    near_equator, near_greenwich = np.abs(latitude) <= np.pi / 2 + 1e-4, np.abs(longitude) <= 2 * np.pi + 1e-4
-    small_latitudes, small_longitudes = (_share(near) >= 0.99 for near in (near_equator, near_greenwich))
-    tall = np.ptp(latitude[near_equator] if small_latitudes else latitude)
-    wide = np.ptp(longitude[near_greenwich] if small_longitudes else longitude)
+    near_equator = np.abs(latitude) <= np.pi / 2 + 1e-4
+    near_greenwich = np.abs(longitude) <= 2 * np.pi + 1e-4
+    small_latitudes = _share(near_equator) >= 0.99
+    small_longitudes = _share(near_greenwich) >= 0.99
+    latitude_range = np.ptp(latitude[near_equator] if small_latitudes else latitude)
+    longitude_range = np.ptp(longitude[near_greenwich] if small_longitudes else longitude)
     if (
         (small_latitudes and small_longitudes)
-        or (small_longitudes and tall > max(4 * wide, 10))
-        or (small_latitudes and wide > max(4 * tall, 10))
+        or (small_longitudes and latitude_range > max(4 * longitude_range, 10))
+        or (small_latitudes and longitude_range > max(4 * latitude_range, 10))
     ):
         evidence = f"the latitudes are {_span(latitude)}, and the longitudes {_span(longitude)}."
         yield Finding(f"{evidence} {_advice('radians', 'degrees')}", False)

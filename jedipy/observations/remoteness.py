@@ -12,16 +12,16 @@ import numpy as np
 from jedipy.fields import variables as v
 from jedipy.observations.geovals import GeoVaLs, LevelWeights
 from jedipy.observations.model_fields import SURFACE_GEOPOTENTIAL_HEIGHT
-from jedipy.observations.space import HEIGHT, PRESSURE, ObsSpace
+from jedipy.observations.space import ELEVATION, HEIGHT, PRESSURE, ObsSpace
 
 log = logging.getLogger(__name__)
 
-ELEVATION = "MetaData/stationElevation"
-#: m: at the standard lapse rate, 3 K. Over so much, 5 K of doubt in the air's temperature are 1 hPa.
+#: In metres, the distances that earn a warning. Over this one, temperature changes by 3 K at the standard lapse rate,
+#: and an error of 5 K in the air's temperature changes a corrected pressure by 1 hPa.
 FAR = 500.0
-#: m: 1.3 K, about the error of a surface temperature. MPAS-Workflow rejects stations from here on.
+#: Over this one it changes by 1.3 K, about the error of a surface report. MPAS-Workflow rejects stations beyond it.
 OFF_THE_GROUND = 200.0
-#: m: 3 hPa, if the pressure is not corrected.
+#: Over this one, a pressure that is not corrected is wrong by 3 hPa.
 OFF_FOR_PRESSURE = 25.0
 #: What to do about stations that are not on the model's terrain.
 REJECT_STATIONS = (
@@ -35,7 +35,7 @@ _STATION_PRESSURE = "ObsValue/stationPressure"
 def warn_of_distance(space: ObsSpace, used: np.ndarray, distance: np.ndarray, limit: float, text: str) -> None:
     """Count the values `used` (location, variable) whose `distance` (location,) in metres is above the `limit`.
 
-    `text` goes on from "are more than so many metres".
+    `text` ends the sentence "... uses 3 of 80 airTemperature from 500 to 720 m".
     """
     comm = space.geometry.comm
     far = used & (distance > limit)[:, None]
@@ -51,19 +51,22 @@ def warn_of_distance(space: ObsSpace, used: np.ndarray, distance: np.ndarray, li
 @np.errstate(divide="ignore", invalid="ignore")
 def beyond_column(model: GeoVaLs, space: ObsSpace, coordinate: str, targets: np.ndarray) -> tuple[np.ndarray, ...]:
     """(location,) the metres below the ground, and those above the top, of these values of a vertical coordinate."""
-    locations, last = space.locations, space.geometry.level_count - 1
-    highest, beneath = (
-        model.at(locations, coordinate, LevelWeights.of_level(locations, level)) for level in (last, max(last - 1, 0))
-    )
+    locations = space.locations
+    last = space.geometry.level_count - 1
+    highest = model.at(locations, coordinate, LevelWeights.of_level(locations, last))
+    beneath = model.at(locations, coordinate, LevelWeights.of_level(locations, max(last - 1, 0)))
     if coordinate == v.PRESSURE:
         ground = model.at(locations, v.SURFACE_PRESSURE)
-        targets, ground, highest, beneath = (
-            -_SCALE_HEIGHT * np.log(np.maximum(pressure, 1e-9)) for pressure in (targets, ground, highest, beneath)
-        )
+        targets, ground, highest, beneath = map(_log_pressure_height, (targets, ground, highest, beneath))
     else:
         ground = model.at(locations, v.SURFACE_HEIGHT if coordinate == v.HEIGHT else SURFACE_GEOPOTENTIAL_HEIGHT)
-    top = highest + (highest - beneath) / 2
+    top = highest + (highest - beneath) / 2  # half a layer above the highest level
     return ground - targets, targets - top
+
+
+def _log_pressure_height(pressure: np.ndarray) -> np.ndarray:
+    """In metres, up to a constant."""
+    return -_SCALE_HEIGHT * np.log(np.maximum(pressure, 1e-9))
 
 
 def is_surface_report(space: ObsSpace) -> np.ndarray:
@@ -96,6 +99,6 @@ def off_lowest_level(model: GeoVaLs, space: ObsSpace) -> np.ndarray:
 
 
 def _numbers(space: ObsSpace, key: str) -> np.ndarray:
-    """A column that only a warning reads must not stop the run by being text."""
+    """(location,) a column, or NaN if it is text or unreadable: a warning must not stop the run."""
     is_text = key in space.columns and space.columns[key].dtype.kind == "U"
     return np.full(len(space), np.nan) if is_text or key in space.unreadable else space.optional(key)

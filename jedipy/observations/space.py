@@ -21,9 +21,13 @@ from jedipy.reprs import counted, listed, summary
 if TYPE_CHECKING:
     import pandas
 
-LATITUDE, LONGITUDE, DATE_TIME = "MetaData/latitude", "MetaData/longitude", "MetaData/dateTime"
-PRESSURE, HEIGHT = "MetaData/pressure", "MetaData/height"
-#: Before a group's name, for what a filter of JEDI's made of it.
+LATITUDE = "MetaData/latitude"
+LONGITUDE = "MetaData/longitude"
+DATE_TIME = "MetaData/dateTime"
+PRESSURE = "MetaData/pressure"
+HEIGHT = "MetaData/height"
+ELEVATION = "MetaData/stationElevation"
+#: JEDI's filters write their results to a group with this prefix, such as DerivedObsValue.
 DERIVED = "Derived"
 
 # Degrees. Some files count on past 360, but no track goes twice around; numbers beyond are marks such as -999.
@@ -104,7 +108,7 @@ class ObsSpace:
         return len(self.locations)
 
     def __contains__(self, key: str) -> bool:
-        """A source without locations lacks nothing."""
+        """True for every key if the source has no locations at all, so that an empty file passes all checks."""
         return key in self.columns or key in self.unreadable or not self.source_count
 
     def __getitem__(self, key: str) -> np.ndarray:
@@ -112,12 +116,13 @@ class ObsSpace:
         return self.columns.get(key, np.empty(0))
 
     def refuse_if_unreadable(self, key: str) -> None:
-        """A variable in an unknown unit, or of a shape that is no column, is a fault only for those who use it."""
+        """Raise `InputError` if the column has an unknown unit or shape. Reading a file leaves that until its use."""
         for name in (key, split_channel(key)[0]):
             if name in self.unreadable:
                 raise InputError(self.unreadable[name])
 
     def require(self, key: str) -> None:
+        """Raise `InputError`, with a hint, unless the column is there and can be read."""
         self.refuse_if_unreadable(key)
         if key not in self:
             channel = split_channel(key)[1]
@@ -150,6 +155,7 @@ class ObsSpace:
 
     @property
     def values(self) -> np.ndarray:
+        """y, (location, variable)."""
         return self.group("ObsValue")
 
     @property
@@ -167,7 +173,7 @@ class ObsSpace:
         return self.columns[key].astype(float)
 
     def group(self, group: str) -> np.ndarray:
-        """(location, variable)."""
+        """(location, variable) one of IODA's groups, such as "ObsValue", with NaN where it lacks a variable."""
         table = np.empty((len(self), len(self.variables)))
         for index, variable in enumerate(self.variables):
             table[:, index] = self.optional(f"{group}/{variable}")
@@ -212,7 +218,9 @@ class TimedLocations(Locations):
 
     seconds: np.ndarray  # (location,) since 1970
     linear: bool
-    halfway_is_later: bool  # as in JEDI, each slot includes the same one of its bounds as the window does
+    #: Whether a time exactly between two slots goes to the later one. As in JEDI, a slot includes its beginning if
+    #: the window does.
+    halfway_is_later: bool
 
 
 def with_times(space: ObsSpace, linear: bool, halfway_is_later: bool = False) -> ObsSpace:
@@ -224,6 +232,7 @@ def with_times(space: ObsSpace, linear: bool, halfway_is_later: bool = False) ->
 
 
 def some_locations(locations: Locations, index: np.ndarray) -> Locations:
+    """Those that `index` picks, with their times if they have any."""
     arrays = {name: values[index] for name, values in vars(locations).items() if isinstance(values, np.ndarray)}
     return replace(locations, **arrays)
 

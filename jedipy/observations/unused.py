@@ -16,18 +16,22 @@ log = logging.getLogger(__name__)
 
 def warn_of_unused(evaluation: Evaluation) -> None:
     """One warning for the observer if nothing passed, or else one for each variable of which nothing did."""
-    space, comm = evaluation.space, evaluation.space.geometry.comm
-    counts = comm.sum(np.array([evaluation.passed.sum(axis=0), (evaluation.flags == Flag.NOT_SIMULATED).sum(axis=0)]))
-    unused = np.flatnonzero(~counts.any(axis=0))
+    space = evaluation.space
+    comm = space.geometry.comm
+    passed = comm.sum(evaluation.passed.sum(axis=0))
+    not_simulated = comm.sum((evaluation.flags == Flag.NOT_SIMULATED).sum(axis=0))
+    unused = np.flatnonzero((passed == 0) & (not_simulated == 0))
     if evaluation.monitoring_only or not len(unused):
         return
-    causes = {
-        label: comm.sum(where[:, unused].sum(axis=0)) for label, where in _causes(evaluation) if comm.any(where.any())
-    }
-    causes = {reason: np.full(len(unused), count) for reason, count in space.left_out.items()} | causes
-    subjects = {_described(space.variables[index]): [place] for place, index in enumerate(unused)}
-    if len(unused) > 1 and not counts[0].any():
+    # For each cause, how many values of each unused variable it removed.
+    causes = {reason: np.full(len(unused), count) for reason, count in space.left_out.items()}
+    for label, where in _causes(evaluation):
+        if comm.any(where.any()):
+            causes[label] = comm.sum(where[:, unused].sum(axis=0))
+    if len(unused) > 1 and not passed.any():
         subjects = {"value": list(range(len(unused)))}
+    else:
+        subjects = {_described(space.variables[index]): [place] for place, index in enumerate(unused)}
     for subject, places in subjects.items():
         totals = {label: count[places].sum() for label, count in causes.items()}
         why = ", ".join(f"{total} {label}" for label, total in totals.items() if total)
@@ -37,7 +41,8 @@ def warn_of_unused(evaluation: Evaluation) -> None:
 
 def _causes(evaluation: Evaluation) -> list[tuple[str, np.ndarray]]:
     """Words for each cause, and the values (location, variable) that it flagged."""
-    missing, absent = evaluation.flags == Flag.MISSING, np.isnan(evaluation.space.values)
+    missing = evaluation.flags == Flag.MISSING  # the value or its error
+    absent = np.isnan(evaluation.space.values)
     off_domain = evaluation.flagged_off_domain()
     return [
         *((domain_reason(flag), where) for flag, where in off_domain.items()),

@@ -8,35 +8,35 @@ from jedipy.geometry.geometry import Geometry
 
 
 @dataclass(frozen=True)
-class Quantity:
+class PlottedField:
     name: str
     unit: str
     factor: float = 1.0  # from the SI unit to `unit`
 
 
 _QUANTITIES = {
-    v.TEMPERATURE: Quantity("Temperature", "K"),
-    v.HUMIDITY: Quantity("Specific humidity", "g/kg", 1000),
-    v.EASTWARD_WIND: Quantity("Eastward wind", "m/s"),
-    v.NORTHWARD_WIND: Quantity("Northward wind", "m/s"),
-    v.UPWARD_WIND: Quantity("Upward wind", "m/s"),
-    v.SURFACE_PRESSURE: Quantity("Surface pressure", "hPa", 0.01),
-    v.STREAM_FUNCTION: Quantity("Stream function", "km²/s", 1e-6),
-    v.VELOCITY_POTENTIAL: Quantity("Velocity potential", "km²/s", 1e-6),
-    v.PSEUDO_RELATIVE_HUMIDITY: Quantity("Pseudo relative humidity", "%", 100),
-    v.VORTICITY: Quantity("Vorticity", "10⁻⁵/s", 1e5),
-    v.DIVERGENCE: Quantity("Divergence", "10⁻⁵/s", 1e5),
-    "qc": Quantity("Cloud water", "g/kg", 1000),
-    "qi": Quantity("Cloud ice", "g/kg", 1000),
-    "qr": Quantity("Rain", "g/kg", 1000),
-    "qs": Quantity("Snow", "g/kg", 1000),
-    "qg": Quantity("Graupel", "g/kg", 1000),
+    v.TEMPERATURE: PlottedField("Temperature", "K"),
+    v.HUMIDITY: PlottedField("Specific humidity", "g/kg", 1000),
+    v.EASTWARD_WIND: PlottedField("Eastward wind", "m/s"),
+    v.NORTHWARD_WIND: PlottedField("Northward wind", "m/s"),
+    v.UPWARD_WIND: PlottedField("Upward wind", "m/s"),
+    v.SURFACE_PRESSURE: PlottedField("Surface pressure", "hPa", 0.01),
+    v.STREAM_FUNCTION: PlottedField("Stream function", "km²/s", 1e-6),
+    v.VELOCITY_POTENTIAL: PlottedField("Velocity potential", "km²/s", 1e-6),
+    v.PSEUDO_RELATIVE_HUMIDITY: PlottedField("Pseudo relative humidity", "%", 100),
+    v.VORTICITY: PlottedField("Vorticity", "10⁻⁵/s", 1e5),
+    v.DIVERGENCE: PlottedField("Divergence", "10⁻⁵/s", 1e5),
+    "qc": PlottedField("Cloud water", "g/kg", 1000),
+    "qi": PlottedField("Cloud ice", "g/kg", 1000),
+    "qr": PlottedField("Rain", "g/kg", 1000),
+    "qs": PlottedField("Snow", "g/kg", 1000),
+    "qg": PlottedField("Graupel", "g/kg", 1000),
 }
 
 
-def quantity(variable: str, unit: str = "the file's unit") -> Quantity:
+def quantity(variable: str, unit: str = "the file's unit") -> PlottedField:
     """`unit` serves for a variable that is not known here. A $ in it stays a letter."""
-    return _QUANTITIES.get(variable, Quantity(variable, unit.replace("$", r"\$")))
+    return _QUANTITIES.get(variable, PlottedField(variable, unit.replace("$", r"\$")))
 
 
 def level_name(geometry: Geometry, level: int) -> str:

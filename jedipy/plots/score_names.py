@@ -1,28 +1,28 @@
 """The words and units in which scores are shown."""
 
 from jedipy.fields import variables as v
-from jedipy.plots.quantities import Quantity, quantity
+from jedipy.plots.quantities import PlottedField, quantity
 from jedipy.verification.areas import HEIGHT_500
 
 REGION_NAMES = {"global": "global", "north": "north of 30°N", "tropics": "30°S to 30°N", "south": "south of 30°S"}
 
 _QUANTITIES = {
     **{name: quantity(name) for name in v.STANDARD_VARIABLES},
-    HEIGHT_500: Quantity("500 hPa height", "m"),
+    HEIGHT_500: PlottedField("500 hPa height", "m"),
     "airTemperature": quantity(v.TEMPERATURE),
     "specificHumidity": quantity(v.HUMIDITY),
     "windEastward": quantity(v.EASTWARD_WIND),
     "windNorthward": quantity(v.NORTHWARD_WIND),
-    "stationPressure": Quantity("Station pressure", "hPa", 0.01),
-    "virtualTemperature": Quantity("Virtual temperature", "K"),
-    "brightnessTemperature": Quantity("Brightness temperature", "K"),
-    "atmosphericRefractivity": Quantity("Refractivity", "N"),
+    "stationPressure": PlottedField("Station pressure", "hPa", 0.01),
+    "virtualTemperature": PlottedField("Virtual temperature", "K"),
+    "brightnessTemperature": PlottedField("Brightness temperature", "K"),
+    "atmosphericRefractivity": PlottedField("Refractivity", "N"),
 }
 
 
-def shown(variable: str) -> Quantity:
+def shown(variable: str) -> PlottedField:
     """For a variable of the model or of the observations. One that is not known keeps its name, and has no unit."""
-    return _QUANTITIES.get(variable, Quantity(variable, ""))
+    return _QUANTITIES.get(variable, PlottedField(variable, ""))
 
 
 def shortened(name: str, letters: int) -> str:

@@ -17,7 +17,7 @@ _COLUMNS = 301  # an odd number, so that one stands at the centre of the map
 
 
 @dataclass(frozen=True)
-class Section:
+class CrossSection:
     """Heights and values are NaN outside the mesh, and empty on ranks other than the root."""
 
     distance: np.ndarray  # (column,) km from the centre of the map
@@ -25,7 +25,7 @@ class Section:
     values: np.ndarray  # (column, level)
 
     @classmethod
-    def gather(cls, geometry: Geometry, view: View, field: np.ndarray, factor: float = 1.0) -> Section:
+    def gather(cls, geometry: Geometry, view: View, field: np.ndarray, factor: float = 1.0) -> CrossSection:
         """The section of `field` (cell, level), times `factor`. Collective."""
         distance = np.linspace(-view.half_width, view.half_width, _COLUMNS)
         sampler = Sampler(geometry, view.projection.unproject(distance, np.zeros_like(distance)))
@@ -38,7 +38,7 @@ class Section:
         return (self.interface_height[:, :-1] + self.interface_height[:, 1:]) / 2
 
 
-def draw_section(axes: Axes, section: Section, scale: ColourScale) -> None:
+def draw_section(axes: Axes, section: CrossSection, scale: ColourScale) -> None:
     axes.set(facecolor=NO_DATA, xlim=section.distance[[0, -1]], ylabel="Height (km)")
     axes.tick_params(labelsize=8)
     inside = np.isfinite(section.interface_height[:, 0])

@@ -23,7 +23,7 @@ from jedipy.plots.maps import draw_map, draw_wind, mark, write_note
 from jedipy.plots.page import new_figure
 from jedipy.plots.quantities import check_level, level_name, quantity
 from jedipy.plots.sampler import Sampler
-from jedipy.plots.section import Section, draw_section
+from jedipy.plots.section import CrossSection, draw_section
 from jedipy.plots.slices import cartesian_wind, largest_magnitude, level_slice
 from jedipy.plots.view import View
 from jedipy.plots.zoom import levels_around, view_around
@@ -42,7 +42,7 @@ class _Response:
     maps: dict[tuple[str, int], np.ndarray]  # by variable and level; surface pressure is on level 0
     peaks: dict[str, float]  # each variable's largest magnitude
     winds: dict[int, np.ndarray]
-    sections: dict[str, Section]  # at most one
+    sections: dict[str, CrossSection]  # at most one
 
     def scale(self, variable: str) -> ColourScale:
         return ColourScale.covering(self.peaks[variable])
@@ -113,7 +113,7 @@ def _gather(increment: Increment, latitude: float, longitude: float, level: int,
         arrows = Sampler(geometry, view.pixels(_ARROW_ROWS))
         winds = {k: arrows.gather(cartesian_wind(increment, k)) for k in levels}
     cut = [name for name in (observed, TEMPERATURE, *columns) if name in columns][:1]
-    sections = {name: Section.gather(geometry, view, increment[name], quantity(name).factor) for name in cut}
+    sections = {name: CrossSection.gather(geometry, view, increment[name], quantity(name).factor) for name in cut}
 
     peaks = {name: comm.max(largest_magnitude(magnitude)) for name, magnitude in magnitudes.items()}
     for name, section in sections.items():

@@ -15,7 +15,7 @@ _PRESSURE_500 = 50_000.0
 _FLAT = 1e-3  # m: an anomaly that varies less is rounding, and has no pattern to correlate
 
 
-class Moment(IntEnum):
+class ErrorMoment(IntEnum):
     ERROR = 0
     ERROR_SQUARED = 1
     ENSEMBLE_VARIANCE = 2
@@ -41,7 +41,7 @@ class Areas:
         """From one or both of two fields. The bins are the regions for all levels together, then for each level."""
         fields = (error, None if error is None else error**2, None if spread is None else spread**2)
         known = {moment: self._by_level(field) for moment, field in enumerate(fields) if field is not None}
-        sums = np.zeros((2, len(Moment), next(iter(known.values())).size))
+        sums = np.zeros((2, len(ErrorMoment), next(iter(known.values())).size))
         for moment, totals in known.items():
             sums[:, moment] = np.tile(self._area, len(totals)), totals.ravel()
         return sums

@@ -12,7 +12,7 @@ from scipy.sparse import csc_array
 from jedipy.verification.bins import BINS, HORIZONTAL_BINS, bins_of
 
 
-class Moment(IntEnum):
+class DepartureMoment(IntEnum):
     OMB = 0
     OMB_SQUARED = 1
     OMA = 2

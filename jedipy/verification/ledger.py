@@ -25,17 +25,17 @@ class Observed(NamedTuple):
     of_ensemble: bool  # from the ensemble filter's feedback
 
 
-class Stage(NamedTuple):
+class StateKind(NamedTuple):
     state: str
     lead_hours: int | None  # 0 for an analysis, None for a background
 
 
 class Modelled(NamedTuple):
-    stage: Stage
+    stage: StateKind
     variable: str
 
 
-class Step(NamedTuple):
+class LeadInterval(NamedTuple):
     """Between two outputs of a forecast."""
 
     from_hours: int
@@ -48,8 +48,8 @@ class Ledgers:
 
     departures: Ledger[Observed] = field(default_factory=lambda: defaultdict(dict))
     errors: Ledger[Modelled] = field(default_factory=lambda: defaultdict(dict))
-    correlations: Ledger[Stage] = field(default_factory=lambda: defaultdict(dict))
-    tendencies: Ledger[Step] = field(default_factory=lambda: defaultdict(dict))
+    correlations: Ledger[StateKind] = field(default_factory=lambda: defaultdict(dict))
+    tendencies: Ledger[LeadInterval] = field(default_factory=lambda: defaultdict(dict))
 
 
 def means(sums: np.ndarray) -> np.ndarray:

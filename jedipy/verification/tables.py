@@ -15,12 +15,12 @@ from jedipy.verification.bootstrap import half_width
 from jedipy.verification.changes import Change, rms_change
 from jedipy.verification.ledger import (
     Key,
+    LeadInterval,
     Ledger,
     Ledgers,
     Modelled,
     Observed,
-    Stage,
-    Step,
+    StateKind,
     means,
     on_common_dates,
     paired,
@@ -89,8 +89,8 @@ def tabulate(experiments: Mapping[str, Ledgers], level_heights: Sequence[float],
     _add_means(tables, errors, modelled, _error_scores, len(REGIONS))
     _add_means(tables, correlations, _regional, _mean_as("anomaly_correlation"), len(REGIONS))
     _add_means(tables, tendencies, _regional, _mean_as("pressure_tendency"), len(REGIONS))
-    tables["departure_changes"] = _changes(observed, departures.Moment.OMB_SQUARED, _observed, seed)
-    tables["error_changes"] = _changes(errors, areas.Moment.ERROR_SQUARED, modelled, seed)
+    tables["departure_changes"] = _changes(observed, departures.DepartureMoment.OMB_SQUARED, _observed, seed)
+    tables["error_changes"] = _changes(errors, areas.ErrorMoment.ERROR_SQUARED, modelled, seed)
     tables["anomaly_correlation_changes"] = list(_correlation_changes(correlations, seed))
     return Scores(tuple(experiments), tables)
 
@@ -128,7 +128,7 @@ def _observed(key: Observed, index: int) -> Row:
     return key._asdict() | BINS[index]._asdict()
 
 
-def _regional(key: Stage | Step, index: int) -> Row:
+def _regional(key: StateKind | LeadInterval, index: int) -> Row:
     return key._asdict() | {"region": REGIONS[index]}
 
 
@@ -173,7 +173,7 @@ def _changes(
     ]
 
 
-def _correlation_changes(ledgers: Mapping[str, Ledger[Stage]], seed: int) -> Iterator[Row]:
+def _correlation_changes(ledgers: Mapping[str, Ledger[StateKind]], seed: int) -> Iterator[Row]:
     for name, key, index, control, own in paired(ledgers, 0):
         series = own[1] - control[1]
         mean, width = float(series.mean()), half_width(series, seed)

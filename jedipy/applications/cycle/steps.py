@@ -24,7 +24,7 @@ from jedipy.assembly.plans.variational import plan_variational
 from jedipy.assimilation.variational.outer_loop import Analysis
 from jedipy.config.runs.variational import VariationalRun
 from jedipy.errors import InputError
-from jedipy.fields.variables import HYDROMETEORS
+from jedipy.fields.variables import HYDROMETEORS, UPWARD_WIND
 from jedipy.formats.experiment.cycle_folder import sweep_beside
 from jedipy.formats.mpas.mesh_reader import whole_mesh
 from jedipy.formats.storage.output import FileName, as_written, batch, replacing
@@ -74,7 +74,7 @@ class Worker:
             return
         self._model.check_leads(self._leads())
         if len(experiment.dates) > 1:
-            self._refuse_lost_hydrometeors()
+            self._refuse_lost_fields()
         for state, date in initial:
             _ = self._geometry  # a fault in the mesh is not the state's
             with state.blame():
@@ -91,10 +91,10 @@ class Worker:
                 leads += [interval + offset for offset in experiment.offsets(step)]
         return [lead for lead in dict.fromkeys(leads) if lead]
 
-    def _refuse_lost_hydrometeors(self) -> None:
-        """The first background may have them, but the model's forecasts may not."""
+    def _refuse_lost_fields(self) -> None:
+        """The first background may have hydrometeors and w, but the model's forecasts may not."""
         experiment = self._experiment
-        if not (lost := [name for name in HYDROMETEORS if not self._model.carries(name)]):
+        if not (lost := [name for name in (*HYDROMETEORS, UPWARD_WIND) if not self._model.carries(name)]):
             return
         model = experiment.settings.model
         for template in (experiment.analysis, experiment.ensemble_analysis):

@@ -15,12 +15,12 @@ import numpy as np
 from jedipy.config.parsing.values import expand_date
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
-from jedipy.formats.experiment.files import ANALYSED, Experiment
+from jedipy.formats.experiment.files import ANALYSED, ExperimentFiles
 from jedipy.formats.mpas.file import open_mpas
 from jedipy.formats.mpas.state_reader import FileFields
 from jedipy.geometry.geometry import Geometry
 from jedipy.verification.areas import HEIGHT_500, Areas, height_500
-from jedipy.verification.ledger import FORECAST, Ledgers, Modelled, Stage, Step
+from jedipy.verification.ledger import FORECAST, LeadInterval, Ledgers, Modelled, StateKind
 
 #: Over a longer step, the change of surface pressure is weather and not noise.
 LONGEST_STEP = 6
@@ -38,20 +38,20 @@ class StateFile:
 
     experiment: str
     cycle: datetime
-    stage: Stage
+    stage: StateKind
     path: Path
     spread: Path | None
-    ends: Step | None  # of the pressure tendency
+    ends: LeadInterval | None  # of the pressure tendency
     begins_step: bool
 
 
-def by_valid_time(experiments: Mapping[str, Experiment]) -> dict[datetime, list[StateFile]]:
+def by_valid_time(experiments: Mapping[str, ExperimentFiles]) -> dict[datetime, list[StateFile]]:
     schedule = defaultdict(list)
     for name, experiment in experiments.items():
         for cycle, files in experiment.cycles.items():
             run = [stage for stage in files.states if stage == ANALYSED or stage.state == FORECAST]
             hours = sorted(stage.lead_hours or 0 for stage in run)
-            steps = {end: Step(start, end) for start, end in pairwise(hours) if end - start <= LONGEST_STEP}
+            steps = {end: LeadInterval(start, end) for start, end in pairwise(hours) if end - start <= LONGEST_STEP}
             for stage, path in files.states.items():
                 lead = stage.lead_hours or 0
                 ends = steps.get(lead) if stage in run else None

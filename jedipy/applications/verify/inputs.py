@@ -18,7 +18,7 @@ from jedipy.formats.experiment.files import (
     DESCRIPTION,
     FIRST_GUESS,
     CycleFiles,
-    Experiment,
+    ExperimentFiles,
     find_experiment,
     find_experiments,
 )
@@ -50,7 +50,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Inputs:
-    experiments: dict[str, Experiment]  # the control first, cut to the period
+    experiments: dict[str, ExperimentFiles]  # the control first, cut to the period
     schedule: dict[datetime, list[StateFile]]
     truths: dict[datetime, Path]
     mesh: Path | None  # None if no state is to be read
@@ -90,7 +90,7 @@ def find_inputs(request: Request) -> Inputs:
     return Inputs(experiments, schedule, truths, mesh, notes)
 
 
-def _aligned(experiments: list[Experiment]) -> list[Experiment]:
+def _aligned(experiments: list[ExperimentFiles]) -> list[ExperimentFiles]:
     """Single analyses of one window get one date, though their observations' times differ."""
     sure = [date for other in experiments if not other.date_is_guessed for date in other.cycles]
     sure = sure or list(experiments[0].cycles)
@@ -104,7 +104,7 @@ def _aligned(experiments: list[Experiment]) -> list[Experiment]:
     return aligned
 
 
-def _names(request: Request, experiments: list[Experiment], own: int) -> list[str]:
+def _names(request: Request, experiments: list[ExperimentFiles], own: int) -> list[str]:
     def called(name_of: Callable[[Path], object]) -> list[str]:
         return [f"{name_of(each.folder)}{'' if i < own else ' ensemble mean'}" for i, each in enumerate(experiments)]
 
@@ -118,7 +118,7 @@ def _names(request: Request, experiments: list[Experiment], own: int) -> list[st
     raise InputError(f"two experiments are called '{max(names, key=names.count)}'. Tell them apart with --names.")
 
 
-def _in_period(experiment: Experiment, request: Request) -> Experiment:
+def _in_period(experiment: ExperimentFiles, request: Request) -> ExperimentFiles:
     dates = [date for date, files in experiment.cycles.items() if files.paths]
     kept = [date for date in dates if (request.first or date) <= date <= (request.last or date)]
     if not kept:
@@ -158,7 +158,7 @@ def _truths(request: Request, dates: list[datetime]) -> dict[datetime, Path]:
     return truths
 
 
-def _notes_on_files(experiments: dict[str, Experiment]) -> Iterator[str]:
+def _notes_on_files(experiments: dict[str, ExperimentFiles]) -> Iterator[str]:
     parts: dict[str, Callable[[CycleFiles], object]] = {
         "feedback": lambda files: files.feedback,
         "background": lambda files: FIRST_GUESS in files.states,

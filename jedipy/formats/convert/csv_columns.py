@@ -20,7 +20,7 @@ _ANGLES = (units.LATITUDE, units.LONGITUDE, units.ANGLE)
 
 
 @dataclass(frozen=True)
-class Quantity:
+class KnownColumn:
     key: str
     names: str  # the spellings of its header, separated by commas
     measure: units.Measure | None = None  # None for text and for the parts of a date
@@ -33,7 +33,7 @@ class Column:
 
     path: FileName
     header: str
-    quantity: Quantity
+    quantity: KnownColumn
     unit: str
     lines: list[int]
     cells: list[str]
@@ -58,48 +58,48 @@ class Column:
         )
 
 
-_GEOPOTENTIAL_HEIGHT = Quantity(
+_GEOPOTENTIAL_HEIGHT = KnownColumn(
     GEOPOTENTIAL_HEIGHT, "geopotential height, geopotential, gph", units.GEOPOTENTIAL_HEIGHT, POSSIBLE_HEIGHT
 )
 QUANTITIES = (
-    Quantity(LATITUDE, "latitude, lat", units.LATITUDE, (-90, 90)),
-    Quantity(LONGITUDE, "longitude, lon, long, lng", units.LONGITUDE, (-180, 360)),
-    Quantity(DATE_TIME, "time, date time, timestamp"),
-    *(Quantity(name, name) for name in ("date", "year", "month", "day", "hour", "minute", "second")),
-    Quantity("type", "type, platform"),
-    Quantity(STATION, "station, station id, station identification, id, site"),
-    Quantity(PRESSURE, "pressure, air pressure, p, pres", units.PRESSURE, POSSIBLE_PRESSURE),
-    Quantity(HEIGHT, "height, altitude, alt, z, geometric height", units.LENGTH, POSSIBLE_HEIGHT),
+    KnownColumn(LATITUDE, "latitude, lat", units.LATITUDE, (-90, 90)),
+    KnownColumn(LONGITUDE, "longitude, lon, long, lng", units.LONGITUDE, (-180, 360)),
+    KnownColumn(DATE_TIME, "time, date time, timestamp"),
+    *(KnownColumn(name, name) for name in ("date", "year", "month", "day", "hour", "minute", "second")),
+    KnownColumn("type", "type, platform"),
+    KnownColumn(STATION, "station, station id, station identification, id, site"),
+    KnownColumn(PRESSURE, "pressure, air pressure, p, pres", units.PRESSURE, POSSIBLE_PRESSURE),
+    KnownColumn(HEIGHT, "height, altitude, alt, z, geometric height", units.LENGTH, POSSIBLE_HEIGHT),
     _GEOPOTENTIAL_HEIGHT,
-    Quantity(FLIGHT_LEVEL, "pressure altitude, flight level", units.LENGTH, (-1000, 5e4)),
-    Quantity(ELEVATION, "elevation, station elevation, elev", units.LENGTH, POSSIBLE_ELEVATION),
-    Quantity("ObsValue/airTemperature", "temperature, air temperature, temp, t", units.TEMPERATURE, (150, 350)),
-    Quantity("ObsValue/virtualTemperature", "virtual temperature, tv", units.TEMPERATURE, (150, 360)),
-    Quantity("ObsValue/specificHumidity", "specific humidity, q", units.MASS_RATIO, (0, 0.06)),
-    Quantity("Reported/dewPoint", "dew point, dew point temperature, td", units.TEMPERATURE, (130, 320)),
-    Quantity("Reported/relativeHumidity", "relative humidity, rh", units.FRACTION, (0, 1.2)),
-    Quantity("ObsValue/windEastward", "eastward wind, wind eastward, u, u wind", units.SPEED, (-200, 200)),
-    Quantity("ObsValue/windNorthward", "northward wind, wind northward, v, v wind", units.SPEED, (-200, 200)),
-    Quantity("Reported/windSpeed", "wind speed, speed, wspd", units.SPEED, (0, 200)),
-    Quantity("Reported/windDirection", "wind direction, direction, wdir", units.ANGLE, (0, 360)),
-    Quantity("ObsValue/stationPressure", "station pressure, surface pressure, ps", units.PRESSURE, (3e4, 115e3)),
+    KnownColumn(FLIGHT_LEVEL, "pressure altitude, flight level", units.LENGTH, (-1000, 5e4)),
+    KnownColumn(ELEVATION, "elevation, station elevation, elev", units.LENGTH, POSSIBLE_ELEVATION),
+    KnownColumn("ObsValue/airTemperature", "temperature, air temperature, temp, t", units.TEMPERATURE, (150, 350)),
+    KnownColumn("ObsValue/virtualTemperature", "virtual temperature, tv", units.TEMPERATURE, (150, 360)),
+    KnownColumn("ObsValue/specificHumidity", "specific humidity, q", units.MASS_RATIO, (0, 0.06)),
+    KnownColumn("Reported/dewPoint", "dew point, dew point temperature, td", units.TEMPERATURE, (130, 320)),
+    KnownColumn("Reported/relativeHumidity", "relative humidity, rh", units.FRACTION, (0, 1.2)),
+    KnownColumn("ObsValue/windEastward", "eastward wind, wind eastward, u, u wind", units.SPEED, (-200, 200)),
+    KnownColumn("ObsValue/windNorthward", "northward wind, wind northward, v, v wind", units.SPEED, (-200, 200)),
+    KnownColumn("Reported/windSpeed", "wind speed, speed, wspd", units.SPEED, (0, 200)),
+    KnownColumn("Reported/windDirection", "wind direction, direction, wdir", units.ANGLE, (0, 360)),
+    KnownColumn("ObsValue/stationPressure", "station pressure, surface pressure, ps", units.PRESSURE, (3e4, 115e3)),
 )
 WIND_ERROR = "ObsError/wind"
 _ERRORS = tuple(
-    Quantity(
+    KnownColumn(
         quantity.key.replace("ObsValue", "ObsError"),
         ", ".join(f"{name} error" for name in quantity.names.split(", ")),
         quantity.measure,
         (1e-12, 1e6),
     )
-    for quantity in (*QUANTITIES, Quantity("ObsValue/wind", "wind", units.SPEED))
+    for quantity in (*QUANTITIES, KnownColumn("ObsValue/wind", "wind", units.SPEED))
     if quantity.key.startswith("ObsValue/")
 )
 KNOWN_NAMES = [name for quantity in (*QUANTITIES, *_ERRORS) for name in quantity.names.split(", ")]
 _BY_NAME = {name.replace(" ", ""): q for q in (*QUANTITIES, *_ERRORS) for name in q.names.split(", ")}
 
 
-def identify(header: str) -> tuple[Quantity | None, str]:
+def identify(header: str) -> tuple[KnownColumn | None, str]:
     """The quantity and the unit in a header such as "Temperature (°C)", "wind_speed [kt]" or "pressure_hPa"."""
     if len(header) > LONGEST_CELL:
         return None, ""
@@ -131,7 +131,7 @@ def shortened(text: str) -> str:
     return text if len(text) <= LONGEST_CELL else text[:40] + "..."
 
 
-def _name_and_unit(header: str) -> tuple[Quantity | None, str]:
+def _name_and_unit(header: str) -> tuple[KnownColumn | None, str]:
     bracketed = re.fullmatch(r"([^(\[]*)[(\[](.*)[)\]]", header)
     name, unit = bracketed.groups() if bracketed else (header, "")
     if quantity := _BY_NAME.get(_plain(name)):

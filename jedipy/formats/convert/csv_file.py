@@ -15,7 +15,7 @@ from jedipy.fields.units import Measure, is_declared
 from jedipy.formats.convert import csv_text
 from jedipy.formats.convert.contents import Contents
 from jedipy.formats.convert.csv_columns import KNOWN_NAMES, WIND_ERROR, Column, conversion, identify, shortened
-from jedipy.formats.convert.csv_rows import Rows, read_rows
+from jedipy.formats.convert.csv_rows import CsvRows, read_rows
 from jedipy.formats.convert.csv_text import LONGEST_CELL, BadCell, Spelling
 from jedipy.formats.convert.csv_times import TIME_KEYS, read_times
 from jedipy.formats.convert.table import (
@@ -74,7 +74,7 @@ def read_csv(path: FileName, text: str, spelling: Spelling, kind: str | None, co
         yield _as_kind(table.rows(kinds == name), name)
 
 
-def _columns(path: FileName, rows: Rows, contents: Contents) -> dict[str, Column]:
+def _columns(path: FileName, rows: CsvRows, contents: Contents) -> dict[str, Column]:
     """By the key of their quantity. Those that are not used are counted."""
     found: dict[str, Column] = {}
     lines = list(rows.cells)
@@ -118,7 +118,7 @@ def _unknown(header: str) -> str:
     return "not a known name" + (f"; is it '{near[0]}'?" if near else "")
 
 
-def _without_unit_row(path: FileName, rows: Rows, contents: Contents) -> Rows:
+def _without_unit_row(path: FileName, rows: CsvRows, contents: Contents) -> CsvRows:
     """Data loggers write the units under the header. They go into the header, and the row goes wherever it recurs."""
     line, first = next(iter(rows.cells.items()), (0, []))
     given = [(*identify(header), cell.strip("()[]")) for header, cell in zip(rows.headers, first, strict=False)]

@@ -18,7 +18,7 @@ _OPEN_QUOTE = "Look for a quotation mark that is never closed"
 
 
 @dataclass(frozen=True)
-class Rows:
+class CsvRows:
     """Every row has a cell for each header. Lines are counted from 1."""
 
     delimiter: str
@@ -27,7 +27,7 @@ class Rows:
     cells: dict[int, list[str]]  # by the line on which the row begins
 
 
-def read_rows(path: FileName, text: str, contents: Contents) -> Rows:
+def read_rows(path: FileName, text: str, contents: Contents) -> CsvRows:
     # Files that were joined repeat the byte-order mark with which a spreadsheet begins each.
     lines = [line.removeprefix("\ufeff") for line in io.StringIO(text, newline=None)]
     start, delimiter = _find_header(path, lines)
@@ -51,7 +51,7 @@ def read_rows(path: FileName, text: str, contents: Contents) -> Rows:
     contents.note(len(records) - len(rows), "lines", "they repeat the header")
     beyond = sum(any(cells[width:]) for cells in rows.values())
     contents.note(beyond, "rows' last cells", "their columns have no header")
-    return Rows(delimiter, start + 1, headers[:width], {line: cells[:width] for line, cells in rows.items()})
+    return CsvRows(delimiter, start + 1, headers[:width], {line: cells[:width] for line, cells in rows.items()})
 
 
 def _find_header(path: FileName, lines: list[str]) -> tuple[int, str]:

@@ -16,11 +16,11 @@ from jedipy.formats.ioda.names import observer_name
 from jedipy.formats.mpas.file import dates_in
 from jedipy.formats.storage.netcdf import open_netcdf
 from jedipy.parallel.communicator import Communicator
-from jedipy.verification.ledger import ANALYSIS, BACKGROUND, ENSEMBLE_ANALYSIS, ENSEMBLE_BACKGROUND, FORECAST, Stage
+from jedipy.verification.ledger import ANALYSIS, BACKGROUND, ENSEMBLE_ANALYSIS, ENSEMBLE_BACKGROUND, FORECAST, StateKind
 
 DESCRIPTION = "jedipy_cycle.json"
-ANALYSED, FIRST_GUESS = Stage(ANALYSIS, 0), Stage(BACKGROUND, None)
-_OF_ENSEMBLE = {FIRST_GUESS: Stage(ENSEMBLE_BACKGROUND, None), ANALYSED: Stage(ENSEMBLE_ANALYSIS, 0)}
+ANALYSED, FIRST_GUESS = StateKind(ANALYSIS, 0), StateKind(BACKGROUND, None)
+_OF_ENSEMBLE = {FIRST_GUESS: StateKind(ENSEMBLE_BACKGROUND, None), ANALYSED: StateKind(ENSEMBLE_ANALYSIS, 0)}
 _IODA_SUFFIXES = (".h5", ".hdf5", ".nc4", ".nc")
 
 
@@ -30,8 +30,8 @@ class CycleFiles:
 
     feedback: list[Path] = field(default_factory=list)
     ensemble_feedback: list[Path] = field(default_factory=list)
-    states: dict[Stage, Path] = field(default_factory=dict)  # of an ensemble, its mean
-    spreads: dict[Stage, Path] = field(default_factory=dict)
+    states: dict[StateKind, Path] = field(default_factory=dict)  # of an ensemble, its mean
+    spreads: dict[StateKind, Path] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for paths in (self.feedback, self.ensemble_feedback):
@@ -54,16 +54,16 @@ class CycleFiles:
 
 
 @dataclass(frozen=True)
-class Experiment:
+class ExperimentFiles:
     folder: Path
     cycles: dict[datetime, CycleFiles]
     date_is_guessed: bool = False  # from the observations' times
 
-    def of_ensemble_mean(self) -> Experiment:
+    def of_ensemble_mean(self) -> ExperimentFiles:
         cycles = {date: files.of_ensemble_mean() for date, files in self.cycles.items()}
         if not any(files.paths for files in cycles.values()):
             raise InputError(f"{self.folder} has no ensemble mean or ensemble feedback in any cycle.")
-        return Experiment(self.folder, cycles, self.date_is_guessed)
+        return ExperimentFiles(self.folder, cycles, self.date_is_guessed)
 
     def mesh_file(self) -> Path | None:
         """The one that `jedipy cycle` recorded."""
@@ -76,7 +76,7 @@ class Experiment:
             raise InputError(f"{path} does not give a 'mesh file' ({error!r}). Name the mesh with --mesh.") from error
 
 
-def find_experiments(paths: Sequence[Path]) -> list[Experiment]:
+def find_experiments(paths: Sequence[Path]) -> list[ExperimentFiles]:
     """From folders and feedback files. The files of one folder make one experiment. For one rank alone."""
     groups: dict[int | Path, list[Path]] = {}
     for position, path in enumerate(paths):
@@ -91,13 +91,13 @@ def find_experiments(paths: Sequence[Path]) -> list[Experiment]:
     ]
 
 
-def find_experiment(folder: Path) -> Experiment:
+def find_experiment(folder: Path) -> ExperimentFiles:
     """A folder of cycles, or else that of a single analysis."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder.")
     cycles = {date: _cycle_files(path) for path in _listing(folder) if (date := _date_of(path))}
     if any(files.paths for files in cycles.values()):
-        return Experiment(folder, cycles)
+        return ExperimentFiles(folder, cycles)
     files = _cycle_files(folder)
     files = replace(files, feedback=files.feedback or [path for path in _ioda_files(folder) if is_feedback(path)])
     if not files.paths:
@@ -105,18 +105,18 @@ def find_experiment(folder: Path) -> Experiment:
     return _single(folder, files)
 
 
-def _single(folder: Path, files: CycleFiles) -> Experiment:
+def _single(folder: Path, files: CycleFiles) -> ExperimentFiles:
     if date := _date_of(folder.resolve()):
-        return Experiment(folder, {date: files})
+        return ExperimentFiles(folder, {date: files})
     for stage, path in files.states.items():
         with open_netcdf(path, Communicator()) as file:
             if len(dates := dates_in(file)) == 1 and dates[0]:
-                return Experiment(folder, {dates[0] - timedelta(hours=stage.lead_hours or 0): files})
+                return ExperimentFiles(folder, {dates[0] - timedelta(hours=stage.lead_hours or 0): files})
     times = [time for path in files.feedback + files.ensemble_feedback for time in time_span(path)]
     if not times:
         raise InputError(f"{folder} has no date: it holds neither an observation nor a state with one xtime.")
     middle = min(times) + (max(times) - min(times)) / 2 + timedelta(minutes=30)
-    return Experiment(folder, {middle.replace(minute=0, second=0, microsecond=0): files}, date_is_guessed=True)
+    return ExperimentFiles(folder, {middle.replace(minute=0, second=0, microsecond=0): files}, date_is_guessed=True)
 
 
 def _cycle_files(folder: Path) -> CycleFiles:
@@ -125,7 +125,7 @@ def _cycle_files(folder: Path) -> CycleFiles:
     spreads = {stage: folder / f"ensemble/{own.state}_spread.nc" for own, stage in _OF_ENSEMBLE.items()}
     for path in _listing(folder / "forecast"):
         if (match := re.fullmatch(r"f([0-9]{3,5})\.nc", path.name)) and int(match[1]):
-            states[Stage(FORECAST, int(match[1]))] = path
+            states[StateKind(FORECAST, int(match[1]))] = path
     present = [{stage: path for stage, path in paths.items() if path.is_file()} for paths in (states, spreads)]
     return CycleFiles(_ioda_files(folder / "feedback"), _ioda_files(folder / "ensemble/feedback"), *present)
 

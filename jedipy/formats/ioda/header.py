@@ -29,7 +29,7 @@ DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
 
 
 @dataclass(frozen=True)
-class Stored:
+class IodaVariable:
     """A variable, and its own "Group/name" in v3's spelling.
 
     A dimension without a name is None. Left out are the one along the letters of a text, and any of length 1 that
@@ -107,7 +107,7 @@ class IodaHeader:
                 named["/".join(reversed(path.split("@"))) if taken else key] = dataset
         along = named.get(LATITUDE, self.scales.get(LOCATION))
         self.count = _length(along) if along is not None else 0
-        self.stored: dict[str, Stored] = {}
+        self.stored: dict[str, IodaVariable] = {}
         flat = [split_channel(key) for key, old in named.items() if key.startswith("ObsValue/") and "@" in old.name]
         stems = {stem.partition("/")[2] for stem, channel in flat if channel is not None}
         for key, dataset in named.items():
@@ -115,7 +115,7 @@ class IodaHeader:
             if dimensions == (CHANNEL,) and key.startswith("VarMetaData/"):
                 key = key.removeprefix("Var")
             stem, channel = split_channel(key.partition("/")[2])
-            self.stored[key] = Stored(key, dataset, dimensions, idle_axes, channel if stem in stems else None)
+            self.stored[key] = IodaVariable(key, dataset, dimensions, idle_axes, channel if stem in stems else None)
         derived = {key.removeprefix(DERIVED): item for key, item in self.stored.items() if key.startswith(DERIVED)}
         self.variables = self.stored | derived
         if "ObsValue/pressure" in self.variables:  # where converters of sondes put it
@@ -123,7 +123,7 @@ class IodaHeader:
         self.channels = sorted({channel for _, channel in flat if channel is not None}) or self._channel_numbers()
 
     def _dimensions(self, key: str, dataset: h5py.Dataset) -> tuple[tuple[str | None, ...], tuple[int, ...]]:
-        """`dimensions` and `idle_axes` of `Stored`."""
+        """`dimensions` and `idle_axes` of `IodaVariable`."""
         lengths = {LOCATION: self.count, CHANNEL: len(self.scales.get(CHANNEL, ()))}
         shape = dataset.shape or ()
         names: list[str | None] = []

@@ -11,7 +11,7 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.formats.ioda.file import MISSING, MISSING_TEXT, IodaFile, new_variable
-from jedipy.formats.ioda.header import CHANNEL, LOCATION, Stored
+from jedipy.formats.ioda.header import CHANNEL, LOCATION, IodaVariable
 from jedipy.formats.storage.hdf5_output import BufferedHdf5
 from jedipy.formats.storage.output import FileName, provenance
 from jedipy.formats.storage.root_writer import written_by_root
@@ -169,7 +169,7 @@ def _copy_input(file: h5py.File, space: ObsSpace, rows: np.ndarray, replaced: se
                     new.dims[axis].attach_scale(_dimension(file, dimension, source))
 
 
-def _fill_of(stored: Stored) -> np.number | None:
+def _fill_of(stored: IodaVariable) -> np.number | None:
     """HDF5's own mark for missing numbers, which a file may have in place of the attribute."""
     return (stored.dataset.fillvalue or None) if stored.dataset.dtype.kind in "fiu" else None
 

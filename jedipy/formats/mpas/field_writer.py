@@ -16,7 +16,7 @@ import numpy as np
 from jedipy.formats.mpas.file import FileOrder
 from jedipy.formats.storage import classic_data
 from jedipy.formats.storage.classic_attributes import header_with
-from jedipy.formats.storage.classic_header import Stored, read_header
+from jedipy.formats.storage.classic_header import ClassicVariable, read_header
 from jedipy.formats.storage.input import CLASSIC
 from jedipy.formats.storage.naming import sync
 from jedipy.formats.storage.output import FileName
@@ -92,7 +92,12 @@ def _copy_share(
 
 
 def _fill_together(
-    path: FileName, temporary: Path, geometry: Geometry, fields: Fields, record: int, header: Mapping[str, Stored]
+    path: FileName,
+    temporary: Path,
+    geometry: Geometry,
+    fields: Fields,
+    record: int,
+    header: Mapping[str, ClassicVariable],
 ) -> None:
     for name, blocks, block in _blocks(geometry, fields):
         with writing(path, geometry.comm), classic_data.opened(temporary, os.O_WRONLY) as file:
@@ -123,14 +128,14 @@ def _blocks(geometry: Geometry, fields: Fields) -> Iterator[tuple[str, Blocks, n
         yield name, blocks, block
 
 
-def _header_for(path: FileName, fields: Fields) -> dict[str, Stored] | None:
+def _header_for(path: FileName, fields: Fields) -> dict[str, ClassicVariable] | None:
     """None unless the file is classic and holds each of the fields as plain floating-point rows."""
     with open(path, "rb") as file:
         header = read_header(file).variables if file.read(len(CLASSIC)) == CLASSIC else {}
     return header if header and all(_fits(header.get(name), field) for name, field in fields.items()) else None
 
 
-def _fits(stored: Stored | None, field: np.ndarray) -> bool:
+def _fits(stored: ClassicVariable | None, field: np.ndarray) -> bool:
     return stored is not None and stored.is_plain and len(stored.shape) == field.ndim
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from jedipy.fields import surface, thermodynamics
 from jedipy.fields import variables as v
-from jedipy.fields.state import State
+from jedipy.fields.state import State, has_geopotential_levels
 from jedipy.formats.mpas.mesh_reader import GEOPOTENTIAL_LEVELS
 from jedipy.formats.mpas.state_writer import write_new_file
 from jedipy.formats.storage.output import FileName, provenance
@@ -29,7 +29,7 @@ def write_forecast(path: FileName, state: State) -> None:
         fields.pop(v.HUMIDITY, None)
     fields |= {name: state[name] for name in _HANDED_ON if name in state}
     attributes = provenance("forecast", FORECAST_FORMAT_VERSION)
-    if state._has_geopotential_levels:
+    if has_geopotential_levels(state):
         attributes |= GEOPOTENTIAL_LEVELS
     write_new_file(path, state.geometry, fields, state.date, attributes)
 

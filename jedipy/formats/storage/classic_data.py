@@ -14,7 +14,7 @@ from math import prod
 import numpy as np
 
 from jedipy.compute.threads import over_rows
-from jedipy.formats.storage.classic_header import Stored
+from jedipy.formats.storage.classic_header import ClassicVariable
 from jedipy.formats.storage.output import FileName
 
 # Values are turned from big-endian in pieces that fit the processor's cache.
@@ -31,7 +31,7 @@ def opened(path: FileName, flags: int) -> Iterator[int]:
         os.close(descriptor)
 
 
-def read_rows(descriptor: int, variable: Stored, record: int, rows: slice) -> np.ndarray:
+def read_rows(descriptor: int, variable: ClassicVariable, record: int, rows: slice) -> np.ndarray:
     """Consecutive rows, in this machine's byte order."""
     first, stop, _ = rows.indices(variable.shape[0])
     values = np.empty((max(stop - first, 0), *variable.shape[1:]), variable.dtype.newbyteorder("="))
@@ -49,7 +49,7 @@ def read_rows(descriptor: int, variable: Stored, record: int, rows: slice) -> np
     return values
 
 
-def write_rows(descriptor: int, variable: Stored, record: int, first: int, values: np.ndarray) -> None:
+def write_rows(descriptor: int, variable: ClassicVariable, record: int, first: int, values: np.ndarray) -> None:
     offset, step = variable.offset(record, first), max(_COPY_BYTES // variable.row_bytes, 1)
     with _locked(descriptor, offset, prod(values.shape) * variable.dtype.itemsize):
         for at in range(0, len(values), step):

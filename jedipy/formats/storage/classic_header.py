@@ -21,7 +21,7 @@ _MOST_AXES = 64  # NumPy's
 
 
 @dataclass(frozen=True)
-class Stored:
+class ClassicVariable:
     """One variable."""
 
     dtype: np.dtype
@@ -60,7 +60,7 @@ class HeaderLayout:
 
 @dataclass(frozen=True)
 class Header:
-    variables: dict[str, Stored]
+    variables: dict[str, ClassicVariable]
     records: int
     layout: HeaderLayout
 
@@ -154,7 +154,7 @@ def read_header(file: BinaryIO) -> Header:
         packed, kind = bool(attributes().keys() & _PACKING), dtype()
         number()  # the stored size, which overflows for large variables
         begins.append(slice(file.tell(), file.tell() + offset_size))
-        variables[variable] = Stored(kind, tuple(filter(None, shape)), number(offset_size), 0, packed)
+        variables[variable] = ClassicVariable(kind, tuple(filter(None, shape)), number(offset_size), 0, packed)
         if shape[:1] == [0]:
             in_records[variable] = kind.itemsize * prod(shape[1:])
     record_bytes = sum(size if len(in_records) == 1 else _padded(size) for size in in_records.values())

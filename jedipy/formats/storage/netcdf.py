@@ -13,7 +13,7 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.formats.storage import classic_data
-from jedipy.formats.storage.classic_header import Stored, header_of
+from jedipy.formats.storage.classic_header import ClassicVariable, header_of
 from jedipy.formats.storage.input import CLASSIC, HDF5, check_declared_size, check_input
 from jedipy.formats.storage.output import FileName
 from jedipy.parallel.communicator import Communicator
@@ -32,7 +32,7 @@ class NetcdfFile:
         self.name, self.dataset = name, dataset
 
     @cached_property
-    def _plain(self) -> dict[str, Stored]:
+    def _plain(self) -> dict[str, ClassicVariable]:
         """The variables that can be read without the library."""
         if not self.dataset.data_model.startswith("NETCDF3"):
             return {}

@@ -29,14 +29,14 @@ def provenance(kind: str, format_version: int) -> dict[str, str | int]:
 
 
 @dataclass
-class _Batch:
+class _PendingFiles:
     """The files that wait for their names, by those names."""
 
     ends_the_run: bool
     waiting: dict[Path, Finished] = field(default_factory=dict)
 
 
-_batch: ContextVar[_Batch | None] = ContextVar("batch", default=None)
+_batch: ContextVar[_PendingFiles | None] = ContextVar("batch", default=None)
 
 
 @contextmanager
@@ -82,7 +82,7 @@ def batch(comm: Communicator, ends_the_run: bool = False) -> Iterator[None]:
 
     With `ends_the_run`, publishing makes the run a success, which a signal can no longer undo.
     """
-    token = _batch.set(mine := _Batch(ends_the_run))
+    token = _batch.set(mine := _PendingFiles(ends_the_run))
     try:
         yield
         if not comm.any(_batch.get() is None):  # a command that works on the root alone may have published there

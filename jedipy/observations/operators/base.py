@@ -64,7 +64,7 @@ class ObsOperator(ABC):
 
     @abstractmethod
     def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> SparseJacobian:
-        """The Jacobian at the model's state. `rows` (location, variable) numbers the values wanted; else -1."""
+        """The Jacobian at the model's state. `rows` (location, variable) is each value's row in it, or -1."""
 
     def _extra_fields(self, observed: Collection[str]) -> tuple[str, ...]:
         """The fields, such as hydrometeors, that a state must be read with to simulate the `observed` variables."""
@@ -74,12 +74,13 @@ class ObsOperator(ABC):
         """Raise `InputError` if a state with the fields `held` will not do."""
 
     def _warn(self, space: ObsSpace) -> None:  # noqa: B027
-        """Tell the user, once a run, of observations that other settings would save."""
+        """Warn, once a run, of observations that get no H(x) although other settings would give them one."""
 
     def _warn_of_use(self, model: GeoVaLs, space: ObsSpace, used: np.ndarray) -> None:  # noqa: B027
-        """Tell the user, once a run, if any of the values `used` (location, variable) had better not be."""
+        """Warn, once a run, if H is a poor model for some of the values `used` (location, variable)."""
 
     def _simulation(self, model: GeoVaLs, space: ObsSpace) -> Simulation:
+        """`_simulate`, always with diagnostics."""
         result = self._simulate(model, space)
         return Simulation(*result) if isinstance(result, tuple) else Simulation(result, {})
 
@@ -101,13 +102,14 @@ class LevelOperator(ObsOperator):
     """
 
     @abstractmethod
-    def _levels(self, model: GeoVaLs, space: ObsSpace) -> LevelWeights: ...
+    def _levels(self, model: GeoVaLs, space: ObsSpace) -> LevelWeights:
+        """The levels that each location reads, and their weights."""
 
     def check(self, space: ObsSpace) -> None:
-        """Any other variable must be a field of the state, which only H(x) can tell."""
+        """Refuse channels and the model's own fields. Any other name may yet turn out to be a field of the state."""
         for variable in space.variables:
             if variable in v.NOT_ANALYSED or split_channel(variable)[1] is not None:
-                raise self._cannot(variable, space)
+                raise self._cannot_simulate(variable, space)
 
     def _extra_fields(self, observed: Collection[str]) -> tuple[str, ...]:
         observes_w = any(MODEL_VARIABLES.get(name, name) == v.UPWARD_WIND for name in observed)
@@ -116,13 +118,13 @@ class LevelOperator(ObsOperator):
     def _check_fields(self, space: ObsSpace, held: Collection[str]) -> None:
         for variable in space.variables:
             if variable not in (*MODEL_VARIABLES, *v.STANDARD_VARIABLES, *surface.ALL, *held):
-                raise self._cannot(variable, space)
+                raise self._cannot_simulate(variable, space)
 
-    def _cannot(self, variable: str, space: ObsSpace) -> InputError:
-        at_hand = [
+    def _cannot_simulate(self, variable: str, space: ObsSpace) -> InputError:
+        in_file = [
             name for name in MODEL_VARIABLES if f"ObsValue/{name}" in space.columns or is_derivable(name, space.columns)
         ]
-        choices = at_hand if at_hand and space.source_count else list(MODEL_VARIABLES)
+        choices = in_file if in_file and space.source_count else list(MODEL_VARIABLES)
         return InputError(
             f"{type(self).__name__} cannot simulate '{variable}' for '{space.name}'. "
             f"{suggest(variable, choices)}\n"
@@ -133,7 +135,7 @@ class LevelOperator(ObsOperator):
         where = self._levels(model, space)
         for variable in (name for name in space.variables if name not in MODEL_VARIABLES):
             if variable not in model.state:
-                raise self._cannot(variable, space)
+                raise self._cannot_simulate(variable, space)
             if model.state[variable].ndim == 1 and space.geometry.comm.any(where.levels.any()):
                 raise InputError(f"{variable} of '{space.name}' has no levels: use the operator Identity.")
         fields = [MODEL_VARIABLES.get(name, name) for name in space.variables]

@@ -69,5 +69,6 @@ class Composite(ObsOperator):
         )
 
     def _parts(self, space: ObsSpace) -> Iterator[tuple[ObsOperator, ObsSpace, np.ndarray]]:
+        """Each operator, the observations with just its variables, and (variable,) true for those."""
         for operator, names in self.components:
             yield operator, space.only(names), space.select(names)

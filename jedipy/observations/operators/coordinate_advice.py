@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from jedipy.observations.space import HEIGHT, PRESSURE, ObsSpace
+from jedipy.observations.space import ELEVATION, HEIGHT, PRESSURE, ObsSpace
 
-_ELEVATION = "MetaData/stationElevation"
 #: Columns, each with the model's coordinate that goes with it.
 _COORDINATES = {
     "ObsValue/pressure": "air_pressure",
@@ -39,12 +38,12 @@ def coordinate_advice(space: ObsSpace, column: str) -> str:
         if _COORDINATES[best] == "height":
             return f"{advice} For a radiosonde's heights, the model's coordinate is 'geopotential_height'."
         return advice
-    if not none_placed or not (count := _count(space, _ELEVATION, lost)):
+    if not none_placed or not (count := _count(space, ELEVATION, lost)):
         return ""
-    if not comm.any((space.optional(_ELEVATION) > _HIGHEST_STATION).any()):
-        return f"If they were made at the ground, at {_ELEVATION}, use the operator Identity."
+    if not comm.any((space.optional(ELEVATION) > _HIGHEST_STATION).any()):
+        return f"If they were made at the ground, at {ELEVATION}, use the operator Identity."
     return (
-        f"{_how_to_use(_ELEVATION, count, 'height')} If it is a flight level, as a height it can be "
+        f"{_how_to_use(ELEVATION, count, 'height')} If it is a flight level, as a height it can be "
         "off by hundreds of metres: it is better to give the file the standard atmosphere's pressure there."
     )
 

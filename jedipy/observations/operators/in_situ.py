@@ -90,6 +90,7 @@ class VertInterp(LevelOperator):
         return self.observed_coordinate or ("MetaData/pressure" if self.coordinate == "pressure" else HEIGHT)
 
     def _column_in(self, space: ObsSpace) -> str:
+        """The column that places these observations: the usual one, unless they have only its alternative."""
         other = _GEOPOTENTIAL if self._prefers_geopotential else self._column_if_absent
         return other if other and self._column not in space and other in space else self._column
 
@@ -154,10 +155,13 @@ class VertInterp(LevelOperator):
         method = self.method or ("log-linear" if self.coordinate == "pressure" else "linear")
         targets = self._targets(space)
         where = model.bracket(space.locations, self.coordinate, targets, method)
-        levels, weights = where.levels, where.weights
+        levels = where.levels
+        weights = where.weights
         if self.backup:
-            other, lacking = self.backup._levels(model, space), np.isnan(targets)[:, None]
-            levels, weights = np.where(lacking, other.levels, levels), np.where(lacking, other.weights, weights)
+            by_backup = self.backup._levels(model, space)
+            lacks_coordinate = np.isnan(targets)[:, None]
+            levels = np.where(lacks_coordinate, by_backup.levels, levels)
+            weights = np.where(lacks_coordinate, by_backup.weights, weights)
         if self.scaling:
             group, _, name = self.scaling.partition("/")
             scale = model.at(space.locations, field_named(name)) if group == "GeoVaLs" else space.optional(self.scaling)

@@ -22,8 +22,9 @@ log = logging.getLogger(__name__)
 REFRACTIVITY = "atmosphericRefractivity"
 # k1 (K/Pa), k2 (K²/Pa) and k3 (K/Pa), for air that is compressible or not.
 _COEFFICIENTS = {True: (0.77689, 3754.63, 0.712952), False: (0.776, 3739.0, 0.704)}
-_RATIO, _EXCESS = R_DRY / R_VAPOUR, R_VAPOUR / R_DRY - 1
-# Metres beyond the end levels. There a temperature that is held constant costs about as much as a value's error.
+_EPSILON = R_DRY / R_VAPOUR
+_VAPOUR_EXCESS = R_VAPOUR / R_DRY - 1  # Tv = T (1 + this times the mixing ratio)
+# Metres beyond the end levels from which holding the temperature constant errs about as much as an observation does.
 _FAR_OUTSIDE = 2000.0
 
 
@@ -51,7 +52,9 @@ class GnssroRefNCEP(ObsOperator):
             raise InputError(f"{space.source} has no {HEIGHT}, which GnssroRefNCEP needs to place observations.")
 
     def _warn_of_use(self, model: GeoVaLs, space: ObsSpace, used: np.ndarray) -> None:
-        comm, locations, height = space.geometry.comm, space.locations, space.optional(HEIGHT)
+        comm = space.geometry.comm
+        locations = space.locations
+        height = space.optional(HEIGHT)
         lowest = LevelWeights.lowest(locations)
         highest = LevelWeights(lowest.levels + space.geometry.level_count - 1, lowest.weights)
         distances = {
@@ -60,7 +63,8 @@ class GnssroRefNCEP(ObsOperator):
         }
         for where, distance in distances.items():
             far = distance[used[:, 0] & (distance > _FAR_OUTSIDE)]
-            count, farthest = comm.sum(len(far)), comm.max(float(far.max(initial=0)))
+            count = comm.sum(len(far))
+            farthest = comm.max(float(far.max(initial=0)))
             if count and comm.is_root:
                 log.warning(
                     f"'{space.name}': {count} refractivities in use lie {_FAR_OUTSIDE / 1000:g} to "
@@ -69,45 +73,53 @@ class GnssroRefNCEP(ObsOperator):
                 )
 
     def _simulate(self, model: GeoVaLs, space: ObsSpace) -> np.ndarray:
-        return self._with_slopes(model, space)[0][:, None]
+        return self._refractivity_and_slopes(model, space)[0][:, None]
 
     def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> SparseJacobian:
-        refractivity, slopes = self._with_slopes(model, space)
+        refractivity, slopes = self._refractivity_and_slopes(model, space)
         wanted = np.where(np.isfinite(refractivity), rows[:, 0], -1)
         return SparseJacobian.join(
-            [model.linearize_at(space.locations, *item, wanted, layout) for item in slopes.items()]
+            [model.linearize_at(space.locations, name, slope, wanted, layout) for name, slope in slopes.items()]
         )
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")  # an absurd height fails as NaN
-    def _with_slopes(self, model: GeoVaLs, space: ObsSpace) -> tuple[np.ndarray, dict[str, LevelWeights]]:
+    def _refractivity_and_slopes(self, model: GeoVaLs, space: ObsSpace) -> tuple[np.ndarray, dict[str, LevelWeights]]:
         """N (location,), and its derivatives by T and q at the two levels around each location."""
-        locations, (k1, k2, k3) = space.locations, _COEFFICIENTS[bool(self.compressible)]
+        locations = space.locations
+        k1, k2, k3 = _COEFFICIENTS[bool(self.compressible)]
         height = geopotential_height(space.optional(HEIGHT), np.radians(space.optional(LATITUDE)))
-        pair = model.bracket(locations, GEOPOTENTIAL_HEIGHT, height, "linear")
-        upper = LevelWeights(pair.levels[:, 1:], np.ones((len(space), 1)))
-        t, q = (model.at(locations, name, pair) for name in (v.TEMPERATURE, v.HUMIDITY))
-        t_up, q_up, p_up, height_up = (
-            model.at(locations, name, upper) for name in (v.TEMPERATURE, v.HUMIDITY, v.PRESSURE, GEOPOTENTIAL_HEIGHT)
-        )
-        virtual_sum = t * _moistening(q) + t_up * _moistening(q_up)
-        exponent = 2 * GRAVITY * (height - height_up) / (R_DRY * virtual_sum)
-        p = p_up * np.exp(-exponent)
-        moles = _RATIO + (1 - _RATIO) * q
-        vapour, wet = p * q / moles, k2 / t**2 + (k3 - k1) / t
-        refractivity = k1 * p / t + vapour * wet
+        around = model.bracket(locations, GEOPOTENTIAL_HEIGHT, height, "linear")
+        t = model.at(locations, v.TEMPERATURE, around)
+        q = model.at(locations, v.HUMIDITY, around)
 
-        by_virtual = refractivity * exponent / virtual_sum if self.full_derivative else 0.0  # through p
-        by_t = -(refractivity + vapour * k2 / t**2) / t + by_virtual * _moistening(q)
-        by_q = p * wet * _RATIO / moles**2 + by_virtual * _EXCESS * t / (1 - q) ** 2
-        by_t, by_q = by_t[:, None] * pair.weights, by_q[:, None] * pair.weights
-        by_t[:, 1] += by_virtual * _moistening(q_up)
-        by_q[:, 1] += by_virtual * _EXCESS * t_up / (1 - q_up) ** 2
+        # The hypsometric equation, down from the level above.
+        above = LevelWeights(around.levels[:, 1:], np.ones((len(space), 1)))
+        t_above = model.at(locations, v.TEMPERATURE, above)
+        q_above = model.at(locations, v.HUMIDITY, above)
+        height_above = model.at(locations, GEOPOTENTIAL_HEIGHT, above)
+        virtual_sum = t * _virtual_factor(q) + t_above * _virtual_factor(q_above)  # twice the mean Tv
+        exponent = 2 * GRAVITY * (height - height_above) / (R_DRY * virtual_sum)
+        p = model.at(locations, v.PRESSURE, above) * np.exp(-exponent)
+
+        denominator = _EPSILON + (1 - _EPSILON) * q
+        vapour_pressure = p * q / denominator
+        dn_de = k2 / t**2 + (k3 - k1) / t
+        refractivity = k1 * p / t + vapour_pressure * dn_de
+
+        # N is proportional to p, which depends on the virtual temperature at both ends of the hypsometric step.
+        dn_dtv = refractivity * exponent / virtual_sum if self.full_derivative else 0.0
+        dn_dt = -(refractivity + vapour_pressure * k2 / t**2) / t + dn_dtv * _virtual_factor(q)
+        dn_dq = p * dn_de * _EPSILON / denominator**2 + dn_dtv * _VAPOUR_EXCESS * t / (1 - q) ** 2
+        by_temperature = dn_dt[:, None] * around.weights
+        by_humidity = dn_dq[:, None] * around.weights
+        by_temperature[:, 1] += dn_dtv * _virtual_factor(q_above)
+        by_humidity[:, 1] += dn_dtv * _VAPOUR_EXCESS * t_above / (1 - q_above) ** 2
         return refractivity, {
-            v.TEMPERATURE: LevelWeights(pair.levels, by_t),
-            v.HUMIDITY: LevelWeights(pair.levels, by_q),
+            v.TEMPERATURE: LevelWeights(around.levels, by_temperature),
+            v.HUMIDITY: LevelWeights(around.levels, by_humidity),
         }
 
 
-def _moistening(humidity: np.ndarray) -> np.ndarray:
+def _virtual_factor(humidity: np.ndarray) -> np.ndarray:
     """Tv / T."""
-    return 1 + _EXCESS * humidity / (1 - humidity)
+    return 1 + _VAPOUR_EXCESS * humidity / (1 - humidity)

@@ -14,8 +14,7 @@ from jedipy.observations import remoteness
 from jedipy.observations.constants import GRAVITY, LAPSE_RATE, R_DRY
 from jedipy.observations.geovals import GeoVaLs, LevelWeights
 from jedipy.observations.operators.base import LevelOperator
-from jedipy.observations.remoteness import ELEVATION
-from jedipy.observations.space import ObsSpace
+from jedipy.observations.space import ELEVATION, ObsSpace
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +46,8 @@ class SfcPCorrected(LevelOperator):
             raise InputError(f"{space.source} has no {ELEVATION}, which {name} needs. Use Identity.")
 
     def _warn_of_use(self, model: GeoVaLs, space: ObsSpace, used: np.ndarray) -> None:
-        distance, comm = remoteness.off_terrain(model, space), space.geometry.comm
+        comm = space.geometry.comm
+        distance = remoteness.off_terrain(model, space)
         text = "off the model's terrain. So large a correction for height can be wrong by hectopascals. "
         remoteness.warn_of_distance(space, used, distance, remoteness.FAR, text + remoteness.REJECT_STATIONS)
         count = comm.sum(int((used[:, 0] & np.isnan(distance)).sum()))
@@ -62,19 +62,20 @@ class SfcPCorrected(LevelOperator):
 
     def _simulate(self, model: GeoVaLs, space: ObsSpace) -> np.ndarray:
         observed = space.values[:, 0]
-        surface = model.at(space.locations, v.SURFACE_PRESSURE)
+        surface_pressure = model.at(space.locations, v.SURFACE_PRESSURE)
         terrain = model.at(space.locations, v.SURFACE_HEIGHT)
-        climb = terrain - space[ELEVATION]
+        terrain_above_station = terrain - space[ELEVATION]
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):  # an absurd elevation fails as NaN
             if self.scheme == "UKMO":
-                ratio = _met_office_ratio(model, space, surface, climb)
+                ratio = _met_office_ratio(model, space, surface_pressure, terrain_above_station)
             else:
-                ratio = _wrfda_ratio(model, space, terrain, climb, self._station_temperature(model, space))
-        correction = np.where(np.isnan(observed + climb), 0.0, observed * (1 - ratio))
-        return (surface + correction)[:, None]
+                at_station = self._station_temperature(model, space)
+                ratio = _wrfda_ratio(model, space, terrain, terrain_above_station, at_station)
+        correction = np.where(np.isnan(observed + terrain_above_station), 0.0, observed * (1 - ratio))
+        return (surface_pressure + correction)[:, None]
 
     def _station_temperature(self, model: GeoVaLs, space: ObsSpace) -> np.ndarray:
-        """(location,) virtual. NaN where the model's at its surface is to stand in."""
+        """(location,) the virtual temperature at the station, or NaN to use only the model's."""
         return _reported_temperature(space, "")
 
 
@@ -108,9 +109,9 @@ def _has_temperature(space: ObsSpace, suffix: str) -> bool:
 
 def _reported_temperature(space: ObsSpace, suffix: str) -> np.ndarray:
     """(location,) the virtual temperature. As in JEDI, the variables that give it are chosen once for the file."""
-    virtual, sensible, humidity = (
-        f"ObsValue/{name}{suffix}" for name in ("virtualTemperature", "airTemperature", "specificHumidity")
-    )
+    virtual = f"ObsValue/virtualTemperature{suffix}"
+    sensible = f"ObsValue/airTemperature{suffix}"
+    humidity = f"ObsValue/specificHumidity{suffix}"
     if virtual in space.columns:
         return space.optional(virtual)
     if humidity in space.columns:
@@ -118,20 +119,24 @@ def _reported_temperature(space: ObsSpace, suffix: str) -> np.ndarray:
     return space.optional(sensible)
 
 
-def _met_office_ratio(model: GeoVaLs, space: ObsSpace, surface: np.ndarray, climb: np.ndarray) -> np.ndarray:
-    """pc / po."""
-    locations, exponent = space.locations, R_DRY * LAPSE_RATE / GRAVITY
+def _met_office_ratio(
+    model: GeoVaLs, space: ObsSpace, surface_pressure: np.ndarray, terrain_above_station: np.ndarray
+) -> np.ndarray:
+    """pc / po, in air with the standard lapse rate and the model's virtual temperature at 2000 m."""
+    locations = space.locations
+    exponent = R_DRY * LAPSE_RATE / GRAVITY
     aloft = model.bracket(locations, v.HEIGHT, np.full(len(space), _FREE_AIR_HEIGHT), "linear")
-    pressure, virtual = (model.at(locations, name, aloft) for name in (v.PRESSURE, v.VIRTUAL_TEMPERATURE))
-    at_surface = virtual * (surface / pressure) ** exponent
-    return (at_surface / (at_surface + LAPSE_RATE * climb)) ** (1 / exponent)
+    pressure_aloft = model.at(locations, v.PRESSURE, aloft)
+    virtual_aloft = model.at(locations, v.VIRTUAL_TEMPERATURE, aloft)
+    virtual_at_surface = virtual_aloft * (surface_pressure / pressure_aloft) ** exponent
+    return (virtual_at_surface / (virtual_at_surface + LAPSE_RATE * terrain_above_station)) ** (1 / exponent)
 
 
 def _wrfda_ratio(
-    model: GeoVaLs, space: ObsSpace, terrain: np.ndarray, climb: np.ndarray, at_station: np.ndarray
+    model: GeoVaLs, space: ObsSpace, terrain: np.ndarray, terrain_above_station: np.ndarray, at_station: np.ndarray
 ) -> np.ndarray:
-    """pc / po."""
+    """pc / po by the hypsometric equation, with the mean virtual temperature of the station and the model's surface."""
     above_ground = model.at(space.locations, v.HEIGHT) - terrain
     at_surface = model.at(space.locations, v.VIRTUAL_TEMPERATURE) + LAPSE_RATE * above_ground
     mean = np.where(np.isnan(at_station), at_surface, (at_surface + at_station) / 2)
-    return np.exp(-GRAVITY * climb / (R_DRY * mean))
+    return np.exp(-GRAVITY * terrain_above_station / (R_DRY * mean))

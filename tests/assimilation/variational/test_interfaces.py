@@ -59,7 +59,7 @@ class Everything(jedipy.ColumnOperator):
 
     fields = (
         *("eastward_wind", "northward_wind", "air_temperature", "air_pressure_at_surface", "w", "upward_air_velocity"),
-        *("virtual_temperature", "humidity_mixing_ratio", "theta", "skin_temperature", "zgrid"),
+        *("virtual_temperature", "humidity_mixing_ratio", "theta", "rho", "skin_temperature", "zgrid"),
     )
 
     def weights(self, name, columns):
@@ -189,6 +189,8 @@ def test_whole_columns_are_the_derivative_of_h_and_have_an_adjoint(comm, rng):
         fields = {name: background[name] + step * change[name] for name in change}
         fields["qv"] = fields["spechum"] / (1 - fields["spechum"])
         fields["theta"] = background["theta"] * fields["temperature"] / background["temperature"]
+        moist_before, moist = (each["temperature"] * (287.0 + 461.6 * each["qv"]) for each in (background, fields))
+        fields["rho"] = background["rho"] * moist_before / moist
         return Everything().simulate(replace(background, fields=background.fields | fields), space).ravel()
 
     assert linear.apply(change.values) == pytest.approx((hofx(1e-3) - hofx(-1e-3)) / 2e-3, abs=1e-6)
