@@ -14,7 +14,7 @@ from pydantic.fields import FieldInfo
 import jedipy.assembly  # noqa: F401  (lists the built-in kinds)
 from jedipy.config.kinds import alternatives
 from jedipy.config.model import StateSettings, StatesSettings
-from jedipy.config.observations.filters import CommonFilterSettings
+from jedipy.config.observations.filters.base import FilterSettings
 from jedipy.config.observations.quantities import QuantitySettings, SimulatedVariable
 from jedipy.config.parsing.section import Section
 from jedipy.config.runs.calibration import CalibrationRun
@@ -45,7 +45,7 @@ NAMES = {
     StatesSettings: "several states",
 }
 #: Keys that many blocks share, and that are shown once.
-SHARED = {CommonFilterSettings: "most filters"}
+SHARED = {FilterSettings: "most filters"}
 
 
 @cache

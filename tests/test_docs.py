@@ -10,9 +10,12 @@ import pytest
 
 import jedipy
 from jedipy.cli import main
+from tests.plans import run_as_planned
 from tests.support import ROOT, jedipy_on, mpirun
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+#: An example that one of these runs must also read and write just what `jedipy check` plans.
+PLANNED = ("variational", "hofx", "dirac", "train", "forecast", "ensemble", "cycle")
 
 
 def blocks(page, language):
@@ -28,6 +31,9 @@ def commands(page):
 def test_the_commands_run(page, workdir):
     shutil.copytree(ROOT / "configs", "configs")
     for words in commands(page):
+        if words[1] in PLANNED and words[2].startswith("configs/") and not any(word.startswith("-") for word in words):
+            run_as_planned(*words[1:])
+            continue
         status = jedipy_on(int(words[2]), *words[4:]).returncode if words[0] == "mpirun" else main(words[1:])
         assert status == 0, words
 

@@ -33,7 +33,7 @@ def run(yaml_file: FileName) -> None:
 
     with monitor.phase("read the mesh"):
         geometry = meshes.build_geometry(settings.geometry, date, settings.precision)
-    fields = fields_for_operators(settings.observations, geometry)
+    fields = fields_for_operators(settings.observations, geometry, date)
     with monitor.phase("read the state"):
         states = [meshes.build_state(each, geometry, date, fields) for each in listed]
     with monitor.phase("read the observations"):

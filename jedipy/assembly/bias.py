@@ -11,7 +11,6 @@ import numpy as np
 from jedipy.assembly.files import NamedFile
 from jedipy.config.observations.bias import PredictorList
 from jedipy.config.observations.observers import ObserverSettings
-from jedipy.config.observations.operators import InstalledOperatorSettings, RadianceSettings
 from jedipy.config.parsing.values import expand_date
 from jedipy.errors import InputError
 from jedipy.formats.ioda.satbias import read_bias, write_bias
@@ -24,13 +23,8 @@ log = logging.getLogger(__name__)
 
 
 def _sensor(settings: ObserverSettings) -> str:
-    operator, sensor_id = settings.obs_operator, None
-    if isinstance(operator, RadianceSettings):
-        sensor_id = operator.obs_options.sensor_id
-    elif isinstance(operator, InstalledOperatorSettings):
-        options = (operator.model_extra or {}).get("obs options")
-        sensor_id = options.get("Sensor_ID") if isinstance(options, dict) else None
-    return (settings.obs_bias and settings.obs_bias.sensor) or str(sensor_id or settings.obs_space.name)
+    given = settings.obs_bias and settings.obs_bias.sensor
+    return given or settings.obs_operator.sensor_id() or settings.obs_space.name
 
 
 def bias_inputs(settings: ObserverSettings, date: datetime) -> list[NamedFile]:

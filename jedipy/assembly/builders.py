@@ -17,7 +17,7 @@ def build_backgrounds(
     date = cost.analysis_time()
     with monitor.phase("read the mesh"):
         geometry = geometry or build_geometry(cost.geometry, date, precision)
-    variables = [*cost.analysis_variables, *fields_for_operators(cost.observations, geometry)]
+    variables = [*cost.analysis_variables, *fields_for_operators(cost.observations, geometry, date)]
     states = []
     for background in cost.backgrounds():
         with monitor.phase("read the background"):

@@ -3,33 +3,30 @@
 from __future__ import annotations
 
 import logging
-import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import partial
 
 from jedipy.assembly.bias import bias_inputs, build_bias
 from jedipy.assembly.files import NamedFile
 from jedipy.config.kinds import kinds_in
-from jedipy.config.observations.filters import FilterSettings, SaverSettings
+from jedipy.config.observations.filters.base import Rename, filter_of, output_files
 from jedipy.config.observations.observers import ObservationsSettings, ObserverSettings, ObsFileSettings
-from jedipy.config.observations.operators import (
-    BaseOperatorSettings,
-    CompositeSettings,
-    InstalledOperatorSettings,
-    RadianceSettings,
+from jedipy.config.observations.operators.base import (
+    OperatorSettings,
+    alias_files,
+    check_aliases,
+    operator_of,
+    remark_on,
 )
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import expand_date
-from jedipy.formats.ioda.geovals_writer import write_geovals
 from jedipy.formats.ioda.names import numbered
 from jedipy.formats.ioda.reader import read_observations, why_absent
 from jedipy.geometry.geometry import Geometry
 from jedipy.observations.bias.correction import BiasCorrection
 from jedipy.observations.filters.base import Filter
-from jedipy.observations.filters.data import Stage
 from jedipy.observations.observer import Observer
 from jedipy.observations.operators.base import ObsOperator, extra_fields
 from jedipy.observations.plausibility import check_observer
@@ -39,8 +36,6 @@ from jedipy.parallel.launch import world
 
 log = logging.getLogger(__name__)
 
-#: Changes the name of a file that a filter writes.
-Rename = Callable[[str], str]
 #: What to do with a fault in a section, or in one of its keys. A run stops; a review notes it and goes on.
 Guard = Callable[[Section, str | None], AbstractContextManager[None]]
 
@@ -59,19 +54,12 @@ def observer_inputs(settings: ObserverSettings, date: datetime) -> list[NamedFil
 
 def inputs_of_parts(settings: ObserverSettings, date: datetime) -> list[NamedFile]:
     """Those of the operator, the filters, the bias correction and so on."""
-    files = bias_inputs(settings, date) + _alias_files(settings.obs_operator)
+    operator = settings.obs_operator
+    files = bias_inputs(settings, date) + [NamedFile(path, operator) for path in alias_files(operator)]
     for kind in kinds_in(settings):
         with kind.blame():
             files += [NamedFile(path, kind) for path in kind.input_files(date)]
     return files
-
-
-def _alias_files(operator: BaseOperatorSettings) -> list[NamedFile]:
-    """They need not exist."""
-    if isinstance(operator, CompositeSettings):
-        return [file for part in operator.components for file in _alias_files(part)]
-    path = operator.observation_alias_file
-    return [NamedFile(path, operator)] if path and os.path.exists(path) else []
 
 
 def feedback_file(settings: ObserverSettings, date: datetime) -> NamedFile | None:
@@ -91,19 +79,20 @@ def _saver_name(settings: ObserverSettings, name: str) -> str:
 
 def observer_outputs(settings: ObserverSettings, date: datetime) -> list[NamedFile]:
     """The feedback file, and those of its savers."""
-    feedback = [file] if (file := feedback_file(settings, date)) else []
-    savers = (entry for entry, _ in settings.all_filters() if isinstance(entry, SaverSettings))
-    return feedback + [NamedFile(_saver_name(settings, expand_date(entry.filename, date)), entry) for entry in savers]
+    files = [file] if (file := feedback_file(settings, date)) else []
+    for entry, _ in settings.all_filters():
+        files += [NamedFile(_saver_name(settings, name), entry) for name in output_files(entry, date)]
+    return files
 
 
-def fields_for_operators(settings: ObservationsSettings | None, geometry: Geometry) -> list[str]:
+def fields_for_operators(settings: ObservationsSettings | None, geometry: Geometry, date: datetime) -> list[str]:
     """The fields beyond the standard ones, such as hydrometeors, that the operators read, analysed or not."""
     names: list[str] = []
     with geometry.comm.together():
         for observer in settings.observers if settings else ():
             for operator in filter(None, (observer.obs_operator, observer.linear_obs_operator)):
                 with operator.blame():
-                    names += extra_fields(operator.built, observer.obs_space.simulated_variables)
+                    names += extra_fields(operator_of(operator, date), observer.obs_space.simulated_variables)
     return names
 
 
@@ -163,11 +152,12 @@ def observer_parts(
     source, comm = settings.obs_space, space.geometry.comm
     parts = ObserverParts()
 
-    def operator(given: BaseOperatorSettings | None) -> ObsOperator | None:
+    def operator(given: OperatorSettings | None) -> ObsOperator | None:
         if given and is_wanted(given):
             with guard(given, None):
-                given.built.check(space.only(source.simulated_variables))
-                return given.built
+                built = operator_of(given, date)
+                built.check(space.only(source.simulated_variables))
+                return built
         return None
 
     with guard(source.obsdatain, "obsgrouping"):
@@ -176,7 +166,7 @@ def observer_parts(
     for entry, stage in settings.all_filters():
         if is_wanted(entry):
             with guard(entry, None):
-                built = build_filter(entry, stage, date, lambda name: rename(_saver_name(settings, name)))
+                built = filter_of(entry, stage, date, lambda name: rename(_saver_name(settings, name)))
                 built.check(space)
                 parts.filters.append(built)
     parts.operator = operator(settings.obs_operator)
@@ -203,11 +193,9 @@ def build_observer(
     parts = observer_parts(settings, space, date, rename)
     assert parts.operator is not None
     with operator.blame():
-        if isinstance(operator, RadianceSettings) and space.geometry.comm.is_root:
-            log.info(f"'{source.name}': the operator named CRTM is jedipy's own microwave model. It is not CRTM.")
-        operator.check_aliases(source.simulated_variables)
-        if isinstance(operator, InstalledOperatorSettings) and space.geometry.comm.is_root:
-            log.info(f"'{source.name}' is simulated by the installed operator '{operator.name}'.")
+        if (remark := remark_on(operator, source.name)) and space.geometry.comm.is_root:
+            log.info(remark)
+        check_aliases(operator, source.simulated_variables)
         all_simulated = set(source.variables) <= set(source.simulated_variables)
         observer = Observer(
             space,
@@ -221,11 +209,3 @@ def build_observer(
     with source.blame():
         check_observer(observer)
     return observer
-
-
-def build_filter(
-    settings: FilterSettings, stage: Stage | None, date: datetime, rename: Callable[[str], str] = str
-) -> Filter:
-    if isinstance(settings, SaverSettings):
-        return settings.saver(stage, partial(write_geovals, rename(expand_date(settings.filename, date))))
-    return settings.build(stage)

@@ -8,7 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 import jedipy
+from jedipy.applications.demo.twin_case import DATE
 from jedipy.assimilation.variational.cost_function import CostFunction
+from jedipy.config.observations.filters.base import filter_of
 from jedipy.config.observations.observers import ObserverSettings
 from jedipy.config.parsing.document import load_document
 from jedipy.linear.checks import taylor_errors
@@ -24,7 +26,7 @@ def filters(text, key="obs filters"):
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "run.yaml")).write_text(f"{_HEAD}{key}:\n{text}")
         settings = ObserverSettings.from_document(load_document(path))
-    return [entry.build(stage) for entry, stage in settings.all_filters()]
+    return [filter_of(entry, stage, DATE) for entry, stage in settings.all_filters()]
 
 
 def on_cells(state, count):

@@ -5,10 +5,11 @@ import pytest
 from scipy.integrate import quad
 
 import jedipy
+from jedipy.applications.demo.twin_case import DATE
 from jedipy.assembly.meshes import build_geometry
 from jedipy.cli import main
 from jedipy.config.model import GeometrySettings
-from jedipy.config.observations.operators import RefractivitySettings
+from jedipy.config.observations.operators.refractivity import RefractivitySettings
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.heights import geometric_height, geopotential_height
 from tests.applications.test_convert_state import Analytic, write_analytic
@@ -53,7 +54,7 @@ def test_the_yamls_linear_refractivity_holds_the_pressure_at_the_observation_fix
     state = jets(162, 12)
     state = jedipy.State(state.geometry, {**state.fields, "spechum": 0 * state["spechum"]})
     space, model = occultations(state, [3000.0, 11000.0, 40000.0]), GeoVaLs(state)
-    operator = RefractivitySettings(name="GnssroRefNCEP").operator()
+    operator = RefractivitySettings(name="GnssroRefNCEP").build(DATE)
     layout = jedipy.Increment.zeros(state.geometry, ["temperature"]).layout
     terms = operator._linearize(model, space, np.arange(3)[:, None], layout)
     levels = model.bracket(space.locations, "height", space.optional("MetaData/height"), "linear")

@@ -99,7 +99,8 @@ class Worker:
         model = experiment.settings.model
         for template in (experiment.analysis, experiment.ensemble_analysis):
             cost = template.settings.cost_function
-            read = [*cost.analysis_variables, *fields_for_operators(cost.observations, self._geometry)]
+            seen = fields_for_operators(cost.observations, self._geometry, cost.analysis_time())
+            read = [*cost.analysis_variables, *seen]
             if lacking := [name for name in lost if name in read]:
                 with model.blame():
                     raise InputError(

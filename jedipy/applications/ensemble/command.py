@@ -159,7 +159,7 @@ class _Reader:
         self, geometry: Geometry, date: datetime, analysed: tuple[str, ...], observations: ObservationsSettings
     ) -> None:
         self._geometry, self._date = geometry, date
-        self._variables = [*analysed, *fields_for_operators(observations, geometry)]
+        self._variables = [*analysed, *fields_for_operators(observations, geometry, date)]
         self._kept: dict[FileName, State] = {}
 
     def __call__(self, file: NamedFile) -> State:

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from jedipy.config.model import GeometrySettings
-from jedipy.config.observations.operators import CompositeSettings, OperatorSettings, RadianceSettings
 from jedipy.config.parsing.document import load_document
 from jedipy.errors import InputError
 from jedipy.fields import surface
@@ -17,18 +16,6 @@ from jedipy.observations.model_fields import ICE, JEDI_NAMES
 _DEFAULT_TEMPLATES = "geovars.yaml"
 #: MPAS's names for those fields that jedipy calls otherwise.
 _IN_MPAS = {ICE: surface.SEA_ICE, v.SURFACE_HEIGHT: "ter"}
-
-
-def of_operator(operator: OperatorSettings, observer: str) -> Iterator[str]:
-    if isinstance(operator, CompositeSettings):
-        for component in operator.components:
-            yield from of_operator(component, observer)
-    elif isinstance(operator, RadianceSettings) and operator.assumes_overcast:
-        yield (
-            f"'{observer}': the operator has Clouds but no Cloud_Fraction, so JEDI would use the model's cloud "
-            "fraction. jedipy's sky is overcast. Under broken cloud, window channels then differ by tens of kelvin, "
-            "and errors and bias coefficients tuned in JEDI do not fit. To accept that, give 'Cloud_Fraction: 1'."
-        )
 
 
 def of_geometry(settings: GeometrySettings, opens_files: bool) -> Iterator[str]:

@@ -10,19 +10,20 @@ from datetime import datetime
 from functools import cache
 from pathlib import Path
 
+from jedipy.assembly.bias import bias_inputs
+from jedipy.assembly.files import NamedFile
 from jedipy.assembly.observers import (
     build_observer,
     build_space,
-    inputs_of_parts,
     obs_file,
     observer_outputs,
     observer_parts,
 )
 from jedipy.assembly.review.problems import Depth, Problems
-from jedipy.config.kinds import kinds_in
-from jedipy.config.observations.filters import BoundsCheckSettings
+from jedipy.config.kinds import Kind, kinds_in
+from jedipy.config.observations.filters.base import BaseFilterSettings
 from jedipy.config.observations.observers import ObservationsSettings, ObserverSettings
-from jedipy.config.observations.operators import InstalledOperatorSettings, OperatorSettings
+from jedipy.config.observations.operators.base import OperatorSettings, alias_files, check_aliases, operator_of
 from jedipy.config.parsing.section import Section
 from jedipy.errors import InputError
 from jedipy.formats.ioda.names import second_ranks_file
@@ -54,26 +55,31 @@ def _without_warnings() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def hydrometeors_seen(settings: ObservationsSettings, problems: Problems) -> list[str]:
-    """Those that the operators read."""
+def fields_seen(settings: ObservationsSettings, date: datetime, problems: Problems) -> list[str]:
+    """Those beyond the standard ones that the operators read."""
     names: list[str] = []
     for observer in settings.observers:
-        for operator in _operators(observer, problems.depth):
-            with problems.noting(operator):
-                names += extra_fields(operator.built, observer.obs_space.simulated_variables)
+        for operator in filter(None, (observer.obs_operator, observer.linear_obs_operator)):
+            if _can_be_built(operator, date, problems):
+                with problems.noting(operator):
+                    names += extra_fields(operator_of(operator, date), observer.obs_space.simulated_variables)
     return names
 
 
-def _operators(observer: ObserverSettings, depth: Depth) -> list[OperatorSettings]:
-    """An installed one may open files of its own."""
-    given = filter(None, (observer.obs_operator, observer.linear_obs_operator))
-    return [each for each in given if depth > Depth.SETTINGS or not isinstance(each, InstalledOperatorSettings)]
+def _can_be_built(part: Section, date: datetime, problems: Problems) -> bool:
+    """Whether every kind in it has its files, and they hold what it needs. If not, that is noted."""
+    return False not in [_has_its_files(kind, date, problems) for kind in kinds_in(part)]
 
 
-def _reads_files(part: Section, date: datetime) -> bool:
-    with suppress(InputError):  # which has been noted
-        return any(list(kind.input_files(date)) for kind in kinds_in(part))
-    return True
+def _has_its_files(kind: Kind, date: datetime, problems: Problems) -> bool:
+    if problems.depth == Depth.SETTINGS and kind._installed_as:  # it may open files that it does not list
+        return False
+    with problems.noting(kind):
+        if problems.can_read_all(NamedFile(path, kind) for path in kind.input_files(date)):
+            if problems.depth > Depth.SETTINGS:
+                kind.check_files(date)
+            return True
+    return False
 
 
 @dataclass(frozen=True)
@@ -87,23 +93,23 @@ class ObserverCheck:
     def run(self) -> int:
         """Returns how many values the file has to simulate."""
         problems, source = self.problems, self.settings.obs_space
-        self._warn_of_idle_limits()
+        self._warn_of_settings()
         self._warn_of_leftovers()
-        has_files = self._check_files_of_parts()
+        unfit = self._parts_without_files()
         with _without_warnings():
             space = self._from_header() if problems.depth == Depth.HEADERS else None
             # The values can show a fault of the header to be none, and tell how to mend a true one.
-            if space is not None and not self._faults(space, has_files):
+            if space is not None and not self._faults(space, unfit):
                 return space.source_count * len(space.variables)
         space = self._from_file()
         is_read = space is not None
         if space is None:
             space = no_observations(source.name, _any_globe(), source.variables, sorted(source.channels or ()))
         with _without_warnings():
-            faults = self._faults(space, has_files)
+            faults = self._faults(space, unfit)
         for fault in faults:
             problems.add(fault)
-        if is_read and has_files and not faults and problems.depth == Depth.VALUES:
+        if is_read and not unfit and not faults and problems.depth == Depth.VALUES:
             with problems.noting():
                 build_observer(self.settings, space, self.date)
         return space.source_count * len(space.variables)
@@ -127,28 +133,24 @@ class ObserverCheck:
                 return build_space(self.settings, _any_globe(), self.window, self.date)
         return None
 
-    def _check_files_of_parts(self) -> bool:
-        """Whether the operator, the filters and the bias correction have theirs, and so can be built."""
-        problems, files = self.problems, None
-        with problems.noting():
-            files = inputs_of_parts(self.settings, self.date)
-        if files is None or not problems.can_read_all(files):
-            return False
-        before = len(problems)
-        for kind in kinds_in(self.settings) if problems.depth > Depth.SETTINGS else ():
-            with problems.noting(kind):
-                kind.check_files(self.date)
-        return len(problems) == before
+    def _parts_without_files(self) -> list[Section]:
+        """Those of the observer that cannot be built, because a file is at fault or may not be opened."""
+        settings, problems = self.settings, self.problems
+        filters = [entry for entry, _ in settings.all_filters()]
+        parts = filter(None, (settings.obs_operator, settings.linear_obs_operator, settings.obs_error, *filters))
+        unfit: list[Section] = [part for part in parts if not _can_be_built(part, self.date, problems)]
+        if settings.obs_bias and not problems.can_read_all(bias_inputs(settings, self.date)):
+            unfit.append(settings.obs_bias)
+        problems.can_read_all(NamedFile(path, settings.obs_operator) for path in alias_files(settings.obs_operator))
+        return unfit
 
-    def _faults(self, space: ObsSpace, has_files: bool) -> list[str]:
+    def _faults(self, space: ObsSpace, unfit: Sequence[Section]) -> list[str]:
         settings, source, found = self.settings, self.settings.obs_space, Problems(self.problems.depth)
         # Without its file, a sensor has whatever channels the settings go on to name.
         lacks_channels = not space.source_count and not space.channels and "brightnessTemperature" in space.variables
 
         def can_be_built(part: Section) -> bool:
-            if lacks_channels or (found.depth == Depth.SETTINGS and isinstance(part, InstalledOperatorSettings)):
-                return False
-            return has_files or not (part is settings.obs_bias or _reads_files(part, self.date))
+            return not lacks_channels and not any(part is each for each in unfit)
 
         parts = observer_parts(settings, space, self.date, guard=found.noting, is_wanted=can_be_built)
         operators = ((settings.obs_operator, parts.operator), (settings.linear_obs_operator, parts.linear_operator))
@@ -157,7 +159,7 @@ class ObserverCheck:
                 with found.noting(given):
                     check_fields(operator, space.only(source.simulated_variables), self.fields)
                     if found.depth > Depth.SETTINGS and given is settings.obs_operator:
-                        given.check_aliases(source.simulated_variables)
+                        check_aliases(given, source.simulated_variables)
         return found.messages()
 
     def _warn_of_leftovers(self) -> None:
@@ -170,11 +172,9 @@ class ObserverCheck:
                     "fellows, or whatever joins the numbered files will count their locations twice."
                 )
 
-    def _warn_of_idle_limits(self) -> None:
-        for entry, _ in self.settings.all_filters():
-            for test in entry.test_variables if isinstance(entry, BoundsCheckSettings) else ():
-                if (test.minvalue, test.maxvalue) != (None, None):
-                    self.problems.warnings.append(
-                        f"'{self.settings.obs_space.name}': the limits under the test variable {test.name} have no "
-                        "effect. Those of a Bounds Check stand beside 'test variables'."
-                    )
+    def _warn_of_settings(self) -> None:
+        settings = self.settings
+        for kind in kinds_in([settings.obs_operator, *(entry for entry, _ in settings.all_filters())]):
+            if isinstance(kind, OperatorSettings | BaseFilterSettings):
+                with self.problems.noting(kind):
+                    self.problems.warnings += [f"'{settings.obs_space.name}': {text}" for text in kind.warnings()]

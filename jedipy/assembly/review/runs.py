@@ -7,11 +7,10 @@ from datetime import datetime
 
 from jedipy.assembly.covariances import covariance_files
 from jedipy.assembly.plans.plan import MembersInput, MeshInput, ModelInput, ObservationsInput, Plan, StateInput
-from jedipy.assembly.review import differences
 from jedipy.assembly.review.memory import Load
 from jedipy.assembly.review.model_files import WHOLE_STATE, ModelFiles
 from jedipy.assembly.review.noise_size import shared_noises
-from jedipy.assembly.review.observers import ObserverCheck, hydrometeors_seen
+from jedipy.assembly.review.observers import ObserverCheck, fields_seen
 from jedipy.assembly.review.problems import Depth, Problems
 from jedipy.assembly.review.saber import check_saber
 from jedipy.assimilation.variational.minimizer import chosen_space
@@ -126,9 +125,8 @@ class Review:
 
     def _observers(self, given: ObservationsInput, analysed: Sequence[str]) -> list[str]:
         """Returns the fields that they read besides the standard ones."""
-        seen = hydrometeors_seen(given.settings, self.problems)
+        seen = fields_seen(given.settings, given.date, self.problems)
         for observer in given.settings.observers:
-            self.problems.warnings += differences.of_operator(observer.obs_operator, observer.obs_space.name)
             check = ObserverCheck(self.problems, observer, given.window, given.date, [*analysed, *seen])
             self.load.observed_values += check.run()
         return seen

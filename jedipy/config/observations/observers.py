@@ -4,9 +4,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
+from jedipy.config.observations import functions  # noqa: F401  (lists the built-in ones)
 from jedipy.config.observations.bias import BiasSettings
-from jedipy.config.observations.filters import FilterSettings
-from jedipy.config.observations.operators import OperatorSettings
+from jedipy.config.observations.filters.base import AnyFilter, BaseFilterSettings
+from jedipy.config.observations.operators.base import AnyOperator
 from jedipy.config.observations.quantities import VariableName
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.unsupported import PERTURBED
@@ -140,19 +141,19 @@ class ObserverSettings(Section):
     idle_keys = ("obs localizations", "obs localization")
 
     obs_space: ObsSpaceSettings
-    obs_operator: OperatorSettings
+    obs_operator: AnyOperator
     """Or the `name` of [one that you installed](adding-an-operator.md)."""
-    linear_obs_operator: OperatorSettings | None = None
+    linear_obs_operator: AnyOperator | None = None
     """By default, the linear form of `obs operator`."""
     obs_error: ObsErrorSettings | None = None
     obs_bias: BiasSettings | None = None
     """For radiances."""
-    obs_filters: tuple[FilterSettings, ...] = ()
+    obs_filters: tuple[AnyFilter, ...] = ()
     """Each runs at the earliest [stage](quality-control.md#order) it can."""
-    obs_pre_filters: tuple[FilterSettings, ...] = ()
+    obs_pre_filters: tuple[AnyFilter, ...] = ()
     """With the next two, in place of `obs filters`."""
-    obs_prior_filters: tuple[FilterSettings, ...] = ()
-    obs_post_filters: tuple[FilterSettings, ...] = ()
+    obs_prior_filters: tuple[AnyFilter, ...] = ()
+    obs_post_filters: tuple[AnyFilter, ...] = ()
     get_values: GetValuesSettings | None = None
     monitoring_only: bool = False
     """Simulate and filter, but do not assimilate."""
@@ -163,7 +164,7 @@ class ObserverSettings(Section):
             raise ValueError("'obs filters' cannot be mixed with 'obs pre', 'obs prior' or 'obs post filters'.")
         return self
 
-    def all_filters(self) -> list[tuple[FilterSettings, Stage | None]]:
+    def all_filters(self) -> list[tuple[BaseFilterSettings, Stage | None]]:
         """Each with the stage that its list fixes."""
         lists = (self.obs_filters, self.obs_pre_filters, self.obs_prior_filters, self.obs_post_filters)
         return [(entry, stage) for entries, stage in zip(lists, (None, *Stage), strict=True) for entry in entries]

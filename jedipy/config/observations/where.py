@@ -1,4 +1,4 @@
-"""Settings for a filter's `where` and its actions."""
+"""Settings for a filter's `where`."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_
 
 from jedipy.config.observations.quantities import QuantitySettings
 from jedipy.config.parsing.section import Section
-from jedipy.config.parsing.values import Integers, NotNegative, OneOrMany, Positive, parse_date, parse_integers
-from jedipy.observations.filters import actions, where
+from jedipy.config.parsing.values import Integers, NotNegative, OneOrMany, parse_date, parse_integers
+from jedipy.observations.filters import where
+from jedipy.observations.filters.data import Quantity, Variable
 
 
 def _number_or_date(text: Any) -> Any:
@@ -103,12 +104,12 @@ class WhereSettings(RangeSettings):
             raise ValueError("give either 'absolute_tolerance' or 'relative_tolerance'.")
         if max([*(self.any_bit_set_of or ()), *(self.any_bit_unset_of or ()), 0]) > 52:
             raise ValueError("bits count from 0 to 52.")
-        if not any(self.conditions()):
+        if not any(self.conditions(Variable(self.variable.name))):
             raise ValueError(f"there is no test for {self.variable.name}, such as 'minvalue' or 'is_in'.")
         return self
 
-    def conditions(self) -> Iterator[where.Condition]:
-        quantity = self.variable.build()
+    def conditions(self, quantity: Quantity) -> Iterator[where.Condition]:
+        """Its tests, of the `variable` once that is built."""
         tolerances = (self.absolute_tolerance or 0.0, self.relative_tolerance or 0.0)
         if self.is_limited:
             yield where.Within(quantity, self.range())
@@ -138,59 +139,3 @@ def _as_integers(words: tuple[str, ...]) -> frozenset[int] | None:
         return frozenset(n for part in parts for n in ([int(part)] if part.startswith("-") else parse_integers(part)))
     except ValueError:
         return None
-
-
-_PLAIN_ACTIONS = {
-    "reject": actions.Reject(),
-    "passivate": actions.Passivate(),
-    "accept": actions.Accept(),
-    "reduce obs space": actions.ReduceObsSpace(),
-}
-
-
-class PlainActionSettings(Section):
-    name: Literal["reject", "passivate", "accept", "reduce obs space"]
-
-    def build(self) -> actions.Action:
-        return _PLAIN_ACTIONS[self.name]
-
-
-class InflateErrorSettings(Section):
-    name: Literal["inflate error"]
-    inflation_factor: Positive | None = None
-    """Give either this or `inflation variable`."""
-    inflation_variable: QuantitySettings | None = None
-
-    @model_validator(mode="after")
-    def _has_one_factor(self) -> Self:
-        if (self.inflation_factor is None) == (self.inflation_variable is None):
-            raise ValueError("give either 'inflation factor' or 'inflation variable'.")
-        return self
-
-    def build(self) -> actions.Action:
-        variable = self.inflation_variable
-        return actions.InflateError(variable.build() if variable else self.inflation_factor or 1.0)
-
-
-class AssignErrorSettings(Section):
-    name: Literal["assign error"]
-    error_parameter: Positive | None = None
-    """One standard deviation. Give one of the three keys."""
-    error_parameter_vector: tuple[Positive, ...] | None = None
-    """One for each filter variable or channel."""
-    error_function: QuantitySettings | None = None
-
-    @model_validator(mode="after")
-    def _has_one_error(self) -> Self:
-        if [self.error_parameter, self.error_parameter_vector, self.error_function].count(None) != 2:
-            raise ValueError("give one of 'error parameter', 'error parameter vector' and 'error function'.")
-        return self
-
-    def build(self) -> actions.Action:
-        function = self.error_function.build() if self.error_function else None
-        return actions.AssignError(function or self.error_parameter or self.error_parameter_vector or ())
-
-
-ActionSettings = Annotated[
-    PlainActionSettings | InflateErrorSettings | AssignErrorSettings, Field(discriminator="name")
-]

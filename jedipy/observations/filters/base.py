@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import ClassVar
@@ -61,7 +62,7 @@ class Filter(ABC):
         _ = self.runs_at
 
     def doubts(self, space: ObsSpace) -> list[str]:
-        """Sentences on what makes it act on less than its user is likely to mean. Collective."""
+        """Warnings of likely slips that make it act on too little, such as a misspelt word in `where`. Collective."""
         if self.variables is not None and not self.variables:
             return ["its list of filter variables is empty, so it acts on nothing."]
         return list(near_misses(self.where, space))
@@ -69,7 +70,7 @@ class Filter(ABC):
     def run(self, data: FilterData, index: int) -> None:
         """`index` is its place among the observer's filters. Collective."""
         variables = data.space.indices(self.variables)
-        if self.variables is None and self.runs_at == Stage.POST:  # those that are only observed are done with
+        if self.variables is None and self.runs_at == Stage.POST:  # by then, only the simulated ones count
             variables = [variable for variable in variables if data.simulated[variable]]
         selected = np.zeros(data.flags.shape, bool)
         selected[:, variables] = self._selects(data, variables, self.where.locations(data)[:, None])
@@ -78,4 +79,15 @@ class Filter(ABC):
 
     @abstractmethod
     def _selects(self, data: FilterData, variables: list[int], where: np.ndarray) -> np.ndarray:
-        """(location, 1 or one for each of `variables`), given `where` (location, 1)."""
+        """The filter's own test: true for the values to act on, (location, one for each of `variables`, or 1 for all).
+
+        `variables` are indices into the space's, and `where` (location, 1) is true where the `where` clause holds.
+        """
+
+
+def with_options(original: Filter, **options: object) -> Filter:
+    """A copy with some fields changed. Unlike `dataclasses.replace`, it suits a class with its own `__init__`."""
+    changed = copy(original)
+    vars(changed).pop("runs_at", None)
+    vars(changed).update(options)
+    return changed

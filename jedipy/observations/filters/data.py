@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, is_dataclass
 from enum import IntEnum
 from typing import ClassVar
 
@@ -41,18 +41,20 @@ class FilterData:
     bias: np.ndarray
 
     def __init__(self, space: ObsSpace, model: GeoVaLs, simulated: Collection[str] | None = None) -> None:
-        self.space, self.model = space, model
+        self.space = space
+        self.model = model
         self.simulated = space.select(simulated)  # (variable,)
         self.errors = space.errors
         self.flags = np.zeros(self.errors.shape, np.int32)
-        self.flagged_by = np.full(self.errors.shape, -1, np.int16)
-        self.dropped = np.zeros(len(space), bool)
+        self.flagged_by = np.full(self.errors.shape, -1, np.int16)  # the index of the filter, or -1
+        self.dropped = np.zeros(len(space), bool)  # (location,) those that `reduce obs space` takes out
         self.diagnostics: dict[str, np.ndarray] = {}
 
     def flag(self, where: np.ndarray, flag: Flag, by: int = -1) -> None:
         """Flag the values that are still passing, on behalf of the filter with the index `by`."""
         newly = where & (self.flags == Flag.PASS)
-        self.flags[newly], self.flagged_by[newly] = flag, by
+        self.flags[newly] = flag
+        self.flagged_by[newly] = by
 
     def surface(self, field: str) -> np.ndarray:
         """(location,) a model field at the surface or the lowest level. Collective."""
@@ -175,7 +177,11 @@ def quantities_in(part: object) -> Iterator[Quantity]:
     """Every quantity that a filter, or a part of one, mentions at any depth."""
     if isinstance(part, Quantity):
         yield part
-    inner = [getattr(part, field.name) for field in fields(part)] if is_dataclass(part) else part
-    if isinstance(inner, list | tuple):
-        for item in inner:
-            yield from quantities_in(item)
+    if isinstance(part, list | tuple):
+        inner = part
+    elif isinstance(part, Quantity) or is_dataclass(part):
+        inner = [*getattr(part, "__dict__", {}).values(), getattr(part, "_input_quantities", ())]
+    else:
+        return
+    for item in inner:
+        yield from quantities_in(item)

@@ -17,6 +17,8 @@ BAD = 1000.0
 #: A surface is of one kind from this fraction on.
 PURE = 0.99
 _ZENITH = "MetaData/sensorZenithAngle"
+_FROZEN_SEA = 272.15  # K
+_WARMEST_BRIGHTNESS = 284.0  # K: the formula takes the logarithm of 285 K less the brightness temperature
 
 
 @dataclass(frozen=True)
@@ -42,24 +44,33 @@ class CloudLiquidWater(Quantity):
     def check(self, space: ObsSpace) -> None:
         space.require(_ZENITH)
         for group in self.groups:
-            self._in(group).check(space)
+            self._brightness(group).check(space)
 
     def read(self, data: FilterData) -> np.ndarray:
-        cosine = np.cos(np.radians(data.space.optional(_ZENITH)))
-        sea, unfrozen = data.surface(WATER) >= PURE, data.surface(SKIN_TEMPERATURE) > 272.15
+        cos_zenith = np.cos(np.radians(data.space.optional(_ZENITH)))
+        over_sea = data.surface(WATER) >= PURE
+        unfrozen = data.surface(SKIN_TEMPERATURE) > _FROZEN_SEA
         amounts = []
         for group in self.groups:
-            brightness = self._in(group).read(data).astype(float)
+            brightness = self._brightness(group).read(data).astype(float)
             if group == "ObsValue" and self._subtracts_bias:
-                brightness -= self._in("ObsBiasData").read(data)
-            good = unfrozen & np.isfinite(cosine) & ((brightness > 0) & (brightness <= 284)).all(axis=1)
-            at_23, at_31 = np.log(285 - np.where(good[:, None], brightness, 0)).T
-            amount = cosine * (8.240 - (2.622 - 1.846 * cosine) * cosine + 0.754 * at_23 - 2.265 * at_31)
-            amounts.append(np.where(sea, np.where(good, np.maximum(amount, 0), BAD), 0))
+                brightness -= self._brightness("ObsBiasData").read(data)
+            in_range = ((brightness > 0) & (brightness <= _WARMEST_BRIGHTNESS)).all(axis=1)
+            retrievable = unfrozen & np.isfinite(cos_zenith) & in_range
+            amount = _liquid_water(np.where(retrievable[:, None], brightness, 0), cos_zenith)
+            amount = np.where(retrievable, np.maximum(amount, 0), BAD)
+            amounts.append(np.where(over_sea, amount, 0))
         return np.column_stack(amounts)
 
-    def _in(self, group: str) -> Variable:
+    def _brightness(self, group: str) -> Variable:
         return Variable(f"{group}/brightnessTemperature", self.channels)
+
+
+def _liquid_water(brightness: np.ndarray, cos_zenith: np.ndarray) -> np.ndarray:
+    """The regression of UFO's CLWRetMW, in kg m⁻². `brightness` is (location, 2), at 23.8 and 31.4 GHz, in K."""
+    log_23, log_31 = np.log(285 - brightness).T
+    offset = 8.240 - (2.622 - 1.846 * cos_zenith) * cos_zenith
+    return cos_zenith * (offset + 0.754 * log_23 - 2.265 * log_31)
 
 
 @dataclass(frozen=True)

@@ -23,8 +23,10 @@ class StepwiseLinear(Quantity):
     scale: Quantity | None = None
 
     def read(self, data: FilterData) -> np.ndarray:
-        x, order = self.x.numbers(data), np.argsort(self.nodes)
-        errors = np.where(np.isnan(x), np.nan, np.interp(x, np.take(self.nodes, order), np.take(self.errors, order)))
+        x = self.x.numbers(data)
+        rising = np.argsort(self.nodes)
+        errors = np.interp(x, np.take(self.nodes, rising), np.take(self.errors, rising))
+        errors[np.isnan(x)] = np.nan  # a table of one node would give its error even there
         return errors * self.scale.numbers(data) if self.scale else errors
 
 
@@ -40,8 +42,12 @@ class Ramp(Quantity):
     errors: Sequence[Sequence[float]]
 
     def read(self, data: FilterData) -> np.ndarray:
-        columns = zip(self.x.numbers(data, len(self.nodes)).T, self.nodes, self.errors, strict=True)
-        return np.column_stack([np.where(x <= at[0], errors[0], np.interp(x, at, errors)) for x, at, errors in columns])
+        by_channel = self.x.numbers(data, len(self.nodes)).T
+        columns = []
+        for x, nodes, errors in zip(by_channel, self.nodes, self.errors, strict=True):
+            # Where the first two nodes are equal the ramp is a step, and the step's own x has the first error.
+            columns.append(np.where(x <= nodes[0], errors[0], np.interp(x, nodes, errors)))
+        return np.column_stack(columns)
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,9 @@ class NcepRefractivityError(Quantity):
 
     @np.errstate(over="ignore")
     def read(self, data: FilterData) -> np.ndarray:
-        km, tropical = data.space.optional(HEIGHT) / 1000, np.abs(data.space.optional(LATITUDE)) < 20
+        km = data.space.optional(HEIGHT) / 1000
+        is_tropical = np.abs(data.space.optional(LATITUDE)) < 20
+        # Each fit is of the logarithm of 1 / error.
         in_tropics = np.where(km > 10, 2.013 - 0.060 * km + 0.0045 * km**2, -1.18 + 0.058 * km + 0.025 * km**2)
-        return np.exp(-np.where(tropical, in_tropics, -1.321 + 0.341 * km - 0.005 * km**2))[:, None]
+        elsewhere = -1.321 + 0.341 * km - 0.005 * km**2
+        return np.exp(-np.where(is_tropical, in_tropics, elsewhere))[:, None]

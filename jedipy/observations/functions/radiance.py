@@ -17,6 +17,11 @@ from jedipy.observations.space import LATITUDE
 
 Instrument = Literal["amsua", "mhs"]
 
+_AMSUA_WINDOW_CHANNELS = (1, 2, 3, 4, 5, 15)
+#: By channel, the height of the ground in m above which its error grows. The others never see the ground.
+_AMSUA_HIGH_GROUND = dict.fromkeys((1, 2, 3, 4, 5, 6, 15), 2000.0) | {7: 4000.0}
+_MHS_HIGH_GROUND = 2000.0
+
 
 @dataclass(frozen=True)
 class UseFlags(Quantity):
@@ -36,7 +41,8 @@ class LatitudeFactor(Quantity):
 
     @np.errstate(divide="ignore", invalid="ignore")
     def read(self, data: FilterData) -> np.ndarray:
-        (a, b, c, d), latitude = self.parameters, np.abs(data.space.optional(LATITUDE))
+        a, b, c, d = self.parameters
+        latitude = np.abs(data.space.optional(LATITUDE))
         return np.where(latitude < a, (b * (c * latitude + d)) ** -0.5, 1.0)[:, None]
 
 
@@ -62,9 +68,12 @@ class TopographyFactor(Quantity):
     defers_filter = True
 
     def read(self, data: FilterData) -> np.ndarray:
-        amsua = dict.fromkeys((1, 2, 3, 4, 5, 6, 15), 2000.0) | {7: 4000.0}
-        limits = [2000.0 if self.instrument == "mhs" else amsua.get(channel, np.inf) for channel in self.channels]
-        return np.sqrt(np.maximum(data.surface(SURFACE_GEOPOTENTIAL_HEIGHT)[:, None] / limits, 1))
+        if self.instrument == "mhs":
+            high_ground = [_MHS_HIGH_GROUND] * len(self.channels)
+        else:
+            high_ground = [_AMSUA_HIGH_GROUND.get(channel, np.inf) for channel in self.channels]
+        height = data.surface(SURFACE_GEOPOTENTIAL_HEIGHT)[:, None]
+        return np.sqrt(np.maximum(height / high_ground, 1))
 
 
 @dataclass(frozen=True)
@@ -78,12 +87,14 @@ class SurfaceJacobianFactor(Quantity):
 
     @np.errstate(divide="ignore", invalid="ignore")
     def read(self, data: FilterData) -> np.ndarray:
-        kind = np.select([data.surface(fraction) >= PURE for fraction in FRACTIONS], range(4), 4)[:, None]
-        emissivity, skin = (data.diagnostic(n, self.channels)[:, :, 0] for n in (EMISSIVITY_JACOBIAN, SKIN_JACOBIAN))
-        doubt = np.take(self.emissivity_errors, kind) * abs(emissivity) + np.take(self.temperature_errors, kind) * abs(
-            skin
-        )
-        return np.sqrt(1 + (doubt / data.errors[:, data.channel_indices(self.channels)]) ** 2)
+        is_pure = [data.surface(fraction) >= PURE for fraction in FRACTIONS]
+        surface_type = np.select(is_pure, range(len(FRACTIONS)), default=len(FRACTIONS))[:, None]  # mixed comes last
+        emissivity_jacobian = data.diagnostic(EMISSIVITY_JACOBIAN, self.channels)[:, :, 0]
+        skin_jacobian = data.diagnostic(SKIN_JACOBIAN, self.channels)[:, :, 0]
+        from_emissivity = np.take(self.emissivity_errors, surface_type) * abs(emissivity_jacobian)
+        from_skin = np.take(self.temperature_errors, surface_type) * abs(skin_jacobian)
+        observation_error = data.errors[:, data.channel_indices(self.channels)]
+        return np.sqrt(1 + ((from_emissivity + from_skin) / observation_error) ** 2)
 
 
 @dataclass(frozen=True)
@@ -105,8 +116,9 @@ class ErrorBound(Quantity):
         count = len(self.channels)
         factor = np.prod([factor.numbers(data, count) for factor in self.factors], axis=0)
         bound = self.threshold * self.error.numbers(data, count) / factor**2
-        window = np.isin(self.channels, (1, 2, 3, 4, 5, 15)) & (self.instrument == "amsua")
-        return np.where(window & (data.surface(WATER) >= PURE)[:, None], bound, np.minimum(bound, self.largest))
+        is_window = np.isin(self.channels, _AMSUA_WINDOW_CHANNELS) & (self.instrument == "amsua")
+        over_sea = data.surface(WATER)[:, None] >= PURE
+        return np.where(is_window & over_sea, bound, np.minimum(bound, self.largest))
 
 
 @dataclass(frozen=True)
@@ -122,8 +134,9 @@ class InterChannelConsistency(Quantity):
 
     def read(self, data: FilterData) -> np.ndarray:
         channels = np.array(self.channels)
-        sounding = channels[(np.array(self.use_flags) >= 1) & (channels >= 4) & (channels <= 6)]
+        in_use = np.array(self.use_flags) >= 1
+        sounding = channels[in_use & (channels >= 4) & (channels <= 6)]
         variables = data.channel_indices(sounding.tolist())
-        lost = (data.flags[:, variables] != Flag.PASS) | np.isnan(data.errors[:, variables])
-        highest = (lost * sounding).max(axis=1, initial=0, keepdims=True)
-        return ((channels < highest) | ((channels == 15) & (highest > 0))).astype(float)
+        is_lost = (data.flags[:, variables] != Flag.PASS) | np.isnan(data.errors[:, variables])
+        highest_lost = (is_lost * sounding).max(axis=1, initial=0, keepdims=True)  # 0 if none is
+        return ((channels < highest_lost) | ((channels == 15) & (highest_lost > 0))).astype(float)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import jedipy
+from jedipy.applications.demo.twin_case import DATE
 from jedipy.assimilation.variational.cost_function import CostFunction
-from jedipy.config.observations.operators import VertInterpSettings
+from jedipy.config.observations.operators.in_situ import VertInterpSettings
 from jedipy.linear.checks import taylor_errors
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe
@@ -203,14 +204,14 @@ def test_the_backup_coordinate_is_first_sought_in_the_main_ones_group(keys, heig
     space = replace(space, variables=("airTemperature",))
     main = {"name": "VertInterp", "observation vertical coordinate group": "ObsValue"}
     backup = {"vertical coordinate backup": "height", "observation vertical coordinate backup": "height"}
-    operator = VertInterpSettings.model_validate(main | backup | keys).operator()
+    operator = VertInterpSettings.model_validate(main | backup | keys).build(DATE)
     expected = np.interp(used, column["height"], column["temperature"])
     assert simulated(operator, state, space)[0, 0] == pytest.approx(expected)
 
 
 def test_a_backup_of_the_observations_coordinate_alone_keeps_the_models():
     settings = {"name": "VertInterp", "observation vertical coordinate backup": "cloudTopPressure"}
-    backup = VertInterpSettings.model_validate(settings).operator().backup
+    backup = VertInterpSettings.model_validate(settings).build(DATE).backup
     assert (backup.coordinate, backup.observed_coordinate) == ("pressure", "MetaData/cloudTopPressure")
 
 
@@ -220,7 +221,7 @@ def test_in_geopotential_height_an_observations_own_comes_before_its_geometric_h
     def hofx(columns, **keys):
         space, _ = at_cell(state, 40, {"ObsValue/airTemperature": 280} | columns)
         settings = {"name": "VertInterp", "vertical coordinate": "geopotential_height", **keys}
-        return simulated(VertInterpSettings.model_validate(settings).operator(), state, space)[:, 0].tolist()
+        return simulated(VertInterpSettings.model_validate(settings).build(DATE), state, space)[:, 0].tolist()
 
     both = {"MetaData/height": [3000, 4000], "MetaData/geopotentialHeight": [2000, np.nan]}
     assert hofx(both) == hofx({"MetaData/height": [2000, 4000]}) == hofx({"MetaData/geopotentialHeight": [2000, 4000]})

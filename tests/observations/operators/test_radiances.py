@@ -9,9 +9,10 @@ import pytest
 import yaml
 
 import jedipy
+from jedipy.applications.demo.twin_case import DATE
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.cli import main
-from jedipy.config.observations.operators import RadianceSettings
+from jedipy.config.observations.operators.radiance import RadianceSettings
 from jedipy.formats.ioda.satbias_text import read_lapse_means
 from jedipy.linear.checks import taylor_errors
 from jedipy.observations.bias.predictors import Predictor
@@ -188,7 +189,7 @@ def test_cloud_seeding_says_where_a_clear_layer_can_be_given_cloud(seeding):
     high_cloud = np.where(np.arange(12) == 6, 1e-5, 0) * np.ones_like(state["spechum"])
     state = replace(state, fields={**state.fields, "qc": high_cloud, "qs": 0 * high_cloud})
     settings = {"name": "CRTM", "Clouds": ["Water", "Snow"], "obs options": {"Sensor_ID": "mhs_n18"}}
-    operator = RadianceSettings.model_validate(settings | {"Cloud_Seeding": seeding}).operator()
+    operator = RadianceSettings.model_validate(settings | {"Cloud_Seeding": seeding}).build(DATE)
     space, model = observe_radiances(state, operator, 9, seed=1, channels=[1]), GeoVaLs(state)
     masked, full = (
         each._transfer(model, space).jacobians for each in (operator, jedipy.Microwave("mhs_n18", ["qc", "qs"]))

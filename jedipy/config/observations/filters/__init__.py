@@ -1,0 +1,15 @@
+"""Settings under `obs filters`: a module for each kind, and a line for it here. The savers are in `assembly`."""
+
+from jedipy.config.observations.filters import checks, occultation, thinning
+from jedipy.config.observations.filters.base import FILTERS
+
+FILTERS.add(
+    checks.PreQCSettings,
+    checks.BackgroundCheckSettings,
+    checks.BoundsCheckSettings,
+    checks.DomainCheckSettings,
+    checks.PerformActionSettings,
+    checks.DifferenceCheckSettings,
+    thinning.ThinningSettings,
+    occultation.OccultationErrorSettings,
+)

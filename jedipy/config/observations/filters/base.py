@@ -1,0 +1,112 @@
+"""What the settings of all filters have in common, and their registry."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import model_validator
+
+from jedipy.config.kinds import Kind, Registry
+from jedipy.config.observations.actions import AnyAction
+from jedipy.config.observations.quantities import SimulatedVariable, names_of
+from jedipy.config.observations.where import WhereSettings
+from jedipy.config.parsing.values import Integers
+from jedipy.errors import InputError
+from jedipy.observations.filters.actions import Reject
+from jedipy.observations.filters.base import Filter, with_options
+from jedipy.observations.filters.data import Stage
+from jedipy.observations.filters.where import Where
+
+#: Changes the name of a file that a filter writes.
+Rename = Callable[[str], str]
+
+
+class BaseFilterSettings(Kind):
+    """An entry of `obs filters`. Only the few filters without `where` and `action` derive from this directly."""
+
+    filter: str
+    apply_at_iterations: Integers = frozenset({0})
+    """The evaluations at which to run: 0 is the background, n follows n outer loops."""
+    defer_to_post: bool = False
+    """Run after H(x), even if it could run before."""
+
+    @abstractmethod
+    def build(self, date: datetime) -> Filter:
+        """The filter for a run of this date, from the subclass's own keys. The keys of all filters are applied after.
+
+        Every rank builds its own, so it must not communicate.
+        """
+
+    def warnings(self) -> Iterable[str]:
+        """Sentences on settings that are accepted, but may not do what their user expects."""
+        return ()
+
+    def _output_files(self, date: datetime) -> Iterable[str]:
+        return ()
+
+    def _complete(self, built: Filter, date: datetime, rename: Rename) -> Filter:
+        """With the keys that a base class adds."""
+        return built
+
+
+class FilterSettings(BaseFilterSettings):
+    """The settings of a filter that selects values and acts on them. A subclass adds its own keys, and `build`."""
+
+    filter_variables: tuple[SimulatedVariable, ...] | None = None
+    """The variables to act on; by default all."""
+    where: tuple[WhereSettings, ...] = ()
+    """The locations to act on; by default all."""
+    where_operator: Literal["and", "or"] = "and"
+    """How the tests of `where` combine."""
+    action: AnyAction | None = None
+    """By default, reject."""
+    actions: tuple[AnyAction, ...] | None = None
+    """Several, in order."""
+
+    @model_validator(mode="after")
+    def _has_one_kind_of_action(self) -> Self:
+        if self.action is not None and self.actions is not None:
+            raise ValueError("give either 'action' or 'actions'.")
+        return self
+
+    def _complete(self, built: Filter, date: datetime, rename: Rename) -> Filter:
+        conditions = [test for entry in self.where for test in entry.conditions(entry.variable.build(date))]
+        actions = [action.build(date) for action in self.actions or filter(None, [self.action])]
+        return with_options(
+            built,
+            variables=names_of(self.filter_variables),
+            where=Where(tuple(conditions), self.where_operator == "or"),
+            actions=tuple(actions) or (Reject(),),
+        )
+
+
+def _with_where_and_action(loaded: Any) -> Any:
+    if not (isinstance(loaded, type) and issubclass(loaded, FilterSettings)):
+        raise TypeError("it is not a subclass of jedipy.extend.FilterSettings.")
+    return loaded
+
+
+FILTERS = Registry(BaseFilterSettings, "filter", "jedipy.filters", key="filter", adapt=_with_where_and_action)
+AnyFilter = Annotated[BaseFilterSettings, FILTERS.chooser()]
+
+
+def filter_of(settings: BaseFilterSettings, stage: Stage | None, date: datetime, rename: Rename = str) -> Filter:
+    """The whole filter. `stage` is the one that its list fixes, if any."""
+    built = settings.build(date)
+    if not isinstance(built, Filter):
+        raise InputError(f"the settings of '{settings.filter}' built no jedipy.ObsFilter.")
+    return with_options(
+        settings._complete(built, date, rename),
+        iterations=settings.apply_at_iterations,
+        stage=stage,
+        deferred=settings.defer_to_post and stage is None,
+        label=settings.filter,
+    )
+
+
+def output_files(settings: BaseFilterSettings, date: datetime) -> list[str]:
+    """Those that the filter writes, before they are renamed."""
+    return list(settings._output_files(date))

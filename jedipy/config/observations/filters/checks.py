@@ -1,0 +1,115 @@
+"""The filters that test each location by itself."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from jedipy.config.observations.filters.base import FilterSettings
+from jedipy.config.observations.quantities import QuantitySettings
+from jedipy.config.observations.where import RangeSettings
+from jedipy.config.parsing.values import NotNegative, Positive
+from jedipy.observations.filters import checks
+from jedipy.observations.filters.base import Filter
+from jedipy.observations.filters.where import Range
+
+
+class PreQCSettings(FilterSettings):
+    filter: Literal["PreQC"]
+    minvalue: int = 0
+    """The lowest quality mark that passes."""
+    maxvalue: int = 0
+    """The highest quality mark that passes."""
+    input_qc: str = Field(default="PreQC", alias="inputQC")
+    """The group that holds the marks."""
+
+    def build(self, date: datetime) -> Filter:
+        return checks.PreQC(minimum=self.minvalue, maximum=self.maxvalue, group=self.input_qc)
+
+
+class BackgroundCheckSettings(FilterSettings):
+    filter: Literal["Background Check"]
+    threshold: Positive | None = None
+    """The largest departure that passes, in observation errors."""
+    absolute_threshold: Positive | None = None
+    """The largest departure that passes, in the variable's unit."""
+    function_absolute_threshold: tuple[QuantitySettings, ...] = ()
+    """The same, for each location."""
+    remove_bias_correction: bool = False
+    """Compare with H(x) before the bias is added."""
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if self.threshold is None and self.absolute_threshold is None and not self.function_absolute_threshold:
+            raise ValueError("give 'threshold', 'absolute threshold' or 'function absolute threshold'.")
+        return self
+
+    def build(self, date: datetime) -> Filter:
+        return checks.BackgroundCheck(
+            self.threshold,
+            self.absolute_threshold,
+            threshold_functions=[function.build(date) for function in self.function_absolute_threshold],
+            without_bias=self.remove_bias_correction,
+        )
+
+
+class TestVariableSettings(QuantitySettings):
+    minvalue: float | None = None
+    """No effect but a warning: the limits belong to the filter."""
+    maxvalue: float | None = None
+    """The same."""
+
+
+class BoundsCheckSettings(RangeSettings, FilterSettings):
+    filter: Literal["Bounds Check"]
+    test_variables: tuple[TestVariableSettings, ...] = ()
+    """One for all filter variables, or one for each. By default, the observed values."""
+    treat_missing_as_out_of_bounds: bool = True
+    any_selects_all: bool = Field(
+        default=False, alias="flag all filter variables if any test variable is out of bounds"
+    )
+    """Only with `test variables`."""
+
+    def build(self, date: datetime) -> Filter:
+        tests, missing = [test.build(date) for test in self.test_variables], self.treat_missing_as_out_of_bounds
+        return checks.BoundsCheck(self.range(), tests, missing, self.any_selects_all)
+
+    def warnings(self) -> Iterator[str]:
+        for test in self.test_variables:
+            if (test.minvalue, test.maxvalue) != (None, None):
+                yield (
+                    f"the limits under the test variable {test.name} have no effect. "
+                    "Those of a Bounds Check stand beside 'test variables'."
+                )
+
+
+class DomainCheckSettings(FilterSettings):
+    filter: Literal["Domain Check"]
+
+    def build(self, date: datetime) -> Filter:
+        return checks.DomainCheck()
+
+
+class PerformActionSettings(FilterSettings):
+    filter: Literal["Perform Action", "BlackList", "RejectList"]
+
+    def build(self, date: datetime) -> Filter:
+        return checks.PerformAction()
+
+
+class DifferenceCheckSettings(RangeSettings, FilterSettings):
+    filter: Literal["Difference Check"]
+    value: QuantitySettings
+    reference: QuantitySettings
+    """Is subtracted from `value`."""
+    threshold: NotNegative | None = None
+    """The largest difference of either sign that passes. It overrides `minvalue` and `maxvalue`."""
+
+    def build(self, date: datetime) -> Filter:
+        limits = self.range()
+        if self.threshold is not None:
+            limits = Range(-self.threshold, self.threshold, self.min_exclusive, self.max_exclusive)
+        return checks.DifferenceCheck(self.value.build(date), self.reference.build(date), limits)

@@ -1,0 +1,18 @@
+"""The `options` of each `ObsFunction`: a module for each kind, and a line for it here."""
+
+from jedipy.config.observations.functions import cloud, error_models, radiance
+from jedipy.config.observations.quantities import FUNCTIONS
+
+FUNCTIONS.add(
+    error_models.StepwiseLinearSettings,
+    error_models.RampSettings,
+    cloud.CloudSettings,
+    cloud.SymmetricCloudSettings,
+    radiance.UseFlagSettings,
+    radiance.LatitudeSettings,
+    radiance.TopTransmittanceSettings,
+    radiance.TopographySettings,
+    radiance.SurfaceJacobianSettings,
+    radiance.ErrorBoundSettings,
+    radiance.InterChannelSettings,
+)

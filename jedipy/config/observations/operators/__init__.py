@@ -1,0 +1,14 @@
+"""Settings under `obs operator`: a module for each kind, and a line for it here."""
+
+from jedipy.config.observations.operators import composite, in_situ, radiance, refractivity, surface_pressure
+from jedipy.config.observations.operators.base import OPERATORS
+
+OPERATORS.add(
+    in_situ.VertInterpSettings,
+    in_situ.IdentitySettings,
+    surface_pressure.SfcPCorrectedSettings,
+    surface_pressure.SfcCorrectedSettings,
+    refractivity.RefractivitySettings,
+    radiance.RadianceSettings,
+    composite.CompositeSettings,
+)
