@@ -8,6 +8,7 @@ A filter selects values and acts on them, by default to reject them. Each takes 
     iterations  the evaluations at which to run: 0 is the background, and n follows n outer loops
 
 What a filter reads is a `Quantity`, for which a name such as "MetaData/pressure" may stand.
+For a filter or a function of your own, subclass `ObsFilter` or `ObsFunction`.
 Like the names that `jedipy` exports, these stay.
 """
 
@@ -30,6 +31,7 @@ from jedipy.observations.filters.checks import (
     PreQC,
 )
 from jedipy.observations.filters.data import Quantity, Stage, Variable
+from jedipy.observations.filters.own import ObsFilter, ObsFunction
 from jedipy.observations.filters.thinning import Bins, GaussianThinning
 from jedipy.observations.filters.where import Range, Where
 from jedipy.observations.flags import Flag
@@ -48,6 +50,8 @@ __all__ = [
     "GaussianThinning",
     "InflateError",
     "NcepRefractivityError",
+    "ObsFilter",
+    "ObsFunction",
     "Passivate",
     "PerformAction",
     "PreQC",

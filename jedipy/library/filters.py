@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -13,7 +12,7 @@ from jedipy.config.observations.quantities import QuantitySettings
 from jedipy.config.observations.where import WhereSettings
 from jedipy.config.parsing.section import Section
 from jedipy.errors import InputError
-from jedipy.fields.dates import iso
+from jedipy.fields.dates import as_utc, iso
 from jedipy.observations.filters.data import Quantity
 from jedipy.observations.filters.named import as_quantity
 from jedipy.observations.filters.where import Where
@@ -69,16 +68,19 @@ def where(
     except InputError as error:
         text = str(error).replace(stand_in, str(quantity)).replace("minvalue", "minimum").replace("maxvalue", "maximum")
         raise InputError(text) from None
-    return Where(tuple(replace(condition, quantity=quantity) for condition in settings.conditions()))
+    return Where(tuple(settings.conditions(quantity)))
 
 
-def function(name: str, options: Mapping[str, Any] | None = None, *, channels: Iterable[int] = ()) -> Quantity:
+def function(
+    name: str, options: Mapping[str, Any] | None = None, *, channels: Iterable[int] = (), date: datetime | None = None
+) -> Quantity:
     """One of JEDI's ObsFunctions, by its `name`, with the `options` of its YAML as dictionaries and lists.
 
-    `channels` picks some of those that it has a value for.
+    `channels` picks some of those that it has a value for. `date` is for one whose files depend on it; by default now.
     """
     given = {"name": f"ObsFunction/{name.removeprefix('ObsFunction/')}", "options": options}
-    return _settings(QuantitySettings, given | {"channels": list(channels) or None}, f"function({name})").build()
+    settings = _settings(QuantitySettings, given | {"channels": list(channels) or None}, f"function({name})")
+    return settings.build(as_utc(date) if date else datetime.now(UTC))
 
 
 def _settings(kind: type[S], given: Mapping[str, Any], call: str) -> S:

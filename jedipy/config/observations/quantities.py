@@ -110,7 +110,7 @@ class QuantitySettings(NamedSettings):
         with self.options.blame():
             function = self.options.build(date)
             if not isinstance(function, Quantity):
-                raise InputError(f"the settings of {self.name} built no jedipy.ObsFunction.")
+                raise InputError(f"the settings of {self.name} built no jedipy.filters.ObsFunction.")
         offered = sorted(getattr(self.options, "channels", ()))
         if offered and self._channels() not in ([], offered):
             return Components(function, [offered.index(channel) for channel in self._channels()])

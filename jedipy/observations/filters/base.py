@@ -18,6 +18,7 @@ from jedipy.observations.filters.near_misses import near_misses
 from jedipy.observations.filters.where import Where
 from jedipy.observations.flags import Flag
 from jedipy.observations.space import ObsSpace
+from jedipy.reprs import as_call
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class Filter(ABC):
     stage: Stage | None = None
     deferred: bool = False
     label: str | None = None  # its name in messages
+
+    def __init_subclass__(cls) -> None:
+        """A short `repr`. It is set for each subclass, or `dataclass` would write one with every default in it."""
+        if "__repr__" not in vars(cls):
+            cls.__repr__ = as_call  # type: ignore[assignment, method-assign]
 
     @cached_property
     def runs_at(self) -> Stage:

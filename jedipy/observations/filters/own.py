@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from jedipy.errors import InputError
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import FilterData, Quantity, Stage, Variable
+from jedipy.observations.filters.named import as_quantity
 from jedipy.observations.flags import Flag
 from jedipy.observations.names import current_key
 from jedipy.observations.space import ObsSpace
@@ -89,10 +90,8 @@ class _WithInputs:
 
 
 def _as_quantity(given: str | Quantity) -> Quantity:
-    if isinstance(given, Quantity):
-        return given
-    key = current_key(given)
-    return Variable(key) if "/" in key else _Group(key)
+    is_group = isinstance(given, str) and "/" not in current_key(given)
+    return _Group(str(given)) if is_group else as_quantity(given)
 
 
 class ObsFilter(_WithInputs, Filter):

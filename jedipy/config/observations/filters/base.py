@@ -97,7 +97,7 @@ def filter_of(settings: BaseFilterSettings, stage: Stage | None, date: datetime,
     """The whole filter. `stage` is the one that its list fixes, if any."""
     built = settings.build(date)
     if not isinstance(built, Filter):
-        raise InputError(f"the settings of '{settings.filter}' built no jedipy.ObsFilter.")
+        raise InputError(f"the settings of '{settings.filter}' built no jedipy.filters.ObsFilter.")
     return with_options(
         settings._complete(built, date, rename),
         iterations=settings.apply_at_iterations,
