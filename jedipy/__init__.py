@@ -70,11 +70,15 @@ _ON_DEMAND = {
     "LETKF": "jedipy.assimilation.ensemble.kalman",
     "Variational": "jedipy.library.runs",
     "analyse_ensemble": "jedipy.assimilation.ensemble.update",
+    "constrained_covariance": "jedipy.library.covariances",
+    "ensemble_covariance_4d": "jedipy.library.covariances",
     "idealized_state": "jedipy.models.builtin.baroclinic_wave",
     "load": "jedipy.library.runs",
     "plot": "jedipy.plots.anything",
     "run": "jedipy.library.runs",
     "train": "jedipy.library.training",
+    "tropopause_taper": "jedipy.covariance.weighted",
+    "weighted_covariance": "jedipy.library.covariances",
     "write_forecast": "jedipy.formats.mpas.forecast_writer",
     "write_statistics": "jedipy.formats.covariance.statistics_writer",
 }
@@ -86,8 +90,10 @@ if TYPE_CHECKING:
     from jedipy.assimilation.ensemble.kalman import LETKF, EnSRF
     from jedipy.assimilation.ensemble.method import EnsembleMethod
     from jedipy.assimilation.ensemble.update import EnsembleAnalysis, analyse_ensemble
+    from jedipy.covariance.weighted import tropopause_taper
     from jedipy.formats.covariance.statistics_writer import write_statistics
     from jedipy.formats.mpas.forecast_writer import write_forecast
+    from jedipy.library.covariances import constrained_covariance, ensemble_covariance_4d, weighted_covariance
     from jedipy.library.runs import Variational, load, run
     from jedipy.library.training import train
     from jedipy.models.builtin.baroclinic_wave import idealized_state
@@ -158,6 +164,8 @@ __all__ = [
     "analyse",
     "analyse_ensemble",
     "bias",
+    "constrained_covariance",
+    "ensemble_covariance_4d",
     "extend",
     "filters",
     "idealized_state",
@@ -171,6 +179,8 @@ __all__ = [
     "read_statistics",
     "run",
     "train",
+    "tropopause_taper",
+    "weighted_covariance",
     "write_analysis",
     "write_feedback",
     "write_forecast",
