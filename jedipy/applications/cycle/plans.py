@@ -12,6 +12,7 @@ from pathlib import Path
 from jedipy.applications.cycle.experiment import Experiment, Step
 from jedipy.assembly import meshes
 from jedipy.assembly.files import NamedFile
+from jedipy.assembly.models.runner import model_setup
 from jedipy.assembly.observers import inputs_of_parts, obs_file
 from jedipy.assembly.plans.ensemble import EnsembleOutputs, plan_ensemble_update
 from jedipy.assembly.plans.plan import MeshInput, ModelInput, Plan, StateInput
@@ -70,7 +71,8 @@ def plan_step(plan: Plan, experiment: Experiment, step: Step, biases: Mapping[st
     """`biases` are the files that the cycle before hands on, by observer."""
     if initial := experiment.initial(step):
         state = initial.model_copy(update={"filename": initial.path(step.date), "date": step.date})
-        plan.states.append(StateInput(state, None))
+        fields, advice = model_setup(experiment.settings.model).starting_fields() or ((), "")
+        plan.states.append(StateInput(state, None, fields, advice=advice))
     elif step.name in ("background", "members"):
         plan.other_inputs.append(NamedFile(experiment.forecast(step)[0]))
     elif step.name == "analysis":
