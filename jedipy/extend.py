@@ -3,11 +3,13 @@
 Like the names that `jedipy` exports, these stay.
 """
 
+from jedipy.config.covariance.models import CovarianceSettings
 from jedipy.config.forecast_models import ModelSettings
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import Length
 
 __all__ = [
+    "CovarianceSettings",
     "Length",
     "ModelSettings",
     "Section",

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from jedipy.assembly.covariances import Adjust, CovarianceBuilder
+from jedipy.assembly.covariances import Adjust, CovarianceBuilder, kind_of
 from jedipy.assembly.meshes import Meshes
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.assimilation.variational.monitor import Monitor
@@ -47,7 +47,8 @@ class CostBuilder:
         )
 
     def _covariance(self, builder: CovarianceBuilder) -> Covariance:
-        covariance, given = builder.build(self._settings.background_error), self._settings.normal_mode_constraint
+        covariance = kind_of(self._settings.background_error).assemble(builder)
+        given = self._settings.normal_mode_constraint
         if given is None:
             return covariance
         make = partial(

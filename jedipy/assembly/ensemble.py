@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from jedipy.assembly.cost import CostBuilder
-from jedipy.assembly.covariances import build_covariance
+from jedipy.assembly.covariances import build_covariance, kind_of
 from jedipy.assembly.files import NamedFile
 from jedipy.assimilation.ensemble.eda import EDAOfCosts
 from jedipy.assimilation.ensemble.inflation import Inflation
@@ -16,15 +16,14 @@ from jedipy.assimilation.ensemble.taper import Taper
 from jedipy.assimilation.ensemble.update import EnsembleUpdate
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.assimilation.variational.monitor import Monitor
-from jedipy.config.covariance.models import EnsembleSettings, ensembles_in
-from jedipy.config.covariance.saber import SaberLocalizationSettings
+from jedipy.config.covariance.members import EnsembleMembers
+from jedipy.config.covariance.models import ensembles_in
 from jedipy.config.runs.ensemble import EnsembleInflationSettings, EnsembleMethodSettings, FilterLocalizationSettings
 from jedipy.config.runs.variational import VariationalRun
 from jedipy.covariance.base import Covariance
 from jedipy.covariance.ensemble.covariance import EnsembleCovariance
 from jedipy.covariance.ensemble.leave_out import WithoutMember
 from jedipy.covariance.static.covariance import StaticCovariance
-from jedipy.errors import InputError
 from jedipy.fields.state import State
 from jedipy.observations.observer import Observer
 
@@ -88,13 +87,13 @@ def _eda(
 
 def _self_exclusion(
     method: EnsembleMethodSettings, analysis: VariationalRun, files: Sequence[NamedFile], monitor: Monitor
-) -> Callable[[int, EnsembleSettings, EnsembleCovariance], Covariance]:
+) -> Callable[[int, EnsembleMembers, EnsembleCovariance], Covariance]:
     """A function that takes the member with some index out of an ensemble's covariance, if its file is in there."""
     cost = analysis.cost_function
     ensembles = list(ensembles_in(cost.background_error)) if method.self_exclusion else []
-    with method.blame("self exclusion"):
-        for ensemble in ensembles:
-            _check_can_exclude(ensemble, cost.analysis_variables)
+    if ensembles:
+        with method.blame("self exclusion"):
+            kind_of(cost.background_error).check_can_leave_out_members(cost.analysis_variables)
 
     def identities(named: Sequence[NamedFile]) -> list[object]:
         # The root's view of the files, so that all ranks exclude the same member.
@@ -106,18 +105,10 @@ def _self_exclusion(
         (members,) = ensemble.members_at([cost.analysis_time()])
         in_b[id(ensemble)] = identities([NamedFile(member.path(None)) for member in members])
 
-    def leave_out(index: int, settings: EnsembleSettings, whole: EnsembleCovariance) -> Covariance:
+    def leave_out(index: int, settings: EnsembleMembers, whole: EnsembleCovariance) -> Covariance:
         listed = in_b.get(id(settings), [])
         if updated[index] not in listed:
             return whole
         return WithoutMember(whole, listed.index(updated[index]), times=len(settings.time_lags or [0]))
 
     return leave_out
-
-
-def _check_can_exclude(ensemble: EnsembleSettings, variables: Sequence[str]) -> None:
-    given = ensemble.localization
-    if isinstance(given, SaberLocalizationSettings) and not given.groups(variables):
-        raise InputError("it needs another localization than the identity. Or set 'self exclusion: false'.")
-    if isinstance(given, SaberLocalizationSettings) and given.saber_central_block.bump.stored_operator:
-        raise InputError("it does not work with 'stored operator'. Leave that out, or set 'self exclusion: false'.")

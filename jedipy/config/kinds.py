@@ -61,7 +61,7 @@ class Kind(Section):
 
 K = TypeVar("K", bound=Kind)
 
-_registries: dict[type[Kind], Registry[Any]] = {}
+_registries: list[Registry[Any]] = []
 
 
 class Registry(Generic[K]):
@@ -91,7 +91,7 @@ class Registry(Generic[K]):
         self.key = key
         self.adapt = adapt
         self.built_in: dict[str, type[K]] = {}
-        _registries[base] = self
+        _registries.append(self)
 
     def add(self, *kinds: type[K]) -> None:
         """List built-in kinds. The manual and the messages keep this order."""
@@ -129,11 +129,14 @@ class Registry(Generic[K]):
         settings._installed_as = about
         return settings
 
-    def chooser(self, default: str | None = None) -> PlainValidator:
-        """For a field of type `Annotated[base, registry.chooser()]`, which reads a block as the kind that it names."""
+    def chooser(self, default: str | None = None, among: type[K] | None = None) -> PlainValidator:
+        """For a field of type `Annotated[base, registry.chooser()]`, which reads a block as the kind that it names.
+
+        With `among`, the field takes only the built-in kinds that are subclasses of it, and has that as its type.
+        """
 
         def choose(block: Any) -> K:
-            if isinstance(block, self.base):
+            if isinstance(block, among or self.base):
                 return block
             if not isinstance(block, Mapping):
                 raise PydanticKnownError("dict_type")
@@ -142,10 +145,13 @@ class Registry(Generic[K]):
             name = block.get(self.key) or default
             if name is None:
                 raise PydanticKnownError("union_tag_not_found", key)
-            if str(name) not in self:
-                known = ", ".join(map(repr, self.names()))
-                raise PydanticKnownError("union_tag_invalid", key | {"tag": str(name), "expected_tags": known})
-            return self.read(name, block)
+            if among is None and str(name) in self:
+                return self.read(name, block)
+            allowed = [each for each, kind in self.built_in.items() if among and issubclass(kind, among)]
+            if name in allowed:
+                return self.built_in[name].model_validate(block)
+            known = ", ".join(map(repr, allowed or self.names()))
+            raise PydanticKnownError("union_tag_invalid", key | {"tag": str(name), "expected_tags": known})
 
         return PlainValidator(choose)
 
@@ -170,9 +176,11 @@ class Registry(Generic[K]):
 
 
 def alternatives(section: type[Section]) -> list[type[Section]]:
-    """What a field of this type may hold: the built-in kinds if it is a family's base, and otherwise itself."""
-    registry = _registries.get(section) if issubclass(section, Kind) else None
-    return list(dict.fromkeys(registry.built_in.values())) if registry else [section]
+    """What a field of this type may hold: the built-in kinds if it is a base of some, and otherwise itself."""
+    built_in = dict.fromkeys(kind for registry in _registries for kind in registry.built_in.values())
+    if not issubclass(section, Kind) or section in built_in:
+        return [section]
+    return [kind for kind in built_in if issubclass(kind, section)]
 
 
 def kinds_in(settings: object) -> Iterator[Kind]:

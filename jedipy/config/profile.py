@@ -42,6 +42,10 @@ class FieldFileSettings(Section):
     def path(self, date: datetime | None) -> str:
         return expand_date(str(self.filename), self.date or date)
 
+    def fields_needed(self, variables: Sequence[str]) -> Sequence[str]:
+        """Those that the file is known to need, for these analysis variables."""
+        return [self.variable] if self.variable else ()
+
 
 class VaryingSettings(FieldFileSettings):
     heights: tuple[Length, ...] | None = None

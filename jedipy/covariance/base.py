@@ -10,19 +10,34 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
-from jedipy.fields.variables import Layout
+from jedipy.fields.state import State
+from jedipy.fields.variables import STANDARD_VARIABLES, Layout, analysis_variables
 from jedipy.geometry.geometry import Geometry
 from jedipy.jacobian.linearized_h import LinearizedH
 from jedipy.linear.operator import BlockRow, LinearOperator, Scaling, Shape
 
+# Far above the rounding of single precision, and below any mistake.
+_ADJOINT_TOLERANCE = 1e-3
+
 
 class Covariance(ABC):
-    """A background error covariance B = U Uᵀ, positive semi-definite by construction."""
+    """A background error covariance B = U Uᵀ, positive semi-definite by construction.
+
+    To make one of your own, subclass it, call `__init__` with the background and the analysis variables, and give
+    it a `square_root`. An increment's values are an array (cell, column): the cells are those of this rank, and the
+    columns are the levels of each variable in turn, from the ground up, as `layout` says.
+    """
 
     geometry: Geometry
     layout: Layout
     #: With more than one time slot, an increment's values are (slot, cell, column). H must have as many.
     slots = 1
+
+    def __init__(self, background: State | None = None, variables: Iterable[str] = STANDARD_VARIABLES) -> None:
+        """Take `geometry` and `layout` from the `background`. Without one, the subclass sets them itself."""
+        if background is not None:
+            self.geometry = background.geometry
+            self.layout = Layout.of(background.fields, analysis_variables(variables), self.geometry.level_count)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -32,7 +47,10 @@ class Covariance(ABC):
     @property
     @abstractmethod
     def square_root(self) -> LinearOperator:
-        """U, from the control vector to an increment's values (cell, column)."""
+        """U, from the control vector to an increment's values (cell, column).
+
+        The control vector may have any shape. Each of its numbers belongs to one rank alone.
+        """
 
     def sampled_square_root(self, observe: LinearizedH) -> LinearOperator:
         """From the same control vector to H's samples. A subclass may get there without forming an increment."""
@@ -59,6 +77,34 @@ def multiply_values(covariance: Covariance, values: np.ndarray) -> np.ndarray:
     roots = [(weight, part.square_root) for weight, part in covariance.components]
     first, *rest = (root.apply(weight * root.adjoint(values)) for weight, root in roots)
     return sum(rest, start=first)
+
+
+def check_square_root(covariance: Covariance, name: str) -> None:
+    """Raise `InputError` unless U and Uᵀ have the right shapes, and ⟨U v, δx⟩ = ⟨v, Uᵀ δx⟩. Collective."""
+    root, geometry = covariance.square_root, covariance.geometry
+    comm = geometry.comm
+    random = np.random.default_rng(comm.rank)
+    control = random.standard_normal(root.domain).astype(geometry.dtype)
+    values = root.apply(control.copy())
+    shape = (geometry.cell_count, covariance.layout.width)
+    if comm.any(values.shape != shape):
+        raise InputError(f"the square root of {name} gives the shape {values.shape}, but an increment has {shape}.")
+    # One variable at a time, because their sizes differ by many powers of ten. The signs of U v keep the product
+    # from coming out near zero by chance.
+    for variable in covariance.variables:
+        columns = covariance.layout.columns(variable)
+        increment = np.zeros(shape, geometry.dtype)
+        increment[:, columns] = np.copysign(random.random(values[:, columns].shape), values[:, columns])
+        forward = comm.dot(values.astype(float), increment.astype(float))
+        back = root.adjoint(increment)
+        if comm.any(back.shape != control.shape):
+            raise InputError(f"the adjoint of {name} gives the shape {back.shape}, but its domain is {control.shape}.")
+        backward = comm.dot(control.astype(float), back.astype(float))
+        if not abs(forward - backward) <= _ADJOINT_TOLERANCE * abs(forward):
+            raise InputError(
+                f"the adjoint of {name} is not the transpose of its square root: for {variable}, "
+                f"<U v, x> is {forward:.6g} and <v, U' x> is {backward:.6g}."
+            )
 
 
 def at_each_time(covariance: Covariance, change: Change) -> Covariance:

@@ -73,3 +73,16 @@ def tropopause_taper(state: State, half_depth: int) -> np.ndarray:
         for shift in (-half_depth, half_depth)
     )
     return gaspari_cohn(np.maximum(height - start, 0) / np.maximum(end - start, 1e-6))
+
+
+def blend_across_tropopause(
+    state: State, below: Mapping[str, np.ndarray], above: float, half_depth: int
+) -> dict[str, np.ndarray]:
+    """Each variable's weights (cell, level), which go over from those `below` the tropopause to the one `above` it.
+
+    The change takes `half_depth` levels on either side of the state's humidity tropopause.
+    """
+    taper = tropopause_taper(state, half_depth).clip(0, 1)
+    # Variables that share an array of weights also share its blend.
+    blends = {id(weights): taper * weights + (1 - taper) * above for weights in below.values()}
+    return {name: blends[id(weights)] for name, weights in below.items()}

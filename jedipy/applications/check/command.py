@@ -14,8 +14,8 @@ from jedipy.assembly.plans.hofx import plan_hofx
 from jedipy.assembly.plans.plan import Plan
 from jedipy.assembly.plans.training import plan_calibration, plan_training
 from jedipy.assembly.plans.variational import plan_variational
+from jedipy.assembly.problems import Depth
 from jedipy.assembly.review.before_run import approve, planned
-from jedipy.assembly.review.problems import Depth
 from jedipy.config.parsing.document import Block, load_document
 from jedipy.config.parsing.section import Section
 from jedipy.config.runs.calibration import CalibrationRun, is_calibration

@@ -8,8 +8,9 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
 
+from jedipy.assembly.covariances import kind_of
 from jedipy.assembly.meshes import mesh_file
-from jedipy.config.covariance.models import CovarianceSettings, EnsembleSettings, HybridSettings, ensembles_in
+from jedipy.config.covariance.models import ensembles_in
 from jedipy.config.model import GeometrySettings, OutputSettings, StateOrStates, StateSettings, StatesSettings
 from jedipy.config.observations.bias import PriorSettings
 from jedipy.config.observations.observers import EngineSettings, IoPoolSettings, ObserverSettings, ObsFileSettings
@@ -71,7 +72,7 @@ class AnalysisTemplate:
         """Its window is yet to be moved. The first cycle has no forecast behind it, so its states have one time."""
         cost, first = self.settings.cost_function, date == self._calendar.first
         if first and self._gets_members:
-            cost = _with(cost, background_error=_with_ensembles(cost.background_error, time_lags=None))
+            cost = _with(cost, background_error=kind_of(cost.background_error).with_ensembles(time_lags=None))
         return cost if through_window and not first else cost.at_analysis_time()
 
     def at(
@@ -86,7 +87,7 @@ class AnalysisTemplate:
         run, cost = self.settings, self._cost(date, through_window)
         offsets = self.background_offsets(date) if through_window else [_NOW]
         if self._gets_members and members:
-            cost = _with(cost, background_error=_with_ensembles(cost.background_error, members=tuple(members)))
+            cost = _with(cost, background_error=kind_of(cost.background_error).with_ensembles(members=tuple(members)))
         observers = tuple(_observer(entry, folder, biases.get(entry.obs_space.name)) for entry in self.observers)
         cost = _with(
             cost,
@@ -188,13 +189,6 @@ def at_offsets(state: Path, date: datetime, offsets: Sequence[timedelta]) -> Sta
     return StatesSettings(
         states=tuple(_with(one, filename=str(at_offset(state, offset)), date=date + offset) for offset in offsets)
     )
-
-
-def _with_ensembles(covariance: CovarianceSettings, **changes: object) -> CovarianceSettings:
-    if isinstance(covariance, HybridSettings):
-        parts = (_with(part, covariance=_with_ensembles(part.covariance, **changes)) for part in covariance.components)
-        return _with(covariance, components=tuple(parts))
-    return _with(covariance, **changes) if isinstance(covariance, EnsembleSettings) else covariance
 
 
 def _blank_out(document: Block, calendar: CalendarSettings, gets_members: bool) -> None:

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from datetime import datetime
 
+from jedipy.assembly.covariances import kind_of
+from jedipy.assembly.covariances.base import LOCALIZATION, Recipe
 from jedipy.assembly.files import NamedFile
 from jedipy.assembly.plans.plan import CovarianceInput, MeshInput, Plan, StateInput
 from jedipy.assembly.plans.training import plan_background_of_blocks, plan_calibrated_blocks
-from jedipy.config.covariance.models import CovarianceSettings, EnsembleSettings, HybridSettings
-from jedipy.config.covariance.saber import SaberSettings
 from jedipy.config.runs.dirac import DiracRun
+from jedipy.errors import InputError
 
 #: In the output's name, it stands for the label of each part of B.
 LABEL = "%id%"
-LOCALIZATION = "localization"
 
 
 def plan_dirac(plan: Plan, settings: DiracRun) -> None:
@@ -34,16 +33,27 @@ def plan_dirac(plan: Plan, settings: DiracRun) -> None:
         plan.states.append(StateInput(background, None, variables))
     if date or plan.opens_files or settings.is_on_control_variables():
         plan.covariances.append(CovarianceInput(covariance, date, [date] if date else [], variables))
-    if isinstance(covariance, SaberSettings):
+    if blocks := kind_of(covariance).blocks_to_calibrate():
         with plan.noting():
-            plan_calibrated_blocks(plan, covariance, date, covariance.control_variables(variables))
+            plan_calibrated_blocks(plan, blocks, date, blocks.control_variables(variables))
+    with plan.noting():
+        plan.outputs += [response_file(settings, label, date) for label in parts_to_write(settings)]
 
-    labels = [covariance.covariance_model]
-    if LABEL in settings.output_dirac.filename:
-        labels = list(_labels(covariance, covariance.covariance_model))
+
+def parts_to_write(settings: DiracRun) -> dict[str, Recipe]:
+    """By label, how to build each part of B whose response gets a file. The first is B itself."""
+    kind, on_control_variables = kind_of(settings.background_error), settings.is_on_control_variables()
+    whole = kind.covariance_model
+    parts = kind.parts(whole)
+    parts[whole] = lambda builder: kind.assemble_for_dirac(builder, on_control_variables)
+    wanted = dict(parts) if LABEL in settings.output_dirac.filename else {whole: parts[whole]}
     if settings.output_localization:
-        labels.append(LOCALIZATION)
-    plan.outputs += [response_file(settings, label, date) for label in labels]
+        localizations = [part for label, part in parts.items() if label.endswith(f"_{LOCALIZATION}")]
+        if not localizations:
+            with settings.blame("output localization"):
+                raise InputError("B has no localization.")
+        wanted[LOCALIZATION] = localizations[0]
+    return wanted
 
 
 def response_file(settings: DiracRun, label: str, date: datetime | None) -> NamedFile:
@@ -51,13 +61,3 @@ def response_file(settings: DiracRun, label: str, date: datetime | None) -> Name
     output = settings.output_localization if label == LOCALIZATION else settings.output_dirac
     assert output is not None
     return NamedFile(output.path(date).replace(LABEL, label), output)
-
-
-def _labels(settings: CovarianceSettings, label: str) -> Iterator[str]:
-    """Those of the covariance, its components and their localizations."""
-    yield label
-    if isinstance(settings, HybridSettings):
-        for number, part in enumerate(settings.used(), start=1):
-            yield from _labels(part.covariance, f"{label}{number}_{part.covariance.covariance_model}")
-    elif isinstance(settings, EnsembleSettings) and settings.localization:
-        yield f"{label}_{LOCALIZATION}"

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable
 
 from jedipy.assembly.plans.plan import Plan, S
-from jedipy.assembly.review.problems import Depth
+from jedipy.assembly.problems import Depth
 from jedipy.assembly.review.runs import Review
 from jedipy.config.parsing.document import Block
 from jedipy.errors import InputError

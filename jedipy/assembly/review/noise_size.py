@@ -5,17 +5,14 @@ All its levels share the noise, which lies on the lattice of the shortest length
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from jedipy.config.covariance.localization import EnsembleLocalizationSettings, HorizontalLength, VaryingLengthSettings
-from jedipy.config.covariance.models import CovarianceSettings, EnsembleSettings, HybridSettings, StaticSettings
-from jedipy.config.parsing.values import parse_length
+from jedipy.assembly.covariances import kind_of
+from jedipy.config.covariance.models import CovarianceSettings
 from jedipy.covariance.nicas.bands import BAND_RATIO
-from jedipy.covariance.nicas.subgrid import POTENTIAL_RESOLUTION, RESOLUTION, SubgridDesign
-from jedipy.fields.variables import POTENTIALS
+from jedipy.covariance.nicas.subgrid import SubgridDesign
 from jedipy.formats.mpas.header import MeshSize
 from jedipy.formats.mpas.mesh_reader import whole_mesh
 from jedipy.geometry.sphere import EARTH_RADIUS
@@ -30,15 +27,10 @@ class SharedNoise(NamedTuple):
     members: int
 
 
-class _Lengths(NamedTuple):
-    metres: Sequence[float]
-    resolution: float
-    members: int = 1
-
-
 def shared_noises(settings: CovarianceSettings, mesh: MeshSize, members: int) -> list[SharedNoise]:
     """For the lengths that the settings give themselves. `members` is the size of the largest ensemble."""
-    wide = [each for each in _lengths(settings, members) if max(each.metres) > _ORDINARY_RATIO * min(each.metres) > 0]
+    lengths = kind_of(settings).noise_lengths(members)
+    wide = [each for each in lengths if max(each.metres) > _ORDINARY_RATIO * min(each.metres) > 0]
     if not wide:
         return []
     with whole_mesh(mesh.name) as file:
@@ -59,28 +51,3 @@ def shared_noises(settings: CovarianceSettings, mesh: MeshSize, members: int) ->
 def _cap(angle: float) -> float:
     """The share of the sphere within this many radians of a point."""
     return float(1 - np.cos(min(angle, np.pi))) / 2
-
-
-def _lengths(settings: CovarianceSettings, members: int) -> Iterator[_Lengths]:
-    if isinstance(settings, HybridSettings):
-        for part in settings.used():
-            yield from _lengths(part.covariance, members)
-    elif isinstance(settings, StaticSettings):
-        for name, given in settings.statistics.items():
-            if given.horizontal_length:
-                _, factor, _ = settings.scale_factors.factors().of(name)
-                resolution = POTENTIAL_RESOLUTION if name in POTENTIALS else RESOLUTION
-                yield _Lengths([factor * length for length in given.horizontal_length], resolution)
-    elif isinstance(settings, EnsembleSettings) and isinstance(settings.localization, EnsembleLocalizationSettings):
-        whole = settings.localization
-        resolution = POTENTIAL_RESOLUTION if whole.space == "psi-chi" else RESOLUTION
-        of_wavebands = [length for band in whole.wavebands for length in _in_metres(band.horizontal_length)]
-        for own in (whole.horizontal_length, *(group.horizontal_length for group in whole.groups)):
-            if own and (metres := _in_metres(own) + of_wavebands):
-                yield _Lengths(metres, resolution, members)
-
-
-def _in_metres(given: HorizontalLength) -> list[float]:
-    if isinstance(given, VaryingLengthSettings):
-        return [parse_length(text) for text in given.values or ()]
-    return list(given)

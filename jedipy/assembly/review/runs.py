@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from datetime import datetime
 
-from jedipy.assembly.covariances import covariance_files
+from jedipy.assembly.covariances import covariance_files, kind_of
+from jedipy.assembly.covariances.base import UnderReview
 from jedipy.assembly.plans.plan import MembersInput, MeshInput, ModelInput, ObservationsInput, Plan, StateInput
+from jedipy.assembly.problems import Depth, Problems
 from jedipy.assembly.review.memory import Load
 from jedipy.assembly.review.model_files import WHOLE_STATE, ModelFiles
 from jedipy.assembly.review.noise_size import shared_noises
 from jedipy.assembly.review.observers import ObserverCheck, fields_seen
-from jedipy.assembly.review.problems import Depth, Problems
-from jedipy.assembly.review.saber import check_saber
 from jedipy.assimilation.variational.minimizer import chosen_space
-from jedipy.config.covariance.models import CovarianceSettings, InflationFieldSettings, WeightSettings, ensembles_in
+from jedipy.config.covariance.models import CovarianceSettings, ensembles_in
 from jedipy.config.model import GeometrySettings
 from jedipy.config.profile import FieldFileSettings
 from jedipy.errors import InputError
@@ -118,10 +118,9 @@ class Review:
         with problems.noting(settings):
             for file in covariance_files(settings, date, times) if problems.depth > Depth.SETTINGS else ():
                 if problems.can_read(file) and isinstance(section := file.section, FieldFileSettings):
-                    each = variables if isinstance(section, WeightSettings | InflationFieldSettings) else ()
-                    model.check_fields(file, [section.variable] if section.variable else each)
+                    model.check_fields(file, section.fields_needed(variables))
         if problems.depth > Depth.SETTINGS:
-            check_saber(problems, settings, date, variables, meshes_of_loops or model.meshes)
+            kind_of(settings).review(UnderReview(problems, date, variables, meshes_of_loops or model.meshes))
 
     def _observers(self, given: ObservationsInput, analysed: Sequence[str]) -> list[str]:
         """Returns the fields that they read besides the standard ones."""

@@ -1,4 +1,4 @@
-"""JEDI's covariances and localization from their settings, on one mesh."""
+"""SABER's blocks from their settings and files, on one mesh."""
 
 from __future__ import annotations
 
@@ -8,48 +8,28 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from jedipy.assembly.meshes import Meshes
 from jedipy.assembly.saber.files import balance_files, deviation_file, folders_of_deviations
 from jedipy.assembly.saber.lengths import BlockReader
-from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.config.covariance.bump import BumpSettings, in_model_names, values_of
 from jedipy.config.covariance.saber import (
-    MpasStaticSettings,
     OuterBlockSettings,
-    SaberLocalizationSettings,
     SaberSettings,
 )
 from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.config.profile import by_level
-from jedipy.covariance.base import Covariance
-from jedipy.covariance.ensemble.localization import Localization
 from jedipy.covariance.nicas.bump_shape import smooth_interpolation
-from jedipy.covariance.nicas.stored import StoredCorrelation
-from jedipy.covariance.saber import Central, OuterBlock, as_localization, control_covariance, saber_covariance
+from jedipy.covariance.saber import Central, OuterBlock
 from jedipy.covariance.static.balance import Balance, Regression
 from jedipy.covariance.static.bins import Bins
 from jedipy.covariance.static.deviations import Deviations
-from jedipy.errors import InputError, suggest
+from jedipy.errors import InputError
 from jedipy.fields.state import State
-from jedipy.fields.variables import PRESSURE, Layout, refuse_interfaces
+from jedipy.fields.variables import PRESSURE
 from jedipy.formats.covariance.bump_balance import StoredBalance, read_balance
 from jedipy.formats.mpas.state_reader import read_member
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.sphere import latitude_longitude
 from jedipy.geometry.triangulated import interpolation_between
-
-
-def _reader(meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor) -> BlockReader:
-    """For the blocks of a static B."""
-    layout = Layout.of(meshes.background.fields, variables, geometry.level_count)
-    refuse_interfaces(layout, "SABER's static blocks")
-    return BlockReader(meshes, geometry, layout, monitor)
-
-
-def _localization_reader(meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor) -> BlockReader:
-    """BUMP's lengths and operators are for the levels. Each interface later takes those of its layer."""
-    layout = Layout.of(meshes.background.fields, variables, geometry.level_count)
-    return BlockReader(meshes, geometry, replace(layout, interfaces=frozenset()), monitor)
 
 
 def background_of_blocks(mesh: GeometrySettings, given: StateSettings, geometry: Geometry) -> State:
@@ -58,55 +38,6 @@ def background_of_blocks(mesh: GeometrySettings, given: StateSettings, geometry:
         return State(geometry, {}, given.date)
     with given.blame():
         return read_member(given.path(None), geometry, given.date, [PRESSURE])
-
-
-def build_saber_localization(
-    settings: SaberLocalizationSettings, meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor
-) -> Localization:
-    reader = _localization_reader(meshes, geometry, variables, monitor)
-    block = settings.saber_central_block
-    correlations = [reader.correlation(block, group, "loc") for group in settings.groups(variables)]
-    return as_localization(correlations, reader.layout, meshes.background_on(geometry))
-
-
-def build_stored_localization(
-    settings: SaberLocalizationSettings, meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor
-) -> list[StoredCorrelation]:
-    reader = _localization_reader(meshes, geometry, variables, monitor)
-    return [reader.stored_operator(settings.saber_central_block, group) for group in settings.groups(variables)]
-
-
-def build_on_control_variables(
-    settings: SaberSettings, background: State, control: Sequence[str], monitor: Monitor
-) -> Covariance:
-    """The blocks alone, for variables such as ψ and χ that no state holds."""
-    reader = _reader(Meshes(background), background.geometry, control, monitor)
-    settings.check_variables(control)
-    blocks = [read_outer_block(block, reader) for block in settings.outer_blocks()]
-    return control_covariance(background, reader.layout, read_correlations(settings, reader), blocks)
-
-
-def build_jedi_static(
-    settings: SaberSettings | MpasStaticSettings,
-    meshes: Meshes,
-    geometry: Geometry,
-    variables: Sequence[str],
-    monitor: Monitor,
-) -> Covariance:
-    control = settings.control_variables(variables)
-    reader = _reader(meshes, geometry, control, monitor)
-    correlations: Central = []
-    if isinstance(settings, SaberSettings):
-        settings.check_variables(control)
-        blocks = [read_outer_block(block, reader) for block in settings.outer_blocks()]
-        correlations = read_correlations(settings, reader)
-    else:
-        variances = dict(zip(settings.var_scaling_variables, settings.var_scaling_magnitudes, strict=True))
-        for name in (name for name in variances if name not in control):
-            reader.warn(f"var_scaling_variables has {name}, which is not a control variable. {suggest(name, control)}")
-        sizes = {name: np.full((1, 1), variances[name] ** 0.5) for name in control if name in variances}
-        blocks = [Deviations(geometry, reader.layout, sizes)]
-    return saber_covariance(meshes.background_on(geometry), variables, reader.layout, correlations, blocks)
 
 
 def read_correlations(settings: SaberSettings, reader: BlockReader) -> Central:

@@ -90,7 +90,7 @@ class Calibration:
         self._members = Members(settings.samples(), self._geometry, control, self._date)
         self.layout = self._members.layout
         self._reader = BlockReader(Meshes(background), self._geometry, self.layout, monitor)
-        self._unit = settings.saber_central_block._vertical_unit or "modellevel"
+        self._unit = settings.saber_central_block.vertical_unit or "modellevel"
         self.correlations: Central = []
         self.blocks: list[OuterBlock] = []
 

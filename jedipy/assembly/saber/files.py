@@ -15,7 +15,6 @@ from jedipy.config.covariance.saber import (
     CentralBlockSettings,
     Group,
     OuterBlockSettings,
-    SaberLocalizationSettings,
     SaberSettings,
 )
 from jedipy.config.names import model_name
@@ -177,14 +176,15 @@ def folders_of_deviations(settings: SaberSettings, date: datetime | None) -> lis
     return [Path(file.path(date)).parent for file in named if file]
 
 
-def saber_files(settings: SaberSettings | SaberLocalizationSettings, date: datetime | None) -> list[NamedFile]:
-    """All that the blocks read."""
-    central = settings.saber_central_block
-    if isinstance(settings, SaberLocalizationSettings):
-        return _listed(central.bump, _of_central(central, "loc", date, ()))
-    files = _listed(central.bump, _of_central(central, "cor", date, folders_of_deviations(settings, date)))
-    files += [file for block in settings.outer_blocks() for file in _listed(block.bump, _of_outer(block, date))]
-    return files + [NamedFile(each.path(date), each) for each in settings.samples()]
+def central_files(
+    block: CentralBlockSettings, purpose: Purpose, date: datetime | None, nearby: Sequence[Path] = ()
+) -> list[NamedFile]:
+    """All that it reads. `nearby` are further folders in which its lengths may be."""
+    return _listed(block.bump, _of_central(block, purpose, date, nearby))
+
+
+def outer_files(block: OuterBlockSettings, date: datetime | None) -> list[NamedFile]:
+    return _listed(block.bump, _of_outer(block, date))
 
 
 def _listed(bump: BumpSettings, search: Iterator[str | Path | None]) -> list[NamedFile]:

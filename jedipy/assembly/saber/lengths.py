@@ -59,6 +59,10 @@ class BlockReader:
     layout: Layout
     monitor: Monitor
 
+    @classmethod
+    def of(cls, meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor) -> BlockReader:
+        return cls(meshes, geometry, Layout.of(meshes.background.fields, variables, geometry.level_count), monitor)
+
     def warn(self, message: str) -> None:
         if self.geometry.comm.is_root:
             log.warning(message)
@@ -129,9 +133,9 @@ class BlockReader:
         if self.depth(group) == 1:
             vertical, coordinate = np.zeros(geometry.level_count), COORDINATES_OF_BUMP["modellevel"]
         elif "rv" in stored:
-            vertical, coordinate = self._vertical_from(stored["rv"], str(files.vertical), block._vertical_unit)
+            vertical, coordinate = self._vertical_from(stored["rv"], str(files.vertical), block.vertical_unit)
         else:
-            vertical, coordinate = self._vertical_given(group, block._vertical_unit)
+            vertical, coordinate = self._vertical_given(group, block.vertical_unit)
         subgrid, missing = self._subgrid(group, files), tuple(np.flatnonzero(lacking).tolist())
         own = "the keys 'horizontal length' and 'vertical length'" if bump.horizontal_length else "the YAML"
         sources = dict.fromkeys(files.of(length) or own for length in needed)

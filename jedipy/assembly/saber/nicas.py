@@ -140,7 +140,7 @@ class StoredNicas:
 
     def _positions_of_calibration(self) -> np.ndarray:
         """(1 or cell, level). Without a `bump vunit`, the weights of the convolution show the coordinate."""
-        unit = self._block._vertical_unit
+        unit = self._block.vertical_unit
         if unit == "height":
             return self._geometry.height
         coordinate = COORDINATES_OF_BUMP[unit] if unit else self._vertical_lengths(self._sample[0])[1]

@@ -92,7 +92,7 @@ class NicasNeeds:
         elif named := self.block.bump.partition_file:
             yield read_partition(expand_date(named, self.date))
         else:
-            namelists = (Namelist(Path(expand_date(name, self.date))).values() for name in self.block._namelists)
+            namelists = (Namelist(Path(expand_date(name, self.date))).values() for name in self.block.namelists)
             paths = [Path(f"{values.get('config_block_decomp_file_prefix', '')}{count}") for values in namelists]
             for folder in (self.files.paths[0].parent, Path(self.mesh_name).parent, Path()):
                 paths += sorted(folder.glob(f"*.part.{count}"))

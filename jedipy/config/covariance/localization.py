@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import pairwise
 from math import inf
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
-from jedipy.config.names import ModelVariable
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import Length, OneOrMany, parse_length
 from jedipy.config.profile import VaryingSettings, word_or_block
-from jedipy.covariance.ensemble.localization import Localization, WindSpace
+from jedipy.covariance.ensemble.localization import Localization
 from jedipy.covariance.nicas.vertical import VerticalCoordinate, check_vertical_metres
 from jedipy.errors import InputError
+
+NO_LENGTHS_TO_REPLACE = "an outer loop's 'localization' needs an ensemble in B with lengths to replace."
 
 
 def check_metres(length: float) -> None:
@@ -88,49 +88,3 @@ class LengthsSettings(Section):
     """In place of the localization's own."""
     vertical_length: VerticalLength | None = None
     """The same."""
-
-
-class GroupSettings(LengthsSettings):
-    variables: tuple[ModelVariable, ...] = Field(min_length=1)
-    """Analysis variables that share an alpha. They have no covariance with any others."""
-
-
-class WavebandSettings(Section):
-    longer_than: Length
-    """The band holds the members' waves that are longer than this, and in no earlier band."""
-    horizontal_length: HorizontalLength
-    """Its localization."""
-
-
-class EnsembleLocalizationSettings(Section):
-    horizontal_length: HorizontalLength
-    """The distance at which the localization reaches zero: one length, a list from the ground up, or a block."""
-    vertical_length: VerticalLength | None = None
-    """The same in the vertical coordinate. 0 uncouples the levels; without it the vertical is not localized."""
-    vertical_coordinate: VerticalCoordinate = "height"
-    """What vertical distance is measured in. Height and pressure are mesh means."""
-    multivariate_strategy: Literal["duplicated", "univariate"] = "duplicated"
-    """Whether the variables outside `groups` share one alpha, or each has its own."""
-    groups: tuple[GroupSettings, ...] = ()
-    space: WindSpace = "wind"
-    """`psi-chi` localizes the stream function and the velocity potential in place of the wind."""
-    wavebands: tuple[WavebandSettings, ...] = ()
-    """From the longest waves down. The remaining waves take `horizontal length`."""
-
-    @model_validator(mode="after")
-    def _is_possible(self) -> Self:
-        for given in (self.vertical_length, *(group.vertical_length for group in self.groups)):
-            vertical_lengths(given or (), self.vertical_coordinate)
-        limits = [inf, *(band.longer_than for band in self.wavebands), 0]
-        if any(longer <= shorter for longer, shorter in pairwise(limits)):
-            raise ValueError("the wavebands must go from the longest waves to the shortest, all above zero.")
-        return self
-
-    def with_lengths(self, lengths: LengthsSettings | None) -> Self:
-        given = {key: getattr(lengths, key) for key in LengthsSettings.model_fields} if lengths else {}
-        return self.model_copy(update={key: value for key, value in given.items() if value is not None})
-
-    def files(self) -> list[VaryingLengthSettings]:
-        lengths = [self.horizontal_length, *(group.horizontal_length for group in self.groups)]
-        lengths += [band.horizontal_length for band in self.wavebands]
-        return [length for length in lengths if isinstance(length, VaryingLengthSettings) and length.filename]

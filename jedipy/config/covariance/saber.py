@@ -1,21 +1,22 @@
-"""JEDI's covariance models `SABER` and `MPASstatic`, and its localization."""
+"""SABER's blocks and JEDI's change of variables, of which its covariances and its localization are made."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from jedipy.config.covariance.bump import BumpSettings, ModelFileSettings, SaberSection, keys, values_of
 from jedipy.config.covariance.bump_spellings import gather_blocks, respell_block
+from jedipy.config.covariance.models import CovarianceSettings, CovarianceTraits, EnclosingRun
 from jedipy.config.model import MemberList, OutputSettings, StateSettings, VerticalUnit
 from jedipy.config.names import ModelVariable
 from jedipy.config.parsing.document import Block
-from jedipy.config.parsing.spellings import move
-from jedipy.config.parsing.values import NotNegative, OneOrMany, Positive
+from jedipy.config.parsing.faults import as_value_error
+from jedipy.config.parsing.values import Positive
 from jedipy.covariance.saber import RELATIVE_HUMIDITY
 from jedipy.errors import InputError, suggest
 from jedipy.fields import variables as v
@@ -101,9 +102,7 @@ class BlockSettings(SaberSection):
 
 class CentralBlockSettings(BlockSettings):
     saber_block_name: Literal["BUMP_NICAS", "ID"]
-    #: The geometry's `bump vunit`, if it has one.
     _vertical_unit: VerticalUnit | None = PrivateAttr(None)
-    #: The geometries' `nml_file`s, which name MPAS's partition files.
     _namelists: tuple[str, ...] = PrivateAttr(())
 
     @model_validator(mode="after")
@@ -148,6 +147,24 @@ class CentralBlockSettings(BlockSettings):
         drivers = self.bump.drivers
         variance = drivers.compute_variance and not self.bump.variance.explicit_stddev
         return bool(self.calibration) and (drivers.compute_correlation or drivers.compute_localization or variance)
+
+    def bind(self, run: EnclosingRun) -> None:
+        """For a validator: take the run's `bump vunit` and namelists."""
+        units = sorted({geometry.bump_vunit for geometry in run.geometries if geometry.bump_vunit})
+        if len(units) > 1:
+            raise ValueError(f"the geometries differ in 'bump vunit': {', '.join(units)}. Give them the same one.")
+        self._vertical_unit = units[0] if units else None
+        self._namelists = tuple(geometry.nml_file for geometry in run.geometries if geometry.nml_file)
+
+    @property
+    def vertical_unit(self) -> VerticalUnit | None:
+        """The geometry's `bump vunit`, if it has one."""
+        return self._vertical_unit
+
+    @property
+    def namelists(self) -> tuple[str, ...]:
+        """The geometries' `nml_file`s, which name MPAS's partition files."""
+        return self._namelists
 
     def groups(self, variables: Sequence[str]) -> list[Group]:
         """Of those `variables` that NICAS acts on."""
@@ -261,7 +278,9 @@ class VariableChangeSettings(SaberSection):
         return list(dict.fromkeys(made for name in self.input_variables for made in MADE_INTO.get(name, (name,))))
 
 
-class JediStaticSettings(SaberSection):
+class JediStaticSettings(SaberSection, CovarianceSettings, CovarianceTraits):
+    """What `SABER` and `MPASstatic` share."""
+
     idle_keys = IDLE_IN_ANY_COVARIANCE
 
     linear_variable_change: VariableChangeSettings | None = None
@@ -276,30 +295,24 @@ class JediStaticSettings(SaberSection):
                 raise InputError(f"none of these makes the analysis variable {missing[0]}. Add it to them.")
         return tuple(dict.fromkeys(change.input_variables))
 
+    def check_variables(self, control: Sequence[str]) -> None:
+        """Raise `InputError` if the settings do not fit these control variables."""
 
-class MpasStaticSettings(JediStaticSettings):
-    covariance_model: Literal["MPASstatic"]
-    var_scaling_variables: Annotated[tuple[ModelVariable, ...], OneOrMany] = Field((), alias="var_scaling_variables")
-    """B is diagonal, and 1 in SI units for all but these."""
-    var_scaling_magnitudes: Annotated[tuple[NotNegative, ...], OneOrMany] = Field((), alias="var_scaling_magnitudes")
-    """Their variances."""
+    def bind(self, run: EnclosingRun) -> None:
+        if run.variables:
+            with as_value_error():
+                self.check_variables(self.control_variables(run.variables))
 
-    @classmethod
-    def respell(cls, block: Block) -> None:
-        gather_blocks(block)
-
-    @model_validator(mode="after")
-    def _lists_match(self) -> Self:
-        names, sizes = len(self.var_scaling_variables), len(self.var_scaling_magnitudes)
-        if names != sizes:
-            raise ValueError(f"there are {names} var_scaling_variables for {sizes} var_scaling_magnitudes.")
-        return self
+    def variables_made(self) -> list[str] | None:
+        return self.linear_variable_change.reached() if self.linear_variable_change else None
 
 
 _NMC = "For differences of forecasts, use 'forecast differences' in jedipy's own YAML for 'jedipy train'."
 
 
 class SaberSettings(JediStaticSettings):
+    """A central block and its outer blocks. The kind that builds them is in `assembly`."""
+
     refused_keys: ClassVar = {
         **dict.fromkeys(("ensemble pairs", "ensemble base"), _NMC),
         "ensemble pert": "List the perturbations under 'ensemble', which takes out their mean.",
@@ -329,6 +342,18 @@ class SaberSettings(JediStaticSettings):
             raise ValueError("the file name of 'output ensemble' needs %{member}%, for each member's number.")
         return self
 
+    def bind(self, run: EnclosingRun) -> None:
+        self.saber_central_block.bind(run)
+        if self.makes_files() and not run.may_calibrate:
+            raise ValueError(
+                "a SABER block cannot be calibrated in this run. Run its calibration with 'jedipy train', "
+                "and 'read' its prefix here."
+            )
+        super().bind(run)
+
+    def takes_control_variables(self) -> bool:
+        return self.linear_variable_change is None
+
     def blocks(self) -> list[BlockSettings]:
         return [self.saber_central_block, *self.outer_blocks()]
 
@@ -353,40 +378,3 @@ class SaberSettings(JediStaticSettings):
                             f"{name} is in the balance, but is not an active control variable. "
                             f"{suggest(name, block.active(control))}"
                         )
-
-
-class SaberLocalizationSettings(SaberSection):
-    idle_keys = (*IDLE_IN_ANY_COVARIANCE, "localization variables", "variables", "timeslots")
-    refused_keys: ClassVar = {"saber outer blocks": "To scale the members, use 'inflation field'."}
-
-    localization_method: Literal["SABER", "BUMP"]
-    saber_central_block: CentralBlockSettings
-    """With `ID`, only the ensemble's variances are left."""
-
-    @classmethod
-    def respell(cls, block: Block) -> None:
-        gather_blocks(block)
-        if "active variables" in block and isinstance(central := block.get("saber central block"), Block):
-            move(block, "active variables", central, "active variables")
-
-    @model_validator(mode="after")
-    def _estimates_nothing(self) -> Self:
-        if self.saber_central_block.makes_files():
-            raise ValueError(
-                "a localization cannot be calibrated here. Run its calibration with 'jedipy train' and 'read' its "
-                "prefix, or write 'localization: auto'."
-            )
-        return self
-
-    def groups(self, variables: Sequence[str]) -> list[Group]:
-        """None at all for the identity."""
-        block = self.saber_central_block
-        groups = block.groups(variables)
-        left_out = [name for name in variables if not any(name in group.variables for group in groups)]
-        if left_out and block.saber_block_name != "ID":
-            with block.blame():
-                raise InputError(
-                    f"the analysis variable {left_out[0]} would have no localization. "
-                    "Add it to 'active variables', and to one of any 'grids' and 'groups'."
-                )
-        return groups

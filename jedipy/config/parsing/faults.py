@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from pydantic_core import ErrorDetails, ValidationError
 
 from jedipy.config.parsing.document import Block, Items, Place
 from jedipy.config.parsing.unsupported import instead_of_key, instead_of_value
-from jedipy.errors import nearest, suggest
+from jedipy.errors import InputError, nearest, suggest
 
 _EXPECTED = {
     "int": "a whole number",
@@ -55,6 +56,15 @@ def faults_at(causes: Mapping[tuple[str, ...], object]) -> ValidationError:
         for keys, cause in causes.items()
     ]
     return ValidationError.from_exception_data("settings", errors)
+
+
+@contextmanager
+def as_value_error() -> Iterator[None]:
+    """For a validator that calls a check of the library. Pydantic collects a `ValueError`, but no `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise ValueError(str(error)) from error
 
 
 def describe(document: Block, errors: list[ErrorDetails]) -> list[Fault]:

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import model_validator
 
 from jedipy.config.covariance.bump_spellings import gather_calibration
-from jedipy.config.covariance.models import bind_covariance
+from jedipy.config.covariance.models import COVARIANCES, EnclosingRun
 from jedipy.config.covariance.saber import SaberSettings
 from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.config.names import ModelVariable
 from jedipy.config.parsing.document import Block
+from jedipy.config.parsing.faults import as_value_error
 from jedipy.config.runs.variational import RunSettings
-from jedipy.errors import InputError
 
 
 class CalibrationRun(RunSettings):
@@ -24,7 +24,7 @@ class CalibrationRun(RunSettings):
     """Gives the date and the variables. It is read only for a `bump vunit` of pressure."""
     input_variables: tuple[ModelVariable, ...] = ()
     """By default, the background's `state variables`."""
-    background_error: SaberSettings
+    background_error: Annotated[SaberSettings, COVARIANCES.chooser(among=SaberSettings)]  # type: ignore[type-abstract]
 
     @classmethod
     def respell(cls, block: Block) -> None:
@@ -38,11 +38,9 @@ class CalibrationRun(RunSettings):
             raise ValueError("no block of 'background error' has a 'calibration', so there is nothing to train.")
         if not self.control_variables():
             raise ValueError("the background needs 'state variables', the ones to calibrate.")
-        bind_covariance(covariance, [self.geometry], None, may_calibrate=True)
-        try:
+        covariance.bind(EnclosingRun([self.geometry], may_calibrate=True))
+        with as_value_error():
             covariance.check_variables(self.control_variables())
-        except InputError as error:
-            raise ValueError(str(error)) from error
         return self
 
     def control_variables(self) -> tuple[str, ...]:

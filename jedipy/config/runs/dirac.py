@@ -4,8 +4,8 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from jedipy.config.covariance.models import CovarianceSettings, bind_covariance
-from jedipy.config.covariance.saber import MADE_INTO, SaberSettings
+from jedipy.config.covariance.models import AnyCovariance, EnclosingRun, traits_of
+from jedipy.config.covariance.saber import MADE_INTO
 from jedipy.config.model import GeometrySettings, OutputSettings, StateSettings
 from jedipy.config.names import ModelVariable
 from jedipy.config.parsing.section import Section
@@ -56,7 +56,7 @@ class DiracRun(RunSettings):
     analysis_variables: tuple[ModelVariable, ...] = STANDARD_VARIABLES
     """The fields to write. The impulse's own is always among them. With `nml_file`, as in JEDI, by default the
     background's `state variables`."""
-    background_error: CovarianceSettings
+    background_error: AnyCovariance
     dirac: ImpulseSettings
     output_dirac: OutputSettings
     """With `%id%` in its name, each component of a hybrid and each localization gets a file too."""
@@ -68,8 +68,7 @@ class DiracRun(RunSettings):
             return tuple(dict.fromkeys([*self._listed(), self.dirac.variable]))
         names = self.analysis_variables
         if self._takes_state_variables():
-            change = getattr(self.background_error, "linear_variable_change", None)
-            listed = change.reached() if change else self._listed()
+            listed = traits_of(self.background_error).variables_made() or self._listed()
             names = tuple(name for name in listed if name in STANDARD_VARIABLES + HYDROMETEORS) or names
         with self.blame("analysis variables"):
             names = analysis_variables(names)
@@ -83,8 +82,7 @@ class DiracRun(RunSettings):
 
     def is_on_control_variables(self) -> bool:
         """Whether SABER's blocks are applied as they are, to variables that no state holds, such as ψ and χ."""
-        covariance = self.background_error
-        if not isinstance(covariance, SaberSettings) or covariance.linear_variable_change:
+        if not traits_of(self.background_error).takes_control_variables():
             return False
         return any(name in MADE_INTO for name in (*self._listed(), self.dirac.variable))
 
@@ -98,5 +96,5 @@ class DiracRun(RunSettings):
 
     @model_validator(mode="after")
     def _binds_the_covariance(self) -> Self:
-        bind_covariance(self.background_error, [self.geometry], None, may_calibrate=True)
+        traits_of(self.background_error).bind(EnclosingRun([self.geometry], may_calibrate=True))
         return self

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from jedipy.config.covariance.localization import LocalizationSettings
-from jedipy.config.covariance.models import StaticSettings
+from jedipy.config.covariance.models import RandomCovariance
 from jedipy.config.model import MemberList, OutputSettings, StateSettings
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import FileTemplate, NotNegative, Positive
@@ -29,7 +29,7 @@ else:
 class AdditiveSettings(Section):
     scale: NotNegative
     """Multiplies the draws, and so their standard deviation."""
-    covariance: StaticSettings = StaticSettings.model_validate({"covariance model": "static"})
+    covariance: RandomCovariance = Field(default={"covariance model": "static"}, validate_default=True)
     """The B to draw from. By default, the built-in one."""
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from jedipy.config.covariance.models import StaticSettings
+from jedipy.config.covariance.models import RandomCovariance
 from jedipy.config.forecast_models import MODELS, BuiltInModelSettings, ModelSettings, Period
 from jedipy.config.model import GeometrySettings, OutputSettings
 from jedipy.config.parsing.section import Section
@@ -55,7 +55,7 @@ class PerturbationSettings(Section):
     """The text in the output's name that the member's number replaces, counting from 1."""
     zero_padding: int = Field(default=3, ge=0, le=20)
     """Numbers get leading zeros up to this width."""
-    covariance: StaticSettings | None = None
+    covariance: RandomCovariance | None = None
     """What to draw from. By default, the built-in static B."""
 
 

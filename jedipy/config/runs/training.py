@@ -7,7 +7,7 @@ from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from jedipy.config.covariance.models import ScaleFactorSettings
+from jedipy.config.covariance.scale_factors import ScaleFactorSettings
 from jedipy.config.model import GeometrySettings, MemberList, MemberTemplate, OutputSettings, StateSettings
 from jedipy.config.names import ModelVariable
 from jedipy.config.parsing.section import Section

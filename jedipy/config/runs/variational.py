@@ -7,8 +7,8 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from jedipy.assimilation.variational.minimizer import Algorithm, SpaceName, chosen_space
 from jedipy.assimilation.variational.outer_loop import OuterLoop
-from jedipy.config.covariance.localization import EnsembleLocalizationSettings, LengthsSettings, vertical_lengths
-from jedipy.config.covariance.models import CovarianceSettings, bind_covariance, ensembles_in
+from jedipy.config.covariance.localization import NO_LENGTHS_TO_REPLACE, LengthsSettings
+from jedipy.config.covariance.models import AnyCovariance, EnclosingRun, traits_of
 from jedipy.config.model import (
     GeometrySettings,
     OutputSettings,
@@ -73,7 +73,7 @@ class CostFunctionSettings(Section):
     background: StateOrStates
     model: PseudoModelSettings | None = None
     """JEDI's way to list the later states of `3D-FGAT`."""
-    background_error: CovarianceSettings
+    background_error: AnyCovariance
     normal_mode_constraint: ConstraintSettings | None = None
     """Keeps [gravity waves](balance.md) out of the increment. `{}` takes the defaults."""
     pressure_update: Literal["incremental", "full field"] = "incremental"
@@ -267,19 +267,18 @@ class VariationalRun(RunSettings):
         cost, loops = self.cost_function, self.variational.iterations
         own = [loop.geometry for loop in loops if loop.geometry and loop.geometry.bump_vunit]
         try:
-            bind_covariance(cost.background_error, own or [cost.geometry], cost.analysis_variables)
+            traits_of(cost.background_error).bind(EnclosingRun(own or [cost.geometry], cost.analysis_variables))
         except ValueError as error:
             raise faults_at({("cost function", "background error"): error}) from error
         return self
 
     @model_validator(mode="after")
     def _loops_have_a_localization(self) -> Self:
-        given = [ensemble.localization for ensemble in ensembles_in(self.cost_function.background_error)]
+        covariance = traits_of(self.cost_function.background_error)
         for lengths in filter(None, (iteration.localization for iteration in self.variational.iterations)):
-            for localization in given or [None]:
-                if not isinstance(localization, EnsembleLocalizationSettings):
-                    raise ValueError("an outer loop's 'localization' needs an ensemble in B with lengths to replace.")
-                vertical_lengths(lengths.vertical_length or (), localization.vertical_coordinate)
+            if not covariance.ensembles():
+                raise ValueError(NO_LENGTHS_TO_REPLACE)
+            covariance.check_loop_lengths(lengths)
         return self
 
     def geometries(self) -> list[GeometrySettings]:

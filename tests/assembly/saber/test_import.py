@@ -8,7 +8,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from jedipy.assembly.saber.build import build_on_control_variables
+from jedipy.assembly.covariances import CovarianceBuilder
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.config.parsing.document import load_document
 from jedipy.config.runs.dirac import DiracRun
@@ -288,7 +288,8 @@ def test_a_balance_is_interpolated_by_bumps_rules(folder, kind):
     block["read"] |= {"vertical balance": {"vbal": cases.PAIRS[2:]}, "sampling": sampling}
     settings = DiracRun.from_document(load_document(cases.save_run(folder, cases.saber(IDENTITY, block))))
     state = cases.background()
-    covariance = build_on_control_variables(settings.background_error, state, (PSI, PS), Monitor(state.geometry.comm))
+    builder = CovarianceBuilder.on(state, (PSI, PS), Monitor(state.geometry.comm))
+    covariance = settings.background_error.assemble_for_dirac(builder, on_control_variables=True)
     found = times(covariance, {PSI: np.ones((CELLS, LEVELS)), PS: np.zeros((CELLS, 1))})[PS][:, 0]
     np.testing.assert_allclose(found[compared], expected[compared], atol=0.1 if kind == "smooth" else 1e-9)
 

@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 import pytest
 
+from jedipy.assembly.covariances import CovarianceBuilder
 from jedipy.assembly.meshes import Meshes
-from jedipy.assembly.saber.build import build_stored_localization
 from jedipy.assembly.saber.lengths import BlockReader
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.config.parsing.document import load_document
@@ -99,7 +99,7 @@ def test_the_stored_operator_localizes_an_ensemble(folder, level, row, comm, rng
     given = {"covariance model": "ensemble", "localization": localization, "members": [{"filename": "unread"}] * 2}
     settings = DiracRun.from_document(load_document(cases.save_run(folder, given))).background_error.localization
     state, ensemble = cases.background(), random_ensemble(cases.background(), 3)
-    stored = build_stored_localization(settings, Meshes(state), state.geometry, ANALYSED, Monitor(comm))
+    stored = settings.stored_operators(CovarianceBuilder.on(state, ANALYSED, Monitor(comm)))
     covariance, fields = StoredLocalized(ensemble, stored), noise()
     expected = dict.fromkeys(ANALYSED, 0)
     for values in whole(state.geometry, ensemble.stacked()).swapaxes(0, 1):

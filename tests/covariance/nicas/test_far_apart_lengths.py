@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import jedipy
+from jedipy.assembly.covariances.static import StaticSettings
 from jedipy.assembly.review.noise_size import shared_noises
-from jedipy.config.covariance.models import StaticSettings
 from jedipy.covariance.nicas import subgrid
 from jedipy.covariance.nicas.bands import bands_on_shared_noise
 from jedipy.formats.mpas.header import mesh_size

@@ -7,17 +7,14 @@ from datetime import datetime
 from pathlib import Path
 
 from jedipy.assembly.files import NamedFile
-from jedipy.assembly.review.problems import Depth, Problems
+from jedipy.assembly.problems import Depth, Problems
 from jedipy.assembly.saber import files
 from jedipy.assembly.saber.nicas_needs import NicasNeeds
 from jedipy.config.covariance.bump import in_model_names
-from jedipy.config.covariance.models import CovarianceSettings, EnsembleSettings, HybridSettings
 from jedipy.config.covariance.saber import (
     CentralBlockSettings,
     Group,
     OuterBlockSettings,
-    SaberLocalizationSettings,
-    SaberSettings,
 )
 from jedipy.errors import InputError
 from jedipy.fields.variables import Layout
@@ -28,37 +25,16 @@ from jedipy.formats.storage.netcdf import open_netcdf
 from jedipy.parallel.communicator import Communicator
 
 
-def check_saber(
-    problems: Problems,
-    settings: CovarianceSettings,
-    date: datetime | None,
-    variables: Sequence[str],
-    meshes: Sequence[MeshSize | None],
-) -> None:
-    """B will be on one or more of the `meshes`. One that cannot be read is None."""
-    if isinstance(settings, HybridSettings):
-        for component in settings.used():
-            check_saber(problems, component.covariance, date, variables, meshes)
-    elif isinstance(settings, EnsembleSettings) and isinstance(settings.localization, SaberLocalizationSettings):
-        _lengths(problems, settings.localization.saber_central_block, "loc", date, variables, (), meshes)
-    elif isinstance(settings, SaberSettings):
-        with problems.noting(settings):
-            control, nearby = settings.control_variables(variables), files.folders_of_deviations(settings, date)
-            _lengths(problems, settings.saber_central_block, "cor", date, control, nearby, meshes)
-            for block in settings.outer_blocks():
-                with problems.noting(block.bump):
-                    _outer(problems, block, date, control)
-
-
-def _lengths(
+def review_central_block(
     problems: Problems,
     block: CentralBlockSettings,
     purpose: files.Purpose,
     date: datetime | None,
     variables: Sequence[str],
-    nearby: Sequence[Path],
     meshes: Sequence[MeshSize | None],
+    nearby: Sequence[Path] = (),
 ) -> None:
+    """B will be on one or more of the `meshes`. `nearby` are further folders in which the lengths may be."""
     layout = Layout(tuple(variables), levels=2)  # all that matters is which of them have levels
     for group in block.groups(variables):
         if group.bump.gives_lengths() or not block.needs_members():
@@ -104,7 +80,9 @@ def _nicas(
         raise faults[0]
 
 
-def _outer(problems: Problems, block: OuterBlockSettings, date: datetime | None, control: Sequence[str]) -> None:
+def review_outer_block(
+    problems: Problems, block: OuterBlockSettings, date: datetime | None, control: Sequence[str]
+) -> None:
     bump = block.bump
     if (path := files.deviation_file(block, date)) and problems.can_read(NamedFile(path, bump)):
         with open_netcdf(path, Communicator()) as file:

@@ -1,0 +1,90 @@
+"""`covariance model: static`: the B of Jung et al. (2024), with built-in or trained statistics."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from jedipy.assembly.covariances.base import CovarianceKind, NoiseLengths
+from jedipy.assembly.covariances.builder import CovarianceBuilder
+from jedipy.config.covariance.localization import check_metres
+from jedipy.config.covariance.models import RandomCovarianceSettings
+from jedipy.config.covariance.scale_factors import ScaleFactorSettings
+from jedipy.config.names import ModelVariable
+from jedipy.config.parsing.section import Section
+from jedipy.config.parsing.values import FileTemplate, Length, NotNegative, OneOrMany, expand_date
+from jedipy.covariance.nicas.subgrid import POTENTIAL_RESOLUTION, RESOLUTION
+from jedipy.covariance.static.covariance import StaticCovariance
+from jedipy.covariance.static.statistics import ErrorStatistics
+from jedipy.fields.variables import POTENTIALS
+from jedipy.formats.covariance.statistics_reader import read_statistics
+
+
+class StatisticsSettings(Section):
+    standard_deviation: Annotated[tuple[NotNegative, ...], OneOrMany] | None = None
+    """Of the unbalanced part, in SI units: one number, or a list from the ground up."""
+    horizontal_length: Annotated[tuple[Length, ...], OneOrMany] | None = None
+    """One length, or a list from the ground up."""
+    vertical_length: Annotated[tuple[Length, ...], OneOrMany] | None = None
+    """One length in height, or a list from the ground up."""
+
+    @model_validator(mode="after")
+    def _in_metres(self) -> Self:
+        for length in self.vertical_length or ():
+            check_metres(length)
+        return self
+
+    def statistics(self) -> ErrorStatistics:
+        return ErrorStatistics(self.standard_deviation, self.horizontal_length, self.vertical_length)
+
+
+class StaticSettings(CovarianceKind, RandomCovarianceSettings):
+    covariance_model: Literal["static"]
+    statistics_file: FileTemplate | None = None
+    """From `jedipy train`, on any mesh and levels. Without it, the statistics are built in."""
+    scale_factors: ScaleFactorSettings = ScaleFactorSettings()
+    balance: Literal["geostrophic", "none"] = "geostrophic"
+    """How the built-in B couples mass and wind."""
+    statistics: dict[ModelVariable, StatisticsSettings] = Field(default_factory=dict)
+    """Replacements for built-in statistics, by control variable."""
+
+    @model_validator(mode="after")
+    def _trained_or_built_in(self) -> Self:
+        if self.statistics_file and self.model_fields_set & {"balance", "statistics"}:
+            raise ValueError(
+                "'balance' and 'statistics' are for the built-in B. Adjust a trained one with 'scale factors'."
+            )
+        return self
+
+    def input_files(self, date: datetime | None) -> list[str]:
+        return [expand_date(self.statistics_file, date)] if self.statistics_file else []
+
+    def noise_lengths(self, members: int) -> Iterator[NoiseLengths]:
+        for name, given in self.statistics.items():
+            if given.horizontal_length:
+                _, factor, _ = self.scale_factors.factors().of(name)
+                resolution = POTENTIAL_RESOLUTION if name in POTENTIALS else RESOLUTION
+                yield NoiseLengths([factor * length for length in given.horizontal_length], resolution)
+
+    def can_diagnose_weight(self) -> bool:
+        return True
+
+    def assemble(self, builder: CovarianceBuilder) -> StaticCovariance:
+        background = builder.background
+
+        def make() -> StaticCovariance:
+            paths = self.input_files(background.date)
+            return StaticCovariance(
+                background,
+                variables=builder.variables,
+                statistics={name: entry.statistics() for name, entry in self.statistics.items()},
+                balance=self.balance,
+                trained=read_statistics(paths[0], background.geometry) if paths else None,
+                scale_factors=self.scale_factors.factors(),
+            )
+
+        with builder.monitor.phase("set up B"), self.blame():
+            return builder.once(("static", id(self)), make)
