@@ -40,11 +40,17 @@ def impulses(
     if len(latitudes) != len(longitudes):
         raise InputError(f"there are {len(latitudes)} latitudes for {len(longitudes)} longitudes.")
 
-    column = layout.columns(variable).start + min(level, depth) - 1
-    values = np.zeros((geometry.cell_count, layout.width), geometry.dtype)
+    increment = Increment(geometry, layout, np.zeros((geometry.cell_count, layout.width), geometry.dtype))
     for north, east in zip(latitudes, longitudes, strict=True):
-        values[geometry.cell_ids == cell_at(geometry, north, east)[0], column] = 1
-    return Increment(geometry, layout, values)
+        put_impulse(increment, variable, cell_at(geometry, north, east)[0], level)
+    return increment
+
+
+def put_impulse(increment: Increment, variable: str, row: int, level: int) -> None:
+    """Set one value to 1, in the cell that has this `row` in the mesh file. The `level` counts from 1."""
+    layout = increment.layout
+    column = layout.columns(variable).start + min(level, layout.depth(variable)) - 1
+    increment.values[increment.geometry.cell_ids == row, column] = 1
 
 
 def cell_at(geometry: Geometry, latitude: float, longitude: float) -> tuple[int, float, float]:

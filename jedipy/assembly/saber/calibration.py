@@ -1,9 +1,8 @@
-"""The `calibration` of SABER's blocks: from the outermost inwards, each on samples with the others taken out."""
+"""The `calibration` of SABER's blocks: which estimates of `training.calibration` their keys ask for, and the files."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
@@ -19,15 +18,15 @@ from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.config.covariance.bump import BumpSettings
 from jedipy.config.covariance.saber import BlockSettings, Group, OuterBlockSettings, SaberSettings
 from jedipy.config.model import OutputSettings
-from jedipy.covariance.nicas.bump_shape import HORIZONTAL_WIDENING, VERTICAL_WIDENING
+from jedipy.covariance.dirac import put_impulse
 from jedipy.covariance.nicas.vertical import COORDINATES_OF_BUMP
-from jedipy.covariance.saber import BumpLengths, Central, OuterBlock, correlation_root
-from jedipy.covariance.static.balance import Balance, Regression
+from jedipy.covariance.saber import BumpLengths, Central, OuterBlock, control_covariance
+from jedipy.covariance.static.balance import Balance
 from jedipy.covariance.static.bins import Bins
 from jedipy.covariance.static.deviations import Deviations
 from jedipy.errors import InputError, suggest
+from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
-from jedipy.fields.variables import Layout
 from jedipy.formats.covariance.bump_balance import write_balance, written_balance_files
 from jedipy.formats.mpas.state_writer import write_new_file
 from jedipy.formats.storage.output import all_or_none, provenance
@@ -35,15 +34,22 @@ from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.interpolation import nearest_cell
 from jedipy.geometry.sphere import point_at
 from jedipy.parallel.launch import world
-from jedipy.training.calibration import Samples, estimate_balance, estimate_correlations, estimate_deviations
-from jedipy.training.localization import diagnose
+from jedipy.training.calibration import (
+    LATITUDE_WIDTH,
+    SMOOTHING_LENGTH,
+    BandedBalance,
+    Samples,
+    SupportLengths,
+    estimate_balance,
+    estimate_correlations,
+    estimate_deviations,
+    estimate_localization,
+)
 from jedipy.training.plan import ControlVariable, Coupling, Plan
 
 FIELDS_FORMAT_VERSION = 1
-_LATITUDE_WIDTH = 10.0
-_SMOOTHING_LENGTH = 3000e3
 
-Found = list[tuple[Group, BumpLengths]]
+LengthsOfGroups = list[tuple[Group, BumpLengths]]
 
 
 def calibration_outputs(settings: SaberSettings, date: datetime | None) -> list[NamedFile]:
@@ -84,8 +90,11 @@ class Calibration:
     """`run` writes the files, and leaves the `correlations` and the outer `blocks` in `layout`. Collective."""
 
     def __init__(self, settings: SaberSettings, background: State, control: Sequence[str], monitor: Monitor) -> None:
-        self._settings, self._background, self._monitor = settings, background, monitor
-        self._geometry, self._date = background.geometry, background.date
+        self._settings = settings
+        self._background = background
+        self._monitor = monitor
+        self._geometry = background.geometry
+        self._date = background.date
         settings.check_variables(control)
         self._members = Members(settings.samples(), self._geometry, control, self._date)
         self.layout = self._members.layout
@@ -119,9 +128,6 @@ class Calibration:
     def _samples(self, bump: BumpSettings) -> Samples:
         return partial(self._members.samples, bump.ensemble_sizes.sub_ensembles)
 
-    def _part(self, names: Sequence[str]) -> Layout:
-        return replace(self.layout, variables=tuple(names))
-
     def _write(self, path: str, fields: Mapping[str, np.ndarray]) -> None:
         stored = {name: self._reader.on_cells(field, self.layout.depth(name)) for name, field in fields.items()}
         attributes = provenance("calibration", FIELDS_FORMAT_VERSION) | {"bump_vunit": self._unit}
@@ -145,16 +151,16 @@ class Calibration:
         variance, names = block.bump.variance, block.active(self.layout.variables)
         if variance.explicit_stddev:
             return explicit_deviations(block.bump, names, self._reader)
-        by_length: dict[float, list[str]] = {}
-        for name in names:
-            length = variance.smoothing_length(name) or _SMOOTHING_LENGTH
-            length = np.inf if variance.filtering_iterations == 0 else length
-            by_length.setdefault(length if variance.objective_filtering else 0, []).append(name)
-        fields: dict[str, np.ndarray] = {}
-        for length, alike in by_length.items():
-            layout = self._part(alike)
-            fields |= layout.split(estimate_deviations(self._geometry, layout, self._samples(block.bump), length))
-        return fields
+
+        def smoothing(name: str) -> float:
+            if not variance.objective_filtering:
+                return 0
+            if variance.filtering_iterations == 0:
+                return np.inf
+            return variance.smoothing_length(name) or SMOOTHING_LENGTH
+
+        lengths = {name: smoothing(name) for name in names}
+        return estimate_deviations(self._geometry, self.layout, self._samples(block.bump), lengths)
 
     def _write_deviations(self, block: BlockSettings, fields: Mapping[str, np.ndarray]) -> None:
         for parameter, output in _outputs(block):
@@ -162,68 +168,80 @@ class Calibration:
                 self._write(output.path(self._date), {name: field**power for name, field in fields.items()})
 
     def _balance(self, block: OuterBlockSettings) -> Balance:
-        bump, geometry, order = block.bump, self._geometry, block.balanced_in_order()
-        given = bump.vertical_balance
-        couplings: dict[str, dict[str, Coupling]] = {name: {} for name in order}
-        for pair in given.vbal:
-            couplings[pair.balanced_variable][pair.unbalanced_variable] = (
-                "diagonal" if pair.diagonal_regression else "full"
-            )
-        plan = Plan(
-            tuple(ControlVariable(name, couplings[name]) for name in order),
-            regression="pseudo-inverse" if given.pseudo_inverse else "cholesky",
-            regression_modes=given.dominant_mode or None,
-        )
-        width = max(bump.sampling.averaging_latitude_width or _LATITUDE_WIDTH, 1.0)
-        bands = Bins("latitude", np.linspace(-90, 90, max(round(180 / width), 2) + 1))
-        matrices = estimate_balance(geometry, self._part(order), self._samples(bump), plan, bands)
-        levels, stored = geometry.level_count, {}
+        bump = block.bump
+        width = bump.sampling.averaging_latitude_width or LATITUDE_WIDTH
+        found = estimate_balance(self._geometry, self.layout, self._samples(bump), _plan_of_balance(block), width)
+        self._write_balance(bump, found)
+        return found.operator(self._geometry, self.layout, block.pairs())
+
+    def _write_balance(self, bump: BumpSettings, balance: BandedBalance) -> None:
+        """BUMP's matrices are all square. A surface field takes the row or column of one level."""
+        geometry = self._geometry
+        levels = geometry.level_count
         surface = slice(0, 1) if bump.model.surface_at_top is False else slice(levels - 1, levels)
-        for (source, target), values in matrices.items():
-            square = stored[bump.io.pair_in_file(source, target)] = np.zeros((len(bands), levels, levels))
-            square[:, *(surface if depth == 1 else slice(None) for depth in values.shape[1:])] = values
+        stored = {}
+        for (source, target), matrices in balance.matrices.items():
+            rows, columns = (surface if depth == 1 else slice(None) for depth in matrices.shape[1:])
+            square = np.zeros((len(balance.bands), levels, levels))
+            square[:, rows, columns] = matrices
+            stored[bump.io.pair_in_file(source, target)] = square
         stems = bump.io.stem("vbal", self._date), bump.io.stem("sampling", self._date)
-        write_balance(*stems, _edge_to_edge(bands, geometry), geometry.mean_height, stored, geometry.comm)
-        weights = bands.weights(geometry, None)
-        return Balance(geometry, self.layout, [Regression(*pair, matrices[pair], weights) for pair in block.pairs()])
+        write_balance(*stems, _edge_to_edge(balance.bands, geometry), geometry.mean_height, stored, geometry.comm)
 
     def _central(self) -> None:
-        block, reader = self._settings.saber_central_block, self._reader
+        block = self._settings.saber_central_block
         if block.read:
-            self.correlations = read_correlations(self._settings, reader)
+            self.correlations = read_correlations(self._settings, self._reader)
             return
-        bump, groups = block.bump, block.groups(self.layout.variables)
-        wanted = {parameter.removesuffix("_rh").removesuffix("_rv") for parameter, _ in _outputs(block)}
-        if wanted & {"stddev", "var"}:
+        parameters = [parameter for parameter, _ in _outputs(block)]
+        if "stddev" in parameters or "var" in parameters:
             self._write_deviations(block, self._deviations(block))
-        estimated: dict[str, Found] = {}
-        if (
-            block.calibration
-            and bump.drivers.compute_correlation
-            and ("cor" in wanted or not bump.drivers.compute_localization)
-        ):
-            estimated["cor"] = self._correlations(groups)
-        if block.calibration and bump.drivers.compute_localization:
-            estimated["loc"] = [(group, self._localization(group)) for group in groups]
-        used: Found = []
-        for number, group in enumerate(groups):
-            if estimated and not group.bump.gives_lengths():
-                used.append(estimated.get("loc", estimated.get("cor", []))[number])
-            elif group.bump.gives_lengths() or not block.needs_members():
-                found = reader.correlation(block, group, "cor", folders_of_deviations(self._settings, self._date))
-                used.append((group, found.in_coordinate(COORDINATES_OF_BUMP[self._unit], self._background)))
-        self.correlations = [correlation for _, correlation in used]
-        records: dict[str, Found] = {}
-        for group, correlation in used if block.calibration else ():
-            if group.bump.drivers.compute_nicas:
-                records.setdefault(record_path(group.bump, self._date), []).append((group, correlation))
-        for path, found_there in records.items():
-            reader.write_record(path, found_there, self._unit)
+        estimated = self._estimated_lengths(is_correlation_written=any(p.startswith("cor_") for p in parameters))
+        used = self._lengths_in_use(estimated)
+        self.correlations = [lengths for _, lengths in used]
+        if block.calibration:
+            self._write_records(used)
         for parameter, output in _outputs(block):
             if parameter not in ("stddev", "var"):
-                self._write(output.path(self._date), self._parameter(parameter, estimated.get(parameter[:3], used)))
+                purpose = parameter.partition("_")[0]
+                self._write(output.path(self._date), self._parameter(parameter, estimated.get(purpose, used)))
 
-    def _parameter(self, parameter: str, found: Found) -> dict[str, np.ndarray]:
+    def _estimated_lengths(self, is_correlation_written: bool) -> dict[str, LengthsOfGroups]:
+        """Those of the correlation, "cor", and of the localization, "loc", as far as they are asked for."""
+        block = self._settings.saber_central_block
+        drivers = block.bump.drivers
+        groups = block.groups(self.layout.variables)
+        estimated = {}
+        is_correlation_needed = is_correlation_written or not drivers.compute_localization
+        if block.calibration and drivers.compute_correlation and is_correlation_needed:
+            estimated["cor"] = self._correlations(groups)
+        if block.calibration and drivers.compute_localization:
+            estimated["loc"] = [(group, self._localization(group)) for group in groups]
+        return estimated
+
+    def _lengths_in_use(self, estimated: Mapping[str, LengthsOfGroups]) -> LengthsOfGroups:
+        """NICAS takes the lengths that a group is given, or else the localization's, or else the correlation's."""
+        block = self._settings.saber_central_block
+        nearby = folders_of_deviations(self._settings, self._date)
+        used: LengthsOfGroups = []
+        for number, group in enumerate(block.groups(self.layout.variables)):
+            if estimated and not group.bump.gives_lengths():
+                used.append(estimated["loc" if "loc" in estimated else "cor"][number])
+            elif group.bump.gives_lengths() or not block.needs_members():
+                given = self._reader.correlation(block, group, "cor", nearby)
+                used.append((group, given.in_coordinate(COORDINATES_OF_BUMP[self._unit], self._background)))
+        return used
+
+    def _write_records(self, used: LengthsOfGroups) -> None:
+        """They stand in for BUMP's NICAS files: one for each prefix."""
+        records: dict[str, LengthsOfGroups] = {}
+        for group, lengths in used:
+            if group.bump.drivers.compute_nicas:
+                records.setdefault(record_path(group.bump, self._date), []).append((group, lengths))
+        for path, in_record in records.items():
+            self._reader.write_record(path, in_record, self._unit)
+
+    def _parameter(self, parameter: str, found: LengthsOfGroups) -> dict[str, np.ndarray]:
         if parameter == "dirac_nicas":
             return self._response()
         fields: dict[str, np.ndarray] = {}
@@ -235,8 +253,9 @@ class Calibration:
         return fields
 
     def _response(self) -> dict[str, np.ndarray]:
+        """The correlation times all the impulses under `dirac`, whose levels count from the top."""
         geometry, layout = self._geometry, self.layout
-        impulses = np.zeros((geometry.cell_count, layout.width), geometry.dtype)
+        impulses = Increment(geometry, layout, np.zeros((geometry.cell_count, layout.width), geometry.dtype))
         for point in self._settings.saber_central_block.bump.dirac:
             if point.variable not in layout.variables or point.level > layout.levels:
                 with point.blame():
@@ -244,46 +263,41 @@ class Calibration:
                         f"there is no {point.variable} on level {point.level} of {layout.levels}. "
                         f"{suggest(point.variable, layout.variables)}"
                     )
-            cell = nearest_cell(geometry, point_at(*np.radians([point.latitude, point.longitude])))[0]
-            level = min(layout.levels - point.level, layout.depth(point.variable) - 1)
-            impulses[geometry.cell_ids == cell, layout.columns(point.variable).start + level] = 1
-        root = correlation_root(self._background, layout, self.correlations)
-        return layout.split(root.apply(root.adjoint(impulses)))
+            row = nearest_cell(geometry, point_at(*np.radians([point.latitude, point.longitude])))[0]
+            put_impulse(impulses, point.variable, row, level=layout.levels - point.level + 1)
+        correlation = control_covariance(self._background, layout, self.correlations, blocks=[])
+        return layout.split(correlation.multiply(impulses).values)
 
-    def _correlations(self, groups: Sequence[Group]) -> Found:
+    def _correlations(self, groups: Sequence[Group]) -> LengthsOfGroups:
         bump = self._settings.saber_central_block.bump
-        width = max(bump.sampling.averaging_latitude_width or _LATITUDE_WIDTH, 1.0)
-        names = [name for group in groups for name in group.variables]
-        alone = estimate_correlations(
-            self._geometry, names, self._samples(bump), width if bump.sampling.local_diagnostic else None
-        )
-        found = []
-        for group in groups:  # the mean over its variables
-            own = [alone[name] for name in group.variables if self.layout.depth(name) == self._reader.depth(group)]
-            lengths = (np.mean([getattr(each, key) for each in own], axis=0) for key in ("horizontal", "vertical"))
-            found.append((group, self._conclude(group, "cor", *lengths)))
-        return found
+        width = (bump.sampling.averaging_latitude_width or LATITUDE_WIDTH) if bump.sampling.local_diagnostic else None
+        variables = [group.variables for group in groups]
+        found = estimate_correlations(self._geometry, self.layout, variables, self._samples(bump), width)
+        return [(group, self._for_bump(group, "cor", lengths)) for group, lengths in zip(groups, found, strict=True)]
 
     def _localization(self, group: Group) -> BumpLengths:
         ensemble = self._members.in_memory(group.variables, group.bump.ensemble_sizes.sub_ensembles)
-        found = diagnose(ensemble, for_members=group.bump.diagnostics.target_ensemble_size or None).localization
-        vertical = found.vertical_length if np.isfinite(found.vertical_length) else 0.0
-        return self._conclude(
-            group, "loc", np.full((1, 1), found.horizontal_length), np.full(self.layout.levels, vertical)
-        )
+        found = estimate_localization(ensemble, group.bump.diagnostics.target_ensemble_size or None)
+        return self._for_bump(group, "loc", found)
 
-    def _conclude(self, group: Group, purpose: Purpose, horizontal: np.ndarray, heights: np.ndarray) -> BumpLengths:
-        """From the lengths of Gaspari-Cohn curves, those of BUMP's curves that are as wide."""
-        factor = group.bump.diagnostics.diagnosed_lengths_scaling
-        found = BumpLengths(
-            group.variables,
-            factor * horizontal / HORIZONTAL_WIDENING,
-            factor * heights / VERTICAL_WIDENING,
-            "height",
-            group.duplicated,
-            self._reader.surface_at_top(group, LengthFiles()),
-            group.bump.nicas.subgrid(group.name),
-        )
-        found = found.in_coordinate(COORDINATES_OF_BUMP[self._unit], self._background)
-        self._reader.report(group, found, purpose, f"{len(self._members.files)} members")
-        return found
+    def _for_bump(self, group: Group, purpose: Purpose, estimated: SupportLengths) -> BumpLengths:
+        """In BUMP's shape and the run's vertical unit. They are reported in the log."""
+        horizontal, vertical = estimated.in_bumps_shape(group.bump.diagnostics.diagnosed_lengths_scaling)
+        at_top = self._reader.surface_at_top(group, LengthFiles())
+        subgrid = group.bump.nicas.subgrid(group.name)
+        in_height = BumpLengths(group.variables, horizontal, vertical, "height", group.duplicated, at_top, subgrid)
+        lengths = in_height.in_coordinate(COORDINATES_OF_BUMP[self._unit], self._background)
+        self._reader.report(group, lengths, purpose, f"{len(self._settings.samples())} members")
+        return lengths
+
+
+def _plan_of_balance(block: OuterBlockSettings) -> Plan:
+    given = block.bump.vertical_balance
+    couplings: dict[str, dict[str, Coupling]] = {name: {} for name in block.balanced_in_order()}
+    for pair in given.vbal:
+        couplings[pair.balanced_variable][pair.unbalanced_variable] = "diagonal" if pair.diagonal_regression else "full"
+    return Plan(
+        tuple(ControlVariable(name, sources) for name, sources in couplings.items()),
+        regression="pseudo-inverse" if given.pseudo_inverse else "cholesky",
+        regression_modes=given.dominant_mode or None,
+    )
