@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from jedipy.covariance.base import Covariance
 from jedipy.errors import InputError, suggest
-from jedipy.fields.increment import Increment
+from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.interpolation import locate, nearest_cell
@@ -40,7 +40,7 @@ def impulses(
     if len(latitudes) != len(longitudes):
         raise InputError(f"there are {len(latitudes)} latitudes for {len(longitudes)} longitudes.")
 
-    increment = Increment(geometry, layout, np.zeros((geometry.cell_count, layout.width), geometry.dtype))
+    increment = zero_increment(geometry, layout)
     for north, east in zip(latitudes, longitudes, strict=True):
         put_impulse(increment, variable, cell_at(geometry, north, east)[0], level)
     return increment

@@ -19,7 +19,7 @@ from jedipy.covariance.base import Covariance
 from jedipy.covariance.saber import saber_covariance
 from jedipy.covariance.static.deviations import Deviations
 from jedipy.errors import suggest
-from jedipy.fields.variables import Layout
+from jedipy.fields.variables import Layout, refuse_interfaces
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +48,7 @@ class MpasStaticSettings(JediStaticSettings, CovarianceKind):
         def make() -> Covariance:
             control = self.control_variables(builder.variables)
             layout = Layout.of(builder.meshes.background.fields, control, geometry.level_count)
+            refuse_interfaces(layout, "SABER's static blocks")
             variances = dict(zip(self.var_scaling_variables, self.var_scaling_magnitudes, strict=True))
             for name in variances:
                 if name not in control and geometry.comm.is_root:

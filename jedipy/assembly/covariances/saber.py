@@ -65,7 +65,7 @@ class SaberCovarianceSettings(SaberSettings, CovarianceKind):
     def _read(self, builder: CovarianceBuilder) -> Chain:
         control = self.control_variables(builder.variables)
         self.check_variables(control)
-        reader = BlockReader.of(builder.meshes, builder.geometry, control, builder.monitor)
+        reader = BlockReader.for_static(builder.meshes, builder.geometry, control, builder.monitor)
         blocks = [read_outer_block(block, reader) for block in self.outer_blocks()]
         return reader.layout, read_correlations(self, reader), blocks
 

@@ -88,13 +88,13 @@ class SaberLocalizationSettings(SaberSection, LocalizationForm):
         return self.saber_central_block.saber_block_name != "ID"
 
     def localization(self, builder: CovarianceBuilder, members: MembersRead) -> Localization:
-        reader = BlockReader.of(builder.meshes, builder.geometry, builder.variables, builder.monitor)
+        reader = BlockReader.for_localization(builder.meshes, builder.geometry, builder.variables, builder.monitor)
         lengths = [reader.correlation(self.saber_central_block, each, "loc") for each in self.groups(builder.variables)]
         return as_localization(lengths, reader.layout, builder.meshes.background_on(builder.geometry))
 
     def stored_operators(self, builder: CovarianceBuilder) -> list[StoredCorrelation]:
         """BUMP's own matrices, for each group."""
-        reader = BlockReader.of(builder.meshes, builder.geometry, builder.variables, builder.monitor)
+        reader = BlockReader.for_localization(builder.meshes, builder.geometry, builder.variables, builder.monitor)
         return [reader.stored_operator(self.saber_central_block, group) for group in self.groups(builder.variables)]
 
     def localize(self, builder: CovarianceBuilder, members: MembersRead) -> Covariance:

@@ -10,8 +10,8 @@ import numpy as np
 
 from jedipy.assembly.files import NamedFile
 from jedipy.assembly.meshes import OTHER_MESH, mesh_file, set_up_files
+from jedipy.assembly.problems import Depth, Problems
 from jedipy.assembly.review import differences
-from jedipy.assembly.review.problems import Depth, Problems
 from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.errors import InputError
 from jedipy.fields import variables as v

@@ -13,7 +13,6 @@ from jedipy.assembly.meshes import Meshes
 from jedipy.assembly.saber.build import explicit_deviations, read_correlations, read_outer_block
 from jedipy.assembly.saber.files import LengthFiles, Purpose, folders_of_deviations, record_path
 from jedipy.assembly.saber.lengths import BlockReader
-from jedipy.assembly.saber.samples import Members
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.config.covariance.bump import BumpSettings
 from jedipy.config.covariance.saber import BlockSettings, Group, OuterBlockSettings, SaberSettings
@@ -25,8 +24,9 @@ from jedipy.covariance.static.balance import Balance
 from jedipy.covariance.static.bins import Bins
 from jedipy.covariance.static.deviations import Deviations
 from jedipy.errors import InputError, suggest
-from jedipy.fields.increment import Increment
+from jedipy.fields.increment import zero_increment
 from jedipy.fields.state import State
+from jedipy.fields.variables import Layout, refuse_interfaces
 from jedipy.formats.covariance.bump_balance import write_balance, written_balance_files
 from jedipy.formats.mpas.state_writer import write_new_file
 from jedipy.formats.storage.output import all_or_none, provenance
@@ -45,6 +45,7 @@ from jedipy.training.calibration import (
     estimate_deviations,
     estimate_localization,
 )
+from jedipy.training.calibration_samples import CalibrationSamples
 from jedipy.training.plan import ControlVariable, Coupling, Plan
 
 FIELDS_FORMAT_VERSION = 1
@@ -96,8 +97,11 @@ class Calibration:
         self._geometry = background.geometry
         self._date = background.date
         settings.check_variables(control)
-        self._members = Members(settings.samples(), self._geometry, control, self._date)
-        self.layout = self._members.layout
+        files = SampleReader(self._geometry, control, self._date)
+        members = [partial(files.read, member) for member in settings.samples()]
+        self.layout = Layout.of(members[0]() if members else {}, control, self._geometry.level_count)
+        refuse_interfaces(self.layout, "SABER's calibration")
+        self._members = CalibrationSamples(self._geometry, self.layout, members)
         self._reader = BlockReader(Meshes(background), self._geometry, self.layout, monitor)
         self._unit = settings.saber_central_block.vertical_unit or "modellevel"
         self.correlations: Central = []
@@ -114,8 +118,8 @@ class Calibration:
                     )
             for outer in reversed(settings.outer_blocks()):
                 with outer.bump.blame():
-                    self._members.blocks.append(self._outer(outer))
-            self.blocks = self._members.blocks[::-1]
+                    self.blocks.insert(0, self._outer(outer))
+                self._members.take_out(self.blocks[0])
             if paths := _member_paths(settings, self._date):
                 count = max(block.bump.ensemble_sizes.sub_ensembles for block in settings.blocks())
                 for path, values in zip(paths, self._members.departures(count), strict=True):
@@ -255,7 +259,7 @@ class Calibration:
     def _response(self) -> dict[str, np.ndarray]:
         """The correlation times all the impulses under `dirac`, whose levels count from the top."""
         geometry, layout = self._geometry, self.layout
-        impulses = Increment(geometry, layout, np.zeros((geometry.cell_count, layout.width), geometry.dtype))
+        impulses = zero_increment(geometry, layout)
         for point in self._settings.saber_central_block.bump.dirac:
             if point.variable not in layout.variables or point.level > layout.levels:
                 with point.blame():

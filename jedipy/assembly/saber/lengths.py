@@ -31,7 +31,7 @@ from jedipy.covariance.nicas.stored import StoredCorrelation
 from jedipy.covariance.nicas.vertical import COORDINATES_OF_BUMP, VerticalCoordinate
 from jedipy.covariance.saber import BumpLengths
 from jedipy.errors import InputError
-from jedipy.fields.variables import Layout
+from jedipy.fields.variables import Layout, refuse_interfaces
 from jedipy.formats.covariance.bump_files import MISSING_VALUE, read_lengths
 from jedipy.formats.mpas.state_writer import write_new_file
 from jedipy.formats.storage.netcdf import open_netcdf
@@ -60,8 +60,18 @@ class BlockReader:
     monitor: Monitor
 
     @classmethod
-    def of(cls, meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor) -> BlockReader:
-        return cls(meshes, geometry, Layout.of(meshes.background.fields, variables, geometry.level_count), monitor)
+    def for_static(cls, meshes: Meshes, geometry: Geometry, control: Sequence[str], monitor: Monitor) -> BlockReader:
+        layout = Layout.of(meshes.background.fields, control, geometry.level_count)
+        refuse_interfaces(layout, "SABER's static blocks")
+        return cls(meshes, geometry, layout, monitor)
+
+    @classmethod
+    def for_localization(
+        cls, meshes: Meshes, geometry: Geometry, variables: Sequence[str], monitor: Monitor
+    ) -> BlockReader:
+        """BUMP's lengths and operators are for the levels. Each interface later takes those of its layer."""
+        layout = Layout.of(meshes.background.fields, variables, geometry.level_count)
+        return cls(meshes, geometry, replace(layout, interfaces=frozenset()), monitor)
 
     def warn(self, message: str) -> None:
         if self.geometry.comm.is_root:
