@@ -16,8 +16,8 @@ from functools import cache
 from importlib.metadata import EntryPoints, entry_points
 from typing import Any, Generic, TypeVar, get_args
 
-from pydantic import PlainValidator, PrivateAttr, ValidationError
-from pydantic_core import PydanticKnownError
+from pydantic import GetPydanticSchema, PrivateAttr, ValidationError
+from pydantic_core import PydanticKnownError, core_schema
 
 from jedipy.config.parsing.section import Section
 from jedipy.errors import InputError
@@ -129,7 +129,7 @@ class Registry(Generic[K]):
         settings._installed_as = about
         return settings
 
-    def chooser(self, default: str | None = None, among: type[K] | None = None) -> PlainValidator:
+    def chooser(self, default: str | None = None, among: type[K] | None = None) -> GetPydanticSchema:
         """For a field of type `Annotated[base, registry.chooser()]`, which reads a block as the kind that it names.
 
         With `among`, the field takes only the built-in kinds that are subclasses of it, and has that as its type.
@@ -153,7 +153,8 @@ class Registry(Generic[K]):
             known = ", ".join(map(repr, allowed or self.names()))
             raise PydanticKnownError("union_tag_invalid", key | {"tag": str(name), "expected_tags": known})
 
-        return PlainValidator(choose)
+        # Unlike a validator's, this schema leaves each kind to serialize itself, with all its keys.
+        return GetPydanticSchema(lambda *_: core_schema.no_info_plain_validator_function(choose))
 
     def _names_of(self, kind: type[K]) -> tuple[str, ...]:
         if self.key is None:

@@ -13,6 +13,7 @@ from jedipy.assembly.meshes import Meshes
 from jedipy.assembly.saber.build import explicit_deviations, read_correlations, read_outer_block
 from jedipy.assembly.saber.files import LengthFiles, Purpose, folders_of_deviations, record_path
 from jedipy.assembly.saber.lengths import BlockReader
+from jedipy.assembly.saber.samples import SampleReader
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.config.covariance.bump import BumpSettings
 from jedipy.config.covariance.saber import BlockSettings, Group, OuterBlockSettings, SaberSettings
