@@ -70,7 +70,7 @@ def estimate_balance(
     geometry: Geometry, layout: Layout, samples: Samples, plan: Plan, latitude_width: float
 ) -> BandedBalance:
     """The regressions that the `plan` asks for, in bands from pole to pole."""
-    layout = replace(layout, variables=tuple(variable.name for variable in plan.variables))
+    layout = replace(layout, variables=tuple(variable.name for variable in plan.control))
     check_couplings(layout, plan)
     intervals = max(round(180 / max(latitude_width, _NARROWEST_BAND)), 2)
     bands = Bins("latitude", np.linspace(-90, 90, intervals + 1))

@@ -76,7 +76,8 @@ class OwnLocalizationSettings(Section, LocalizationForm):
         vertical_lengths(lengths.vertical_length or (), self.vertical_coordinate)
 
     def files(self, date: datetime | None) -> list[NamedFile]:
-        lengths = [part.horizontal_length for part in (self, *self.groups, *self.wavebands)]
+        lengths = [self.horizontal_length, *(group.horizontal_length for group in self.groups)]
+        lengths += [band.horizontal_length for band in self.wavebands]
         return field_files(date, *(length for length in lengths if isinstance(length, VaryingLengthSettings)))
 
     def noise_lengths(self, members: int) -> Iterator[NoiseLengths]:

@@ -37,7 +37,7 @@ class RandomCovarianceSettings(CovarianceSettings):
 
 COVARIANCES = Registry(CovarianceSettings, "covariance", "jedipy.covariances", key="covariance model")  # type: ignore[type-abstract]
 AnyCovariance = Annotated[CovarianceSettings, COVARIANCES.chooser()]
-RandomCovariance = Annotated[RandomCovarianceSettings, COVARIANCES.chooser(among=RandomCovarianceSettings)]  # type: ignore[type-abstract]
+RandomCovariance = Annotated[RandomCovarianceSettings, COVARIANCES.chooser(among=RandomCovarianceSettings)]
 
 
 @dataclass(frozen=True)

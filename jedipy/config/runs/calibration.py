@@ -24,7 +24,7 @@ class CalibrationRun(RunSettings):
     """Gives the date and the variables. It is read only for a `bump vunit` of pressure."""
     input_variables: tuple[ModelVariable, ...] = ()
     """By default, the background's `state variables`."""
-    background_error: Annotated[SaberSettings, COVARIANCES.chooser(among=SaberSettings)]  # type: ignore[type-abstract]
+    background_error: Annotated[SaberSettings, COVARIANCES.chooser(among=SaberSettings)]
 
     @classmethod
     def respell(cls, block: Block) -> None:
