@@ -1,0 +1,1 @@
+"""The coefficient files of the Community Radiative Transfer Model (CRTM)."""

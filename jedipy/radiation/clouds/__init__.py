@@ -1,0 +1,1 @@
+"""Cloud cover, and the optical properties of cloud and precipitation."""

@@ -1,0 +1,1 @@
+"""Multiple scattering, in the cloudy part of a footprint."""

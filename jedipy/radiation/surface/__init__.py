@@ -1,0 +1,1 @@
+"""Emission and reflection by sea, land, snow and ice."""
