@@ -113,6 +113,8 @@ class CloudGradient:
     scene: SceneGradient
     temperature: np.ndarray  # (profile, model layer, channel): only through the particles' optical properties
     water_content: np.ndarray  # (profile, species, model layer, channel), at fixed radii and layer fractions
+    effective_radius: np.ndarray  # (profile, species, model layer, channel)
+    fraction: np.ndarray  # (profile, model layer, channel)
 
 
 class CloudyColumn(Protocol):
@@ -127,4 +129,4 @@ class CloudyColumn(Protocol):
 
 class CloudModel(Protocol):
     def column(self, clouds: Clouds, scene: Scene, *, jacobians: bool) -> CloudyColumn:
-        """Any profile may turn out to have no cloud, and its cover is then 0."""
+        """Any profile may turn out to have no cloud. Its cover may then be 0, or its cloudy part clear."""
