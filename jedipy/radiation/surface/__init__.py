@@ -1,1 +1,1 @@
-"""Emission and reflection by sea, land, snow and ice."""
+"""Emission and reflection by sea, land, snow and ice. `footprint` mixes the models in `microwave` or `infrared`."""
