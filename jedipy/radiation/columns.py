@@ -15,6 +15,7 @@ HYDROMETEORS = ("water", "ice", "rain", "snow", "graupel", "hail")
 #: The order of the second axis of `Surface.fractions` and `Surface.temperatures`.
 SURFACE_TYPES = ("water", "land", "snow", "ice")
 WATER, LAND, SNOW, ICE = range(4)
+EARTH_RADIUS = 6371e3  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,14 @@ class Surface:
         defaults = {name: np.full(len(fractions), value) for name, value in _SURFACE_DEFAULTS.items()}
         return cls(fractions, temperatures, **(defaults | given))
 
+    @classmethod
+    def of_emissivity(cls, skin_temperature: np.ndarray, emissivity: np.ndarray) -> Surface:
+        """For which no model is needed, and so no type."""
+        temperatures = np.repeat(skin_temperature[:, None], len(SURFACE_TYPES), axis=1)
+        return cls.with_defaults(
+            np.full(temperatures.shape, 1 / len(SURFACE_TYPES)), temperatures, emissivity=emissivity
+        )
+
     @property
     def skin_temperature(self) -> np.ndarray:
         """The mean by area."""
@@ -99,6 +108,13 @@ class View:
     solar_zenith: np.ndarray  # above 90 at night
     solar_azimuth: np.ndarray
 
+    @classmethod
+    def with_defaults(cls, zenith: np.ndarray, **given: np.ndarray) -> View:
+        """By default it is night, the sensor's azimuth is not known, and its orbit is 800 km high."""
+        angles = {"azimuth": 999.9, "solar_zenith": 100.0, "solar_azimuth": 0.0}
+        defaults = {name: np.full(len(zenith), angle) for name, angle in angles.items()}
+        return cls(zenith, **({"scan": scan_angle(zenith, 800e3)} | defaults | given))
+
     @property
     def cosine(self) -> np.ndarray:
         return np.cos(np.radians(self.zenith))
@@ -106,6 +122,13 @@ class View:
     @property
     def solar_cosine(self) -> np.ndarray:
         return np.cos(np.radians(self.solar_zenith))
+
+
+def scan_angle(zenith_angle: np.ndarray, orbit_height: float) -> np.ndarray:
+    """The angle from nadir at the satellite, for a zenith angle at the ground; both in degrees."""
+    with np.errstate(invalid="ignore"):
+        sine = np.sin(np.radians(zenith_angle)) * EARTH_RADIUS / (EARTH_RADIUS + orbit_height)
+    return np.degrees(np.arcsin(sine))
 
 
 def some_profiles(data: T, rows: np.ndarray) -> T:

@@ -142,7 +142,7 @@ class _Block:
         if self.cloudy is not None:
             cloud = self.cloudy.backward(self.clear.radiance)
             scene = _mixed(scene, 1 - self.cloudy.cover, cloud.scene)
-            for species, jacobian in enumerate(out.by_water_content.values()):
+            for species, jacobian in enumerate(out.by_water_content):
                 store_by_layer(cloud.water_content[:, species], scale, rows, jacobian)
         by_skin = scene.surface_planck * self.surface_planck_slope[:, 0] + scene.skin_temperature
         out.by_skin_temperature[rows] = scale * by_skin

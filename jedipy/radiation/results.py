@@ -29,7 +29,7 @@ class Radiances:
     by_temperature: np.ndarray
     by_mixing_ratio: np.ndarray
     by_trace_gas: dict[str, np.ndarray]
-    by_water_content: dict[str, np.ndarray]  # by species, per kg/m², at fixed radii and layer fractions
+    by_water_content: np.ndarray  # (species, profile, channel, layer), at fixed radii and layer fractions
     by_skin_temperature: np.ndarray  # of all surface types together, with the change of their emissivities
     by_wind_speed: np.ndarray
     by_emissivity: np.ndarray  # with an equal fall of the reflectivity
@@ -49,6 +49,9 @@ class Radiances:
         def by_layer() -> np.ndarray:
             return room(channels, air.temperature.shape[1], wanted=jacobians)
 
+        species = len(clouds.species) if clouds else 0
+        by_water_content = np.zeros((species, len(usable) * jacobians, channels, air.temperature.shape[1]), precision)
+        by_water_content[:, ~usable[: by_water_content.shape[1]]] = np.nan
         return cls(
             radiance=room(channels),
             brightness_temperature=room(channels),
@@ -60,7 +63,7 @@ class Radiances:
             by_temperature=by_layer(),
             by_mixing_ratio=by_layer(),
             by_trace_gas={gas: by_layer() for gas in air.trace_gases},
-            by_water_content={species: by_layer() for species in (clouds.species if clouds else ())},
+            by_water_content=by_water_content,
             by_skin_temperature=room(channels, wanted=jacobians),
             by_wind_speed=room(channels, wanted=jacobians),
             by_emissivity=room(channels, wanted=jacobians),

@@ -1,1 +1,5 @@
-"""Radiative transfer: what a satellite sees of an atmospheric column."""
+"""Radiances as CRTM gives them, microwave and infrared, for columns in CRTM's own terms."""
+
+from jedipy.radiative_transfer.simulation import simulate
+
+__all__ = ["simulate"]

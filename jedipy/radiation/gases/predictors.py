@@ -45,7 +45,7 @@ def variable(name: str) -> Product:
     return Product.of({name: 1})
 
 
-s, T, dT, dT2, Tz, Tzp = map(variable, ("s", "T", "dT", "dT2", "Tz", "Tzp"))  # noqa: N816
+s, T, dT, dT2, Tz, Tzp = map(variable, ("s", "T", "dT", "dT2", "Tz", "Tzp"))
 
 
 def _gas(formula: str) -> tuple[Product, Product, Product]:
