@@ -8,7 +8,7 @@ from typing import Any, NoReturn, TypeVar
 
 from jedipy.config.parsing.values import parse_date, parse_duration, parse_length
 from jedipy.errors import InputError
-from jedipy.radiative_transfer.transfer import get_sensor
+from jedipy.radiation.radiometers import get_radiometer
 
 T = TypeVar("T")
 
@@ -76,7 +76,7 @@ def sensor_count(text: str) -> tuple[str, int]:
     sensor, colon, count = text.partition(":")
     if not colon:
         raise argparse.ArgumentTypeError(f"'{text}' needs a number of places, as in {text}:5000")
-    get_sensor(sensor)  # before the name goes into a path
+    get_radiometer(sensor)  # before the name goes into a path
     return sensor, whole(0, 1e8)(count)
 
 

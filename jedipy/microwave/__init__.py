@@ -1,5 +1,5 @@
 """Microwave radiative transfer: what a satellite's radiometer sees of an atmospheric column."""
 
-from jedipy.radiative_transfer.clear_sky import simulate
+from jedipy.microwave.clear_sky import simulate
 
 __all__ = ["simulate"]

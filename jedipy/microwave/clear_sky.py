@@ -9,6 +9,8 @@ from jedipy.radiation.columns import Atmosphere, Surface, View
 from jedipy.radiation.radiometers import get_radiometer
 from jedipy.radiation.screening import check_air_shapes
 
+_LEAST_PRESSURE = 1e-9  # Pa, in place of 0, which has no logarithm
+
 
 def simulate(
     sensor: str,
@@ -39,7 +41,8 @@ def simulate(
     surface = _emissivity(emissivity, _profile_count(counts), len(instrument.channels))
     profiles = _profile_count({**counts, "emissivity": len(surface)})
     levels, kelvin, vapour = (np.broadcast_to(a, (profiles, a.shape[1])) for a in (levels, kelvin, vapour))
-    atmosphere = Atmosphere(levels, (levels[:, :-1] + levels[:, 1:]) / 2, kelvin, vapour)
+    lifted = np.maximum(levels, _LEAST_PRESSURE)
+    atmosphere = Atmosphere(lifted, (lifted[:, :-1] + lifted[:, 1:]) / 2, kelvin, vapour)
     check_air_shapes(atmosphere)
 
     _check_levels(levels)

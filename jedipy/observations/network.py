@@ -16,7 +16,7 @@ from jedipy.observations.operators.base import ObsOperator
 from jedipy.observations.operators.in_situ import Identity, VertInterp
 from jedipy.observations.operators.radiance import VIEW_ANGLE, ZENITH_ANGLE, Microwave
 from jedipy.observations.space import DATE_TIME, ELEVATION, LATITUDE, LONGITUDE, PRESSURE, ObsSpace
-from jedipy.radiative_transfer.transfer import get_sensor
+from jedipy.radiation.radiometers import get_radiometer
 
 #: How dense the stations are at some points (n, 3), in any unit.
 Density = Callable[[np.ndarray], np.ndarray]
@@ -118,7 +118,7 @@ def observe_radiances(
 ) -> ObsSpace:
     """As `observe`, at `count` random places with random views across the scan, by default in all channels."""
     geometry = state.geometry
-    sensor = get_sensor(operator.sensor)
+    sensor = get_radiometer(operator.sensor)
     channels = channels or sensor.channel_numbers
     rng = np.random.default_rng([seed, *operator.sensor.encode()])
     latitude, longitude = _stations(geometry, count, density or (lambda points: np.ones(len(points))), rng)

@@ -10,7 +10,7 @@ import numpy as np
 from jedipy.compute.simd import WIDTH
 from jedipy.compute.threads import over_rows
 from jedipy.errors import InputError
-from jedipy.radiation import planck
+from jedipy.radiation import planck, standard_atmosphere
 from jedipy.radiation.columns import Atmosphere, Clouds, Surface, View, some_profiles
 from jedipy.radiation.non_lte import NonLte
 from jedipy.radiation.ray import Ray
@@ -18,6 +18,7 @@ from jedipy.radiation.results import Radiances, store_by_layer
 from jedipy.radiation.screening import check_shapes, is_usable
 from jedipy.radiation.sensor import Sensor
 from jedipy.radiation.stages import CloudModel, GasModel, Ground, Scene, SceneGradient, SurfaceModel
+from jedipy.radiation.standard_atmosphere import standard_temperature
 from jedipy.radiation.surface.prescribed import PrescribedGround
 from jedipy.radiation.top import Extension, added_layer_count
 
@@ -47,6 +48,8 @@ class RadiativeTransfer:
         A negative amount of any gas or of water counts as zero, and has the Jacobian that it has at zero.
         """
         check_shapes(len(self.sensor), air, surface, view, clouds)
+        if clouds is not None and not clouds.species:
+            clouds = None
         if clouds is not None and self.clouds is None:
             raise InputError(f"the radiative transfer for {self.sensor.name} was set up without cloud")
         usable = is_usable(air, surface, view, clouds)
@@ -62,6 +65,15 @@ class RadiativeTransfer:
 
         over_rows(solve, len(blocks), 50 * air.temperature.size * len(self.sensor))
         return out
+
+    def weight_above(self, pressure: float) -> np.ndarray:
+        """(channel,) the share of each weighting function above `pressure` (Pa), at nadir in standard air."""
+        middle = np.full((1, 1), 1.001 * pressure)
+        vapour = np.interp(middle, standard_atmosphere.PRESSURE, standard_atmosphere.MIXING_RATIO)
+        sliver = Atmosphere(pressure * np.array([[1.002, 1.0]]), middle, standard_temperature(middle), vapour)
+        black = Surface.of_emissivity(sliver.temperature[0], np.ones((1, len(self.sensor))))
+        seen = self.radiances(sliver, black, View.with_defaults(np.zeros(1)), jacobians=True)
+        return 1 - np.exp(-seen.optical_depth_above[0])
 
     def ground(self, surface: Surface, view: View, jacobians: bool) -> Ground:
         if surface.emissivity is not None:

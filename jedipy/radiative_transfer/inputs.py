@@ -138,7 +138,8 @@ class Inputs:
             with np.errstate(divide="ignore"):
                 return np.where(upper > 0, (lower - upper) / np.log(lower / upper), lower / 2)
         pressure = self._array("pressure", self._layers)
-        if (wrong := np.argwhere((pressure < upper) | (pressure > lower))).size:
+        is_astray = (pressure < 0.9 * upper) | (pressure > 1.1 * lower) | (np.diff(pressure, axis=1, prepend=0) <= 0)
+        if (wrong := np.argwhere(is_astray)).size:
             raise InputError(f"pressure{wrong[0].tolist()} does not lie between its two levels in level_pressure")
         return pressure
 

@@ -55,7 +55,12 @@ class Reference:
 
     def columns(self, *without):
         """As `jedipy.radiative_transfer.simulate` takes them."""
-        names = (stored(self.shared) | stored(self.shared, self.name)).keys() - {"hydrometeor", "channel", "frequency"}
+        names = (stored(self.shared) | stored(self.shared, self.name)).keys() - {
+            "hydrometeor",
+            "channel",
+            "frequency",
+            "wavenumber",
+        }
         columns = {name: self[name] for name in names - set(without)}
         for name in columns.keys() & {"pressure", "temperature", "water_vapor", "ozone", "cloud_fraction"}:
             columns[name] = columns[name][..., : self.layers]

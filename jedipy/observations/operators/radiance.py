@@ -25,7 +25,10 @@ from jedipy.observations.operators.base import (
     Simulation,
 )
 from jedipy.observations.space import ObsSpace, some_locations
-from jedipy.radiative_transfer.transfer import Atmosphere, Radiances, Surface, get_sensor, radiances, weight_above
+from jedipy.radiation.builtin import builtin_model
+from jedipy.radiation.columns import Atmosphere, Clouds, Surface, View
+from jedipy.radiation.model import RadiativeTransfer
+from jedipy.radiation.radiometers import get_radiometer
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +39,8 @@ _MOST_WEIGHT_ABOVE_TOP = 0.03
 _LEAST_CLOUD = 1e-6  # kg m⁻² in a layer: CRTM passes over less, and has no Jacobian for it
 _FREEZING, _COLDEST_LIQUID = 273.16, 253.16  # K: UFO's, for seeding
 _LIQUID = ("qc", "qr")
+_SPECIES = {"qc": "water", "qi": "ice", "qr": "rain", "qs": "snow", "qg": "graupel"}
+_SURFACE_FRACTIONS = (model_fields.WATER, model_fields.LAND, model_fields.SNOW, model_fields.ICE)
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,16 @@ class _Transfer:
 
     simulation: Simulation
     jacobians: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """What the radiative transfer is given."""
+
+    air: Atmosphere
+    surface: Surface
+    view: View
+    clouds: Clouds | None
 
 
 @dataclass(frozen=True)
@@ -65,7 +80,7 @@ class Microwave(ObsOperator):
     seeding: Literal["everywhere", "by temperature", "nowhere"] = "everywhere"
 
     def __post_init__(self) -> None:
-        get_sensor(self.sensor)
+        get_radiometer(self.sensor)
         if self.seeding not in ("everywhere", "by temperature", "nowhere"):
             raise InputError(f"seeding must be 'everywhere', 'by temperature' or 'nowhere', not {self.seeding!r}.")
         for name in self.hydrometeors:
@@ -81,8 +96,11 @@ class Microwave(ObsOperator):
             if name != "brightnessTemperature" or (channel is None and space.source_count):
                 raise InputError(f"'{space.name}' has {variable}, but radiances are brightnessTemperature by channel.")
         if space.channels:
-            get_sensor(self.sensor).select(space.channels)
+            self._model(space)
         space.require(ZENITH_ANGLE)
+
+    def _model(self, space: ObsSpace) -> RadiativeTransfer:
+        return builtin_model(get_radiometer(self.sensor), space.channels)
 
     def _warn_of_use(self, model: GeoVaLs, space: ObsSpace, used: np.ndarray) -> None:
         comm, counts = space.geometry.comm, space.geometry.comm.sum(used.sum(axis=0))
@@ -91,7 +109,7 @@ class Microwave(ObsOperator):
         lid = LevelWeights(np.full((len(space), 1), space.geometry.level_count), np.ones((len(space), 1)))
         tops = model.at(space.locations, model_fields.INTERFACE_PRESSURE, lid)[used.any(axis=1)]
         top = comm.sum(float(tops.sum())) / comm.sum(len(tops))
-        shares = weight_above(get_sensor(self.sensor), space.channels, top)
+        shares = self._model(space).weight_above(top)
         listed = [
             f"{channel} ({100 * share:.0f} %)"
             for channel, share, count in zip(space.channels, shares, counts, strict=True)
@@ -140,57 +158,62 @@ class Microwave(ObsOperator):
         for start in range(0, max(len(inside), 1), _BATCH):
             batch = slice(start, start + _BATCH)
             places = inside[batch]
-            if (found := self._batch(model, space, places)) is None:
+            columns = self._columns(model, space, places)
+            if not len(places):
                 continue
-            result, humidity = found
+            air = columns.air
+            result = self._model(space).radiances(air, columns.surface, columns.view, columns.clouds, jacobians=True)
             hofx[places] = result.brightness_temperature
             # JEDI's ends at the model's top, and imported lapse-rate means and error bounds rely on that.
-            to_top = result.transmittance / result.transmittance_above[..., None].astype(result.transmittance.dtype)
-            diagnostics[TRANSMITTANCES][places] = np.minimum(to_top, 1, out=to_top)
+            diagnostics[TRANSMITTANCES][places] = result.transmittance(columns.view.zenith)
             diagnostics[EMISSIVITY_JACOBIAN][places] = result.by_emissivity
-            diagnostics[SKIN_JACOBIAN][places] = result.by_surface_temperature
-            jacobians[v.HUMIDITY][batch] = result.jacobians["mixing_ratio"] / (1 - humidity[:, None]) ** 2
-            for name in (v.TEMPERATURE, *self.hydrometeors):
-                jacobians[name][batch] = result.jacobians[name]
+            diagnostics[SKIN_JACOBIAN][places] = result.by_skin_temperature
+            jacobians[v.HUMIDITY][batch] = result.by_mixing_ratio * (1 + air.mixing_ratio[:, None]) ** 2
+            jacobians[v.TEMPERATURE][batch] = result.by_temperature
+            for species, name in enumerate(self.hydrometeors):
+                per_mixing_ratio = _air_mass(air) * self._can_be_corrected(species, columns)
+                jacobians[name][batch] = result.by_water_content[species] * per_mixing_ratio[:, None]
             if surface.SKIN_TEMPERATURE not in model.state:  # the lowest level stands in for it
-                jacobians[v.TEMPERATURE][batch, :, 0] += result.by_surface_temperature
+                jacobians[v.TEMPERATURE][batch, :, 0] += result.by_skin_temperature
         return _Transfer(Simulation(hofx, diagnostics), jacobians)
 
-    def _batch(self, model: GeoVaLs, space: ObsSpace, batch: np.ndarray) -> tuple[Radiances, np.ndarray] | None:
-        """The model's results for some locations, and the specific humidity that it saw."""
+    def _columns(self, model: GeoVaLs, space: ObsSpace, batch: np.ndarray) -> _Columns:
         locations = some_locations(space.locations, batch)
 
         def column(field: str) -> np.ndarray:
             return model.columns(locations, field)
 
-        humidity = column(v.HUMIDITY)
-        atmosphere = Atmosphere(
-            column(model_fields.INTERFACE_PRESSURE),
-            column(v.TEMPERATURE),
-            thermodynamics.mixing_ratio(humidity),
-            {name: column(name) for name in self.hydrometeors},
-        )
-        ground = Surface(
-            column(surface.SKIN_TEMPERATURE),
-            np.hypot(column(surface.EASTWARD_WIND_10M), column(surface.NORTHWARD_WIND_10M)),
-            *(column(name) for name in (model_fields.WATER, model_fields.LAND, model_fields.SNOW, model_fields.ICE)),
-        )
-        if not len(locations):
-            return None
-        sensor, zenith, view = get_sensor(self.sensor), space[ZENITH_ANGLE][batch], space.optional(VIEW_ANGLE)[batch]
-        scan = np.where(np.isnan(view), sensor.scan_angle(zenith), view)
-        result = radiances(sensor, space.channels, atmosphere, ground, zenith, scan, jacobians=True)
-        if self.seeding != "everywhere":
-            for name in self.hydrometeors:
-                result.jacobians[name] *= self._can_be_corrected(name, atmosphere)[:, None]
-        return result, humidity
+        levels, vapour = column(model_fields.INTERFACE_PRESSURE), thermodynamics.mixing_ratio(column(v.HUMIDITY))
+        air = Atmosphere(levels, (levels[:, :-1] + levels[:, 1:]) / 2, column(v.TEMPERATURE), vapour)
+        clouds = None
+        if self.hydrometeors:
+            content = np.stack([column(name) * _air_mass(air) for name in self.hydrometeors], axis=1)
+            species = tuple(_SPECIES[name] for name in self.hydrometeors)
+            clouds = Clouds(species, content, np.zeros(content.shape), np.ones(vapour.shape))
 
-    def _can_be_corrected(self, hydrometeor: str, atmosphere: Atmosphere) -> np.ndarray:
+        fractions = np.stack([column(name) for name in _SURFACE_FRACTIONS], axis=1).astype(float)
+        ground = Surface.with_defaults(
+            fractions / fractions.sum(axis=1, keepdims=True),
+            np.repeat(column(surface.SKIN_TEMPERATURE)[:, None], len(_SURFACE_FRACTIONS), axis=1),
+            wind_speed=np.hypot(column(surface.EASTWARD_WIND_10M), column(surface.NORTHWARD_WIND_10M)),
+        )
+        zenith, scan = space[ZENITH_ANGLE][batch], space.optional(VIEW_ANGLE)[batch]
+        scan = np.where(np.isnan(scan), get_radiometer(self.sensor).scan_angle(zenith), scan)
+        return _Columns(air, ground, View.with_defaults(zenith, scan=scan), clouds)
+
+    def _can_be_corrected(self, species: int, columns: _Columns) -> np.ndarray:
         """(location, level) true where the model has some of it, or where it is seeded."""
-        air = -np.diff(atmosphere.level_pressure, axis=1) / GRAVITY
-        is_present = atmosphere.hydrometeors[hydrometeor] * air > _LEAST_CLOUD
+        temperature = columns.air.temperature
+        if self.seeding == "everywhere" or columns.clouds is None:
+            return np.ones(temperature.shape, bool)
+        is_present = columns.clouds.water_content[:, species] > _LEAST_CLOUD
         if self.seeding == "nowhere":
             return is_present
-        if hydrometeor in _LIQUID:
-            return is_present | (atmosphere.temperature > _COLDEST_LIQUID)
-        return is_present | (atmosphere.temperature < _FREEZING)
+        if self.hydrometeors[species] in _LIQUID:
+            return is_present | (temperature > _COLDEST_LIQUID)
+        return is_present | (temperature < _FREEZING)
+
+
+def _air_mass(air: Atmosphere) -> np.ndarray:
+    """(location, level) in kg/m²."""
+    return -np.diff(air.level_pressure, axis=1) / GRAVITY

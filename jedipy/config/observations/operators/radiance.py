@@ -14,7 +14,7 @@ from jedipy.config.parsing.unsupported import instead_of_value
 from jedipy.errors import InputError, suggest
 from jedipy.fields.variables import HUMIDITY
 from jedipy.observations.operators.radiance import Microwave
-from jedipy.radiative_transfer.sensors import SENSORS
+from jedipy.radiation.radiometers import RADIOMETERS
 
 _CLOUDS = {"Water": "qc", "Ice": "qi", "Rain": "qr", "Snow": "qs", "Graupel": "qg"}
 Cloud = Literal["Water", "Ice", "Rain", "Snow", "Graupel"]
@@ -36,8 +36,8 @@ class SensorOptions(Section):
     @field_validator("sensor_id")
     @classmethod
     def _is_known(cls, sensor: str) -> str:
-        if sensor not in SENSORS:
-            advice = instead_of_value("Sensor_ID", sensor) or suggest(sensor, SENSORS)
+        if sensor not in RADIOMETERS:
+            advice = instead_of_value("Sensor_ID", sensor) or suggest(sensor, RADIOMETERS)
             raise ValueError(f"unknown sensor '{sensor}'. {advice}")
         return sensor
 

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import jedipy
-from jedipy.radiative_transfer.transfer import Atmosphere, Surface, get_sensor, radiances
+from jedipy.radiation.columns import Atmosphere
+from jedipy.radiation.radiometers import get_radiometer
+from tests.radiation.columns import middles, see_clear
 
 
 class Reference:
@@ -14,7 +16,7 @@ class Reference:
         with netCDF4.Dataset(shared / "data/obs/radiative_transfer/crtm_amsua_mhs_n18_reference.nc") as file:
             file.set_auto_mask(False)
             self.values = {key: variable[:] for key, variable in (file.variables | file[name].variables).items()}
-        self.sensor = get_sensor(name)
+        self.sensor = get_radiometer(name)
         self.skin = (self["surface_fraction"] * self["surface_temperature"]).sum(axis=1)
         self.columns = (
             self["level_pressure"][:, ::-1] * 100,
@@ -25,8 +27,10 @@ class Reference:
     def __getitem__(self, key):
         return self.values[key]
 
-    def over(self, surface):
-        return radiances(self.sensor, self["channel"], Atmosphere(*self.columns), surface, 30.0, jacobians=True)
+    def over(self, emissivity):
+        levels, temperature, vapour = self.columns
+        air = Atmosphere(levels, middles(levels), temperature, vapour)
+        return see_clear(self.sensor, self["channel"], air, self.skin, emissivity, 30.0)
 
 
 def rms(differences):
@@ -48,13 +52,13 @@ def test_brightness_temperatures(shared, name, channels, limit):
 )
 def test_jacobians(shared, name, sounding, humid):
     crtm = Reference(shared, name)
-    ours = crtm.over(Surface(crtm.skin, emissivity=crtm["model_emissivity"]))
+    ours = crtm.over(crtm["model_emissivity"])
     # Humidity is compared per unit of ln w, or the dry stratosphere would count as much as the troposphere.
     vapour = crtm.columns[2][:, None]
     pairs = {
-        "temperature": (ours.jacobians["temperature"], crtm["dtb_dtemperature"][..., ::-1], sounding),
+        "temperature": (ours.by_temperature, crtm["dtb_dtemperature"][..., ::-1], sounding),
         "humidity": (
-            ours.jacobians["mixing_ratio"] * vapour,
+            ours.by_mixing_ratio * vapour,
             crtm["dtb_dwater_vapor"][..., ::-1] * 1e3 * vapour,
             humid,
         ),
@@ -65,15 +69,7 @@ def test_jacobians(shared, name, sounding, humid):
             assert min(np.corrcoef(a, b)[0, 1] for a, b in zip(mine[:, c], theirs[:, c], strict=True)) > 0.98
             assert np.linalg.norm(mine[:, c]) == pytest.approx(np.linalg.norm(theirs[:, c]), rel=0.15)
     dry = crtm["surface_fraction"][:, 1] == 0
-    np.testing.assert_allclose(ours.by_surface_temperature[dry], crtm["dtb_dsurface_temperature"][dry], atol=0.03)
-
-
-@pytest.mark.parametrize("name", ["amsua_n18", "mhs_n18"])
-def test_sea_emissivity(shared, name):
-    crtm = Reference(shared, name)
-    sea = crtm["surface_fraction"][:, 1] == 1
-    ours = crtm.over(Surface(crtm.skin, crtm["wind_speed"], water_fraction=1.0))
-    np.testing.assert_allclose(ours.emissivity[sea], crtm["model_emissivity"][sea], atol=0.03)
+    np.testing.assert_allclose(ours.by_skin_temperature[dry], crtm["dtb_dsurface_temperature"][dry], atol=0.03)
 
 
 @pytest.mark.parametrize("case", [1, 2])

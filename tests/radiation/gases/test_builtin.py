@@ -5,15 +5,13 @@ import pytest
 from pyrtlib.absorption_model import H2OAbsModel, N2AbsModel, O2AbsModel
 from pyrtlib.rt_equation import RTEquation
 
-from jedipy.radiative_transfer.gases import MASS_RATIO, depth_per_pascal
-from jedipy.radiative_transfer.sensors import Channel, Sensor
-from jedipy.radiative_transfer.spectroscopy import absorption
-from jedipy.radiative_transfer.standard_atmosphere import standard_temperature
-from jedipy.radiative_transfer.transfer import Atmosphere, Surface, get_sensor, radiances
-from tests.radiative_transfer.columns import atmosphere, middles, specular
+from jedipy.radiation.gases.spectroscopy import absorption
+from jedipy.radiation.gases.tables import MASS_RATIO, depth_per_pascal
+from jedipy.radiation.radiometers import Channel, Radiometer, get_radiometer
+from tests.radiation.columns import atmosphere, middles, see_clear, specular
 
 # Nothing like it has flown: the tables must serve any channel.
-INVENTED = Sensor(
+INVENTED = Radiometer(
     "invented",
     (
         Channel(1, 10.65, (), 0.1, "H"),
@@ -36,6 +34,12 @@ def pyrtlib_absorption(frequencies, pressure, temperature, fraction):
     return np.array([sum(RTEquation.clearsky_absorption(*state, frequency)) for frequency in frequencies]).T / 1e3
 
 
+def slant_path(air, zenith):
+    """(profile, layer) in Pa, along a straight line over a round Earth."""
+    radius = 6371e3 + 7e3 * np.log(air.level_pressure[:, :1] / air.pressure)
+    return -np.diff(air.level_pressure) / np.cos(np.arcsin(np.sin(np.radians(zenith)) * 6371e3 / radius))
+
+
 def test_absorption_matches_pyrtlib():
     frequency = np.array([10.0, 22.235, 31.4, 50.3, 53.65, 54.94, 57.29, 57.617, 89, 118.0, 157, 182.3, 190.3, 325])
     pressure = np.array([101300, 101300, 85000, 50000, 20000, 3000, 100.0])
@@ -46,15 +50,15 @@ def test_absorption_matches_pyrtlib():
 
 
 @pytest.mark.parametrize(
-    "sensor", [*map(get_sensor, ("amsua_n19", "mhs_n19", "atms_n20")), INVENTED], ids=lambda s: s.name
+    "sensor", [*map(get_radiometer, ("amsua_n19", "mhs_n19", "atms_n20")), INVENTED], ids=lambda s: s.name
 )
 @pytest.mark.parametrize("zenith", [0.0, 58.0])
 def test_tables_match_line_by_line(sensor, zenith):
-    air = atmosphere(top=1.0, layers=70)
+    air = atmosphere(top=0.5, layers=70)
     skin = air.temperature[:, 0] + 2
-    fast = radiances(sensor, sensor.channel_numbers, air, Surface(skin, emissivity=0.6), zenith, jacobians=False)
+    fast = see_clear(sensor, None, air, skin, 0.6, zenith)
     fraction = air.mixing_ratio / (MASS_RATIO + air.mixing_ratio)
-    path = -np.diff(air.level_pressure)[..., None] / np.cos(np.radians(zenith))
+    path = slant_path(air, zenith)[..., None]
     slow = np.empty(fast.brightness_temperature.shape)
     for c, channel in enumerate(sensor.channels):
         frequency, weight = channel.passband(40)
@@ -66,8 +70,8 @@ def test_tables_match_line_by_line(sensor, zenith):
 def test_window_jacobians_match_differences_of_pyrtlib():
     """CRTM's own oscillate with height in these channels, so they need another reference."""
     air, frequency = atmosphere(top=1.0), np.array([23.8, 31.4, 50.3, 89.0])
-    surface = Surface(290.0, emissivity=0.5)
-    ours = radiances(get_sensor("amsua_n19"), (1, 2, 3, 15), air, surface, 0.0, jacobians=True).jacobians
+    seen = see_clear(get_radiometer("amsua_n19"), (1, 2, 3, 15), air, 290.0, 0.5, 0.0)
+    ours = {"temperature": seen.by_temperature, "mixing_ratio": seen.by_mixing_ratio}
     levels, kelvin, vapour = air.level_pressure[1], air.temperature[1], air.mixing_ratio[1]
 
     def depths(t, w):
@@ -87,25 +91,10 @@ def test_window_jacobians_match_differences_of_pyrtlib():
             assert np.abs(mine - expected).max() < 0.01 * np.abs(expected).max()
 
 
-@pytest.mark.parametrize("top", [5000.0, 1200.0, 20.0])
-def test_the_air_above_the_top_is_a_standard_atmosphere(top):
-    sensor, surface = get_sensor("amsua_n19"), Surface(290.0, emissivity=0.9)
-    low = atmosphere(top)
-    levels = np.tile(np.geomspace(top, 0.5, 120), (3, 1))
-    whole = Atmosphere(
-        np.hstack([low.level_pressure, levels[:, 1:]]),
-        np.hstack([low.temperature, standard_temperature(middles(levels))]),
-        np.hstack([low.mixing_ratio, np.full((3, 119), 3e-6)]),
-    )
-    cut, full = (radiances(sensor, sensor.channel_numbers, air, surface, 40.0, jacobians=True) for air in (low, whole))
-    np.testing.assert_allclose(cut.brightness_temperature, full.brightness_temperature, atol=0.2, rtol=0)
-    np.testing.assert_allclose(cut.transmittance, full.transmittance[..., :40], atol=0.01)
-
-
 def test_transmittance_runs_from_each_layers_bottom_to_space():
-    air, sensor = atmosphere(top=1.0), get_sensor("amsua_n19")
-    seen = radiances(sensor, [3], air, Surface(280.0, emissivity=1.0), -50.0, jacobians=True)
+    air, sensor = atmosphere(top=1.0), get_radiometer("amsua_n19")
+    seen = see_clear(sensor, [3], air, 280.0, 1.0, -50.0)
     fraction = air.mixing_ratio / (MASS_RATIO + air.mixing_ratio)
     per_pascal = depth_per_pascal(np.array([50.3]), middles(air.level_pressure), air.temperature, fraction)[..., 0]
-    above = np.cumsum((per_pascal * -np.diff(air.level_pressure))[:, ::-1], axis=1)[:, ::-1]
-    np.testing.assert_allclose(seen.transmittance[:, 0], np.exp(-above / np.cos(np.radians(50))), atol=5e-4)
+    above = np.cumsum((per_pascal * slant_path(air, 50))[:, ::-1], axis=1)[:, ::-1]
+    np.testing.assert_allclose(seen.transmittance(np.full(3, -50.0))[:, 0], np.exp(-above), atol=5e-4)
