@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jedipy.compute.simd import WIDTH, load, store, zeros
 from jedipy.compute.threads import kernel
 
 #: The numbers that describe a phase function: c₁ to c₅ of its Legendre series, and the share of its forward peak.
@@ -20,7 +21,7 @@ class ParticleTable(NamedTuple):
     sizes: np.ndarray  # in whatever measure the table's maker chose
     temperatures: np.ndarray  # K
     #: (species, size, temperature, row, channel). The rows are the extinction in m²/kg, the albedo, and one or more
-    #: series of the phase function, which are fits of different lengths.
+    #: series of the phase function, which are fits of different lengths. It must be contiguous.
     values: np.ndarray
     #: (species,). If false, the first size or temperature stands for all.
     varies_with_size: np.ndarray
@@ -60,16 +61,16 @@ class ParticleSums:
 
 def interpolation_matrix(grid: np.ndarray, points: np.ndarray) -> np.ndarray:
     """(point, grid): the weights with which a table is read at these points."""
-    matrix, stencil = np.zeros((len(points), len(grid))), np.empty((2, 4))
+    matrix, stencils = np.zeros((len(points), len(grid))), np.empty((1, 2, 4))
     for row, point in zip(matrix, points, strict=True):
-        first = _four_points(grid, point, stencil)
-        row[first : first + 4] = stencil[0]
+        first = _four_points(grid, point, stencils, 0)
+        row[first : first + 4] = stencils[0, 0]
     return matrix
 
 
 @kernel
-def _four_points(grid: np.ndarray, point: float, stencil: np.ndarray) -> int:
-    """The first of four nodes around `point`. Fills `stencil` (2, 4) with their weights and the weights' slopes.
+def _four_points(grid: np.ndarray, point: float, stencils: np.ndarray, axis: int) -> int:
+    """The first of four nodes around `point`. Fills `stencils[axis]` (2, 4) with their weights and slopes.
 
     As in CRTM_Interpolation.f90, the parabolas through the first three and the last three are blended linearly between
     the middle two, which makes the slope continuous. Beyond the grid the end value holds.
@@ -82,7 +83,7 @@ def _four_points(grid: np.ndarray, point: float, stencil: np.ndarray) -> int:
     blend_slope = 1 / (grid[first + 2] - grid[first + 1]) if 0 <= blend <= 1 else 0.0
     blend = min(max(blend, 0.0), 1.0)
     for node in range(4):
-        stencil[0, node] = stencil[1, node] = 0.0
+        stencils[axis, 0, node] = stencils[axis, 1, node] = 0.0
     for side in range(2):
         share, share_slope = (blend, blend_slope) if side else (1 - blend, -blend_slope)
         for node in range(3):
@@ -90,9 +91,9 @@ def _four_points(grid: np.ndarray, point: float, stencil: np.ndarray) -> int:
             one, other = grid[first + side + (node + 1) % 3], grid[first + side + (node + 2) % 3]
             scale = 1 / ((own - one) * (own - other))
             parabola, slope = (x - one) * (x - other) * scale, (2 * x - one - other) * scale
-            stencil[0, side + node] += share * parabola
+            stencils[axis, 0, side + node] += share * parabola
             if x == point:
-                stencil[1, side + node] += share * slope + share_slope * parabola
+                stencils[axis, 1, side + node] += share * slope + share_slope * parabola
     return first
 
 
@@ -100,27 +101,36 @@ def _four_points(grid: np.ndarray, point: float, stencil: np.ndarray) -> int:
 def _look_up(
     table: ParticleTable, species: int, size: float, temperature: float, stencils: np.ndarray, out: np.ndarray
 ) -> None:
-    """Fill `out` (1 or 3, row, channel) with the table's values and, if there is room, their slopes."""
+    """Fill `out` (3, row, channel) with the table's values and their slopes by size and by temperature.
+
+    `out` needs `WIDTH` spare rows, into which the last lanes spill.
+    """
     first_size = first_temperature = 0
     sizes = temperatures = 1
     for axis in range(2):
         stencils[axis, 0, 0], stencils[axis, 1, 0] = 1.0, 0.0
     if table.varies_with_size[species]:
-        first_size, sizes = _four_points(table.sizes, size, stencils[0]), 4
+        first_size, sizes = _four_points(table.sizes, size, stencils, np.int64(0)), 4
     if table.varies_with_temperature[species]:
-        first_temperature, temperatures = _four_points(table.temperatures, temperature, stencils[1]), 4
+        first_temperature, temperatures = _four_points(table.temperatures, temperature, stencils, np.int64(1)), 4
 
-    for part in range(len(out)):
-        result = out[part].ravel()
-        for n in range(len(result)):
-            result[n] = 0.0
+    _, all_sizes, all_temperatures, rows, channels = table.values.shape
+    length, part = rows * channels, out.shape[1] * channels
+    for start in range(0, length, WIDTH):
+        value = by_size = by_temperature = zeros(out)
         for i in range(sizes):
+            first_node = (species * all_sizes + first_size + i) * all_temperatures + first_temperature
+            at_size = slope = zeros(out)
             for j in range(temperatures):
-                weight = stencils[0, int(part == 1), i] * stencils[1, int(part == 2), j]
-                if weight != 0:
-                    node = table.values[species, first_size + i, first_temperature + j].ravel()
-                    for n in range(len(result)):
-                        result[n] += weight * node[n]
+                node = load(table.values, (first_node + j) * length + start, length - start)
+                at_size += stencils[1, 0, j] * node
+                slope += stencils[1, 1, j] * node
+            value += stencils[0, 0, i] * at_size
+            by_size += stencils[0, 1, i] * at_size
+            by_temperature += stencils[0, 0, i] * slope
+        store(out, start, WIDTH, value)
+        store(out, part + start, WIDTH, by_size)
+        store(out, 2 * part + start, WIDTH, by_temperature)
 
 
 @kernel
@@ -133,7 +143,7 @@ def _add_species(
     sums: np.ndarray,
 ) -> None:
     profiles, species, layers = water.shape
-    stencils, found = np.empty((2, 2, 4)), np.empty((1, table.values.shape[3], table.values.shape[4]))
+    stencils, found = np.empty((2, 2, 4)), np.empty((3, table.values.shape[3] + WIDTH, table.values.shape[4]))
     for p in range(profiles):
         for s in range(species):
             for k in range(layers):
@@ -163,7 +173,7 @@ def _differentiate(
     by_temperature: np.ndarray,
 ) -> None:
     profiles, species, layers = water.shape
-    stencils, found = np.empty((2, 2, 4)), np.empty((3, table.values.shape[3], table.values.shape[4]))
+    stencils, found = np.empty((2, 2, 4)), np.empty((3, table.values.shape[3] + WIDTH, table.values.shape[4]))
     for p in range(profiles):
         for s in range(species):
             for k in range(layers):

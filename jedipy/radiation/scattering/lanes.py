@@ -15,7 +15,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_jitable, register_model
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
 
 from jedipy.compute.simd import WIDTH, Lanes
 
@@ -72,6 +73,8 @@ def _on_stack(axes: int) -> Any:
 
 def _element(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
     """The address for (array, index, ...), where the index is an integer or a tuple of them."""
+    # The loops over streams are too short to gain by unrolling, which would double the time to compile them.
+    builder.function.attributes.add("optsize")
     array, index = signature.args[:2]
     kinds, values = [index], [arguments[1]]
     if isinstance(index, types.BaseTuple):
@@ -91,36 +94,36 @@ def _as_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(position, WIDTH)(None))
 
 
-@intrinsic
-def _get(_: Any, array: Any, index: Any) -> Any:
+def _indexed(array: LaneArray, index: Any) -> Any:
+    """The type of `array[index]`."""
     axes_left = array.axes - (len(index) if isinstance(index, types.BaseTuple) else 1)
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
-        address = _element(context, builder, signature, arguments)
-        return address if axes_left else builder.load(address, align=_DOUBLE_BYTES)
-
-    return (LaneArray(axes_left) if axes_left else _LANES)(array, index), generate
+    return LaneArray(axes_left) if axes_left else _LANES
 
 
-@intrinsic
-def _set(_: Any, array: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
-        lanes = _as_lanes(context, builder, arguments[2], value)
-        builder.store(lanes, _element(context, builder, signature, arguments), align=_DOUBLE_BYTES)
-        return context.get_dummy_value()
-
-    return types.none(array, index, value), generate
+# Indexing is typed and lowered directly. With `overload`, each kind of index would be compiled as a function.
+@infer_global(operator.getitem)
+class _GetItem(AbstractTemplate):
+    def generic(self, arguments: tuple, _: Any) -> Any:
+        return _indexed(*arguments)(*arguments) if isinstance(arguments[0], LaneArray) else None
 
 
-# Numba wants each lambda's exact signature, without annotations.
-@overload(operator.getitem)
-def _getitem(array, index):  # type: ignore[no-untyped-def]
-    return (lambda array, index: _get(array, index)) if isinstance(array, LaneArray) else None
+@infer_global(operator.setitem)
+class _SetItem(AbstractTemplate):
+    def generic(self, arguments: tuple, _: Any) -> Any:
+        return types.none(*arguments) if isinstance(arguments[0], LaneArray) else None
 
 
-@overload(operator.setitem)
-def _setitem(array, index, value):  # type: ignore[no-untyped-def]
-    return (lambda array, index, value: _set(array, index, value)) if isinstance(array, LaneArray) else None
+@lower_builtin(operator.getitem, LaneArray, types.Any)
+def _get(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
+    address = _element(context, builder, signature, arguments)
+    return builder.load(address, align=_DOUBLE_BYTES) if signature.return_type == _LANES else address
+
+
+@lower_builtin(operator.setitem, LaneArray, types.Any, types.Any)
+def _set(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
+    lanes = _as_lanes(context, builder, arguments[2], signature.args[2])
+    builder.store(lanes, _element(context, builder, signature, arguments), align=_DOUBLE_BYTES)
+    return context.get_dummy_value()
 
 
 @intrinsic
