@@ -104,7 +104,8 @@ def _snow_spectrum(windows: Quantity, *, complete: bool) -> Quantity:
     estimates = value_of(windows)[..., known]
 
     distances = np.abs(estimates[..., None, :] - fits.SNOW_SPECTRA[:, columns]).sum(axis=-1)
-    nearest = fits.SNOW_SPECTRA[distances.argmin(axis=-1)]
+    # Two kinds can be equally far. Rounding decides that in CRTM, and here the first is taken.
+    nearest = fits.SNOW_SPECTRA[(distances + 1e-12 * np.arange(len(fits.SNOW_SPECTRA))).argmin(axis=-1)]
     at_31 = _one(windows, _AT_31)
     measured = clip(nearest - _one(nearest, _WINDOW_COLUMNS[_AT_31]) + at_31, LOWEST_EMISSIVITY, 1)
     misfit = np.abs(value_of(measured)[..., columns] - estimates).sum(axis=-1, keepdims=True)
