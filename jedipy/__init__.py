@@ -45,7 +45,7 @@ try:
     from jedipy.observations.operators.column_operator import ColumnOperator
     from jedipy.observations.operators.composite import Composite
     from jedipy.observations.operators.in_situ import Identity, VertInterp
-    from jedipy.observations.operators.radiance import Microwave
+    from jedipy.observations.operators.radiance import Microwave, SatelliteRadiances
     from jedipy.observations.operators.refractivity import GnssroRefNCEP
     from jedipy.observations.operators.surface_pressure import SfcPCorrected
     from jedipy.observations.space import ObsSpace
@@ -61,6 +61,7 @@ __version__ = version("jedipy")
 _MODULES = ("bias", "extend", "filters")
 _ON_DEMAND = {
     "BuiltInModel": "jedipy.models.builtin.model",
+    "CoefficientFolder": "jedipy.formats.crtm.coefficient_folder",
     "EDA": "jedipy.assimilation.ensemble.eda",
     "EnSRF": "jedipy.assimilation.ensemble.kalman",
     "EnsembleAnalysis": "jedipy.assimilation.ensemble.update",
@@ -92,6 +93,7 @@ if TYPE_CHECKING:
     from jedipy.assimilation.ensemble.update import EnsembleAnalysis, analyse_ensemble
     from jedipy.covariance.weighted import tropopause_taper
     from jedipy.formats.covariance.statistics_writer import write_statistics
+    from jedipy.formats.crtm.coefficient_folder import CoefficientFolder
     from jedipy.formats.mpas.forecast_writer import write_forecast
     from jedipy.library.covariances import constrained_covariance, ensemble_covariance_4d, weighted_covariance
     from jedipy.library.runs import Variational, load, run
@@ -119,6 +121,7 @@ __all__ = [
     "Analysis",
     "BackgroundCheck",
     "BuiltInModel",
+    "CoefficientFolder",
     "ColumnOperator",
     "Communicator",
     "Composite",
@@ -151,6 +154,7 @@ __all__ = [
     "Observer",
     "OuterLoop",
     "PreQC",
+    "SatelliteRadiances",
     "ScaleFactors",
     "SfcPCorrected",
     "State",

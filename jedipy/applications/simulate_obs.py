@@ -27,7 +27,7 @@ from jedipy.formats.storage.output import FileName, publish
 from jedipy.observations.network import NETWORKS, observe, observe_like, observe_radiances
 from jedipy.observations.operators.base import MODEL_VARIABLES, ObsOperator
 from jedipy.observations.operators.in_situ import Identity, VertInterp
-from jedipy.observations.operators.radiance import Microwave
+from jedipy.observations.operators.radiance import SatelliteRadiances
 from jedipy.observations.operators.surface_pressure import SfcPCorrected
 from jedipy.observations.space import DATE_TIME, ObsSpace
 from jedipy.observations.window import TimeWindow
@@ -67,7 +67,7 @@ def run(
         if comm.is_root:
             approve(plan)
     plan.begin(comm, None)
-    sensors = {name: Microwave(name, clouds) for name in names if name not in NETWORKS}
+    sensors = {name: SatelliteRadiances(name, clouds) for name in names if name not in NETWORKS}
     geometry = read_geometry(mesh_file, precision="double")
     with monitor.progress("dates", len(times)) as advance:
         for done, time in enumerate(times, start=1):

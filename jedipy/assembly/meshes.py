@@ -13,7 +13,6 @@ from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.config.parsing.values import expand_date
 from jedipy.config.profile import FieldFileSettings
 from jedipy.errors import InputError
-from jedipy.fields import surface
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
@@ -123,7 +122,7 @@ class Meshes:
     def background_on(self, geometry: Geometry) -> State:
         """As much of it as a covariance needs."""
         if geometry not in self._backgrounds:
-            names = [name for name in self.background.fields if name not in (*v.MODEL_FIELDS, *surface.ALL)]
+            names = [name for name in self.background.fields if name not in (*v.MODEL_FIELDS, *v.FOR_OPERATORS)]
             self._backgrounds[geometry] = self.change(self._known[0], geometry).state(self.background, names)
         return self._backgrounds[geometry]
 

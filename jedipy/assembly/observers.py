@@ -163,12 +163,16 @@ def observer_parts(
     with guard(source.obsdatain, "obsgrouping"):
         for key in source.obsdatain.obsgrouping.columns():
             space.require(key)
+    filters, assigned = [], space
     for entry, stage in settings.all_filters():
         if is_wanted(entry):
             with guard(entry, None):
-                built = filter_of(entry, stage, date, lambda name: rename(_saver_name(settings, name)))
-                built.check(space)
-                parts.filters.append(built)
+                filters.append((entry, filter_of(entry, stage, date, lambda name: rename(_saver_name(settings, name)))))
+                assigned = filters[-1][1].extended(assigned)
+    for entry, built in filters:
+        with guard(entry, None):
+            built.check(assigned)
+            parts.filters.append(built)
     parts.operator = operator(settings.obs_operator)
     parts.linear_operator = operator(settings.linear_obs_operator)
     if settings.obs_bias and is_wanted(settings.obs_bias):

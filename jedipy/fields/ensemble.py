@@ -9,14 +9,13 @@ import numpy as np
 
 from jedipy.compute.threads import over_rows
 from jedipy.errors import InputError
-from jedipy.fields import surface
 from jedipy.fields.from_xarray import DatasetOnMesh
 from jedipy.fields.increment import Increment, layout_of_dataset
 from jedipy.fields.kernels import remove_mean
 from jedipy.fields.member_storage import MemberStorage
 from jedipy.fields.state import State
 from jedipy.fields.to_xarray import chosen, dataset_of
-from jedipy.fields.variables import NOT_ANALYSED, STANDARD_VARIABLES, Layout, analysis_variables
+from jedipy.fields.variables import FOR_OPERATORS, NOT_ANALYSED, STANDARD_VARIABLES, Layout, analysis_variables
 from jedipy.geometry.geometry import Geometry, size_of
 from jedipy.reprs import counted, listed, summary
 
@@ -90,7 +89,7 @@ class Ensemble:
         """
         source = DatasetOnMesh(dataset, geometry)
         if variables is None:
-            variables = [name for name in source.names if name not in NOT_ANALYSED | surface.ALL] or None
+            variables = [name for name in source.names if name not in NOT_ANALYSED | FOR_OPERATORS] or None
         fields = source.fields(variables, "members")
         count = min(field.shape[1] for field in fields.values())
         _require_two(count)

@@ -10,14 +10,21 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 
 from jedipy.errors import InputError, suggest
-from jedipy.fields import surface
 from jedipy.fields.completion import completed
 from jedipy.fields.dates import iso
 from jedipy.fields.from_xarray import DatasetOnMesh
 from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.to_xarray import chosen, dataset_of
 from jedipy.fields.update import updated_fields
-from jedipy.fields.variables import HUMIDITY, NOT_ANALYSED, POSITIVE, Layout, analysis_variables, in_standard_order
+from jedipy.fields.variables import (
+    FOR_OPERATORS,
+    HUMIDITY,
+    NOT_ANALYSED,
+    POSITIVE,
+    Layout,
+    analysis_variables,
+    in_standard_order,
+)
 from jedipy.geometry.geometry import Geometry, size_of
 from jedipy.reprs import listed, summary
 
@@ -150,7 +157,7 @@ class State(Mapping[str, np.ndarray]):
             return NotImplemented
         if other.geometry is not self.geometry:
             raise ValueError("the states are on different geometries")
-        shared = analysis_variables(self.fields.keys() & other.fields.keys() - NOT_ANALYSED - surface.ALL)
+        shared = analysis_variables(self.fields.keys() & other.fields.keys() - NOT_ANALYSED - FOR_OPERATORS)
         difference = zero_increment(self.geometry, Layout.of(self.fields, shared, self.geometry.level_count))
         for variable in shared:
             difference[variable] = self[variable] - other[variable]

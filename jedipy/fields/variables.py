@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from jedipy.errors import InputError
+from jedipy.fields import surface as surface_fields
 
 TEMPERATURE = "temperature"
 HUMIDITY = "spechum"
@@ -37,6 +38,14 @@ SURFACE_HEIGHT = "surface_height"
 
 STANDARD_VARIABLES = (TEMPERATURE, HUMIDITY, EASTWARD_WIND, NORTHWARD_WIND, SURFACE_PRESSURE)
 HYDROMETEORS = ("qc", "qi", "qr", "qs", "qg")
+RAIN_NUMBER = "nr"  # drops in a kilogram of air
+CLOUD_FRACTION = "cldfrac"
+#: The effective radii, in metres, that the model's microphysics gives its radiation.
+STORED_RADII = {"qc": "re_cloud", "qi": "re_ice", "qs": "re_snow"}
+#: A state that is read with hydrometeors holds those of these that its file has filled.
+CLOUD_DIAGNOSTICS = (CLOUD_FRACTION, *STORED_RADII.values())
+#: The fields that a state may hold just for the observation operators' sake.
+FOR_OPERATORS = surface_fields.ALL.union(CLOUD_DIAGNOSTICS)
 SURFACE_VARIABLES = frozenset({SURFACE_PRESSURE, SURFACE_HEIGHT})
 WINDS = (EASTWARD_WIND, NORTHWARD_WIND)
 POTENTIALS = (STREAM_FUNCTION, VELOCITY_POTENTIAL)

@@ -57,6 +57,10 @@ class GeoVaLs:
         #: For an operator to keep what it found at this state, from H(x) until the linearization.
         self.remembered: dict[Hashable, Any] = {}
 
+    def holds(self, variable: str) -> bool:
+        """Whether every time slot has the field, or what it is derived from. It does not communicate."""
+        return all(model_fields.can_give(state, variable) for state in self.trajectory)
+
     def at(self, locations: Locations, variable: str, where: LevelWeights | None = None) -> np.ndarray:
         """(location,) the field at the levels `where`, or else at the lowest."""
         where = where or LevelWeights.lowest(locations)
@@ -66,6 +70,8 @@ class GeoVaLs:
 
     def columns(self, locations: Locations, variable: str) -> np.ndarray:
         """(location, level), ground first, or (location,) for a surface field. NaN outside the mesh."""
+        if variable in model_fields.CLASSES:
+            return self.category(locations, variable)
         field = self._on_mesh(variable)
         cells, weights = self._around(locations)
         weights = np.where(locations.inside[:, None], weights, np.nan)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jedipy.errors import InputError, suggest
 from jedipy.fields import constants as model_constants
-from jedipy.fields import surface, thermodynamics
+from jedipy.fields import land_classes, particle_sizes, surface, thermodynamics
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
 from jedipy.observations import heights
@@ -25,10 +25,38 @@ ICE = "ice_fraction"
 SNOW = "snow_fraction"
 FRACTIONS = (WATER, LAND, ICE, SNOW)
 WIND_REDUCTION = "wind_reduction"
+#: Only for a Jacobian: specific humidity, with no derivative in the cells that have none.
+HUMIDITY_IF_ANY = "spechum_if_any"
+WIND_SPEED_10M = "wind_speed_10m"
+VEGETATION_FRACTION = "vegetation_fraction"
+VEGETATION_TYPE, SOIL_TYPE = "vegetation_type", "soil_type"  # CRTM's
+_SNOW_MILLIMETRES = "snow_depth_in_mm"
+#: Whole numbers, of which a location takes the one with the most weight around it.
+CLASSES = frozenset({VEGETATION_TYPE, SOIL_TYPE, *surface.LAND_USE.values()})
+#: The fields that only some states can give, each with the stored fields of which it needs one.
+_ONLY_FROM = {
+    VEGETATION_FRACTION: (surface.VEGETATION_COVER,),
+    VEGETATION_TYPE: tuple(surface.LAND_USE.values()),
+    SOIL_TYPE: (surface.SOIL_CLASS,),
+    _SNOW_MILLIMETRES: (surface.SNOW_DEPTH,),
+    **{name: (name,) for name in (surface.SNOW_DEPTH, surface.LEAF_AREA_INDEX, *surface.LAND_USE.values())},
+    **{name: (name,) for name in (surface.SOIL_MOISTURE, surface.SOIL_TEMPERATURE)},
+}
 _BATCH = 1024  # cells, so that temporaries stay in the processor's cache
 _GRAMS_OF_VAPOUR = "qv_in_g_per_kg"
 #: Each hydrometeor's mass in a layer, kg m⁻², and the mixing ratio that it comes from.
 LAYER_MASSES = {f"{name}_in_layer": name for name in ("qc", "qi", "qr", "qs", "qg")}
+#: The effective radii in metres that JEDI-MPAS derives, by hydrometeor and microphysics.
+DERIVED_RADII = {
+    ("qr", "wsm6"): "wsm6_rain_radius",
+    ("qr", "thompson"): "thompson_rain_radius",
+    ("qr", "stored"): "constant_rain_radius",
+    ("qg", "wsm6"): "wsm6_graupel_radius",
+    ("qg", "thompson"): "thompson_graupel_radius",
+}
+_PARTICLES = {"qc": "cloud_liquid_water", "qi": "cloud_ice", "qr": "rain", "qs": "snow", "qg": "graupel"}
+#: JEDI's names for the effective radii, which it has in µm.
+RADIUS_NAMES = {name: f"effective_radius_of_{kind}_particle" for name, kind in _PARTICLES.items()}
 #: Surface fields for which the lowest level stands in when the state lacks them.
 _LOWEST_LEVEL = {
     surface.SKIN_TEMPERATURE: v.TEMPERATURE,
@@ -55,12 +83,8 @@ JEDI_NAMES = {
     "qr": ("rain_water",),
     "qs": ("snow_water",),
     "qg": ("graupel",),
-    **{
-        field: (f"mass_content_of_{kind}_in_atmosphere_layer",)
-        for field, kind in zip(
-            LAYER_MASSES, ("cloud_liquid_water", "cloud_ice", "rain", "snow", "graupel"), strict=True
-        )
-    },
+    **{field: (f"mass_content_of_{_PARTICLES[name]}_in_atmosphere_layer",) for field, name in LAYER_MASSES.items()},
+    v.CLOUD_FRACTION: ("cloud_area_fraction_in_atmosphere_layer",),
     v.SURFACE_PRESSURE: ("air_pressure_at_surface", "surface_pressure"),
     v.SURFACE_HEIGHT: ("height_above_mean_sea_level_at_surface", "surface_altitude", "surface_geometric_height"),
     SURFACE_GEOPOTENTIAL_HEIGHT: ("geopotential_height_at_surface", "surface_geopotential_height"),
@@ -68,14 +92,24 @@ JEDI_NAMES = {
         "skin_temperature_at_surface",
         "skin_temperature",
         "average_surface_temperature_within_field_of_view",
+        *(f"skin_temperature_at_surface_where_{kind}" for kind in ("sea", "land", "ice", "snow")),
     ),
-    surface.EASTWARD_WIND_10M: ("eastward_wind_at_10m", "uwind_at_10m"),
-    surface.NORTHWARD_WIND_10M: ("northward_wind_at_10m", "vwind_at_10m"),
+    surface.EASTWARD_WIND_10M: ("eastward_wind_at_10m", "uwind_at_10m", "eastward_wind_at_surface"),
+    surface.NORTHWARD_WIND_10M: ("northward_wind_at_10m", "vwind_at_10m", "northward_wind_at_surface"),
+    WIND_SPEED_10M: ("wind_speed_at_surface", "surface_wind_speed"),
     WIND_REDUCTION: ("wind_reduction_factor_at_10m",),
     WATER: ("water_area_fraction",),
     LAND: ("land_area_fraction",),
     ICE: ("ice_area_fraction", "seaice_fraction"),
     SNOW: ("surface_snow_area_fraction",),
+    _SNOW_MILLIMETRES: ("surface_snow_thickness",),
+    VEGETATION_FRACTION: ("vegetation_area_fraction",),
+    surface.LEAF_AREA_INDEX: ("leaf_area_index",),
+    surface.SOIL_MOISTURE: ("volume_fraction_of_condensed_water_in_soil",),
+    surface.SOIL_TEMPERATURE: ("soil_temperature",),
+    VEGETATION_TYPE: ("vegetation_type_index",),
+    SOIL_TYPE: ("soil_type",),
+    **{field: (f"land_type_index_{name}",) for name, field in surface.LAND_USE.items()},
     surface.BOUNDARY_ZONE: ("observable_domain_mask",),
 }
 _FIELDS = {name: field for field, names in JEDI_NAMES.items() for name in names}
@@ -107,7 +141,18 @@ def stored_field_for(field: str) -> str | None:
     if field == UPWARD_WIND_ON_LEVELS:
         return v.UPWARD_WIND
     is_always_there = field in JEDI_NAMES or field in surface.ALL or field == INTERFACE_HEIGHT
-    return field if field in v.HYDROMETEORS or not is_always_there else None
+    return field if field in (*v.HYDROMETEORS, v.CLOUD_FRACTION) or not is_always_there else None
+
+
+def can_give(state: State, field: str) -> bool:
+    if field in _ONLY_FROM:
+        return any(stored in state for stored in _ONLY_FROM[field])
+    needed = stored_field_for(field)
+    return needed is None or needed in state or field in DERIVED_RADII.values()
+
+
+def layer_mass(hydrometeor: str) -> str:
+    return next(field for field, name in LAYER_MASSES.items() if name == hydrometeor)
 
 
 def derive(state: State, field: str) -> np.ndarray:
@@ -124,7 +169,9 @@ def derive(state: State, field: str) -> np.ndarray:
     if field in FRACTIONS:
         return _fractions(state)[field]
     if field in LAYER_MASSES:
-        return derive(state, LAYER_MASSES[field]) * _air_in_layer(_interface_pressure(state))
+        return np.maximum(derive(state, LAYER_MASSES[field]), 0) * _air_in_layer(_interface_pressure(state))
+    if not can_give(state, field) and field in _ONLY_FROM:
+        raise InputError(f"the state has no {JEDI_NAMES.get(field, [field])[0]}, which an operator or a filter needs.")
     recipes: dict[str, Callable[[], np.ndarray]] = {
         v.VIRTUAL_TEMPERATURE: lambda: thermodynamics.virtual_temperature(state[v.TEMPERATURE], state[v.HUMIDITY]),
         _GRAMS_OF_VAPOUR: lambda: 1000 * state[v.MIXING_RATIO],
@@ -136,6 +183,18 @@ def derive(state: State, field: str) -> np.ndarray:
         SURFACE_GEOPOTENTIAL_HEIGHT: lambda: heights.geopotential_ground(state),
         INTERFACE_PRESSURE: lambda: _interface_pressure(state),
         WIND_REDUCTION: lambda: _wind_reduction(state),
+        WIND_SPEED_10M: lambda: _wind_speed_10m(state),
+        VEGETATION_FRACTION: lambda: state[surface.VEGETATION_COVER] / 100,
+        VEGETATION_TYPE: lambda: _vegetation_type(state),
+        SOIL_TYPE: lambda: land_classes.types_of(state[surface.SOIL_CLASS], land_classes.SOIL_TYPES),
+        _SNOW_MILLIMETRES: lambda: 1000 * state[surface.SNOW_DEPTH],
+        DERIVED_RADII["qr", "wsm6"]: lambda: particle_sizes.wsm6_rain(_per_volume(state, "qr")),
+        DERIVED_RADII["qr", "stored"]: lambda: particle_sizes.constant_rain(_per_volume(state, "qr")),
+        DERIVED_RADII["qr", "thompson"]: lambda: particle_sizes.thompson_rain(
+            _per_volume(state, "qr"), _per_volume(state, v.RAIN_NUMBER)
+        ),
+        DERIVED_RADII["qg", "wsm6"]: lambda: particle_sizes.wsm6_graupel(_per_volume(state, "qg")),
+        DERIVED_RADII["qg", "thompson"]: lambda: particle_sizes.thompson_graupel(_per_volume(state, "qg")),
     }
     if field not in recipes:
         raise InputError(f"the state was read without '{field}', which an operator or a filter needs.")
@@ -153,6 +212,8 @@ def slopes(state: State, field: str, at: Callable[[str, int], np.ndarray]) -> di
         return dict(zip((v.TEMPERATURE, v.HUMIDITY), both, strict=True))
     if field in (v.MIXING_RATIO, _GRAMS_OF_VAPOUR):
         return {v.HUMIDITY: (1 if field == v.MIXING_RATIO else 1000) / (1 - at(v.HUMIDITY, 0)) ** 2}
+    if field == HUMIDITY_IF_ANY:
+        return {v.HUMIDITY: (at(v.HUMIDITY, 0) > 0).astype(float)}
     if field == v.POTENTIAL_TEMPERATURE:
         return {v.TEMPERATURE: 1 / thermodynamics.exner(at(v.PRESSURE, 0))}
     if field == v.DRY_DENSITY:  # p / (T (Rd + Rv r)), where the mixing ratio r is q / (1 - q)
@@ -195,8 +256,25 @@ def _fractions(state: State) -> dict[str, np.ndarray]:
     return {WATER: 1 - ice - snow - land, LAND: land, ICE: ice, SNOW: snow}
 
 
+def _per_volume(state: State, name: str) -> np.ndarray:
+    """(cell, level) so much in a cubic metre, of a field that is per kilogram of dry air."""
+    if v.DRY_DENSITY in state:
+        return derive(state, name) * state[v.DRY_DENSITY]
+    gas_constant = model_constants.R_DRY + model_constants.R_VAPOUR * thermodynamics.mixing_ratio(state[v.HUMIDITY])
+    return derive(state, name) * state[v.PRESSURE] / (gas_constant * state[v.TEMPERATURE])
+
+
+def _vegetation_type(state: State) -> np.ndarray:
+    classification = next(name for name, field in surface.LAND_USE.items() if field in state)
+    return land_classes.types_of(state[surface.LAND_USE[classification]], land_classes.VEGETATION_TYPES[classification])
+
+
+def _wind_speed_10m(state: State) -> np.ndarray:
+    return np.hypot(derive(state, surface.EASTWARD_WIND_10M), derive(state, surface.NORTHWARD_WIND_10M))
+
+
 def _wind_reduction(state: State) -> np.ndarray:
     """(cell,) the wind speed at 10 m over that on the lowest level, or 1 where either is calm."""
-    at_10m = np.hypot(derive(state, surface.EASTWARD_WIND_10M), derive(state, surface.NORTHWARD_WIND_10M))
+    at_10m = _wind_speed_10m(state)
     lowest = np.hypot(state[v.EASTWARD_WIND][:, 0], state[v.NORTHWARD_WIND][:, 0])
     return np.divide(at_10m, lowest, out=np.ones(len(lowest)), where=(at_10m > 0) & (lowest > 0))

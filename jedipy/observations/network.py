@@ -14,7 +14,8 @@ from jedipy.geometry.sphere import EARTH_RADIUS, latitude_longitude, unit
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.operators.base import ObsOperator
 from jedipy.observations.operators.in_situ import Identity, VertInterp
-from jedipy.observations.operators.radiance import VIEW_ANGLE, ZENITH_ANGLE, Microwave
+from jedipy.observations.operators.radiance import SatelliteRadiances
+from jedipy.observations.operators.radiance_inputs import VIEW_ANGLE, ZENITH_ANGLE
 from jedipy.observations.space import DATE_TIME, ELEVATION, LATITUDE, LONGITUDE, PRESSURE, ObsSpace
 from jedipy.radiation.radiometers import get_radiometer
 
@@ -109,7 +110,7 @@ def observe(
 
 def observe_radiances(
     state: State,
-    operator: Microwave,
+    operator: SatelliteRadiances,
     count: int,
     seed: int,
     noise: float = 1.0,

@@ -124,8 +124,11 @@ class Observer:
         self.operator.check(simulated)
         if self.linear_operator:
             self.linear_operator.check(simulated)
+        assigned = self.space
         for obs_filter in self.filters:
-            obs_filter.check(self.space)
+            assigned = obs_filter.extended(assigned)
+        for obs_filter in self.filters:
+            obs_filter.check(assigned)
         if self.bias_correction:
             self.bias_correction.check(self.space)
         self.operator._warn(simulated)
@@ -182,7 +185,7 @@ class Comparison:
 
     def hofx(self) -> np.ndarray:
         """H(x), (location, variable), without bias correction or quality control."""
-        return self._operator._simulation(self.model, self.space).hofx
+        return self._operator._hofx(self.model, self.space)
 
     def linearize(self, rows: np.ndarray, layout: Layout) -> SparseJacobian:
         """The Jacobian of H at this state, by increments of this `layout`.
@@ -211,6 +214,7 @@ class Comparison:
         bias = None
         if observer.bias_correction:
             bias = observer.bias_correction.evaluate(self.model, self.space, data.diagnostics, coefficients)
+        data.bias_model = bias
         data.bias = bias.values if bias else np.zeros_like(hofx)
         data.hofx = hofx + data.bias
         hofx_failed = ~np.isfinite(data.hofx) & data.simulated
@@ -228,7 +232,7 @@ class Comparison:
         self._refuse_impossible_errors(data.errors, passed)
         self._warn_of_use(passed)
         return Evaluation(
-            self.space,
+            data.space,
             data.hofx,
             data.flags,
             np.where(passed, data.errors, np.nan),
@@ -250,7 +254,7 @@ class Comparison:
         return operator if simulated is None else Composite([(operator, list(simulated))])
 
     def _starting_from(self, before: Evaluation | None) -> FilterData:
-        data = FilterData(self.space, self.model, self.observer.simulated)
+        data = FilterData(before.space if before else self.space, self.model, self.observer.simulated, self._operator)
         if before is not None:
             data.flags = before.flags.copy()
             data.errors = before.errors.copy()

@@ -102,6 +102,6 @@ def _labelled(subject: object) -> Mapping[str, Evaluation]:
             "plot draws a State, an Increment, an Ensemble, an Analysis, an Evaluation or one observer's evaluations, "
             f"not this {type(subject).__name__}."
         )
-    if any(each.space is not series[0].space for each in series):
+    if any(each.space.locations is not series[0].space.locations for each in series):
         raise InputError("the evaluations must be those of one observer, as in `analysis.evaluations[0]`.")
     return {"O - B": series[0], "O - A": series[-1]} if len(series) > 1 else {"O - H(x)": series[0]}

@@ -61,6 +61,8 @@ class Surface:
     emissivity: np.ndarray | None = None
     #: Observed brightness temperatures by channel number, from which those of snow and ice are estimated.
     observed: Mapping[int, np.ndarray] = field(default_factory=dict)
+    #: Leave out of the Jacobians, as CRTM does, that the emissivities of land, snow and ice follow their temperatures.
+    holds_solid_emissivity: bool = False
 
     @classmethod
     def with_defaults(cls, fractions: np.ndarray, temperatures: np.ndarray, **given: Any) -> Surface:

@@ -41,11 +41,21 @@ class RadiativeTransfer:
     description: str = ""  # where the optical properties come from, for the log
 
     def radiances(
-        self, air: Atmosphere, surface: Surface, view: View, clouds: Clouds | None = None, *, jacobians: bool
+        self,
+        air: Atmosphere,
+        surface: Surface,
+        view: View,
+        clouds: Clouds | None = None,
+        *,
+        jacobians: bool,
+        as_crtm: bool = False,
     ) -> Radiances:
         """A profile gives NaN throughout if it holds NaN or is impossible, as `screening` defines it.
 
         A negative amount of any gas or of water counts as zero, and has the Jacobian that it has at zero.
+
+        With `as_crtm`, the Jacobians by the air leave out what CRTM's K-matrix does: that the air above the model's
+        top follows its top layers, and that gases are held to the limits of the coefficient file.
         """
         check_shapes(len(self.sensor), air, surface, view, clouds)
         if clouds is not None and not clouds.species:
@@ -61,7 +71,7 @@ class RadiativeTransfer:
                 block = _Block(self, rows, air, surface, view, clouds, jacobians)
                 block.store_results(out)
                 if jacobians:
-                    block.store_jacobians(out)
+                    block.store_jacobians(out, as_crtm)
 
         over_rows(solve, len(blocks), 50 * air.temperature.size * len(self.sensor))
         return out
@@ -144,15 +154,17 @@ class _Block:
         out.emissivity[self.rows] = self.clear.emissivity
         out.cloud_cover[self.rows] = 0.0 if self.cloudy is None else self.cloudy.cover
 
-    def store_jacobians(self, out: Radiances) -> None:
+    def store_jacobians(self, out: Radiances, as_crtm: bool) -> None:
         rows, scale = self.rows, self.scale
         depth = self.gases.depth if self.cloudy is None else self.cloudy.depth
         store_by_layer(depth, np.ones(scale.shape), rows, out.optical_depth)
         out.optical_depth_above[rows] = np.einsum("pkc->pc", depth[:, self.layers :])
 
         scene = self.clear.backward()
+        by_emission = scene.emission
         if self.cloudy is not None:
             cloud = self.cloudy.backward(self.clear.radiance)
+            by_emission = np.where(self.cloudy.cover[:, None] > 0, cloud.scene.emission, by_emission)
             scene = _mixed(scene, 1 - self.cloudy.cover, cloud.scene)
             for species, jacobian in enumerate(out.by_water_content):
                 store_by_layer(cloud.water_content[:, species], scale, rows, jacobian)
@@ -160,18 +172,23 @@ class _Block:
         out.by_skin_temperature[rows] = scale * by_skin
         out.by_wind_speed[rows] = scale * scene.wind_speed
         out.by_emissivity[rows] = scale * scene.emissivity
+        out.by_emission[rows] = scale * by_emission
 
-        air = self.gases.backward(scene.depth)
+        air = self.gases.backward(scene.depth, past_limits=as_crtm)
         by_temperature = air.temperature
         by_temperature += scene.planck * self.planck_slope
         if self.non_lte_slope is not None:
             by_temperature += self.non_lte_slope
         if self.cloudy is not None:
             by_temperature[:, : self.layers] += cloud.temperature
-        store_by_layer(self.top.backward("temperature", by_temperature), scale, rows, out.by_temperature)
-        store_by_layer(self.top.backward("mixing_ratio", air.mixing_ratio), scale, rows, out.by_mixing_ratio)
+
+        def store(name: str, by_field: np.ndarray, jacobian: np.ndarray) -> None:
+            store_by_layer(by_field if as_crtm else self.top.backward(name, by_field), scale, rows, jacobian)
+
+        store("temperature", by_temperature, out.by_temperature)
+        store("mixing_ratio", air.mixing_ratio, out.by_mixing_ratio)
         for gas, by_gas in air.trace_gases.items():
-            store_by_layer(self.top.backward(gas, by_gas), scale, rows, out.by_trace_gas[gas])
+            store(gas, by_gas, out.by_trace_gas[gas])
 
 
 def _mixed(clear: SceneGradient, clear_share: np.ndarray, cloudy: SceneGradient) -> SceneGradient:

@@ -71,6 +71,7 @@ class Ray:
             skin_temperature=ground.skin_temperature,
             wind_speed=ground.wind_speed,
             emissivity=by_emissivity - by_reflectivity,
+            emission=by_emissivity,
         )
 
 

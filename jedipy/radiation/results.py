@@ -33,6 +33,8 @@ class Radiances:
     by_skin_temperature: np.ndarray  # of all surface types together, with the change of their emissivities
     by_wind_speed: np.ndarray
     by_emissivity: np.ndarray  # with an equal fall of the reflectivity
+    #: What CRTM reports for that: at a fixed reflectivity, and under cloud of the cloudy share alone.
+    by_emission: np.ndarray
 
     @classmethod
     def blank(
@@ -67,6 +69,7 @@ class Radiances:
             by_skin_temperature=room(channels, wanted=jacobians),
             by_wind_speed=room(channels, wanted=jacobians),
             by_emissivity=room(channels, wanted=jacobians),
+            by_emission=room(channels, wanted=jacobians),
         )
 
     def transmittance(self, zenith_angle: np.ndarray) -> np.ndarray:

@@ -29,7 +29,8 @@ class AirGradient:
 class Absorption(Protocol):
     depth: np.ndarray  # (profile, layer, channel): vertical optical depths
 
-    def backward(self, by_depth: np.ndarray) -> AirGradient: ...
+    def backward(self, by_depth: np.ndarray, *, past_limits: bool = False) -> AirGradient:
+        """With `past_limits`, a gas that is held to a limit keeps the derivative that it has there."""
 
 
 class GasModel(Protocol):
@@ -104,6 +105,7 @@ class SceneGradient:
     skin_temperature: np.ndarray  # from `GroundGradient`
     wind_speed: np.ndarray
     emissivity: np.ndarray  # by a rise of the emissivity at all angles, with an equal fall of the reflectivity
+    emission: np.ndarray  # by a rise of the emissivity towards the sensor alone, at a fixed reflectivity
 
 
 @dataclass(frozen=True, eq=False)

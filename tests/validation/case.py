@@ -15,11 +15,20 @@ import yaml
 
 from jedipy.cli import main
 from tests.support import mpirun_command
-from tests.validation.figures import Kind, compare_costs, compare_feedback, compare_fields
+from tests.validation.figures import (
+    Kind,
+    compare_bias,
+    compare_channels,
+    compare_costs,
+    compare_feedback,
+    compare_fields,
+    compare_saved,
+)
 from tests.validation.workspace import JEDI
 
 #: What single precision, and the six digits of Jo in JEDI's log, explain.
 ROUNDING = {Kind.FIELD: 2e-4, Kind.HOFX: 2e-6, Kind.ERROR: 1e-6, Kind.COST: 5e-5, Kind.FLAGS: 0, Kind.GAPS: 0}
+ROUNDING |= {Kind.MISFIT: 2e-4, Kind.SAVED: 1e-5, Kind.BIAS: 2e-4}
 
 _COMMANDS = {"hofx": "hofx", "bump": "train", "dirac": "dirac", "letkf": "ensemble", "getkf": "ensemble"}
 #: JEDI's NICAS files of this calibration were not kept, so jedipy makes its own from the same YAML.
@@ -82,16 +91,22 @@ class Case:
         return figures
 
     def _compare(self, folder, theirs):
-        ours = folder / "out" / self.name / theirs.name
+        is_saved = theirs.name.endswith("_0000.nc")  # JEDI adds the rank to the name of a saver's file
+        ours = folder / "out" / self.name / theirs.name.replace("_0000.nc", ".nc")
         if not ours.exists():
             raise RunFailed(f"jedipy wrote no {theirs.name}")
         if theirs.name == "log.txt":
             return compare_costs(ours.read_text(), theirs.read_text())
+        if is_saved:
+            return compare_saved(ours, theirs)
+        settings = yaml.safe_load((folder / f"{self.name}.yaml").read_text())
+        if theirs.name.startswith("satbias"):
+            (observer,) = settings["cost function"]["observations"]["observers"]
+            return compare_bias(ours, theirs, folder / observer["obs bias"]["input file"])
         if theirs.suffix == ".h5":
-            return compare_feedback(ours, theirs)
+            return [*compare_feedback(ours, theirs), *compare_channels(ours, theirs)]
         background = None
         if theirs.name == "analysis.nc":
-            settings = yaml.safe_load((folder / f"{self.name}.yaml").read_text())
             background = folder / settings["cost function"]["background"]["filename"]
         return compare_fields(ours, theirs, background)
 

@@ -19,7 +19,14 @@ RADIANCES = "Radiances"
 # H(x) of an analysis carries the rounding of its increment.
 AFTER_AN_INCREMENT = {"hofx * hofx[12]/*": 5e-5, "hofx * oman/*": 5e-5}
 AFTER_THE_FIRST_FGAT_LOOP = {"cost evaluation 1 *": 0.07, "gaps log evaluation [12] * nobs": 25}
-NOT_CRTM = {"hofx * hofx*": 0.15, "hofx * om*": 0.15}
+AS_CRTM = {"misfit *": 0.003, "hofx *": 5e-4, "error *": 1e-3, "saved geovals *": 1e-5, "saved *": 5e-4}
+# One location's cloud water lies on the threshold of CLWMatchIndexMW.
+ALL_SKY = {"saved functions Result/clwMatchIndex": 0.04} | AS_CRTM
+# The inner loop eliminates the coefficients, so its iterates are other ones, and it ends sooner.
+VARBC = {"field *": 0.005, "bias *": 0.05, "cost loop *": 0.25, "cost *": 0.001, "gaps log loop *": 45} | AS_CRTM
+# One value lies on the Background Check's threshold after the analysis.
+ON_A_THRESHOLD = {"flags *QC1/*": 1, "gaps *Error1/*": 1, "gaps log evaluation 1 *": 1, "cost evaluation 1 *": 0.015}
+CLOUDY_ANALYSIS = {"field *": 0.006, "hofx * hofx1/*": 0.003, "hofx * oman/*": 0.003, **ON_A_THRESHOLD, "cost *": 0.001}
 KNOWN_SUBGRID = {"variant": "given BUMP's resolution", "edit": redrawn.with_its_subgrid}
 REDRAWN = {"variant": "BUMP's subgrid drawn again", "edit": redrawn.stored_operator, "start": redrawn.write_nicas}
 
@@ -104,32 +111,14 @@ CASES = [
     Calibration("bump_train", has_samples=False),
     Calibration("bump_balance_points", has_samples=False),
     # Radiances
-    Case(
-        "hofx_amsua_clear",
-        {"flags *": 300, "gaps * EffectiveError*": 300} | NOT_CRTM,
-        RADIANCES,
-        variant="first observer",
-        edit=edits.only_observer("plain"),
-        left_out=("chain.h5",),
-    ),
-    Case(
-        "hofx_amsua_allsky",
-        {"flags *": 300, "gaps * EffectiveError*": 300} | NOT_CRTM,
-        RADIANCES,
-        variant="first observer",
-        edit=edits.only_observer("plain"),
-        left_out=("chain.h5", "functions.h5", "geovals_*", "diagnostics_*"),
-    ),
-    Case("hofx_amsua_overcast", {"flags *": 90, "gaps * EffectiveError*": 90} | NOT_CRTM, RADIANCES),
-    Case(
-        "envar_amsua_allsky",
-        {"field *": 0.8, "cost *": 0.95, "flags *": 45, "gaps * EffectiveError*": 45, "gaps * nobs": 60} | NOT_CRTM,
-        RADIANCES,
-    ),
-    Refused("hofx_amsua_clear", "HydrometeorCheckAMSUA"),
-    Refused("hofx_amsua_allsky", "HydrometeorCheckAMSUA"),
-    Refused("var_amsua_varbc", "HydrometeorCheckAMSUA"),
-    Refused("hofx_ahi", "ahi_himawari8"),
+    Case("hofx_amsua_clear", AS_CRTM, RADIANCES),
+    Case("hofx_amsua_overcast", AS_CRTM, RADIANCES),
+    Case("hofx_amsua_allsky", ALL_SKY, RADIANCES),
+    Case("hofx_amsua_allsky", ALL_SKY, RADIANCES, ranks=3),
+    Case("hofx_ahi", AS_CRTM, RADIANCES),
+    Case("var_amsua_varbc", VARBC, RADIANCES),
+    Case("envar_amsua_allsky", CLOUDY_ANALYSIS | AS_CRTM, RADIANCES),
+    Case("envar_amsua_allsky", CLOUDY_ANALYSIS | AS_CRTM, RADIANCES, ranks=3),
     Refused("hofx_bending", "GnssroBndNBAM"),
     Refused("var_bending", "GnssroBndNBAM"),
     Refused("envar_bending", "GnssroBndNBAM"),
@@ -139,7 +128,7 @@ CASES = [
     Refused("hofx_radar_wind", "RadarDopplerWind"),
     Refused("hofx_radar_reflectivity", "DirectZDA"),
     Refused("hofx_rrfs", "ObsErrorFactorPressureCheck"),
-    Refused("hofx_rrfs_features", "Variable Assignment"),
+    Refused("hofx_rrfs_features", "ObsErrorFactorPressureCheck"),
     Refused("var_rrfs", "ObsErrorFactorPressureCheck"),
     Refused("var_eda", "obs perturbations"),
     Refused("letkf", "local ensemble DA"),

@@ -7,6 +7,8 @@ from enum import Enum
 import netCDF4
 import numpy as np
 
+from jedipy.observations.model_fields import JEDI_NAMES, field_named
+
 
 class Kind(Enum):
     FIELD = "field"
@@ -21,6 +23,12 @@ class Kind(Enum):
     """How many values only one of the two has."""
     COST = "cost"
     """The largest difference of a term of the cost function, over JEDI's cost at that step."""
+    MISFIT = "misfit"
+    """For a channel, the rms difference of H(x) over the rms of JEDI's departures."""
+    SAVED = "saved"
+    """The rms difference of GeoVaLs, a diagnostic, a function or a predictor, over the rms of JEDI's."""
+    BIAS = "bias"
+    """The same of what an analysis adds to a predictor's coefficients, or of their variances."""
 
 
 @dataclass(frozen=True)
@@ -132,6 +140,61 @@ def compare_feedback(our_file, their_file):
             else:
                 kind, scale = Kind.HOFX, np.sqrt(np.nanmean(first_hofx[name] ** 2))
             yield Figure(kind, subject, float((difference / scale).max(initial=0)), int(both.sum()))
+
+
+def compare_channels(our_file, their_file):
+    """For radiances: each channel's misfit, and the bias predictors and the functions that the YAML kept."""
+    with netCDF4.Dataset(our_file) as ours, netCDF4.Dataset(their_file) as theirs:
+        if "Channel" not in theirs.variables:
+            return
+        simulated = np.isin(theirs["Channel"][:], ours["Channel"][:])
+
+        def pair(key):
+            their_values = _values(theirs[key])
+            return _values(ours[key]), their_values[:, simulated] if their_values.ndim == 2 else their_values
+
+        our_hofx, their_hofx = pair(f"{'hofx' if 'hofx' in theirs.groups else 'hofx0'}/brightnessTemperature")
+        departures = pair("ObsValue/brightnessTemperature")[1] - their_hofx
+        misfits = np.sqrt(np.nanmean((our_hofx - their_hofx) ** 2, axis=0) / np.nanmean(departures**2, axis=0))
+        for channel, misfit in zip(ours["Channel"][:], misfits, strict=True):
+            yield Figure(Kind.MISFIT, f"{their_file.stem} {channel}", float(misfit), len(departures))
+        for group in (name for name in theirs.groups if name == "Result" or name.endswith("Predictor")):
+            for key in (f"{group}/{name}" for name in theirs[group].variables):
+                our_values, their_values = pair(key)
+                if their_values.ndim == 2:  # JEDI's functions pass over a value that is missing
+                    our_values[np.isnan(departures)] = their_values[np.isnan(departures)] = np.nan
+                yield from _compare_saved(f"{their_file.stem} {key}", our_values, their_values)
+
+
+def compare_saved(our_file, their_file):
+    """Every variable of JEDI's file of GeoVaLs or of diagnostics."""
+    stem = our_file.stem
+    with netCDF4.Dataset(our_file) as ours, netCDF4.Dataset(their_file) as theirs:
+        for name, variable in theirs.variables.items():
+            # Of a field with several names, jedipy saves the first.
+            our_name = name if name in ours.variables else JEDI_NAMES[field_named(name)][0]
+            yield from _compare_saved(f"{stem} {name}", _values(ours[our_name]), _values(variable))
+
+
+def compare_bias(our_file, their_file, prior_file):
+    """Coefficients by what they add to those of the `prior_file`, and variances as they are."""
+    with netCDF4.Dataset(our_file) as ours, netCDF4.Dataset(their_file) as theirs, netCDF4.Dataset(prior_file) as prior:
+        for group in {"BiasCoefficients", "BiasCoefficientErrors"} & theirs.groups.keys():
+            for key in (f"{group}/{name}" for name in theirs[group].variables):
+                before = _values(prior[key]) if group == "BiasCoefficients" else 0
+                figure = relative_rms(_values(ours[key]) - before, _values(theirs[key]) - before)
+                yield Figure(Kind.BIAS, f"{their_file.stem} {key}", figure, theirs[key].size)
+
+
+def _values(variable):
+    values = np.ma.filled(variable[:].astype(float), np.nan)
+    return np.where(abs(values) > _MISSING_BEYOND, np.nan, values)
+
+
+def _compare_saved(subject, ours, theirs):
+    both = ~np.isnan(ours) & ~np.isnan(theirs)
+    yield Figure(Kind.GAPS, subject, int((np.isnan(ours) != np.isnan(theirs)).sum()), theirs.size)
+    yield Figure(Kind.SAVED, subject, relative_rms(ours[both], theirs[both]), int(both.sum()))
 
 
 def compare_costs(our_log, their_log):

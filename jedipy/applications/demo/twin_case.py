@@ -24,7 +24,7 @@ from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
 from jedipy.observations.network import NETWORKS, observe, observe_radiances
-from jedipy.observations.operators.radiance import Microwave
+from jedipy.observations.operators.radiance import SatelliteRadiances
 from jedipy.parallel.communicator import Communicator
 
 DATE = datetime(2018, 4, 15, tzinfo=UTC)
@@ -96,7 +96,7 @@ class TwinCase:
             if name in NETWORKS:
                 space = observe(truth, name, count, self.seed)
             else:
-                space = observe_radiances(truth, Microwave(name), count, self.seed, channels=SOUNDING_CHANNELS)
+                space = observe_radiances(truth, SatelliteRadiances(name), count, self.seed, channels=SOUNDING_CHANNELS)
             write_observations(folder / f"{name}.h5", space, {})
         text = files("jedipy.applications.demo").joinpath("twin_case.yaml").read_text(encoding="utf-8")
         with replacing(folder / "run.yaml") as temporary:

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from jedipy.errors import InputError
-from jedipy.fields import surface
 from jedipy.fields import variables as v
 from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.state import State
@@ -26,7 +25,7 @@ class MemberSums:
             self._first = state
             self._sums = {name: np.zeros(field.shape) for name, field in state.fields.items()}
             self._squares = {name: np.zeros(state[name].shape) for name in self._variables}
-        if odd := sorted((state.fields.keys() ^ self._sums.keys()) - surface.ALL):
+        if odd := sorted((state.fields.keys() ^ self._sums.keys()) - v.FOR_OPERATORS):
             raise InputError(f"only one of this member and the first has {', '.join(odd)}.")
         for name in self._sums.keys() & state.fields.keys():
             departure = state[name] - self._first[name]
@@ -60,7 +59,9 @@ class Recentring:
 
     def __init__(self, mean: State, centre: State) -> None:
         target = {**(mean + (centre - mean)).fields, **centre.fields}  # for those that the centre lacks
-        self._shifts = {name: target[name] - field for name, field in mean.fields.items() if name not in surface.ALL}
+        self._shifts = {
+            name: target[name] - field for name, field in mean.fields.items() if name not in v.FOR_OPERATORS
+        }
 
     def __call__(self, member: State) -> State:
         moved = {name: (member[name] + shift).astype(member[name].dtype) for name, shift in self._shifts.items()}

@@ -8,7 +8,7 @@ _NO_MODEL = "No model runs inside an analysis. List the forecast's files as 'sta
 _SAME_STEPS = "Use DRPCG, which finds the same minimum."
 _REFRACTIVITY = "Assimilate atmosphericRefractivity with the operator GnssroRefNCEP."
 _DERIVED = "jedipy itself derives wind and humidity from their other forms. Anything else must be in the file."
-_MICROWAVE = "Radiances are simulated for AMSU-A, MHS and ATMS, and for no infrared sensor."
+_INFRARED = "For cloud in the infrared there is ObsFunction/SymmCldImpactIR."
 _CLOUD = "To screen cloud and rain, use a Bounds Check on ObsFunction/CLWRetMW."
 
 _KEYS = {
@@ -36,7 +36,7 @@ _VALUES = {
     },
     "name": {
         "MPAS": _NO_MODEL,
-        "RTTOV*": "The nearest is the operator CRTM, which is jedipy's own model for AMSU-A, MHS and ATMS.",
+        "RTTOV*": "The nearest is the operator CRTM, which reads CRTM's coefficient files.",
         **dict.fromkeys(("GnssroBnd*", "GnssroBend*", "GnssroRefMetOffice"), _REFRACTIVITY),
     },
     "covariance model": dict.fromkeys(
@@ -45,14 +45,12 @@ _VALUES = {
     ),
     "filter": {
         "Background Check RONBAM": "The nearest is Background Check.",
-        "Variable Assignment": f"To set errors, use Perform Action with 'assign error'. {_DERIVED}",
         "Variable Transforms": _DERIVED,
         **dict.fromkeys(
             ("Thinning", "Temporal Thinning", "Poisson Disk Thinning"), "The nearest is Gaussian Thinning."
         ),
     },
-    "function": {"*IR": _MICROWAVE, "HydrometeorCheck*": _CLOUD},
-    "Sensor_ID": dict.fromkeys(("abi*", "ahi*", "airs*", "cris*", "hirs*", "iasi*", "seviri*"), _MICROWAVE),
+    "function": {"*IR": _INFRARED, "HydrometeorCheck*": _CLOUD},
 }
 PERTURBED = f"perturbed observations are not supported. {_EDA}"
 

@@ -19,6 +19,7 @@ from jedipy.config.model import (
 )
 from jedipy.config.names import ModelVariable
 from jedipy.config.observations.observers import ObservationsSettings, Unperturbed
+from jedipy.config.observations.operators.base import bind_namelist
 from jedipy.config.parsing.document import Block
 from jedipy.config.parsing.faults import faults_at
 from jedipy.config.parsing.section import Section
@@ -95,6 +96,11 @@ class CostFunctionSettings(Section):
             raise ValueError("'model' is for cost type 3D-FGAT, in place of 'subwindow' and the background's 'states'.")
         if self.cost_type == "3D-Var" and (self.subwindow or len(getattr(self.background, "states", ())) > 1):
             raise ValueError("3D-Var has one background. For several, the cost type is 3D-FGAT or 4D-Ens-Var.")
+        return self
+
+    @model_validator(mode="after")
+    def _binds_the_operators(self) -> Self:
+        bind_namelist(self.observations, self.geometry.nml_file)
         return self
 
     def analysis_time(self) -> datetime:
@@ -303,6 +309,11 @@ class HofxRun(RunSettings):
     @classmethod
     def respell(cls, block: Block) -> None:
         gather_window(block)
+
+    @model_validator(mode="after")
+    def _binds_the_operators(self) -> Self:
+        bind_namelist(self.observations, self.geometry.nml_file)
+        return self
 
     @classmethod
     def of_analysis(cls, analysis: VariationalRun) -> Self:

@@ -6,7 +6,6 @@ import os
 import numpy as np
 
 from jedipy.errors import InputError
-from jedipy.fields import surface
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
 from jedipy.formats.mpas.field_writer import write_copy
@@ -64,7 +63,7 @@ def _fields_for_copy(
         names = [
             name
             for name in analysis.fields
-            if name not in surface.ALL or geometry.comm.any(not np.array_equal(analysis[name], background[name]))
+            if name not in v.FOR_OPERATORS or geometry.comm.any(not np.array_equal(analysis[name], background[name]))
         ]
         if lacking := [name for name in names if name in original and name not in copy]:
             raise InputError(f"{path} lacks the background's {', '.join(lacking)}.")

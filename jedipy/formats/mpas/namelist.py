@@ -11,7 +11,7 @@ import re
 from collections import Counter
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import f90nml  # type: ignore[import-untyped]
 
@@ -27,6 +27,15 @@ _TEXT_OR_COMMENT = re.compile(r"""'[^'\n]*'|"[^"\n]*"|!.*""")
 _REPEAT_COUNT = re.compile(r"(?<![\w.])(\d+)\s*\*")
 _SUBSCRIPTS = re.compile(r"\(([-+\d\s:,]+)\)\s*[=%]")
 _SHORTEST_STEP, _LONGEST_STEP = 1e-3, 1e6  # s
+
+#: The microphysics of each of MPAS's suites. All but `none` also have radiation, and so a cloud fraction.
+_SUITES = {"mesoscale_reference": "mp_wsm6", "convection_permitting": "mp_thompson", "none": "off"}
+
+
+class CloudPhysics(NamedTuple):
+    microphysics: str  # such as "mp_wsm6", or "off"
+    has_radii: bool
+    has_cloud_fraction: bool
 
 
 def mpas_duration(duration: timedelta) -> str:
@@ -72,6 +81,21 @@ class Namelist:
     @property
     def restarts(self) -> bool:
         return self._get("restart", "config_do_restart") is True
+
+    def cloud_physics(self) -> CloudPhysics:
+        """With the suite's schemes for those that the namelist does not name, as MPAS sets them up."""
+        suite = str(self._get("physics", "config_physics_suite") or "mesoscale_reference").strip()
+
+        def scheme(kind: str, of_suite: str) -> str:
+            named = str(self._get("physics", f"config_{kind}_scheme") or "suite").strip()
+            return of_suite if named == "suite" else named
+
+        microphysics = scheme("microp", _SUITES.get(suite, suite))
+        # Radiation turns the cloud fraction on, if it is off.
+        kinds = ("radt_cld", "radt_lw", "radt_sw")
+        has_fraction = any(scheme(kind, "off" if suite == "none" else "on") != "off" for kind in kinds)
+        has_radii = self._get("physics", "config_microp_re") is True
+        return CloudPhysics(microphysics, has_radii, has_fraction and microphysics != "off")
 
     def start_time(self) -> datetime | None:
         """None if it is not a date. The word `file` stands for the date in the file that MPAS leaves at a restart."""

@@ -5,6 +5,7 @@ The kinds of file hold different variables, so what one lacks is derived from wh
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import partial
@@ -27,6 +28,8 @@ from jedipy.formats.storage.output import FileName
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.wind import edge_to_cell_wind
 
+log = logging.getLogger(__name__)
+
 #: In K and Pa. Values beyond these can follow from stored ones that are each possible.
 _DERIVED_LIMITS = {v.TEMPERATURE: (60.0, 900.0), v.SURFACE_PRESSURE: (1e4, 2e5)}
 #: The files that a warning has named, because a run may read a member many times.
@@ -45,7 +48,8 @@ def read_state(
     """The state in an MPAS file. If `date` is given, the file must hold that time.
 
     `variables` names further fields of the file to read, such as hydrometeors or `w`. They must be on the cells: at the
-    surface, on the levels or on the interfaces.
+    surface, on the levels or on the interfaces. With hydrometeors come the cloud fraction and the effective radii,
+    if the file has them.
     """
     wanted = v.in_standard_order([*v.STANDARD_VARIABLES, *variables])
     with open_mpas(path, geometry, date) as file:
@@ -53,6 +57,8 @@ def read_state(
         names = [*wanted, v.PRESSURE, v.MIXING_RATIO, *(name for name in v.MODEL_FIELDS if name in file)]
         held = {name: fields[name] for name in names}
         fields.warn_of_other_mesh(_background)
+        if held.keys() & set(v.HYDROMETEORS):
+            held = fields.cloud_diagnostics() | held
         return whole_state(file, held)
 
 
@@ -122,6 +128,20 @@ class FileFields(dict[str, np.ndarray]):
         if findings and file.name not in (warned := _warned.setdefault(geometry, set())):
             warned.add(file.name)
             report(findings, geometry.comm)
+
+    def cloud_diagnostics(self) -> dict[str, np.ndarray]:
+        """Those that the model has filled. Most runs never use them, so a faulty one is only left out."""
+        found = {}
+        for name in v.CLOUD_DIAGNOSTICS:
+            try:
+                field = self._if_filled(name)
+            except InputError as error:
+                if self._geometry.comm.is_root:
+                    log.warning(f"{error} The field is left out.")
+                continue
+            if field is not None and field.shape[1:] == (self._geometry.level_count,):
+                found[name] = field.astype(self._geometry.dtype, copy=False)
+        return found
 
     def __missing__(self, name: str) -> np.ndarray:
         field = self._obtain(name)

@@ -11,10 +11,10 @@ import numpy as np
 from jedipy.errors import InputError, suggest
 from jedipy.fields import surface
 from jedipy.fields.variables import TEMPERATURE
+from jedipy.observations.diagnostics import EMISSIVITY_JACOBIAN, TRANSMITTANCES
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.model_fields import WATER
-from jedipy.observations.operators.base import EMISSIVITY_JACOBIAN, TRANSMITTANCES
-from jedipy.observations.operators.radiance import VIEW_ANGLE
+from jedipy.observations.operators.radiance_inputs import VIEW_ANGLE
 from jedipy.observations.space import ObsSpace
 from jedipy.reprs import as_call
 

@@ -67,6 +67,10 @@ class Filter(ABC):
         space.indices(self.variables)
         _ = self.runs_at
 
+    def extended(self, space: ObsSpace) -> ObsSpace:
+        """With a blank column for each variable that it adds, against which to check the other filters."""
+        return space
+
     def doubts(self, space: ObsSpace) -> list[str]:
         """Warnings of likely slips that make it act on too little, such as a misspelt word in `where`. Collective."""
         if self.variables is not None and not self.variables:

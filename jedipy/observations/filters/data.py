@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, is_dataclass
 from enum import IntEnum
 from typing import ClassVar
@@ -12,11 +12,14 @@ import numpy as np
 
 from jedipy.errors import InputError, suggest
 from jedipy.fields.surface import BOUNDARY_ZONE
+from jedipy.observations.bias.correction import Bias
+from jedipy.observations.bias.table import plain_predictor
+from jedipy.observations.diagnostics import RENAMED
 from jedipy.observations.flags import Flag
 from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.model_fields import field_named
+from jedipy.observations.model_fields import CLASSES, field_named
 from jedipy.observations.names import split_channel, with_channels
-from jedipy.observations.operators.base import SKIN_JACOBIAN
+from jedipy.observations.operators.base import ObsOperator
 from jedipy.observations.space import ObsSpace
 
 
@@ -28,10 +31,11 @@ class Stage(IntEnum):
     POST = 2
 
 
-_STAGES = {"GeoVaLs": Stage.PRIOR, "HofX": Stage.POST, "ObsBiasData": Stage.POST, "ObsDiag": Stage.POST}
+_STAGES = {"GeoVaLs": Stage.PRIOR} | dict.fromkeys(("HofX", "ObsBiasData", "ObsBiasTerm", "ObsDiag"), Stage.POST)
 #: The groups that show the current values of an attribute of `FilterData`.
 _CURRENT = {"HofX": "hofx", "ObsBiasData": "bias", "ObsErrorData": "errors", "QCflagsData": "flags"}
-_RENAMED_DIAGNOSTICS = {"brightness_temperature_jacobian_skin_temperature_at_surface": SKIN_JACOBIAN}
+#: The groups that exist only during a run.
+RUN_GROUPS = frozenset({*_STAGES, *_CURRENT, "ObsFunction"})
 
 
 class FilterData:
@@ -40,15 +44,23 @@ class FilterData:
     hofx: np.ndarray
     bias: np.ndarray
 
-    def __init__(self, space: ObsSpace, model: GeoVaLs, simulated: Collection[str] | None = None) -> None:
-        self.space = space
+    def __init__(
+        self,
+        space: ObsSpace,
+        model: GeoVaLs,
+        simulated: Collection[str] | None = None,
+        operator: ObsOperator | None = None,
+    ) -> None:
+        self.space = space  # with the variables that filters have assigned so far
         self.model = model
+        self.operator = operator
         self.simulated = space.select(simulated)  # (variable,)
         self.errors = space.errors
         self.flags = np.zeros(self.errors.shape, np.int32)
         self.flagged_by = np.full(self.errors.shape, -1, np.int16)  # the index of the filter, or -1
         self.dropped = np.zeros(len(space), bool)  # (location,) those that `reduce obs space` takes out
-        self.diagnostics: dict[str, np.ndarray] = {}
+        self.diagnostics: Mapping[str, np.ndarray] = {}
+        self.bias_model: Bias | None = None
 
     def flag(self, where: np.ndarray, flag: Flag, by: int = -1) -> None:
         """Flag the values that are still passing, on behalf of the filter with the index `by`."""
@@ -58,7 +70,7 @@ class FilterData:
 
     def surface(self, field: str) -> np.ndarray:
         """(location,) a model field at the surface or the lowest level. Collective."""
-        interpolate = self.model.category if field == BOUNDARY_ZONE else self.model.at
+        interpolate = self.model.category if field == BOUNDARY_ZONE or field in CLASSES else self.model.at
         return interpolate(self.space.locations, field)
 
     def diagnostic(self, name: str, channels: Sequence[int] = ()) -> np.ndarray:
@@ -73,7 +85,22 @@ class FilterData:
 
     def diagnostic_name(self, name: str) -> str:
         """The operator's name for a diagnostic, which may be the older of JEDI's two."""
-        return name if name in self.diagnostics else _RENAMED_DIAGNOSTICS.get(name, name)
+        return name if name in self.diagnostics else RENAMED.get(name, name)
+
+    def has_bias_term(self, predictor: str) -> bool:
+        return plain_predictor(predictor) in self._predictors()
+
+    def bias_term(self, predictor: str, channels: Sequence[int] = ()) -> np.ndarray:
+        """(location, channel) a predictor times its coefficient, for every variable if no channels are named."""
+        names = self._predictors()
+        if self.bias_model is None or not self.has_bias_term(predictor):
+            raise InputError(f"'obs bias' has no predictor {predictor}. {suggest(predictor, names) if names else ''}")
+        index = names.index(plain_predictor(predictor))
+        terms = self.bias_model.predictors[..., index] * self.bias_model.coefficients[:, index]
+        return terms[:, self.channel_indices(channels)] if channels else terms
+
+    def _predictors(self) -> list[str]:
+        return [plain_predictor(name) for name in self.bias_model.names] if self.bias_model else []
 
     def channel_indices(self, channels: Sequence[int]) -> list[int]:
         """The variables that are these channels."""
@@ -135,7 +162,7 @@ class Variable(Quantity):
             field_named(name)
         elif group in _CURRENT:
             space.indices(with_channels(name, self.channels))
-        elif group != "ObsDiag":
+        elif group not in ("ObsDiag", "ObsBiasTerm"):
             for key in self._columns(space):
                 space.require(key)
 
@@ -149,6 +176,8 @@ class Variable(Quantity):
             if values.shape[2] > 1:
                 raise InputError(f"{self} has a value for each layer, and a filter needs one for each location.")
             return values[:, :, 0]
+        if group == "ObsBiasTerm":
+            return data.bias_term(name, self.channels)
         if group in _CURRENT:
             table = getattr(data, _CURRENT[group])
             return table[:, data.space.indices(with_channels(name, self.channels))].astype(float)

@@ -13,7 +13,7 @@ from jedipy.fields.surface import BOUNDARY_ZONE
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import FilterData
 from jedipy.observations.flags import Flag
-from jedipy.observations.model_fields import JEDI_NAMES, stored_field_for
+from jedipy.observations.model_fields import JEDI_NAMES
 from jedipy.observations.names import split_channel
 from jedipy.observations.space import ObsSpace
 
@@ -40,13 +40,18 @@ class Saver(Filter):
 
 @dataclass(frozen=True)
 class GeoVaLsSaver(Saver):
-    """Every field that the state can give."""
+    """Every field that the state can give, and what else the operator takes in."""
 
     def _contents(self, data: FilterData) -> Iterator[tuple[str, np.ndarray]]:
+        saved = set()
+        for name, values in data.operator._geovals(data.model, data.space) if data.operator else ():
+            if name not in saved:
+                saved.add(name)
+                yield name, values
         for field, names in JEDI_NAMES.items():
             if field == BOUNDARY_ZONE:
                 yield names[0], data.surface(field)
-            elif (needed := stored_field_for(field)) is None or needed in data.model.state:
+            elif data.model.holds(field) and names[0] not in saved:
                 yield names[0], data.model.columns(data.space.locations, field)
 
 

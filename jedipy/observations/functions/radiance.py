@@ -8,11 +8,11 @@ from typing import Literal
 
 import numpy as np
 
+from jedipy.observations.diagnostics import EMISSIVITY_JACOBIAN, SKIN_JACOBIAN, TRANSMITTANCES
 from jedipy.observations.filters.data import FilterData, Quantity, Stage
 from jedipy.observations.flags import Flag
 from jedipy.observations.functions.cloud import PURE
 from jedipy.observations.model_fields import FRACTIONS, SURFACE_GEOPOTENTIAL_HEIGHT, WATER
-from jedipy.observations.operators.base import EMISSIVITY_JACOBIAN, SKIN_JACOBIAN, TRANSMITTANCES
 from jedipy.observations.space import LATITUDE
 
 Instrument = Literal["amsua", "mhs"]

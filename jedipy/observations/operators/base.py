@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -30,18 +30,11 @@ MODEL_VARIABLES = {
 }
 
 
-#: The diagnostics of a radiance operator. The first is (location, variable, layer), ground first, from the bottom
-#: of each layer to the model's top; the others are (location, variable).
-TRANSMITTANCES = "transmittances_of_atmosphere_layer"
-EMISSIVITY_JACOBIAN = "brightness_temperature_jacobian_surface_emissivity"
-SKIN_JACOBIAN = "brightness_temperature_jacobian_surface_temperature"
-
-
 class Simulation(NamedTuple):
     """H(x), (location, variable), and what else the operator found: JEDI's ObsDiag. All ranks give the same names."""
 
     hofx: np.ndarray
-    diagnostics: dict[str, np.ndarray]
+    diagnostics: Mapping[str, np.ndarray]
 
 
 class ObsOperator(ABC):
@@ -52,7 +45,7 @@ class ObsOperator(ABC):
         self.check(space)
         if space.geometry is not state.geometry:
             raise ValueError(f"the observations '{space.name}' were placed on another geometry than the state's")
-        return self._simulation(GeoVaLs(state), space).hofx
+        return self._hofx(GeoVaLs(state), space)
 
     @abstractmethod
     def check(self, space: ObsSpace) -> None:
@@ -78,6 +71,14 @@ class ObsOperator(ABC):
 
     def _warn_of_use(self, model: GeoVaLs, space: ObsSpace, used: np.ndarray) -> None:  # noqa: B027
         """Warn, once a run, if H is a poor model for some of the values `used` (location, variable)."""
+
+    def _geovals(self, model: GeoVaLs, space: ObsSpace) -> Iterable[tuple[str, np.ndarray]]:
+        """For a GeoVaLs file: its inputs that depend on its own settings, by JEDI's names and in JEDI's units."""
+        return ()
+
+    def _hofx(self, model: GeoVaLs, space: ObsSpace) -> np.ndarray:
+        """H(x) alone, which may be cheaper than with its diagnostics."""
+        return self._simulation(model, space).hofx
 
     def _simulation(self, model: GeoVaLs, space: ObsSpace) -> Simulation:
         """`_simulate`, always with diagnostics."""

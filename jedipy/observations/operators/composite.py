@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields.variables import Layout
 from jedipy.jacobian.sparse import SparseJacobian
+from jedipy.observations.diagnostics import Diagnostics
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.operators.base import ObsOperator, Simulation
 from jedipy.observations.space import ObsSpace
@@ -50,15 +52,25 @@ class Composite(ObsOperator):
         for operator, part, columns in self._parts(space):
             operator._warn_of_use(model, part, used[:, columns])
 
+    def _geovals(self, model: GeoVaLs, space: ObsSpace) -> Iterator[tuple[str, np.ndarray]]:
+        for operator, part, _ in self._parts(space):
+            yield from operator._geovals(model, part)
+
     def _simulate(self, model: GeoVaLs, space: ObsSpace) -> Simulation:
-        shape = (len(space), len(space.variables))
-        whole = Simulation(np.full(shape, np.nan), {})
+        hofx = np.full((len(space), len(space.variables)), np.nan)
+        of_parts = []
         for operator, part, columns in self._parts(space):
-            hofx, diagnostics = operator._simulation(model, part)
-            whole.hofx[:, columns] = hofx
-            for name, values in diagnostics.items():
-                whole.diagnostics.setdefault(name, np.full(shape + values.shape[2:], np.nan))[:, columns] = values
-        return whole
+            hofx[:, columns], diagnostics = operator._simulation(model, part)
+            of_parts.append((columns, diagnostics))
+
+        def joined(name: str) -> np.ndarray:
+            pieces = [(columns, diagnostics[name]) for columns, diagnostics in of_parts if name in diagnostics]
+            whole = np.full(hofx.shape + pieces[0][1].shape[2:], np.nan)
+            for columns, values in pieces:
+                whole[:, columns] = values
+            return whole
+
+        return Simulation(hofx, Diagnostics({name: partial(joined, name) for _, each in of_parts for name in each}))
 
     def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: Layout) -> SparseJacobian:
         return SparseJacobian.join(

@@ -83,6 +83,7 @@ class CloudyColumn:
             skin_temperature=share * ground.skin_temperature,
             wind_speed=share * ground.wind_speed,
             emissivity=share * (by_emissivity - by.reflectivity).sum(axis=1),
+            emission=share * by_emissivity[:, -1],
         )
         return CloudGradient(
             scene,

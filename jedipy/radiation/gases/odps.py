@@ -97,7 +97,7 @@ class OdpsAbsorption:
         self._is_held = held != slant
         self.depth = self._overlaps.to_column(held, np.ones(secant.shape))
 
-    def backward(self, by_depth: np.ndarray) -> AirGradient:
+    def backward(self, by_depth: np.ndarray, *, past_limits: bool = False) -> AirGradient:
         by_slant = self._overlaps.to_file(by_depth)
         np.copyto(by_slant, 0.0, where=self._is_held)
         by_logarithm = dict(
@@ -107,6 +107,6 @@ class OdpsAbsorption:
             self._water_lines.add_gradient(by_slant, by_logarithm[TEMPERATURE], by_logarithm[VAPOUR])
         gradient = {}
         for name, field in self._fields.items():
-            is_free = field == self._averaged[name]
+            is_free = past_limits or field == self._averaged[name]
             gradient[name] = self._averaging.to_column(by_logarithm[name], is_free / field)
         return AirGradient(gradient.pop(TEMPERATURE), gradient.pop(VAPOUR), gradient)

@@ -45,7 +45,7 @@ class BandAbsorption:
         self.depth[:, :-1] -= band_path[:, 1:]
         np.maximum(self.depth, 0, out=self.depth)  # against rounding
 
-    def backward(self, by_depth: np.ndarray) -> AirGradient:
+    def backward(self, by_depth: np.ndarray, *, past_limits: bool = False) -> AirGradient:
         by_band_path = by_depth.copy()
         by_band_path[:, 1:] -= by_depth[:, :-1]
         by_band_path *= self._cosine[:, None, None] / self._band_mean

@@ -8,13 +8,13 @@ from jedipy.cli import main
 from tests.support import example, save
 
 
-def test_clouds_without_a_cloud_fraction_are_a_warning(workdir, capsys):
+def test_a_folder_without_the_sensors_coefficients_is_a_warning(workdir, capsys):
     settings = example("radiances")
-    operator = settings["cost function"]["observations"]["observers"][0]["obs operator"]
-    for more, warnings in (({}, 0), ({"Clouds": ["Water"]}, 1), ({"Cloud_Fraction": 1}, 0)):
-        operator |= more
-        assert main(["check", "--no-files", save(settings)]) == 0
-        assert capsys.readouterr().err.count("jedipy's sky is overcast") == warnings
+    options = settings["cost function"]["observations"]["observers"][0]["obs operator"]["obs options"]
+    for more, warnings in (({}, 0), ({"CoefficientPath": "nowhere/"}, 1)):
+        options |= more
+        assert main(["check", save(settings)]) == 0
+        assert capsys.readouterr().err.count("the built-in physics stands in") == warnings
 
 
 @pytest.mark.parametrize("command", ["check", "hofx"])

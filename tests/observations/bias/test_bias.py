@@ -203,7 +203,7 @@ def test_an_injected_bias_is_recovered_on_the_real_twin_case(shared, mpas, workd
     radiances["obs bias"]["variational bc"]["predictors"] = [{"name": "constant"}, {"name": "scan_angle", "order": 2}]
     sondes["obs space"]["obsdatain"] = {"engine": {"obsfile": str(shared / "data/twin/sondes.h5")}}
     assert main(["variational", save(settings)]) == 0
-    assert "It is not CRTM" in capsys.readouterr().out
+    assert "gases, particles and the surface from the built-in microwave physics" in capsys.readouterr().out
     found = np.array([read("out/radiances/satbias.nc", f"BiasCoefficients/{name}")[0] for name in NAMES])
     record_property("errors", np.abs(found / [constant, limb] - 1).max(axis=1))
     assert found == pytest.approx(np.array([constant, limb]), rel=0.1)

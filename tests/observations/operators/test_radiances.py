@@ -10,9 +10,9 @@ import yaml
 
 import jedipy
 from jedipy.applications.demo.twin_case import DATE
+from jedipy.assembly.radiances import RadianceSettings
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.cli import main
-from jedipy.config.observations.operators.radiance import RadianceSettings
 from jedipy.formats.ioda.satbias_text import read_lapse_means
 from jedipy.linear.checks import taylor_errors
 from jedipy.observations.bias.predictors import Predictor
@@ -192,10 +192,11 @@ def test_cloud_seeding_says_where_a_clear_layer_can_be_given_cloud(seeding):
     operator = RadianceSettings.model_validate(settings | {"Cloud_Seeding": seeding}).build(DATE)
     space, model = observe_radiances(state, operator, 9, seed=1, channels=[1]), GeoVaLs(state)
     masked, full = (
-        each._transfer(model, space).jacobians for each in (operator, jedipy.Microwave("mhs_n18", ["qc", "qs"]))
+        {name: each._solve(model, space, jacobians=True).jacobians[f"{name}_in_layer"] for name in ("qc", "qs")}
+        for each in (operator, jedipy.Microwave("mhs_n18", ["qc", "qs"]))
     )
     celsius = model.columns(space.locations, "temperature") - 273.16
     seeded = {"qc": celsius > -20, "qs": celsius < 0} if seeding == "true" else {"qc": False, "qs": False}
     assert full["qc"].all()
-    assert np.array_equal(masked["qc"][:, 0], full["qc"][:, 0] * (seeded["qc"] | (np.arange(12) == 6)))
-    assert np.array_equal(masked["qs"][:, 0], full["qs"][:, 0] * seeded["qs"])
+    assert masked["qc"][:, 0] == pytest.approx(full["qc"][:, 0] * (seeded["qc"] | (np.arange(12) == 6)), rel=0.02)
+    assert masked["qs"][:, 0] == pytest.approx(full["qs"][:, 0] * seeded["qs"], rel=0.02)

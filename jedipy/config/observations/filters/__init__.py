@@ -1,6 +1,6 @@
 """Settings under `obs filters`: a module for each kind, and a line for it here. The savers are in `assembly`."""
 
-from jedipy.config.observations.filters import checks, occultation, thinning
+from jedipy.config.observations.filters import assignment, checks, occultation, thinning
 from jedipy.config.observations.filters.base import FILTERS
 
 FILTERS.add(
@@ -10,6 +10,7 @@ FILTERS.add(
     checks.DomainCheckSettings,
     checks.PerformActionSettings,
     checks.DifferenceCheckSettings,
+    assignment.VariableAssignmentSettings,
     thinning.ThinningSettings,
     occultation.OccultationErrorSettings,
 )

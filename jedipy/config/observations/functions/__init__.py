@@ -1,6 +1,6 @@
 """The `options` of each `ObsFunction`: a module for each kind, and a line for it here."""
 
-from jedipy.config.observations.functions import cloud, error_models, radiance
+from jedipy.config.observations.functions import cloud, error_models, hydrometeors, infrared, radiance
 from jedipy.config.observations.quantities import FUNCTIONS
 
 FUNCTIONS.add(
@@ -15,4 +15,9 @@ FUNCTIONS.add(
     radiance.SurfaceJacobianSettings,
     radiance.ErrorBoundSettings,
     radiance.InterChannelSettings,
+    hydrometeors.HydrometeorCheckAmsuaSettings,
+    hydrometeors.ScatteringSettings,
+    hydrometeors.CloudMatchSettings,
+    hydrometeors.SituationSettings,
+    infrared.CloudImpactSettings,
 )

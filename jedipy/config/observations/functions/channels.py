@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import model_validator
 
@@ -10,6 +10,11 @@ from jedipy.config.observations.quantities import FunctionSettings
 from jedipy.config.parsing.values import Integers, OneOrMany
 
 Numbers = Annotated[tuple[float, ...], OneOrMany]
+
+
+def instrument_of(sensor: str) -> Any:
+    """As in "amsua" for "AMSU-A_n19"."""
+    return sensor.lower().partition("_")[0].replace("-", "")
 
 
 class ByChannel(FunctionSettings):

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import ConfigDict, Field, field_validator
 
-from jedipy.config.observations.functions.channels import ByChannel, Numbers
+from jedipy.config.observations.functions.channels import ByChannel, Numbers, instrument_of
 from jedipy.config.observations.quantities import FunctionSettings, QuantitySettings
 from jedipy.config.parsing.values import NotNegative, OneOrMany, Positive
 from jedipy.observations.filters.data import Quantity
@@ -23,13 +23,9 @@ class _BySensor(ByChannel):
     @field_validator("sensor")
     @classmethod
     def _is_known(cls, sensor: str) -> str:
-        if _instrument(sensor) not in ("amsua", "mhs"):
+        if instrument_of(sensor) not in ("amsua", "mhs"):
             raise ValueError(f"this function knows AMSU-A and MHS, not '{sensor}'.")
         return sensor
-
-
-def _instrument(sensor: str) -> Any:
-    return sensor.lower().partition("_")[0].replace("-", "")
 
 
 class UseFlagSettings(ByChannel):
@@ -62,7 +58,7 @@ class TopographySettings(_BySensor):
     model_config = ConfigDict(title="ObsErrorFactorTopoRad")
 
     def build(self, date: datetime) -> Quantity:
-        return radiance.TopographyFactor(self.numbers, _instrument(self.sensor))
+        return radiance.TopographyFactor(self.numbers, instrument_of(self.sensor))
 
 
 class SurfaceJacobianSettings(ByChannel):
@@ -95,7 +91,7 @@ class ErrorBoundSettings(_BySensor):
         factors = [
             f.build(date) for f in (self.obserr_bound_latitude, self.obserr_bound_transmittop, self.obserr_bound_topo)
         ]
-        error, instrument = self.obserr_function.build(date), _instrument(self.sensor)
+        error, instrument = self.obserr_function.build(date), instrument_of(self.sensor)
         return radiance.ErrorBound(self.numbers, instrument, error, factors, self.obserr_bound_max, self.threshold)
 
 
@@ -107,7 +103,7 @@ class InterChannelSettings(UseFlagSettings):
     @field_validator("sensor")
     @classmethod
     def _is_amsua(cls, sensor: str) -> str:
-        if _instrument(sensor) != "amsua":
+        if instrument_of(sensor) != "amsua":
             raise ValueError(f"this function knows AMSU-A, not '{sensor}'.")
         return sensor
 

@@ -32,6 +32,8 @@ class OperatorSettings(Kind):
     observation_alias_file: FileTemplate | None = None
     """JEDI's; not needed. If it exists, it must not give a variable another model field than the usual one."""
     _built: dict[tuple[str, ...], ObsOperator] = PrivateAttr(default_factory=dict)
+    #: The `nml_file` of the run's geometry, which says what physics the model has.
+    _namelist: str | None = PrivateAttr(None)
 
     @abstractmethod
     def build(self, date: datetime) -> ObsOperator:
@@ -109,6 +111,13 @@ def operator_of(settings: OperatorSettings, date: datetime) -> ObsOperator:
                 Composite([(operator, names_of(settings.variables))]) if settings.variables else operator
             )
     return settings._built[files]
+
+
+def bind_namelist(observations: object, namelist: str | None) -> None:
+    """For a run's validator: tell every operator under these settings of the geometry's namelist."""
+    for kind in kinds_in(observations):
+        if isinstance(kind, OperatorSettings):
+            kind._namelist = namelist
 
 
 def remark_on(settings: OperatorSettings, observer: str) -> str | None:

@@ -35,7 +35,8 @@ class _Solid:
         if len(rows) == 0:
             return
         cosines = sight.cosines_of(rows)
-        skin = variable(sight.surface.temperatures[rows, self.kind, None, None], jacobians=sight.jacobians)
+        varies = sight.jacobians and not sight.surface.holds_solid_emissivity
+        skin = variable(sight.surface.temperatures[rows, self.kind, None, None], jacobians=varies)
         weights = self._polariser.weights(sight.view, rows, cosines)
         weights *= sight.surface.fractions[rows, self.kind, None, None]
         emitted = weights * model(cosines, skin)

@@ -1,0 +1,130 @@
+"""What the radiative transfer gave for one state, kept for the filters, the bias predictors and the linear operator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from jedipy.fields import variables as v
+from jedipy.observations import diagnostics as names
+from jedipy.observations import model_fields
+from jedipy.observations.diagnostics import Diagnostics
+from jedipy.observations.space import ObsSpace
+from jedipy.radiation.clouds.cover import LEAST_WATER
+from jedipy.radiation.columns import Atmosphere, Clouds
+from jedipy.radiation.results import Radiances
+
+_OPAQUE_DEPTH = 20.0  # UFO's transmittances fall no lower than exp(-20)
+_OF_EACH_CHANNEL = (names.BRIGHTNESS, names.CLEAR_SKY_BRIGHTNESS, names.RADIANCE, names.EMISSIVITY, names.CLOUD_COVER)
+
+
+class RadianceResults:
+    """Arrays are for the locations `inside` the mesh. Of a global file on a regional mesh, those are only a few.
+
+    Attributes:
+        jacobians: by field of the model, (location, channel, level). Empty unless they were asked for.
+    """
+
+    def __init__(self, space: ObsSpace, hydrometeors: Sequence[str], jacobians: bool) -> None:
+        self.space = space
+        self.inside = np.flatnonzero(space.locations.inside)
+        self._layer_masses = [model_fields.layer_mass(name) for name in hydrometeors]
+        dtype, levels = space.geometry.dtype, space.geometry.level_count
+        shape = (len(self.inside), len(space.variables))
+        self._values = {name: np.empty(shape) for name in _OF_EACH_CHANNEL}
+        self.jacobians: dict[str, np.ndarray] = {}
+        if jacobians:
+            fields = (v.TEMPERATURE, v.HUMIDITY, *self._layer_masses)
+            self.jacobians = {field: np.empty((*shape, levels), dtype) for field in fields}
+            self._values |= {names.EMISSIVITY_JACOBIAN: np.empty(shape), names.SKIN_JACOBIAN: np.empty(shape)}
+            self._values[names.OPTICAL_DEPTHS] = np.empty((*shape, levels), dtype)
+            self._secant = np.empty(shape, dtype)
+            self._pressure = np.empty((len(self.inside), levels), dtype)
+            self._vapour_by_humidity = np.empty((len(self.inside), levels), dtype)
+
+    def store(self, rows: slice, channels: list[int], found: Radiances) -> None:
+        """For some of the locations inside, and the channels of these indices."""
+        place = self._place(rows, channels)
+        self._values[names.BRIGHTNESS][place] = found.brightness_temperature
+        self._values[names.CLEAR_SKY_BRIGHTNESS][place] = found.clear_brightness_temperature
+        self._values[names.RADIANCE][place] = found.radiance
+        self._values[names.EMISSIVITY][place] = found.emissivity
+        self._values[names.CLOUD_COVER][place] = found.cloud_cover[:, None]
+
+    def store_jacobians(
+        self,
+        rows: slice,
+        channels: list[int],
+        found: Radiances,
+        air: Atmosphere,
+        clouds: Clouds | None,
+        zenith: np.ndarray,
+        lowest_level_is_skin: bool,
+    ) -> None:
+        place = self._place(rows, channels)
+        self._values[names.EMISSIVITY_JACOBIAN][place] = found.by_emission
+        self._values[names.SKIN_JACOBIAN][place] = found.by_skin_temperature
+        self._values[names.OPTICAL_DEPTHS][place] = found.optical_depth
+        self._secant[place] = 1 / np.cos(np.radians(zenith))[:, None]
+        self._pressure[rows] = air.pressure
+        self._vapour_by_humidity[rows] = (1 + air.mixing_ratio) ** 2
+
+        if lowest_level_is_skin:
+            found.by_temperature[:, :, 0] += found.by_skin_temperature
+        self.jacobians[v.TEMPERATURE][place] = found.by_temperature
+        self.jacobians[v.HUMIDITY][place] = found.by_mixing_ratio * self._vapour_by_humidity[rows, None]
+        if clouds is not None:
+            # CRTM passes over less water, and so has no Jacobian for it. The built-in physics would have one.
+            is_seen = clouds.water_content > LEAST_WATER
+            for species, field in enumerate(self._layer_masses):
+                self.jacobians[field][place] = found.by_water_content[species] * is_seen[:, species, None]
+
+    @property
+    def hofx(self) -> np.ndarray:
+        """(location, channel), of all locations."""
+        return self._everywhere(self._values[names.BRIGHTNESS])
+
+    def diagnostics(self) -> Diagnostics:
+        recipes: dict[str, Callable[[], np.ndarray]] = {
+            **{name: partial(self._values.__getitem__, name) for name in self._values},
+            names.TRANSMITTANCES: self._transmittances,
+            names.WEIGHTING_FUNCTION: self._weighting_function,
+            names.PEAK_LAYER: self._peak_layer,
+            names.TEMPERATURE_JACOBIAN: lambda: self.jacobians[v.TEMPERATURE],
+            names.VAPOUR_JACOBIAN: lambda: self.jacobians[v.HUMIDITY] / (1000 * self._vapour_by_humidity[:, None]),
+        }
+        for field in self._layer_masses:
+            recipes[names.jacobian_by(model_fields.JEDI_NAMES[field][0])] = partial(self.jacobians.__getitem__, field)
+        return Diagnostics({name: partial(self._made_everywhere, recipe) for name, recipe in recipes.items()})
+
+    def _transmittances(self) -> np.ndarray:
+        """They end at the model's top, as JEDI's do: imported lapse-rate means and error bounds rely on that."""
+        depths = self._values[names.OPTICAL_DEPTHS]
+        path = np.empty_like(depths)
+        np.cumsum(depths[..., ::-1], axis=2, out=path[..., ::-1])
+        path *= -self._secant[..., None]
+        return np.exp(np.maximum(path, -_OPAQUE_DEPTH, out=path), out=path)
+
+    def _weighting_function(self) -> np.ndarray:
+        """The lowest layer has the value of the one above it."""
+        weights = np.abs(np.diff(self._transmittances()) / np.diff(np.log(self._pressure))[:, None])
+        return np.concatenate([weights[..., :1], weights], axis=2)
+
+    def _peak_layer(self) -> np.ndarray:
+        weights = self._weighting_function()[..., 1:]
+        return np.where(np.isfinite(weights[..., 0]), weights.shape[2] - weights.argmax(axis=2), np.nan)
+
+    def _place(self, rows: slice, channels: list[int]) -> tuple[slice, slice | list[int]]:
+        return rows, slice(None) if len(channels) == len(self.space.variables) else channels
+
+    def _made_everywhere(self, recipe: Callable[[], np.ndarray]) -> np.ndarray:
+        return self._everywhere(recipe())
+
+    def _everywhere(self, values: np.ndarray) -> np.ndarray:
+        if len(self.inside) == len(self.space):
+            return values
+        whole = np.full((len(self.space), *values.shape[1:]), np.nan, values.dtype)
+        whole[self.inside] = values
+        return whole
