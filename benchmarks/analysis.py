@@ -23,7 +23,6 @@ from jedipy.compute.memory import reuse_freed_memory
 from jedipy.config.parsing.document import load_document
 from jedipy.config.runs.variational import VariationalRun
 from jedipy.covariance.ensemble.covariance import EnsembleCovariance
-from jedipy.observations.geovals import GeoVaLs
 from jedipy.parallel.launch import world
 
 
@@ -37,8 +36,7 @@ def ensemble_products(folder: Path) -> tuple[float, float, float]:
     )
     hybrid = build_covariance(cost.background_error, background, cost.analysis_variables, monitor)
     covariance = next(part for _, part in hybrid.components if isinstance(part, EnsembleCovariance))
-    problem, model = CostFunction(background, covariance, observers), GeoVaLs(background)
-    term = problem.linearize(model, problem.evaluate(model, 0, None))
+    term = CostFunction(background, covariance, observers).linearized_at_background()
     root, folded, weights = (
         covariance.square_root,
         covariance.observed_square_root(term.observe),

@@ -18,7 +18,6 @@ from jedipy.fields.variables import STANDARD_VARIABLES, Layout
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
 from jedipy.jacobian.at_one_time import HAtOneTime
-from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe
 
 LEVELS, MEMBERS = 55, 20
@@ -51,8 +50,8 @@ def build(cells: int, rng: np.random.Generator) -> tuple[jedipy.EnsembleCovarian
         )
         for name, stations in STATIONS.items()
     ]
-    cost, model = CostFunction(background, covariance, observers), GeoVaLs(background)
-    return covariance, cost.linearize(model, cost.evaluate(model, 0, None)).observe
+    cost = CostFunction(background, covariance, observers)
+    return covariance, cost.linearized_at_background().observe
 
 
 def main() -> None:

@@ -26,7 +26,6 @@ from jedipy.formats.mpas.state_writer import write_increment
 from jedipy.formats.storage.output import FileName, publish
 from jedipy.geometry.interpolation import locate, nearest_cell
 from jedipy.geometry.sphere import point_at
-from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.observer import Observer
 from jedipy.observations.operators.base import MODEL_VARIABLES, LevelOperator
 from jedipy.observations.operators.in_situ import ModelLevel, VertInterp
@@ -77,10 +76,10 @@ def run(yaml_file: FileName, observation: SingleObservation, output: FileName, p
     increment = analysis.increment
     write_increment(output, increment, date=background.date)
 
-    term = problem.linearize(GeoVaLs(background), analysis.evaluations[0][:1])
+    term = problem.linearized_at_background()
     control = problem.covariance.square_root.adjoint(term.observe.adjoint(np.ones(term.observe.count)))
     variance = comm.dot(control, control)
-    undone = problem.linearize(GeoVaLs(background), analysis.evaluations[0][:1], undone=[increment])
+    undone = problem.linearized_at_background(undone=[increment])
     response = comm.sum(float((undone.departures - term.departures).sum()))
     if not variance and comm.is_root:
         log.warning(f"B gives {field} no variance there, so the increment is zero.")

@@ -23,6 +23,7 @@ from jedipy.observations.flags import Flag
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.operators.base import ObsOperator
 from jedipy.observations.operators.composite import Composite
+from jedipy.observations.r_matrix import DiagonalR, RMatrix
 from jedipy.observations.space import ObsSpace
 from jedipy.reprs import counted, summary
 
@@ -94,9 +95,15 @@ class Evaluation:
         return {flag: where[:, None] & (self.flags == flag) for flag, where in self.off_domain.items()}
 
     def cost(self) -> float:
-        """Jo = ½ Σ ((y - H(x)) / σ)² over all ranks."""
-        scaled = (self.departures / self.errors)[self.used]
-        return self.space.geometry.comm.dot(scaled, scaled) / 2
+        """Jo = ½ (y - H(x))ᵀR⁻¹(y - H(x)) over all ranks."""
+        whitened = r_matrix(self).whiten(self.departures[self.used])
+        return self.space.geometry.comm.dot(whitened, whitened) / 2
+
+
+def r_matrix(evaluation: Evaluation, used: np.ndarray | None = None) -> RMatrix:
+    """R of the values in use, or of those among them that are `used` (location, variable)."""
+    used = evaluation.used if used is None else used
+    return DiagonalR(evaluation.errors[used])
 
 
 @dataclass(frozen=True, eq=False)

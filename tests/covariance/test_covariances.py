@@ -4,7 +4,6 @@ import pytest
 import jedipy
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.linear.checks import adjoint_error
-from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe, observe_radiances
 from tests.support import RADIUS, gaspari_cohn, great_circle, jets, random_ensemble, whole
 
@@ -55,9 +54,9 @@ def test_folding_changes_nothing(length, precision, tolerance, rng, comm):
         jedipy.Observer(observe(background, "sfc", 300, seed=1), jedipy.Identity()),
         jedipy.Observer(observe_radiances(background, amsua, 100, seed=1, channels=[6, 7]), amsua),
     ]
-    cost, model = CostFunction(background, covariance, observers), GeoVaLs(background)
-    term = cost.linearize(model, cost.evaluate(model, 0, None))
-    sampling, inverse_variances = term.observe, term.inverse_variances
+    cost = CostFunction(background, covariance, observers)
+    term = cost.linearized_at_background()
+    sampling, inverse_variances = term.observe, term.weigh(np.ones(len(term.departures)))
     folded = covariance.observed_square_root(sampling)
     control = rng.standard_normal(folded.domain).astype(background.geometry.dtype)
     expected = sampling.apply(covariance.square_root.apply(control))

@@ -10,7 +10,6 @@ from jedipy.covariance.static.balance import Balance, Regression
 from jedipy.fields.ensemble import storage_of
 from jedipy.fields.variables import Layout
 from jedipy.linear.checks import adjoint_error
-from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe, observe_radiances
 from tests.support import jets, random_ensemble
 
@@ -43,8 +42,8 @@ def test_the_fast_h_u_is_h_after_u(ensemble_b, comm, rng):
         jedipy.Observer(observe_radiances(background, amsua, 30, seed=1, channels=[5, 7]), amsua),
     ]
     hybrid = jedipy.HybridCovariance([(0.4, jedipy.StaticCovariance(background)), (0.6, ensemble_b)])
-    cost, model = CostFunction(background, hybrid, observers), GeoVaLs(background)
-    sampling = cost.linearize(model, cost.evaluate(model, 0, None)).observe
+    cost = CostFunction(background, hybrid, observers)
+    sampling = cost.linearized_at_background().observe
     fast = hybrid.observed_square_root(sampling)
     control = rng.standard_normal(fast.domain)
     assert fast.apply(control) == pytest.approx(sampling.apply(hybrid.square_root.apply(control)), abs=1e-11)
@@ -76,8 +75,8 @@ def test_packed_members_give_the_same_products_to_sixteen_bits(comm, rng):
     for name in plain.layout.variables:
         assert (np.abs(packed[name] - plain[name]) <= 1.6e-5 * np.abs(plain[name]).max(axis=1, keepdims=True)).all()
     covariances = [jedipy.EnsembleCovariance(each, jedipy.Localization(9000e3, 9e3)) for each in (plain, packed)]
-    cost, model = CostFunction(background, covariances[0], observers), GeoVaLs(background)
-    sampling = cost.linearize(model, cost.evaluate(model, 0, None)).observe
+    cost = CostFunction(background, covariances[0], observers)
+    sampling = cost.linearized_at_background().observe
     control = rng.standard_normal(covariances[0].square_root.domain, np.float32)
     for roots in (
         [each.square_root for each in covariances],

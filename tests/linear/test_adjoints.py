@@ -21,7 +21,6 @@ from jedipy.geometry.interpolation import locate
 from jedipy.geometry.sphere import unit
 from jedipy.linear.checks import adjoint_error
 from jedipy.linear.operator import BlockRow, ColumnMatrix, Identity, Scaling
-from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe, observe_radiances
 from tests.observations.cases import StandInRadiance
 from tests.support import correlation_root, jets, random_ensemble
@@ -70,16 +69,15 @@ def sampling(operator=None, network="sondes", variable=None):
         values = {f"ObsValue/{variable}": 280, f"ObsError/{variable}": 1, "MetaData/height": 4000}
         space = jedipy.ObsSpace.from_arrays("made", geometry(), places | values)
     cost = CostFunction(background(), static(), [jedipy.Observer(space, operator or jedipy.VertInterp())])
-    model = GeoVaLs(background())
-    return cost.linearize(model, cost.evaluate(model, 0, None)).observe
+    return cost.linearized_at_background().observe
 
 
 def radiance_sampling():
     operators = [jedipy.Microwave("amsua_n19"), jedipy.Microwave("mhs_n19")]
     observers = [jedipy.Observer(observe_radiances(background(), each, 40, seed=1), each) for each in operators]
     observers.insert(1, jedipy.Observer(observe(background(), "aircraft", 50, seed=1), jedipy.VertInterp()))
-    cost, model = CostFunction(background(), static(), observers), GeoVaLs(background())
-    return cost.linearize(model, cost.evaluate(model, 0, None)).observe
+    cost = CostFunction(background(), static(), observers)
+    return cost.linearized_at_background().observe
 
 
 def correlation(lengths):

@@ -14,7 +14,6 @@ from jedipy.config.observations.filters.base import filter_of
 from jedipy.config.observations.observers import ObserverSettings
 from jedipy.config.parsing.document import load_document
 from jedipy.linear.checks import taylor_errors
-from jedipy.observations.geovals import GeoVaLs
 from tests.support import whole, whole_obs
 
 _HEAD = (
@@ -59,8 +58,8 @@ def taylor_ratios(state, space, operator, rng, variables=None):
     if "surface_pressure" in increment.variables:
         increment["surface_pressure"] = 0  # the pressures of layers are held fixed
     covariance = jedipy.StaticCovariance(state, variables=increment.variables)
-    cost, model = CostFunction(state, covariance, [jedipy.Observer(space, operator)]), GeoVaLs(state)
-    tangent = cost.linearize(model, cost.evaluate(model, 0, None)).observe.apply(increment.values)
+    cost = CostFunction(state, covariance, [jedipy.Observer(space, operator)])
+    tangent = cost.linearized_at_background().observe.apply(increment.values)
 
     def nonlinear(step):
         moved = {name: state[name] + step * increment[name] for name in increment.variables}

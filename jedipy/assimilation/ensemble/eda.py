@@ -14,13 +14,13 @@ from jedipy.assimilation.ensemble.prior import Prior
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.assimilation.variational.minimizer import Algorithm, SpaceName
 from jedipy.assimilation.variational.monitor import Monitor
+from jedipy.assimilation.variational.observation_term import ObservationTerm
 from jedipy.assimilation.variational.outer_loop import Analysis, OuterLoop, minimize
 from jedipy.covariance.base import Covariance
 from jedipy.covariance.nicas.noise import keyed_normal
 from jedipy.errors import InputError
 from jedipy.fields.state import State
-from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.observer import Evaluation, Observer
+from jedipy.observations.observer import Comparison, Evaluation, Observer
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,13 +120,21 @@ class PerturbedCost(CostFunction):
     screened: Sequence[Evaluation]
     noise: Sequence[np.ndarray]  # for each observer, (location, variable)
 
-    def evaluate(
-        self,
-        model: GeoVaLs,
-        iteration: int,
-        before: Sequence[Evaluation] | None,
-        coefficients: dict[int, np.ndarray] | None = None,
-    ) -> list[Evaluation]:
-        found = super().evaluate(model, UNFILTERED, before or self.screened, coefficients)
+    def _observation_terms(self) -> list[ObservationTerm]:
+        parts = zip(self.observers, self.screened, self.noise, strict=True)
+        return [_PerturbedTerm(observer, screened, noise) for observer, screened, noise in parts]
+
+
+class _PerturbedTerm(ObservationTerm):
+    """Jo of observations with `noise` (location, variable) added."""
+
+    def __init__(self, observer: Observer, screened: Evaluation, noise: np.ndarray) -> None:
+        super().__init__(observer)
+        self._screened = screened
+        self._noise = noise
+
+    def _compare(self, comparison: Comparison, coefficients: np.ndarray | None) -> Evaluation:
+        before = self.evaluations[-1] if self.evaluations else self._screened
+        evaluation = comparison.evaluate(UNFILTERED, before, coefficients)
         # Taken from H(x) and not added to y, which some operators read.
-        return [replace(each, hofx=each.hofx - noise) for each, noise in zip(found, self.noise, strict=True)]
+        return replace(evaluation, hofx=evaluation.hofx - self._noise)

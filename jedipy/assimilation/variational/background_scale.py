@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jedipy.assimilation.variational.conjugate_gradient import Solution
-from jedipy.assimilation.variational.cost_function import Linearization
+from jedipy.assimilation.variational.quadratic_cost import QuadraticCost
 from jedipy.covariance.base import Covariance
 from jedipy.fields import variables as v
 from jedipy.geometry.geometry import Geometry
@@ -46,16 +46,25 @@ def _root_mean_square(draws: Iterator[np.ndarray], count: int) -> np.ndarray:
 
 
 def early_end(
-    solution: Solution, reduction: float, term: Linearization, covariance: Covariance, evaluations: Sequence[Evaluation]
+    solution: Solution,
+    reduction: float,
+    quadratic: QuadraticCost,
+    covariance: Covariance,
+    evaluations: Sequence[Evaluation],
 ) -> str | None:
     """Sentences that count the tiny errors, if their gradient ended the inner loop before the rest was fitted."""
-    comm, last = covariance.geometry.comm, solution.history[-1]
+    comm = covariance.geometry.comm
+    last = solution.history[-1]
     if solution.condition_number < _SUSPECT_CONDITION:
         return None
-    draws = (term.observe.apply(draw).astype(float) for draw in _random_increments(covariance, _DRAWS_AT_OBSERVATIONS))
-    ratio = _root_mean_square(draws, _DRAWS_AT_OBSERVATIONS) * np.sqrt(term.inverse_variances)  # σb / σo
-    # A value's share of the squared gradient is (d σb / σo²)².
-    pull = term.departures**2 * term.inverse_variances * ratio**2
+    # The observers' values come first in a vector. Those of the constraints are not judged.
+    errors = np.concatenate([np.empty(0), *(evaluation.errors[evaluation.used] for evaluation in evaluations)])
+    observed = slice(len(errors))
+    increments = _random_increments(covariance, _DRAWS_AT_OBSERVATIONS)
+    draws = (quadratic.observe.apply(increment)[observed].astype(float) for increment in increments)
+    ratio = _root_mean_square(draws, _DRAWS_AT_OBSERVATIONS) / errors  # σb / σo
+    # A value's share of the squared gradient is about (d σb / σo²)².
+    pull = (quadratic.departures[observed] / errors * ratio) ** 2
     tiny = ratio > _TINY
     of_tiny, of_others = comm.sum(np.array([pull[tiny].sum(), pull[~tiny].sum()])).tolist()
     if not 0 < of_others < of_tiny:

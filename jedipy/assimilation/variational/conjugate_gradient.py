@@ -1,7 +1,10 @@
 """Derber-Rosati conjugate gradients, written once, over abstract vectors.
 
-It solves (B⁻¹ + HᵀR⁻¹H) δx = r₀ with B as the preconditioner, and never applies B⁻¹: every direction p has a
-twin p̂ = B⁻¹p, built by the same recurrence from r instead of z = B r (Derber and Rosati 1989).
+It minimizes equation 1 of Jung et al. (2024) by solving A δx = r₀, where A = B⁻¹ + HᵀR⁻¹H is the Hessian. B is the
+preconditioner, and B⁻¹ is never applied: beside every direction p goes B⁻¹p, built by the same recurrence from the
+residual r instead of z = B r (Derber and Rosati 1989). One iteration is
+
+    α = rᵀz / pᵀA p,    δx += α p,    r -= α A p,    z = B r,    β = rᵀz / (the rᵀz before),    p = z + β p.
 """
 
 from __future__ import annotations
@@ -9,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import isfinite, sqrt
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
@@ -26,24 +29,34 @@ class Overflow(ArithmeticError):
 
 
 def require_finite(*sums: float) -> None:
-    """For sums over all ranks. NaN would pass every test that ends a loop, and infinity end it with no increment."""
+    """Raise `Overflow` unless these sums over all ranks are finite.
+
+    With NaN no test would end the loop, and with infinity it would end at once, with no increment.
+    """
     if not all(map(isfinite, sums)):
         raise Overflow
 
 
 class QuadraticProblem(Protocol):
-    """An inner loop. Its vectors are arrays, and a gradient-like one pairs with an increment-like one."""
+    """What a solver needs of an inner loop.
+
+    Its vectors are arrays of two sorts: increments, such as δx, p and z, and gradients, such as r and B⁻¹p.
+    A solver may take the dot product of one of each sort.
+    """
 
     comm: Communicator
     #: r₀ = HᵀR⁻¹d - gb, and gb = B⁻¹(x - xb), the gradient of Jb at the outer loop's state.
-    first_residual: np.ndarray
+    initial_residual: np.ndarray
     background_gradient: np.ndarray
+    #: The cost at δx = 0: Jb, and all the rest.
+    initial_jb: float
+    initial_jo: float
 
-    def covariance(self, gradient: np.ndarray) -> np.ndarray:
-        """B times a gradient-like vector, which it may return itself."""
+    def multiply_by_b(self, gradient: np.ndarray) -> np.ndarray:
+        """B times a gradient. Where B is the identity, the result may be the argument itself."""
 
     def observation_hessian(self, increment: np.ndarray) -> np.ndarray:
-        """HᵀR⁻¹H times an increment-like vector, as a new array."""
+        """HᵀR⁻¹H times an increment, as a new array."""
 
 
 @dataclass(frozen=True)
@@ -63,16 +76,31 @@ class Iterate:
 
 @dataclass(frozen=True)
 class Solution:
+    """What an inner loop found, in its problem's vectors."""
+
     increment: np.ndarray  # δx
-    twin: np.ndarray  # B⁻¹δx
+    b_inverse_increment: np.ndarray  # B⁻¹δx
     history: tuple[Iterate, ...]
     #: The largest eigenvalue found of I + Uᵀ HᵀR⁻¹H U, whose smallest is 1.
     condition_number: float
 
 
-def largest_ritz_value(diagonal: Sequence[float], beside: Sequence[float]) -> float:
-    """Of the Lanczos matrix. It approaches the Hessian's largest eigenvalue from below, within a few iterations."""
-    return float(eigvalsh_tridiagonal(diagonal, beside[: len(diagonal) - 1])[-1]) if len(diagonal) else 1.0
+class BasisVector(NamedTuple):
+    """An earlier residual, kept so that the later ones can be made orthogonal to it."""
+
+    r: np.ndarray
+    z: np.ndarray  # B r
+    r_dot_z: float
+
+
+def largest_ritz_value(diagonal: Sequence[float], off_diagonal: Sequence[float]) -> float:
+    """The largest eigenvalue of the tridiagonal Lanczos matrix.
+
+    It approaches that of the preconditioned Hessian from below, within a few iterations.
+    """
+    if not diagonal:
+        return 1.0
+    return float(eigvalsh_tridiagonal(diagonal, off_diagonal[: len(diagonal) - 1])[-1])
 
 
 @dataclass(frozen=True)
@@ -88,69 +116,87 @@ class ConjugateGradient:
     inexact: bool
     precision: np.dtype
 
-    def solve(
-        self, problem: QuadraticProblem, first_jb: float, first_jo: float, report: Callable[[Iterate], None]
-    ) -> Solution:
-        comm, first_residual = problem.comm, problem.first_residual
-        residual = first_residual.copy()
-        preconditioned = problem.covariance(residual)
-        product = comm.dot(residual, preconditioned)
-        noise = float(np.finfo(self.precision).eps) ** 2 * max(product, 2 * first_jb)
-        direction, direction_twin = preconditioned.copy(), residual.copy()
-        increment, twin = np.zeros_like(direction), np.zeros_like(residual)
-        earlier: list[tuple[np.ndarray, np.ndarray, float]] = []
+    def solve(self, problem: QuadraticProblem, report: Callable[[Iterate], None]) -> Solution:
+        """Iterate from δx = 0. `report` is given each iterate, the start included. Collective."""
+        comm = problem.comm
+        residual = problem.initial_residual.copy()  # r
+        preconditioned = problem.multiply_by_b(residual)  # z
+        r_dot_z = comm.dot(residual, preconditioned)
+        rounding_level = float(np.finfo(self.precision).eps) ** 2 * max(r_dot_z, 2 * problem.initial_jb)
+        direction = preconditioned.copy()  # p
+        b_inverse_direction = residual.copy()
+        increment = np.zeros_like(direction)  # δx
+        b_inverse_increment = np.zeros_like(residual)
+        basis: list[BasisVector] = []
         history: list[Iterate] = []
-        steps, memories = [], []
+        alphas: list[float] = []
+        betas: list[float] = []
 
         while True:
-            pairs = [(increment, first_residual), (increment, problem.background_gradient), (increment, twin)]
-            pairs += [(residual, residual)] if self.inexact else []
-            gain, along, length, *square = comm.sum(np.array([dot(a, b) for a, b in pairs])).tolist()
-            norm = sqrt(square[0] if self.inexact else max(product, 0))
-            first_norm = history[0].residual_norm if history else norm
-            cost, jb = first_jb + first_jo - gain / 2, first_jb + along + length / 2
-            require_finite(product, norm, cost, jb)
-            history.append(Iterate(len(history), norm, norm / first_norm if first_norm else 1.0, cost, jb))
+            cost, jb = _cost_and_jb(problem, increment, b_inverse_increment)
+            norm = sqrt(comm.dot(residual, residual) if self.inexact else max(r_dot_z, 0))
+            initial_norm = history[0].residual_norm if history else norm
+            require_finite(r_dot_z, norm, cost, jb)
+            history.append(Iterate(len(history), norm, norm / initial_norm if initial_norm else 1.0, cost, jb))
             report(history[-1])
-            if len(history) > self.iterations or norm < self.reduction * first_norm or product <= noise:
+            if len(history) > self.iterations or norm < self.reduction * initial_norm or r_dot_z <= rounding_level:
                 break
 
-            curvature = problem.observation_hessian(direction)
-            curvature += direction_twin
-            bend = comm.dot(direction, curvature)
-            require_finite(bend)
-            if product > LONGEST_STEP * bend:
-                break
-            step = product / bend
-            add_scaled(increment, step, direction)
-            add_scaled(twin, step, direction_twin)
+            hessian_direction = problem.observation_hessian(direction)
+            hessian_direction += b_inverse_direction  # A p
+            curvature = comm.dot(direction, hessian_direction)  # pᵀA p
+            require_finite(curvature)
+            if r_dot_z > LONGEST_STEP * curvature:
+                break  # only rounding errors can ask for so long a step
+            alpha = r_dot_z / curvature
+            add_scaled(increment, alpha, direction)
+            add_scaled(b_inverse_increment, alpha, b_inverse_direction)
 
-            old_residual, old_product = residual, product
-            residual = residual - step * curvature
-            orthogonalize(comm, residual, earlier)
-            # These only ever correct rounding errors of B, so they need no more digits than B has.
-            kept = [vector.astype(self.precision, copy=False) for vector in (old_residual, preconditioned)]
-            earlier.append((kept[0], kept[1], product))
-            preconditioned = problem.covariance(residual)
-            product = comm.dot(residual, preconditioned)
-            overlap = comm.dot(old_residual, preconditioned) if self.inexact else 0.0
-            memory = (product - overlap) / old_product
-            direction = preconditioned + memory * direction
-            direction_twin = residual + memory * direction_twin
-            steps.append(step)
-            memories.append(max(memory, 0.0))
-        # CG's coefficients give the matrix that Lanczos would have built.
-        inverse, ratio = 1 / np.array(steps), np.array(memories)
-        diagonal = inverse + np.append(0, ratio * inverse)[:-1]
-        return Solution(
-            increment, twin, tuple(history), largest_ritz_value(diagonal.tolist(), (np.sqrt(ratio) * inverse).tolist())
-        )
+            old_residual = residual
+            old_r_dot_z = r_dot_z
+            residual = residual - alpha * hessian_direction
+            orthogonalize(comm, residual, basis)
+            basis.append(BasisVector(self._rounded(old_residual), self._rounded(preconditioned), old_r_dot_z))
+            preconditioned = problem.multiply_by_b(residual)
+            r_dot_z = comm.dot(residual, preconditioned)
+            # The new z is orthogonal to the old r if B is exact. DRIPCG does not count on that.
+            old_r_dot_new_z = comm.dot(old_residual, preconditioned) if self.inexact else 0.0
+            beta = (r_dot_z - old_r_dot_new_z) / old_r_dot_z
+            direction = preconditioned + beta * direction
+            b_inverse_direction = residual + beta * b_inverse_direction
+            alphas.append(alpha)
+            betas.append(beta)
+
+        return Solution(increment, b_inverse_increment, tuple(history), _condition_number(alphas, betas))
+
+    def _rounded(self, vector: np.ndarray) -> np.ndarray:
+        """The basis only ever corrects rounding errors of B, so it needs no more digits than B has."""
+        return vector.astype(self.precision, copy=False)
 
 
-def orthogonalize(
-    comm: Communicator, residual: np.ndarray, earlier: list[tuple[np.ndarray, np.ndarray, float]]
-) -> None:
-    """r -= Σ (rᵀzⱼ / rⱼᵀzⱼ) rⱼ. The overlaps are only rounding errors, so one message can carry them all."""
-    overlaps = comm.sum(np.array([dot(residual, z) for _, z, _ in earlier], float))
-    for overlap, (r, _, product) in zip(overlaps, earlier, strict=True):
-        add_scaled(residual, -overlap / product, r)
+def _cost_and_jb(
+    problem: QuadraticProblem, increment: np.ndarray, b_inverse_increment: np.ndarray
+) -> tuple[float, float]:
+    """At an iterate of CG, J = J(0) - ½ δxᵀr₀ and Jb = Jb(0) + δxᵀgb + ½ δxᵀB⁻¹δx."""
+    gradients = (problem.initial_residual, problem.background_gradient, b_inverse_increment)
+    products = problem.comm.sum(np.array([dot(increment, gradient) for gradient in gradients]))
+    dx_dot_r0, dx_dot_gb, dx_dot_b_inverse_dx = products.tolist()
+    cost = problem.initial_jb + problem.initial_jo - dx_dot_r0 / 2
+    jb = problem.initial_jb + dx_dot_gb + dx_dot_b_inverse_dx / 2
+    return cost, jb
+
+
+def _condition_number(alphas: Sequence[float], betas: Sequence[float]) -> float:
+    """CG's coefficients give the matrix that Lanczos would have built: 1/αⱼ + βⱼ₋₁/αⱼ₋₁, with √βⱼ/αⱼ beside it."""
+    inverse_alpha = 1 / np.array(alphas)
+    beta = np.maximum(betas, 0.0)
+    diagonal = inverse_alpha + np.append(0, beta * inverse_alpha)[:-1]
+    off_diagonal = np.sqrt(beta) * inverse_alpha
+    return largest_ritz_value(diagonal.tolist(), off_diagonal.tolist())
+
+
+def orthogonalize(comm: Communicator, residual: np.ndarray, basis: Sequence[BasisVector]) -> None:
+    """r -= Σ (rᵀzⱼ / rⱼᵀzⱼ) rⱼ. The overlaps rᵀzⱼ are only rounding errors, so one message can carry them all."""
+    overlaps = comm.sum(np.array([dot(residual, earlier.z) for earlier in basis], float))
+    for overlap, earlier in zip(overlaps, basis, strict=True):
+        add_scaled(residual, -overlap / earlier.r_dot_z, earlier.r)

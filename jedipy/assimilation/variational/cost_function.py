@@ -1,4 +1,14 @@
-"""J(x) = ½ (x - xb)ᵀB⁻¹(x - xb) + ½ (h(x) - y)ᵀR⁻¹(h(x) - y) (Liu et al. 2022, equation 3)."""
+"""The nonlinear cost function (Liu et al. 2022, equation 3), as a list of terms:
+
+    J(x) = ½ (x - xb)ᵀB⁻¹(x - xb) + Σ ½ (h(x) - y)ᵀR⁻¹(h(x) - y)
+
+The first is `BackgroundTerm`, and the sum has an `ObservationTerm` for each observer. An observer that learns its bias
+adds a `BiasTerm`. Linearized, J is equation 1 of Jung et al. (2024), which is in `quadratic_cost.py`.
+
+Jung's other equations define the static B. Equation 2, B = K1 K2 Σ C Σᵀ K2ᵀ K1ᵀ, is in
+`covariance/static/square_root.py`. Beside it, `wind_transform.py` has K1 (equations 3 and A1) and `balance.py` has K2
+(equation 4).
+"""
 
 from __future__ import annotations
 
@@ -8,7 +18,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from jedipy.assimilation.variational.bias_learning import BiasProblem
+from jedipy.assimilation.variational.background_term import BackgroundTerm
+from jedipy.assimilation.variational.bias_term import BiasTerm
+from jedipy.assimilation.variational.observation_term import ObservationTerm
+from jedipy.assimilation.variational.quadratic_cost import QuadraticCost
+from jedipy.assimilation.variational.terms import CostTerm, Misfit, MisfitTerm, TermValue
 from jedipy.covariance.base import Covariance
 from jedipy.errors import InputError
 from jedipy.fields.increment import Increment
@@ -20,36 +34,36 @@ from jedipy.jacobian.linearized_h import LinearizedH
 from jedipy.jacobian.mesh_change import MeshChange
 from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.observer import Comparison, Evaluation, Observer
+from jedipy.observations.observer import Observer
 
 
 @dataclass(frozen=True, eq=False)
-class Linearization:
-    """The observation term of one outer loop, over the values in use, observer after observer."""
+class CostTerms:
+    """The terms of J during one minimization."""
 
-    observe: LinearizedH
-    used: np.ndarray  # which of all observers' values, each (location, variable), are in use
-    departures: np.ndarray  # d = y - h(x), with the bias that the analysis started from
-    inverse_variances: np.ndarray  # the diagonal of R⁻¹
-    #: By observer's number, for those that learn their bias: where its values lie, and its problem.
-    biases: dict[int, tuple[slice, BiasProblem]]
+    background: BackgroundTerm
+    observations: Sequence[ObservationTerm]
+    constraints: Sequence[MisfitTerm]
 
-    def weigh(self, values: np.ndarray) -> np.ndarray:
-        """R⁻¹ times the values, less what bias coefficients can take up."""
-        weighted = self.inverse_variances * values
-        for rows, problem in self.biases.values():
-            weighted[rows] = self.inverse_variances[rows] * problem.unexplained(values[rows])
-        return weighted
+    @property
+    def biases(self) -> dict[int, BiasTerm]:
+        """By the index of their observer."""
+        return {index: term.bias for index, term in enumerate(self.observations) if term.bias}
 
-    def coefficients(self, increment: np.ndarray) -> dict[int, np.ndarray]:
-        """The bias coefficients that go with an increment (cell, column), by observer's number."""
-        left = self.departures - self.observe.apply(increment) if self.biases else self.departures
-        return {number: problem.coefficients(left[rows]) for number, (rows, problem) in self.biases.items()}
+    @property
+    def misfits(self) -> list[MisfitTerm]:
+        """Those that give rows to H, in the order of the rows."""
+        return [*self.observations, *self.constraints]
+
+    def evaluate(self, model: GeoVaLs) -> list[TermValue]:
+        """Each term at the latest state. J is their sum. Collective."""
+        terms: list[CostTerm] = [self.background, *self.biases.values(), *self.misfits]
+        return [term.evaluate(model) for term in terms]
 
 
 @dataclass(frozen=True, eq=False)
 class CostFunction:
-    """The three things that define an analysis. The covariance may be on another mesh than the background."""
+    """What defines an analysis: xb, B and the observers. B may be on another mesh than the background."""
 
     background: State
     covariance: Covariance
@@ -57,88 +71,94 @@ class CostFunction:
     _: KW_ONLY
     #: The backgrounds through the window, among them the one at the analysis time, if observations see several.
     trajectory: Sequence[State] = ()
-    #: Where B changes: each outer loop's, the last of which is `covariance`.
+    #: If B changes between the outer loops, each loop's. The last is `covariance`.
     covariances: Sequence[Covariance] = ()
-    #: Applied to a state once an increment is in it.
+    #: Applied to a state once an increment has been added to it.
     rebalance: Callable[[State], State] | None = None
+    #: Further terms Jc.
+    constraints: Sequence[MisfitTerm] = ()
 
     def __post_init__(self) -> None:
         for variable in self.covariance.variables:
             if variable not in self.background:
                 raise InputError(f"the background has no '{variable}', which is an analysis variable.")
 
-    def evaluate(
-        self,
-        model: GeoVaLs,
-        iteration: int,
-        before: Sequence[Evaluation] | None,
-        coefficients: dict[int, np.ndarray] | None = None,
-    ) -> list[Evaluation]:
-        """H(x) and quality control for each observer, carrying on from the evaluations `before`."""
-        return [
-            Comparison(observer, model).evaluate(
-                iteration, before[number] if before else None, (coefficients or {}).get(number)
-            )
-            for number, observer in enumerate(self.observers)
-        ]
-
     @property
     def backgrounds(self) -> tuple[State, ...]:
+        """One for each time slot."""
         return tuple(self.trajectory) or (self.background,)
 
     @property
     def analysis_slot(self) -> int:
         return self.backgrounds.index(self.background)
 
-    def increments(self, covariance: Covariance, values: np.ndarray) -> list[Increment]:
-        """An inner loop's result on the background's mesh: one for each time slot, or one for all."""
-        geometry, layout = self.background.geometry, covariance.layout
-        slots = list(values) if covariance.slots > 1 else [values]
-        if change := self._mesh_change(covariance.geometry):
-            slots = list(map(change.increments(layout).apply, slots))
-        return [Increment(geometry, layout, slot) for slot in slots]
+    def covariance_of_loop(self, number: int) -> Covariance:
+        """B of an outer loop, counted from 1."""
+        return self.covariances[number - 1] if self.covariances else self.covariance
+
+    def terms(self) -> CostTerms:
+        """The terms of J, ready to be evaluated at the background."""
+        return CostTerms(BackgroundTerm(), self._observation_terms(), self.constraints)
 
     def linearize(
-        self,
-        model: GeoVaLs,
-        evaluations: Sequence[Evaluation],
-        covariance: Covariance | None = None,
-        undone: Sequence[Increment] = (),
-    ) -> Linearization:
-        """For increments of this `covariance`, by default the cost's own.
+        self, terms: CostTerms, model: GeoVaLs, covariance: Covariance, undone: Sequence[Increment] = ()
+    ) -> QuadraticCost:
+        """H, d and R⁻¹ about the `model` at which the `terms` were last evaluated, for increments of this B.
 
         The departures are those that are left, to first order, when the increments `undone` are taken back.
         """
-        covariance = covariance or self.covariance
-        geometry, layout, count = self.background.geometry, covariance.layout, 0
-        terms, departures, errors, biases = [], [np.empty(0)], [np.empty(0)], {}
-        for number, (observer, evaluation) in enumerate(zip(self.observers, evaluations, strict=True)):
-            used = evaluation.used
-            rows = np.where(used, count + np.cumsum(used).reshape(used.shape) - 1, -1)
-            terms.append(Comparison(observer, model).linearize(rows, layout))
-            departures.append(evaluation.departures[used])
-            errors.append(evaluation.errors[used])
-            if observer.bias_correction and observer.bias_correction.errors:
-                problem = BiasProblem(observer.bias_correction, evaluation)
-                departures[-1] += problem.learnt_bias()
-                biases[number] = slice(count, count + len(errors[-1])), problem
-            count += len(errors[-1])
-        slots = [SparseJacobian.join(terms)]
-        del terms
-        if len(model.trajectory) > 1:
-            slots = slots[0].by_slot(len(geometry.cells.ids), len(model.trajectory))
-            slots = slots if covariance.slots > 1 else [SparseJacobian.join(slots)]
-        sampling: Callable[[SparseJacobian], HAtOneTime] = partial(HAtOneTime, geometry, layout, count)
-        left = np.concatenate(departures)
-        for each, increment in zip(slots, undone, strict=False):
-            left += sampling(each).apply(increment.values)
+        geometry = self.background.geometry
+        misfits, jacobians = self._linearize_terms(terms, model, covariance)
+        departures = np.concatenate([np.empty(0), *(misfit.departures for misfit in misfits)])
+        count = len(departures)
+        build: Callable[[SparseJacobian], HAtOneTime] = partial(HAtOneTime, geometry, covariance.layout, count)
+        for jacobian, increment in zip(jacobians, undone, strict=False):
+            departures += build(jacobian).apply(increment.values)
         if change := self._mesh_change(covariance.geometry):
-            sampling = partial(change.increments(layout).followed_by, count)
-        observe = HInTime(slots, sampling) if covariance.slots > 1 else sampling(slots[0])
-        used = np.concatenate([np.empty(0, bool), *(evaluation.used.ravel() for evaluation in evaluations)])
-        return Linearization(observe, used, left, np.concatenate(errors) ** -2, biases)
+            build = partial(change.increments(covariance.layout).followed_by, count)
+        observe: LinearizedH = HInTime(jacobians, build) if covariance.slots > 1 else build(jacobians[0])
+        return QuadraticCost(observe, departures, misfits)
+
+    def linearized_at_background(self, undone: Sequence[Increment] = ()) -> QuadraticCost:
+        """H, d and R⁻¹ of a first outer loop with `covariance`, after quality control. `undone` is as above."""
+        terms = self.terms()
+        model = GeoVaLs(self.background, self.backgrounds)
+        terms.evaluate(model)
+        return self.linearize(terms, model, self.covariance, undone)
+
+    def increments(self, covariance: Covariance, values: np.ndarray) -> list[Increment]:
+        """An inner loop's δx on the background's mesh: one increment for each time slot, or one for all."""
+        slots = list(values) if covariance.slots > 1 else [values]
+        if change := self._mesh_change(covariance.geometry):
+            interpolation = change.increments(covariance.layout)
+            slots = [interpolation.apply(slot) for slot in slots]
+        return [Increment(self.background.geometry, covariance.layout, slot) for slot in slots]
+
+    def _observation_terms(self) -> list[ObservationTerm]:
+        return [ObservationTerm(observer) for observer in self.observers]
+
+    def _linearize_terms(
+        self, terms: CostTerms, model: GeoVaLs, covariance: Covariance
+    ) -> tuple[list[Misfit], list[SparseJacobian]]:
+        """Each term's misfit, and the Jacobian of all terms for each time slot that B has."""
+        misfits, parts = [], []
+        first_row = 0
+        for term in terms.misfits:
+            misfit, part = term.linearize(model, covariance.layout, first_row)
+            misfits.append(misfit)
+            parts.append(part)
+            first_row += len(misfit.departures)
+            del part
+        jacobians = [SparseJacobian.join(parts)]
+        del parts  # Jacobians are large, so each form is let go as soon as the next one exists
+        if len(model.trajectory) > 1:
+            jacobians = jacobians[0].by_slot(len(self.background.geometry.cells.ids), len(model.trajectory))
+            if covariance.slots == 1:  # FGAT: one increment serves all times
+                jacobians = [SparseJacobian.join(jacobians)]
+        return misfits, jacobians
 
     def _mesh_change(self, source: Geometry) -> MeshChange | None:
+        """From the mesh of a B to the background's, if they differ."""
         if source is not self.background.geometry and source not in self._mesh_changes:
             self._mesh_changes[source] = MeshChange(source, self.background.geometry)
         return self._mesh_changes.get(source)

@@ -14,7 +14,7 @@ Algorithm = Literal["DRPCG", "DRIPCG", "RPCG", "CG", "DRPLanczos", "RPLanczos", 
 SpaceName = Literal["auto", "model", "observation", "control"]
 Solver = ConjugateGradient | Lanczos
 
-# The first is the default.
+# The spaces that each algorithm can run in. The first is its default.
 _SPACES = {
     "DRPCG": ("observation", "model", "control"),
     "DRIPCG": ("model",),
@@ -27,6 +27,7 @@ _SPACES = {
 
 
 def chosen_space(algorithm: Algorithm, space: SpaceName) -> str:
+    """The space that the algorithm runs in, which is its default if `space` is "auto"."""
     if algorithm not in _SPACES:
         raise InputError(f"'{algorithm}' is not a minimizer. {suggest(algorithm, _SPACES)}")
     possible = _SPACES[algorithm]
@@ -36,6 +37,7 @@ def chosen_space(algorithm: Algorithm, space: SpaceName) -> str:
 
 
 def solver_for(algorithm: Algorithm, iterations: int, reduction: float, precision: np.dtype) -> Solver:
+    """The recurrence of this algorithm, for an inner loop whose B works in this `precision`."""
     if algorithm.endswith("Lanczos"):
         return Lanczos(iterations, reduction, precision)
-    return ConjugateGradient(iterations, reduction, algorithm == "DRIPCG", precision)
+    return ConjugateGradient(iterations, reduction, inexact=algorithm == "DRIPCG", precision=precision)

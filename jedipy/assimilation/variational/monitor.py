@@ -15,13 +15,15 @@ import numpy as np
 
 from jedipy.assimilation.variational.background_scale import early_end
 from jedipy.assimilation.variational.conjugate_gradient import Iterate, Solution
-from jedipy.assimilation.variational.cost_function import Linearization
 from jedipy.assimilation.variational.diagnosis import likely_cause, stall
 from jedipy.assimilation.variational.minimizer import Solver
+from jedipy.assimilation.variational.observation_term import observation_cost
+from jedipy.assimilation.variational.quadratic_cost import QuadraticCost
+from jedipy.assimilation.variational.terms import TermValue
 from jedipy.covariance.base import Covariance
 from jedipy.observations.domain import domain_reason
 from jedipy.observations.flags import Flag
-from jedipy.observations.observer import Evaluation
+from jedipy.observations.observer import Evaluation, r_matrix
 from jedipy.parallel.communicator import Communicator
 
 log = logging.getLogger(__name__)
@@ -37,29 +39,34 @@ def flag_counts(evaluation: Evaluation) -> dict[Flag, np.ndarray]:
 
 
 def _change_in_jo(before: Evaluation, after: Evaluation) -> float:
-    """With the values and errors of `before`, which the inner loop saw, whatever the filters did since. Collective."""
-    both = before.used & np.isfinite(after.hofx)
-    old, new = (evaluation.departures[both] / before.errors[both] for evaluation in (before, after))
+    """How much Jo rose, counted with the flags and errors of `before`, which the inner loop saw. Collective."""
+    in_both = before.used & np.isfinite(after.hofx)
+    r = r_matrix(before, in_both)
+    old = r.whiten(before.departures[in_both])
+    new = r.whiten(after.departures[in_both])
     return before.space.geometry.comm.dot(new - old, new + old) / 2
 
 
-class _Cost(NamedTuple):
+class _NonlinearCost(NamedTuple):
     evaluations: Sequence[Evaluation]
     jb: float
+    jc: float
     total: float
 
 
 class Monitor:
-    """Every rank calls its methods; the root alone speaks."""
+    """Logs the progress of an analysis and warns if it goes wrong. Every rank calls its methods; the root logs."""
 
     def __init__(self, comm: Communicator, quiet: bool = False, *, draws: bool = True) -> None:
         """Without `draws`, it leaves out the diagnoses that need random increments of B."""
         self.draws = draws
-        self.comm, self._speaks = comm, comm.is_root and not quiet
+        self.comm = comm
+        self._speaks = comm.is_root and not quiet
         self.seconds: dict[str, float] = {}
-        self._latest: _Cost | None = None
+        self._latest: _NonlinearCost | None = None
         self._loop_since: int | None = None  # the outer loop that has run since `_latest`
-        self._has_stalled, self._is_comparable = False, True
+        self._has_stalled = False
+        self._is_comparable = True  # whether the next J is the same function as `_latest`
 
     def say(self, line: str) -> None:
         if self._speaks:
@@ -67,6 +74,7 @@ class Monitor:
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
+        """Add the time that the block takes to `seconds[name]`."""
         start = time.perf_counter()
         yield
         self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
@@ -77,6 +85,7 @@ class Monitor:
         yield lambda done, note: None
 
     def quality_control(self, evaluation: Evaluation) -> None:
+        """Report how many values of each variable have each flag."""
         counts = flag_counts(evaluation)
         for flag, where in evaluation.off_domain.items():
             if places := self.comm.sum(int(where.sum())):
@@ -89,39 +98,50 @@ class Monitor:
             self.say(f"{subject} {counts[Flag.PASS][index]} passed out of {len(evaluation.space.kept)} observations.")
 
     def evaluated(self, evaluations: Sequence[Evaluation], jb: float) -> None:
-        """Report the nonlinear cost."""
+        """`nonlinear_cost`, for a run that compares observations with a state but minimizes nothing."""
+        self.nonlinear_cost([TermValue("Jb", "background", jb), *map(observation_cost, evaluations)])
+
+    def nonlinear_cost(self, terms: Sequence[TermValue]) -> None:
+        """Report quality control, each term and their sum J. Warn if an outer loop has raised J."""
+        evaluations = [term.evaluation for term in terms if term.evaluation]
         for evaluation in evaluations:
             self.quality_control(evaluation)
+        jb, jo, jc = (sum(term.value for term in terms if term.symbol == symbol) for symbol in ("Jb", "Jo", "Jc"))
         self.say(f"CostJb   : Nonlinear Jb = {jb:.9g}")
-        total = 0.0
-        for evaluation in evaluations:
-            jo, errors = evaluation.cost(), evaluation.errors[evaluation.used]
-            total += jo
-            line = f"CostJo   : Nonlinear Jo({evaluation.space.name}) = {jo:.9g}"
-            if count := self.comm.sum(len(errors)):
-                typical = (self.comm.dot(errors, errors) / count) ** 0.5
-                self.say(f"{line}, nobs = {count}, Jo/n = {jo / count:.9g}, err = {typical:.9g}")
-            else:
-                self.say(f"{line} --- No Observations")
-        self.say(f"CostFunction: Nonlinear J = {jb + total:.9g}")
-        cost = _Cost(evaluations, jb, jb + total)
+        for term in terms:
+            if term.symbol != "Jb":
+                details = self._details_of_jo(term.evaluation, term.value) if term.evaluation else ""
+                self.say(f"Cost{term.symbol}   : Nonlinear {term.symbol}({term.name}) = {term.value:.9g}{details}")
+        cost = _NonlinearCost(evaluations, jb, jc, total=jb + jo + jc)
+        self.say(f"CostFunction: Nonlinear J = {cost.total:.9g}")
         if self._latest and self._loop_since and self._is_comparable:
             self._warn_of_rise(self._latest, cost, self._loop_since)
-        self._latest, self._loop_since, self._is_comparable = cost, None, True
+        self._latest = cost
+        self._loop_since = None
+        self._is_comparable = True
+
+    def _details_of_jo(self, evaluation: Evaluation, jo: float) -> str:
+        errors = evaluation.errors[evaluation.used]
+        count = self.comm.sum(len(errors))
+        if not count:
+            return " --- No Observations"
+        rms_error = (self.comm.dot(errors, errors) / count) ** 0.5
+        return f", nobs = {count}, Jo/n = {jo / count:.9g}, err = {rms_error:.9g}"
 
     def change_of_cost(self) -> None:
         """B changes, so the next J cannot be compared with the last."""
         self._is_comparable = False
 
-    def _warn_of_rise(self, before: _Cost, after: _Cost, loop: int) -> None:
+    def _warn_of_rise(self, before: _NonlinearCost, after: _NonlinearCost, loop: int) -> None:
         changes = [
             (_change_in_jo(old, new), old.space.name)
             for old, new in zip(before.evaluations, after.evaluations, strict=True)
         ]
-        rise = after.jb - before.jb + sum(change for change, _ in changes)
+        rise = after.jb - before.jb + after.jc - before.jc + sum(change for change, _ in changes)
         if rise > _NOTABLE_RISE * max(before.total, 1) and self.comm.is_root:
             worst, name = max(changes, default=(0.0, ""))
-            cause = f"Jo of '{name}' rose most, by {worst:.6g}" if worst > 0 else "Jb rose by more than Jo fell"
+            others = "Jb + Jc" if after.jc else "Jb"
+            cause = f"Jo of '{name}' rose most, by {worst:.6g}" if worst > 0 else f"{others} rose by more than Jo fell"
             log.warning(
                 f"outer loop {loop} raised the nonlinear J from {before.total:.6g} to {before.total + rise:.6g}, "
                 f"with the same observations and errors. {cause}. The increment is too large for the linear "
@@ -146,22 +166,25 @@ class Monitor:
 
         self.say(f"Outer loop {number} of {count}")
         yield report
-        self._loop_since, last = number, seen[-1]
+        self._loop_since = number
+        last = seen[-1]
         if last.number < solver.iterations and last.norm_reduction >= solver.reduction:
             self.say(f"Stopped after {last.number} iterations: no gradient is left above the rounding error.")
         self.say(f"{algorithm}Minimizer: reduction in residual norm = {last.norm_reduction:.9g}")
-        self._has_stalled &= number > 1  # once in an analysis is enough
+        if number == 1:
+            self._has_stalled = False  # each analysis warns once at most
         if self._latest and not self._has_stalled and (cause := stall(seen, self._latest.evaluations)):
             self._warn_of_stall(number, cause)
 
     def solved(
-        self, number: int, solution: Solution, reduction: float, term: Linearization, covariance: Covariance
+        self, number: int, solution: Solution, reduction: float, quadratic: QuadraticCost, covariance: Covariance
     ) -> None:
-        """Look for a stall that the departures do not show."""
+        """Look for a stall that the departures do not show, and report the condition number."""
         if self.draws and self._latest and not self._has_stalled:
-            cause = early_end(solution, reduction, term, covariance, self._latest.evaluations)
+            cause = early_end(solution, reduction, quadratic, covariance, self._latest.evaluations)
             if cause:
                 self._warn_of_stall(number, cause)
+        self.say(f"Condition number of the Hessian = {solution.condition_number:.6g}")
 
     def _warn_of_stall(self, loop: int, cause: str) -> None:
         self._has_stalled = True

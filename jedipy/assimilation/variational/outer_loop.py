@@ -1,29 +1,30 @@
-"""The outer loop of the incremental analysis (Courtier et al. 1994)."""
+"""The outer loop of the incremental analysis (Courtier et al. 1994).
+
+Each pass evaluates the nonlinear cost at the latest state, linearizes it to equation 1 of Jung et al. (2024),
+minimizes that in an inner loop, and adds the increment to the state.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import cycle
-from operator import add
 
 import numpy as np
 
 from jedipy.assimilation.variational.analysis import Analysis
 from jedipy.assimilation.variational.background_scale import large_increments_under, may_move_far
-from jedipy.assimilation.variational.bias_learning import BiasProblem
-from jedipy.assimilation.variational.conjugate_gradient import Overflow
+from jedipy.assimilation.variational.conjugate_gradient import Iterate, Overflow, Solution
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.assimilation.variational.diagnosis import largest_departure
 from jedipy.assimilation.variational.minimizer import Algorithm, SpaceName, chosen_space, solver_for
 from jedipy.assimilation.variational.monitor import Monitor
-from jedipy.assimilation.variational.spaces import SPACES, Space
+from jedipy.assimilation.variational.spaces import SPACES, InnerProblem
 from jedipy.covariance.base import Covariance
 from jedipy.errors import InputError
 from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.state import State
 from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.observer import Evaluation, Observer
+from jedipy.observations.observer import Evaluation
 
 
 @dataclass(frozen=True)
@@ -38,24 +39,6 @@ class OuterLoop:
             raise InputError(f"neither the inner iterations nor the reduction can be negative: {self}.")
 
 
-def analyse(
-    background: State,
-    covariance: Covariance,
-    observers: Sequence[Observer],
-    *,
-    outer_loops: Sequence[OuterLoop] = (OuterLoop(), OuterLoop()),
-    algorithm: Algorithm = "DRPCG",
-    space: SpaceName = "auto",
-) -> Analysis:
-    """The state that best fits both the background and the observations. Under MPI, every rank calls it.
-
-    The covariance may be on a coarser mesh than the background and the observers.
-    The logger "jedipy" gets JEDI's progress lines at level INFO.
-    """
-    cost = CostFunction(background, covariance, tuple(observers))
-    return minimize(cost, tuple(outer_loops), algorithm, space, Monitor(background.geometry.comm))
-
-
 @np.errstate(over="ignore", invalid="ignore")  # an overflow is reported once, from its result
 def minimize(
     cost: CostFunction,
@@ -65,85 +48,163 @@ def minimize(
     monitor: Monitor,
     after_loop: Callable[[Sequence[State]], None] = lambda states: None,
 ) -> Analysis:
-    geometry, states, middle = cost.background.geometry, cost.backgrounds, cost.analysis_slot
-    kind = SPACES[chosen_space(algorithm, space)]
-    problem: Space | None = None
-    totals: list[Increment] = []  # since the background: one for each time slot, or one for all
-    evaluations: list[list[Evaluation]] = []
-    history, condition_numbers = [], []
-    coefficients: dict[int, np.ndarray] = {}
-    biases: dict[int, BiasProblem] = {}
-    jb = 0.0
-    # The increment on the mesh of B, kept only if it is to be measured in background errors.
-    is_suspect, measured = False, np.zeros(())
+    """The minimum of the cost. `after_loop` is given the state in each time slot after each outer loop. Collective."""
+    minimization = _Minimization(cost, outer_loops, algorithm, space, monitor)
+    for number in range(1, len(outer_loops) + 1):
+        minimization.evaluate_and_linearize(number)
+        minimization.run_inner_loop(number)
+        with monitor.phase("add the increment"):
+            minimization.add_increment(number)
+            after_loop(minimization.states)
+    return minimization.finish()
 
-    def evaluate(model: GeoVaLs) -> None:
-        with monitor.phase("H(x) and quality control"):
-            before = evaluations[-1] if evaluations else None
-            evaluations.append(cost.evaluate(model, len(evaluations), before, coefficients))
-            moved = sum(bias.background_cost(coefficients[number]) for number, bias in biases.items())
-            monitor.evaluated(evaluations[-1], jb + moved)
 
-    for number, loop in enumerate(outer_loops, start=1):
-        covariance = cost.covariances[number - 1] if cost.covariances else cost.covariance
-        model = GeoVaLs(states[middle], states)
-        evaluate(model)
-        if number == 1:
-            is_suspect = monitor.draws and may_move_far(evaluations[0])
-        with monitor.phase("linearize and fold H"):
-            undone: list[Increment] = []
-            if problem is None or covariance is not problem.background_error:
-                # A new B measures all of x - xb, so its loop finds all of it anew (Massart 2019, equation 11).
-                problem, states, undone, totals = kind(covariance, problem), cost.backgrounds, totals, []
-                measured = np.zeros((), geometry.dtype)
-            if undone:
-                monitor.change_of_cost()
-            term = cost.linearize(model, evaluations[-1], covariance, undone)
+class _Minimization:
+    """The steps of `minimize`, and what they hand to one another. Outer loops are numbered from 1.
+
+    The interpolated model, H, the inner loop's vectors and the increments can each take gigabytes. So each is deleted
+    as soon as its last use is over, and none is passed through `minimize`, which would keep it alive.
+    """
+
+    _solution: Solution
+
+    def __init__(
+        self,
+        cost: CostFunction,
+        outer_loops: Sequence[OuterLoop],
+        algorithm: Algorithm,
+        space: SpaceName,
+        monitor: Monitor,
+    ) -> None:
+        self._cost = cost
+        self._outer_loops = outer_loops
+        self._algorithm = algorithm
+        self._problem_type = SPACES[chosen_space(algorithm, space)]
+        self._monitor = monitor
+        self._terms = cost.terms()
+        #: The latest state in each time slot, xg in the paper.
+        self.states = cost.backgrounds
+        self._problem: InnerProblem | None = None
+        self._history: list[tuple[Iterate, ...]] = []
+        self._condition_numbers: list[float] = []
+        # x - xb on the mesh of B. It is kept only if the departures suggest an increment of many background errors.
+        self._suspect_increment: np.ndarray | None = None
+
+    def evaluate_and_linearize(self, number: int) -> None:
+        """Evaluate J at the latest state, and pose the quadratic problem about it."""
+        model = self._evaluate()
+        if number == 1 and self._monitor.draws and may_move_far(self._evaluations(0)):
+            self._suspect_increment = np.zeros((), self._cost.background.geometry.dtype)
+        with self._monitor.phase("linearize and fold H"):
+            covariance = self._cost.covariance_of_loop(number)
+            undone = self._change_to(covariance)
+            quadratic = self._cost.linearize(self._terms, model, covariance, undone)
             del model, undone
-            problem.pose(term)
-        solver = solver_for(algorithm, loop.inner_iterations, loop.reduction, geometry.dtype)
+            assert self._problem is not None
+            self._problem.pose(quadratic)
+
+    def run_inner_loop(self, number: int) -> None:
+        """Minimize the quadratic cost."""
+        problem, monitor = self._problem, self._monitor
+        assert problem is not None
+        loop = self._outer_loops[number - 1]
+        precision = self._cost.background.geometry.dtype
+        solver = solver_for(self._algorithm, loop.inner_iterations, loop.reduction, precision)
         with (
             monitor.phase("inner loops"),
-            monitor.inner_loop(algorithm, number, len(outer_loops), solver) as report,
+            monitor.inner_loop(self._algorithm, number, len(self._outer_loops), solver) as report,
         ):
             try:
-                solution = solver.solve(problem, problem.first_jb, problem.first_jo, report)
+                solution = solver.solve(problem, report)
             except Overflow:
-                cause = largest_departure(evaluations[-1])
+                cause = largest_departure(self._evaluations(-1))
                 raise InputError(f"the minimization overflowed in outer loop {number}. {cause}") from None
-        monitor.solved(number, solution, loop.reduction, term, covariance)
-        monitor.say(f"Condition number of the Hessian = {solution.condition_number:.6g}")
-        history.append(solution.history)
-        condition_numbers.append(solution.condition_number)
-        with monitor.phase("add the increment"):
-            values, jb = problem.accept(solution), problem.first_jb
-            coefficients = term.coefficients(values)
-            biases = {observer: bias for observer, (_, bias) in term.biases.items()}
-            del term, solution
-            if number == len(outer_loops):
-                problem = None  # its memory is wanted for the last states
-            if is_suspect:
-                measured = measured + values
-            steps = cost.increments(covariance, values)
-            del values
-            states = tuple(map(cost.rebalance or _unchanged, map(add, states, cycle(steps))))
-            for step, earlier in zip(steps, totals, strict=False):
-                np.add(earlier.values, step.values, out=step.values)
-            totals = steps
-            del steps
-            for state in states:
-                if fault := state.impossibility():
-                    raise InputError(f"in the analysis, {fault}. {largest_departure(evaluations[-1])}")
-            after_loop(states)
-    if is_suspect:
-        monitor.warn_of_large(large_increments_under(covariance, measured), evaluations[0])
-    evaluate(GeoVaLs(states[middle], states))
-    layout = cost.covariance.layout
-    total = totals[middle % len(totals)] if totals else zero_increment(geometry, layout)
-    tables = {number: bias.table(coefficients[number]) for number, bias in biases.items()}
-    series = tuple(zip(*evaluations, strict=True))
-    return Analysis(states[middle], total, series, tuple(history), tuple(condition_numbers), states, tables)
+        monitor.solved(number, solution, loop.reduction, problem.quadratic, problem.background_error)
+        self._history.append(solution.history)
+        self._condition_numbers.append(solution.condition_number)
+        self._solution = solution
+
+    def add_increment(self, number: int) -> None:
+        """Move the bias coefficients, the states and Jb on by the inner loop's solution."""
+        jb = self._solution.history[-1].background_cost
+        values = self._accept_solution()
+        if number == len(self._outer_loops):
+            self._problem = None  # its memory is wanted for the last states
+        if self._suspect_increment is not None:
+            self._suspect_increment = self._suspect_increment + values
+        increments = self._cost.increments(self._cost.covariance_of_loop(number), values)
+        del values
+        self.states = self._states_plus(increments)
+        self._terms.background.add(increments, jb)
+        for state in self.states:
+            if fault := state.impossibility():
+                raise InputError(f"in the analysis, {fault}. {largest_departure(self._evaluations(-1))}")
+
+    def finish(self) -> Analysis:
+        """Evaluate J at the analysis, and gather the results."""
+        if self._suspect_increment is not None:
+            covariance = self._cost.covariance_of_loop(len(self._outer_loops))
+            large = large_increments_under(covariance, self._suspect_increment)
+            self._monitor.warn_of_large(large, self._evaluations(0))
+        self._evaluate()
+        slot = self._cost.analysis_slot
+        if totals := self._terms.background.increments:
+            increment = _of_slot(totals, slot)
+            bias_tables = {index: bias.table() for index, bias in self._terms.biases.items()}
+        else:  # there was no outer loop
+            increment = zero_increment(self._cost.background.geometry, self._cost.covariance.layout)
+            bias_tables = {}
+        evaluations = tuple(tuple(term.evaluations) for term in self._terms.observations)
+        history, condition_numbers = tuple(self._history), tuple(self._condition_numbers)
+        return Analysis(self.states[slot], increment, evaluations, history, condition_numbers, self.states, bias_tables)
+
+    def _evaluate(self) -> GeoVaLs:
+        """Evaluate and report every term. Gives the latest states as the observation operators read them."""
+        model = GeoVaLs(self.states[self._cost.analysis_slot], self.states)
+        with self._monitor.phase("H(x) and quality control"):
+            self._monitor.nonlinear_cost(self._terms.evaluate(model))
+        return model
+
+    def _evaluations(self, index: int) -> list[Evaluation]:
+        """Each observer's: 0 for that at the background, -1 for the latest."""
+        return [term.evaluations[index] for term in self._terms.observations]
+
+    def _change_to(self, covariance: Covariance) -> list[Increment]:
+        """If this B is new, go back to the background. Gives the increments that are then undone.
+
+        A new B measures all of x - xb, so its loop finds all of that anew (Massart 2019, equation 11).
+        """
+        if self._problem is not None and covariance is self._problem.background_error:
+            return []
+        self._problem = self._problem_type(covariance, self._problem)
+        self.states = self._cost.backgrounds
+        if self._suspect_increment is not None:
+            self._suspect_increment = np.zeros((), self._cost.background.geometry.dtype)
+        undone = self._terms.background.restart()
+        if undone:
+            self._monitor.change_of_cost()
+        return undone
+
+    def _accept_solution(self) -> np.ndarray:
+        """δx on the mesh of B. The bias coefficients become those that go with it."""
+        assert self._problem is not None
+        quadratic = self._problem.quadratic
+        values = self._problem.accept(self._solution)
+        del self._solution
+        if biases := self._terms.biases:
+            remaining = quadratic.departures - quadratic.observe.apply(values)
+            for index, bias in biases.items():
+                bias.update(remaining[quadratic.rows[index]])
+        return values
+
+    def _states_plus(self, increments: Sequence[Increment]) -> tuple[State, ...]:
+        states = []
+        for slot, state in enumerate(self.states):
+            state = state + _of_slot(increments, slot)
+            states.append(self._cost.rebalance(state) if self._cost.rebalance else state)
+        return tuple(states)
 
 
-def _unchanged(state: State) -> State:
-    return state
+def _of_slot(increments: Sequence[Increment], slot: int) -> Increment:
+    """There is one increment for each time slot, or one for all."""
+    return increments[slot] if len(increments) > 1 else increments[0]

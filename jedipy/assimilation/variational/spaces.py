@@ -1,196 +1,238 @@
-"""The inner loop's problem, posed in model space, in control space or in observation space.
+"""The inner loop's equation (B⁻¹ + HᵀR⁻¹H) δx = HᵀR⁻¹d - gb, posed in model, control or observation space.
 
-All give the same iterates. Each object lives through the outer loops that share one B, and carries the
-background term from one to the next.
+The three give the same iterates, and differ in what their vectors are. Each object lives through the outer loops
+that share one B. From one loop to the next it carries Jb and gb = B⁻¹(x - xb), the gradient of Jb.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import reduce
-from operator import iadd
 
 import numpy as np
 
 from jedipy.assimilation.variational.conjugate_gradient import Solution
-from jedipy.assimilation.variational.cost_function import Linearization
+from jedipy.assimilation.variational.quadratic_cost import QuadraticCost
 from jedipy.compute.kernels import add_scaled, dot
 from jedipy.covariance.base import Covariance, multiply_values
 
 
-class Space(ABC):
-    """A `QuadraticProblem` that can be posed anew in each outer loop. `before` is the one of an earlier B."""
+class InnerProblem(ABC):
+    """A `QuadraticProblem` that is posed anew in each outer loop. `before` is the problem of an earlier B, if any."""
 
-    first_residual: np.ndarray
+    quadratic: QuadraticCost
+    initial_residual: np.ndarray
     background_gradient: np.ndarray
-    first_jo: float
+    initial_jo: float
 
-    def __init__(self, covariance: Covariance, before: Space | None) -> None:
-        self.comm, self.background_error, self.first_jb = covariance.geometry.comm, covariance, 0.0
+    def __init__(self, covariance: Covariance, before: InnerProblem | None) -> None:
+        self.comm = covariance.geometry.comm
+        self.background_error = covariance
+        self.initial_jb = 0.0
 
-    def pose(self, term: Linearization) -> None:
+    def pose(self, quadratic: QuadraticCost) -> None:
         """Take this outer loop's H, d and R⁻¹."""
-        self._term: Linearization = term
-        departures = self._prepare(term)
-        weighted = term.weigh(departures)
-        self.first_jo, self.first_residual = self.comm.dot(departures, weighted) / 2, self._residual(weighted)
+        self.quadratic = quadratic
+        departures = self._prepare()
+        weighted = quadratic.weigh(departures)
+        self.initial_jo = self.comm.dot(departures, weighted) / 2
+        self.initial_residual = self._right_hand_side(weighted)
 
     def accept(self, solution: Solution) -> np.ndarray:
-        """Move the background term on by the solution, and give δx on the mesh of B."""
-        self.first_jb, increment = solution.history[-1].background_cost, self._accept(solution)
-        del self._term  # or two outer loops' Jacobians would be in memory at once
+        """Move Jb and gb on by the solution, and give δx on the mesh of B."""
+        self.initial_jb = solution.history[-1].background_cost
+        increment = self._accept(solution)
+        del self.quadratic  # or two outer loops' Jacobians would be in memory at once
         return increment
 
     @abstractmethod
-    def covariance(self, gradient: np.ndarray) -> np.ndarray: ...
+    def multiply_by_b(self, gradient: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
     def observation_hessian(self, increment: np.ndarray) -> np.ndarray: ...
 
-    def _prepare(self, term: Linearization) -> np.ndarray:
-        """Set up for this H, and give the departures at the start."""
-        return term.departures
+    def _prepare(self) -> np.ndarray:
+        """Set up for this loop's H. Gives the departures at the point where the loop starts."""
+        return self.quadratic.departures
 
     @abstractmethod
-    def _residual(self, weighted: np.ndarray) -> np.ndarray:
-        """Hᵀ times the weighted departures, less gb."""
+    def _right_hand_side(self, weighted: np.ndarray) -> np.ndarray:
+        """HᵀR⁻¹d - gb, given R⁻¹d."""
 
     @abstractmethod
-    def _accept(self, solution: Solution) -> np.ndarray: ...
+    def _accept(self, solution: Solution) -> np.ndarray:
+        """Add B⁻¹δx to gb, and give δx."""
 
 
-class ModelSpace(Space):
+class InModelSpace(InnerProblem):
     """Vectors are increments, and each iteration applies B in full."""
 
-    def covariance(self, gradient: np.ndarray) -> np.ndarray:
+    def multiply_by_b(self, gradient: np.ndarray) -> np.ndarray:
         return multiply_values(self.background_error, gradient)
 
     def observation_hessian(self, increment: np.ndarray) -> np.ndarray:
-        return self._term.observe.adjoint(self._term.weigh(self._term.observe.apply(increment)))
+        h = self.quadratic.observe
+        return h.adjoint(self.quadratic.weigh(h.apply(increment)))
 
-    def _residual(self, weighted: np.ndarray) -> np.ndarray:
-        gradient = self._term.observe.adjoint(weighted)
-        if not hasattr(self, "background_gradient"):
+    def _right_hand_side(self, weighted: np.ndarray) -> np.ndarray:
+        gradient = self.quadratic.observe.adjoint(weighted)
+        if not hasattr(self, "background_gradient"):  # the first loop with this B
             self.background_gradient = np.zeros_like(gradient)
         return gradient - self.background_gradient
 
     def _accept(self, solution: Solution) -> np.ndarray:
-        self.background_gradient += solution.twin
+        self.background_gradient += solution.b_inverse_increment
         return solution.increment
 
 
-class ControlSpace(Space):
+class InControlSpace(InnerProblem):
     """Vectors are χ, with δx = U χ: the static B's control variables and the ensemble's alpha (Lorenc 2003).
 
-    Jb is ½ χᵀχ, so B is the identity here and gb is the χ of the loops so far.
+    Jb is ½ χᵀχ. So here B is the identity, H U takes the place of H, and gb is the sum of the earlier loops' χ.
     """
 
-    def __init__(self, covariance: Covariance, before: Space | None) -> None:
+    def __init__(self, covariance: Covariance, before: InnerProblem | None) -> None:
         super().__init__(covariance, before)
         self.background_gradient = np.zeros(covariance.square_root.domain, covariance.geometry.dtype)
 
-    def covariance(self, gradient: np.ndarray) -> np.ndarray:
+    def multiply_by_b(self, gradient: np.ndarray) -> np.ndarray:
         return gradient
 
     def observation_hessian(self, increment: np.ndarray) -> np.ndarray:
-        return self._observed.adjoint(self._term.weigh(self._observed.apply(increment)))
+        return self._h_u.adjoint(self.quadratic.weigh(self._h_u.apply(increment)))
 
-    def _prepare(self, term: Linearization) -> np.ndarray:
-        self._observed = self.background_error.observed_square_root(term.observe)
-        return term.departures
+    def _prepare(self) -> np.ndarray:
+        self._h_u = self.background_error.observed_square_root(self.quadratic.observe)
+        return self.quadratic.departures
 
-    def _residual(self, weighted: np.ndarray) -> np.ndarray:
-        return self._observed.adjoint(weighted) - self.background_gradient
+    def _right_hand_side(self, weighted: np.ndarray) -> np.ndarray:
+        return self._h_u.adjoint(weighted) - self.background_gradient
 
     def _accept(self, solution: Solution) -> np.ndarray:
-        del self._observed
+        del self._h_u
         self.background_gradient += solution.increment
         return self.background_error.square_root.apply(solution.increment)
 
 
-class ObservationSpace(Space):
-    """Restricted CG (Gratton and Tshimanga 2009): vectors have one number an observation, and one more.
+class InObservationSpace(InnerProblem):
+    """Restricted CG (Gratton and Tshimanga 2009): a vector has a number for each observed value, and one extra.
 
-    Every gradient that CG meets is Hᵀλ + s gb, so (λ, s) stands for it; of an increment δx it needs only
-    (H δx, gbᵀδx). The extra number is last on every rank, and zero on all but the root.
+    Every gradient that CG meets has the form Hᵀλ + s gb, so the vector (λ, s) stands for it. Of an increment δx, CG
+    needs only (H δx, gbᵀδx). The dot product of these two vectors is that of the gradient and the increment. The extra
+    number is the last on every rank, and is zero on all but the root.
 
-    gb is held as Uᵀgb, the control vector of the increments so far. Near convergence Hᵀλ and s gb almost
-    cancel, and single precision survives that only if they cancel before U is applied.
+    B is Σ wᵢ Uᵢ Uᵢᵀ, and gb is held as Uᵢᵀgb for each component i. Near convergence Hᵀλ and s gb almost cancel,
+    and single precision survives that only if they cancel before U is applied.
     """
 
-    def __init__(self, covariance: Covariance, before: Space | None) -> None:
+    def __init__(self, covariance: Covariance, before: InnerProblem | None) -> None:
         super().__init__(covariance, before)
-        # Each component has a control vector of its own: joining them would only copy them.
-        self._components = covariance.components
-        self._controls_so_far: list[np.ndarray] = []
-        self._has_head_start = False
-        #: For every observed value, used or not, the λ with gb ≈ Hᵀλ. It means the same under any B and mesh.
-        self._weights: np.ndarray | None = before._weights if isinstance(before, ObservationSpace) else None
+        components = covariance.components
+        self._weights = [weight for weight, _ in components]
+        self._components = [component for _, component in components]
+        # Uᵢᵀgb for each component; joining them would only copy them. The list is empty while gb is zero.
+        self._gb_controls: list[np.ndarray] = []
+        self._starts_from_guess = False
+        # The λ with gb ≈ Hᵀλ, for every observed value, used or not. It means the same under any B and on any mesh.
+        self._lambda: np.ndarray | None = before._lambda if isinstance(before, InObservationSpace) else None
 
-    def covariance(self, gradient: np.ndarray) -> np.ndarray:
-        # Samples count in units of the first weight, which saves a pass over them.
-        unit, samples, along = self._components[0][0], np.empty(0), 0.0
-        for number, control in enumerate(self._controls(gradient)):
-            weight, root = self._components[number][0], self._sampled_roots[number]
-            if number:
-                root.write(control if weight == unit else weight / unit * control, samples, add=True)
-            else:
+    def multiply_by_b(self, gradient: np.ndarray) -> np.ndarray:
+        """(H δx, gbᵀδx) for δx = B (Hᵀλ + s gb), without forming δx."""
+        # The samples are summed relative to the first weight, which saves a pass over them.
+        first_weight = self._weights[0]
+        samples = np.empty(0)
+        gb_dot_increment = 0.0
+        for index, control in enumerate(self._controls(gradient)):
+            weight, root = self._weights[index], self._sampled_roots[index]
+            if index == 0:
                 samples = root.apply(control)
-            along += weight * dot(control, self._controls_so_far[number]) if self._controls_so_far else 0.0
-        values = unit * self._term.observe.finishing.apply(samples)
-        return self._extend(values, self.comm.sum(along) if self._controls_so_far else 0.0)
+            else:
+                root.write(control if weight == first_weight else weight / first_weight * control, samples, add=True)
+            if self._gb_controls:
+                gb_dot_increment += weight * dot(control, self._gb_controls[index])
+        values = first_weight * self.quadratic.observe.finishing.apply(samples)
+        return self._vector(values, self.comm.sum(gb_dot_increment) if self._gb_controls else 0.0)
 
     def observation_hessian(self, increment: np.ndarray) -> np.ndarray:
-        return self._extend(self._term.weigh(increment[:-1]), 0.0)
+        """HᵀR⁻¹H δx has λ = R⁻¹H δx and s = 0."""
+        return self._vector(self.quadratic.weigh(increment[:-1]), 0.0)
 
-    def _prepare(self, term: Linearization) -> np.ndarray:
-        self._sampled_roots = [part.sampled_square_root(term.observe) for _, part in self._components]
-        self.background_gradient = self._extend(np.zeros(len(term.departures)), 1.0)
-        if self._weights is None:
-            self._weights = np.zeros(len(term.used))
-        elif not self._controls_so_far:
-            return term.departures - self._start_from(self._weights, term)
-        return term.departures
+    def _prepare(self) -> np.ndarray:
+        quadratic = self.quadratic
+        self._sampled_roots = [component.sampled_square_root(quadratic.observe) for component in self._components]
+        self.background_gradient = self._vector(np.zeros(len(quadratic.departures)), 1.0)
+        if self._lambda is None:
+            self._lambda = np.zeros(len(quadratic.used))
+        elif not self._gb_controls:  # the first loop after a change of B
+            return quadratic.departures - self._start_from(self._lambda)
+        return quadratic.departures
 
-    def _start_from(self, earlier: np.ndarray, term: Linearization) -> np.ndarray:
-        """Begin at the best multiple of B Hᵀλ, for the λ that an earlier B arrived at. Gives H times that."""
-        gradient = self._extend(earlier[term.used], 0.0)
-        seen = self.covariance(gradient)[:-1]
-        weighted = term.weigh(seen)
-        length, bend = self.comm.dot(gradient[:-1], seen), self.comm.dot(seen, weighted)
-        share = self.comm.dot(term.departures, weighted) / (length + bend) if length > 0 else 0.0
-        self._controls_so_far, self._has_head_start = list(self._controls(share * gradient)), True
-        self._weights, self.first_jb = share * earlier * term.used, share**2 * length / 2
-        return share * seen
+    def _start_from(self, earlier_lambda: np.ndarray) -> np.ndarray:
+        """Start at the multiple of p = B Hᵀλ with the lowest cost, for the λ of an earlier B. Gives H times that."""
+        used = self.quadratic.used
+        gradient = self._vector(earlier_lambda[used], 0.0)
+        h_p = self.multiply_by_b(gradient)[:-1]
+        weighted = self.quadratic.weigh(h_p)
+        jb_curvature = self.comm.dot(gradient[:-1], h_p)  # pᵀB⁻¹p
+        jo_curvature = self.comm.dot(h_p, weighted)  # pᵀHᵀR⁻¹H p
+        step = 0.0
+        if jb_curvature > 0:
+            step = self.comm.dot(self.quadratic.departures, weighted) / (jb_curvature + jo_curvature)
+        self._gb_controls = list(self._controls(step * gradient))
+        self._lambda = step * earlier_lambda * used
+        self._starts_from_guess = True
+        self.initial_jb = step**2 * jb_curvature / 2
+        return step * h_p
 
-    def _residual(self, weighted: np.ndarray) -> np.ndarray:
-        return self._extend(weighted, -1.0)
+    def _right_hand_side(self, weighted: np.ndarray) -> np.ndarray:
+        return self._vector(weighted, -1.0)
 
     def _accept(self, solution: Solution) -> np.ndarray:
-        controls = list(self._controls(solution.twin))
+        gradient = solution.b_inverse_increment
+        controls = list(self._controls(gradient))
         del self._sampled_roots
-        assert self._weights is not None
-        self._weights = self._weights * (1 + self.comm.sum(float(solution.twin[-1])))
-        self._weights[self._term.used] += solution.twin[:-1]
-        before = self._controls_so_far
-        self._controls_so_far = [old + new for old, new in zip(before, controls, strict=True)] if before else controls
-        pairs = zip(self._components, self._controls_so_far if self._has_head_start else controls, strict=True)
-        self._has_head_start = False
-        return reduce(iadd, (part.square_root.apply(weight * control) for (weight, part), control in pairs))
+
+        # gb gains Hᵀλ + s gb.
+        assert self._lambda is not None
+        self._lambda = self._lambda * (1 + self._extra(gradient))
+        self._lambda[self.quadratic.used] += gradient[:-1]
+        if self._gb_controls:
+            self._gb_controls = [old + new for old, new in zip(self._gb_controls, controls, strict=True)]
+        else:
+            self._gb_controls = controls
+
+        if self._starts_from_guess:  # the state has not had the guess yet, so the increment includes it
+            controls = self._gb_controls
+            self._starts_from_guess = False
+        parts = (
+            component.square_root.apply(weight * control)
+            for weight, component, control in zip(self._weights, self._components, controls, strict=True)
+        )
+        increment = next(parts)
+        for part in parts:
+            increment += part
+        return increment
 
     def _controls(self, gradient: np.ndarray) -> Iterator[np.ndarray]:
-        """Uᵀ(Hᵀλ + s gb), for each component's U."""
-        share = self.comm.sum(float(gradient[-1])) if self._controls_so_far else 0.0
-        samples = self._term.observe.finishing.adjoint(gradient[:-1])
-        for number, root in enumerate(self._sampled_roots):
+        """Uᵢᵀ(Hᵀλ + s gb) for each component i, given (λ, s)."""
+        s = self._extra(gradient) if self._gb_controls else 0.0
+        samples = self.quadratic.observe.finishing.adjoint(gradient[:-1])
+        for index, root in enumerate(self._sampled_roots):
             control = root.adjoint(samples)
-            if self._controls_so_far:
-                add_scaled(control, share, self._controls_so_far[number])
+            if self._gb_controls:
+                add_scaled(control, s, self._gb_controls[index])
             yield control
 
-    def _extend(self, values: np.ndarray, extra: float) -> np.ndarray:
+    def _vector(self, values: np.ndarray, extra: float) -> np.ndarray:
         return np.append(values, extra if self.comm.is_root else 0.0)
 
+    def _extra(self, vector: np.ndarray) -> float:
+        """The extra number, on every rank."""
+        return self.comm.sum(float(vector[-1]))
 
-SPACES: dict[str, type[Space]] = {"model": ModelSpace, "control": ControlSpace, "observation": ObservationSpace}
+
+SPACES: dict[str, type[InnerProblem]] = {
+    "model": InModelSpace,
+    "control": InControlSpace,
+    "observation": InObservationSpace,
+}

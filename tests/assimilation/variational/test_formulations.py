@@ -12,6 +12,7 @@ import jedipy
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.assimilation.variational.outer_loop import minimize
+from jedipy.assimilation.variational.terms import Misfit, MisfitTerm, TermValue
 from jedipy.covariance.ensemble.covariance import ensemble_in_time
 from jedipy.covariance.weighted import weighted
 from jedipy.fields.variables import STANDARD_VARIABLES, WINDS, Layout
@@ -22,6 +23,7 @@ from jedipy.jacobian.mesh_change import MeshChange
 from jedipy.linear.checks import adjoint_error
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe, observe_radiances
+from jedipy.observations.observer import Comparison
 from jedipy.observations.space import with_times
 from tests.support import globe, jets, random_ensemble, whole, whole_obs
 
@@ -184,12 +186,9 @@ def test_h_from_a_coarser_mesh_and_through_time_is_h_of_the_interpolated_increme
     states, ensembles = window(background)[0], window(coarse)[1]
     members = ensemble_in_time(jedipy.EnsembleCovariance(ensembles[1], jedipy.Localization(9000e3, 20e3)), ensembles)
     covariance = jedipy.HybridCovariance([(0.5, jedipy.StaticCovariance(coarse)), (0.5, members)])
-    cost, model = (
-        CostFunction(background, covariance, mixed_observers(background), trajectory=states),
-        GeoVaLs(background, states),
-    )
-    evaluations = cost.evaluate(model, 0, None)
-    observe, control = cost.linearize(model, evaluations).observe, rng.standard_normal(covariance.square_root.domain)
+    cost = CostFunction(background, covariance, mixed_observers(background), trajectory=states)
+    evaluations = [Comparison(observer, GeoVaLs(background, states)).evaluate() for observer in cost.observers]
+    observe, control = cost.linearized_at_background().observe, rng.standard_normal(covariance.square_root.domain)
     steps = cost.increments(covariance, covariance.square_root.apply(control))
     # Only the analysis variables move, because the linear operators hold pressure fixed.
     hofx = []
@@ -200,7 +199,7 @@ def test_h_from_a_coarser_mesh_and_through_time_is_h_of_the_interpolated_increme
             )
             for state, step in zip(states, steps, strict=True)
         ]
-        found = cost.evaluate(GeoVaLs(moved[1], moved), 0, None)
+        found = [Comparison(observer, GeoVaLs(moved[1], moved)).evaluate() for observer in cost.observers]
         hofx.append(np.concatenate([new.hofx[old.used] for new, old in zip(found, evaluations, strict=True)]))
     folded = covariance.observed_square_root(observe)
     assert folded.apply(control) == pytest.approx((hofx[0] - hofx[1]) / 2e-3, rel=2e-3, abs=2e-3)
@@ -241,3 +240,32 @@ def test_wind_crosses_the_pole_from_mesh_to_mesh(comm, rng):
 def test_meshes_with_other_levels_are_refused():
     with pytest.raises(jedipy.InputError, match=r"has 3 levels, but .* has 6"):
         MeshChange(globe(92, 3), globe(92, 6))
+
+
+class Penalty(MisfitTerm):
+    """A Jc that is the surface reports' Jo, written out."""
+
+    def __init__(self, reports):
+        self.reports = reports
+
+    def evaluate(self, model):
+        self.departures = (self.reports.space.values - Comparison(self.reports, model).hofx()).ravel()
+        return TermValue("Jc", "penalty", model.state.geometry.comm.dot(self.departures, self.departures) / 0.98)
+
+    def linearize(self, model, layout, first_row):
+        count = len(self.departures)
+        jacobian = Comparison(self.reports, model).linearize(first_row + np.arange(count)[:, None], layout)
+        return Misfit(np.ones(count, bool), self.departures, lambda values: values / 0.49), jacobian
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_a_further_term_of_the_cost_counts_like_observations(space, comm):
+    background, covariance = jets(92, LEVELS), localized(92, 9000e3)
+    reports, loops = surface_reports(background), [jedipy.OuterLoop(30, 1e-12)] * 2
+    cost = CostFunction(background, covariance, [reports], constraints=[Penalty(reports)])
+    analysis = minimize(cost, loops, "DRPCG", space, Monitor(comm))
+
+    h = np.vstack([to_reports(background.geometry)] * 2)
+    b_ht, departures = times_b(covariance, h.T), np.tile(260 + 10 * PLACES[2], 2) - h @ lowest(background)
+    expected = b_ht @ np.linalg.solve(h @ b_ht + 0.49 * np.eye(2 * COUNT), departures)
+    assert lowest(analysis.increment) == pytest.approx(expected, abs=1e-7)

@@ -14,7 +14,6 @@ from jedipy.fields.variables import STANDARD_VARIABLES, WINDS, Layout
 from jedipy.geometry import calculus
 from jedipy.geometry.sphere import east_north
 from jedipy.linear.checks import adjoint_error
-from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe, observe_radiances
 from tests.support import RADIUS, gaspari_cohn, globe, great_circle, jets, random_ensemble, whole
 
@@ -82,8 +81,8 @@ def sampling():
     observers = [jedipy.Observer(observe_radiances(background, operator, 20, seed=1), operator)]
     observers += [jedipy.Observer(observe(background, "sondes", 30, seed=1), jedipy.VertInterp())]
     observers += [jedipy.Observer(observe(background, "sfc", 30, seed=1), jedipy.Identity())]
-    cost, model = CostFunction(background, localized(), observers), GeoVaLs(background)
-    return cost.linearize(model, cost.evaluate(model, 0, None)).observe
+    cost = CostFunction(background, localized(), observers)
+    return cost.linearized_at_background().observe
 
 
 @pytest.mark.parametrize("name", COVARIANCES)

@@ -41,8 +41,8 @@ def test_state_and_coefficients_are_those_of_the_augmented_kalman_formula(space_
         state, covariance, [observer], outer_loops=[jedipy.OuterLoop(40, 1e-12)], space=space_name
     )
 
-    cost, model = CostFunction(state, covariance, [jedipy.Observer(space, AMSUA)]), GeoVaLs(state)
-    plain = cost.linearize(model, cost.evaluate(model, 0, None))
+    cost = CostFunction(state, covariance, [jedipy.Observer(space, AMSUA)])
+    plain = cost.linearized_at_background()
     places = (2 * space.locations.ids[:, None] + np.arange(2)).ravel()
     b_ht = [
         covariance.multiply(jedipy.Increment(geometry, covariance.layout, plain.observe.adjoint(1.0 * (places == row))))

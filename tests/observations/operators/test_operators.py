@@ -8,7 +8,6 @@ from jedipy.applications.demo.twin_case import DATE
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.config.observations.operators.in_situ import VertInterpSettings
 from jedipy.linear.checks import taylor_errors
-from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.network import observe
 from jedipy.observations.operators.surface_pressure import SfcCorrected
 from tests.support import AT_00, OBS_FILES, jets, whole, whole_obs
@@ -165,8 +164,7 @@ def test_taylor(operator, variable, rng, comm):
     increment.values[...] = rng.standard_normal(increment.values.shape)
     increment["spechum"] *= 1e-3
     cost = CostFunction(state, jedipy.StaticCovariance(state), [jedipy.Observer(space, operator)])
-    model = GeoVaLs(state)
-    tangent = cost.linearize(model, cost.evaluate(model, 0, None)).observe.apply(increment.values)
+    tangent = cost.linearized_at_background().observe.apply(increment.values)
 
     def nonlinear(step):
         moved = {name: state[name] + step * increment[name] for name in increment.variables}

@@ -77,8 +77,7 @@ def test_taylor(clouds, rng, comm):
     cost = CostFunction(
         state, jedipy.StaticCovariance(state, variables=increment.variables), [jedipy.Observer(space, operator)]
     )
-    model = GeoVaLs(state)
-    tangent = cost.linearize(model, cost.evaluate(model, 0, None)).observe.apply(increment.values)
+    tangent = cost.linearized_at_background().observe.apply(increment.values)
 
     def nonlinear(step):
         moved = {name: state[name] + step * increment[name] for name in increment.variables}

@@ -1,0 +1,51 @@
+"""Jo, the distance from one observer's observations."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jedipy.assimilation.variational.bias_term import BiasTerm
+from jedipy.assimilation.variational.terms import Misfit, MisfitTerm, TermValue
+from jedipy.fields.variables import Layout
+from jedipy.jacobian.sparse import SparseJacobian
+from jedipy.observations.geovals import GeoVaLs
+from jedipy.observations.observer import Comparison, Evaluation, Observer, r_matrix
+
+
+class ObservationTerm(MisfitTerm):
+    """Jo = ½ (h(x) - y)ᵀR⁻¹(h(x) - y) of one observer. Linearized, the second term of Jung et al. (2024, equation 1).
+
+    h(x) includes the bias correction. If its coefficients are learnt, `bias` is their own term of J.
+    """
+
+    def __init__(self, observer: Observer) -> None:
+        self.observer = observer
+        correction = observer.bias_correction
+        self.bias = BiasTerm(correction, observer.space) if correction and correction.errors else None
+        #: At the background, and then after each outer loop.
+        self.evaluations: list[Evaluation] = []
+
+    def evaluate(self, model: GeoVaLs) -> TermValue:
+        coefficients = self.bias.coefficients if self.bias else None
+        evaluation = self._compare(Comparison(self.observer, model), coefficients)
+        self.evaluations.append(evaluation)
+        return observation_cost(evaluation)
+
+    def linearize(self, model: GeoVaLs, layout: Layout, first_row: int) -> tuple[Misfit, SparseJacobian]:
+        evaluation = self.evaluations[-1]
+        used = evaluation.used
+        rows = np.where(used, first_row + np.cumsum(used).reshape(used.shape) - 1, -1)
+        jacobian = Comparison(self.observer, model).linearize(rows, layout)
+        if self.bias:
+            return self.bias.eliminate_from(evaluation), jacobian
+        return Misfit(used.ravel(), evaluation.departures[used], r_matrix(evaluation).inverse_multiply), jacobian
+
+    def _compare(self, comparison: Comparison, coefficients: np.ndarray | None) -> Evaluation:
+        """h(x) and this outer loop's filters. Flags and errors carry on from the loop before."""
+        before = self.evaluations[-1] if self.evaluations else None
+        return comparison.evaluate(len(self.evaluations), before, coefficients)
+
+
+def observation_cost(evaluation: Evaluation) -> TermValue:
+    """Jo. Collective."""
+    return TermValue("Jo", evaluation.space.name, evaluation.cost(), evaluation)
