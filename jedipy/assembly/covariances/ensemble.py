@@ -31,6 +31,7 @@ from jedipy.config.covariance.members import EnsembleMembers
 from jedipy.config.covariance.models import EnclosingRun
 from jedipy.config.covariance.saber import IDLE_IN_ANY_COVARIANCE
 from jedipy.config.model import StateSettings
+from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import FileTemplate, Positive
 from jedipy.config.profile import FieldFileSettings
 from jedipy.covariance.base import Covariance
@@ -54,6 +55,8 @@ class InflationFieldSettings(FieldFileSettings):
 
 def _localization_form(given: Any) -> str:
     """Which of the forms a `localization` has. JEDI's is told by its keys, in any of its layouts."""
+    if isinstance(given, Section):  # when it is serialized
+        return "<jedi>" if isinstance(given, SaberLocalizationSettings) else "<block>"
     if isinstance(given, dict):
         is_jedis = any(key.startswith(("localization method", "saber ", "bump")) for key in given)
         return "<jedi>" if is_jedis else "<block>"
