@@ -1,10 +1,8 @@
 """Observers as users write them, through the commands."""
 
-import os
 import re
 import shutil
 import sys
-import tomllib
 
 import h5py
 import netCDF4
@@ -17,7 +15,8 @@ from jedipy.cli import main
 from jedipy.config.observations.observers import ObserverSettings
 from jedipy.config.parsing.document import load_document
 from jedipy.formats.ioda.writer import write_observations
-from tests.support import ROOT, example, mpirun, read, save
+from tests.plugins import install, install_example
+from tests.support import example, mpirun, read, save
 
 
 def observer(path, variables, operator, **more):
@@ -35,23 +34,20 @@ def analysis_of(*observers):
 @pytest.fixture
 def installed(workdir, monkeypatch):
     """The manual's operator as pip would leave it, also under the name CRTM, and the manual's YAML for it."""
-    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/adding-an-operator.md").read_text(), re.S))
-    points = tomllib.loads(blocks["toml"])["project"]["entry-points"]["jedipy.operators"]
-    points |= {"CRTM": "tests.observations.cases:StandInRadiance", "Broken": "absent:Operator"}
-    (workdir / "water_column.py").write_text(blocks["python"])
-    (info := workdir / "water_column-1.0.dist-info").mkdir()
-    (info / "METADATA").write_text("Name: water-column\nVersion: 1.0\n")
-    (info / "entry_points.txt").write_text("[jedipy.operators]\n" + "".join(f"{k} = {v}\n" for k, v in points.items()))
-    monkeypatch.syspath_prepend(workdir)
-    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(workdir), str(ROOT)]))
-    return yaml.safe_load(blocks["yaml"])["obs operator"]
+    others = {"CRTM": "tests.observations.cases:StandInRadiance", "Broken": "absent:Operator"}
+    install(workdir, monkeypatch, "others", "", {"jedipy.operators": others})
+    return install_example(workdir, monkeypatch, "An operator")["obs operator"]
 
 
-def test_the_manuals_operator_runs_on_one_and_three_ranks(installed):
+def write_water_observations():
     geometry = jedipy.read_geometry("testdata/mesh.nc")
     columns = {"MetaData/latitude": np.linspace(-20, 20, 9), "MetaData/longitude": np.linspace(0, 320, 9)}
     columns |= {"MetaData/dateTime": 1523750400, "ObsValue/precipitableWater": 45, "ObsError/precipitableWater": 0.5}
     write_observations("water.h5", jedipy.ObsSpace.from_arrays("water", geometry, columns), {})
+
+
+def test_the_manuals_operator_runs_on_one_and_three_ranks(installed):
+    write_water_observations()
     run = analysis_of(observer("water.h5", ["precipitableWater"], installed))
     assert main(["variational", run]) == 0
     before, after = (read("out.h5", f"{group}/precipitableWater") for group in ("ombg", "oman"))
@@ -59,6 +55,20 @@ def test_the_manuals_operator_runs_on_one_and_three_ranks(installed):
     result = mpirun(3, sys.executable, "-m", "jedipy", "variational", run)
     assert result.returncode == 0, result.stderr
     assert read("out.h5", "oman/precipitableWater") == pytest.approx(after, abs=1e-3)
+
+
+def test_the_manuals_operator_with_settings_of_its_own(workdir, monkeypatch, capsys):
+    names = ":PrecipitableWater", ":PrecipitableWaterSettings"
+    operator = install_example(workdir, monkeypatch, "An operator", *names)["obs operator"]
+    write_water_observations()
+
+    def hofx(**keys):
+        assert main(["hofx", analysis_of(observer("water.h5", ["precipitableWater"], operator | keys))]) == 0
+        return read("out_hofx.h5", "hofx/precipitableWater")
+
+    assert hofx(gravity=5) == pytest.approx(2 * hofx(gravity=10))
+    assert main(["check", analysis_of(observer("water.h5", ["precipitableWater"], operator | {"gravty": 1}))]) == 2
+    assert "Did you mean 'gravity'?" in capsys.readouterr().err
 
 
 def test_an_operator_that_cannot_start_is_the_users_fault(installed, capsys):

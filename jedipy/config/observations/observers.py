@@ -142,7 +142,7 @@ class ObserverSettings(Section):
 
     obs_space: ObsSpaceSettings
     obs_operator: AnyOperator
-    """Or the `name` of [one that you installed](adding-an-operator.md)."""
+    """Or the `name` of [one that you installed](extending.md#an-operator)."""
     linear_obs_operator: AnyOperator | None = None
     """By default, the linear form of `obs operator`."""
     obs_error: ObsErrorSettings | None = None

@@ -1,7 +1,6 @@
 """The covariance of docs/extending.md, from a package outside jedipy, against the dense formula."""
 
 import re
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +9,11 @@ import yaml
 
 import jedipy
 from jedipy.cli import main
-from tests.plugins import install
-from tests.support import ROOT, example, mpirun, read, record, save
+from tests.plugins import install_example
+from tests.support import example, mpirun, read, record, save
 
 T, PS = "temperature", "surface_pressure"
 CELL, LEVEL, INNOVATION, ERROR = 100, 3, 1.0, 0.8
-
-
-def manual():
-    section = (ROOT / "docs/extending.md").read_text().partition("\n## A covariance\n")[2].partition("\n## ")[0]
-    return dict(re.findall(r"```(\w+)\n(.*?)```", section, re.S))
 
 
 @pytest.fixture
@@ -38,10 +32,7 @@ def installed(workdir, monkeypatch, matrix):
     """Installs the manual's package, with a text replaced, and gives its YAML."""
 
     def with_change(old="", new=""):
-        blocks = manual()
-        points = tomllib.loads(blocks["toml"])["project"]["entry-points"]
-        install(workdir, monkeypatch, "column_errors", blocks["python"].replace(old, new), points)
-        return yaml.safe_load(blocks["yaml"])["background error"]
+        return install_example(workdir, monkeypatch, "A covariance", old, new)["background error"]
 
     return with_change
 

@@ -9,7 +9,7 @@ import pytest
 import jedipy
 from jedipy.cli import main
 from tests.applications.cycle.cases import cycle, experiment
-from tests.plugins import install
+from tests.plugins import install_example, manual_blocks
 from tests.support import ROOT, example, mpirun, save
 
 MODEL = {"name": "cooling", "profile file": "profile.txt", "relaxation days": 2}
@@ -17,8 +17,7 @@ MODEL = {"name": "cooling", "profile file": "profile.txt", "relaxation days": 2}
 
 @pytest.fixture
 def geometry(workdir, monkeypatch):
-    source = Path(__file__).with_name("radiative_cooling.py").read_text()
-    install(workdir, monkeypatch, "cooling", source, {"jedipy.models": {"cooling": "cooling:CoolingSettings"}})
+    assert install_example(workdir, monkeypatch, "A model") == {"model": MODEL}
     (workdir / "configs").symlink_to(ROOT / "configs")
     geometry = jedipy.read_geometry("testdata/mesh.nc")
     Path("profile.txt").write_text("250 " * geometry.level_count)
@@ -28,6 +27,10 @@ def geometry(workdir, monkeypatch):
 def is_cooled(geometry, start, end, hours):
     before, after = (jedipy.read_state(path, geometry)["temperature"] for path in (start, end))
     return after == pytest.approx(250 + (before - 250) * np.exp(-hours / 48), abs=1e-3)
+
+
+def test_the_manual_shows_that_file():
+    assert manual_blocks("A model", "python") == [Path(__file__).with_name("radiative_cooling.py").read_text()]
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
