@@ -14,7 +14,7 @@ from jedipy.applications.report import summary
 from jedipy.assembly.files import Files, NamedFile
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
-from jedipy.fields.columns import Columns, model_fields
+from jedipy.fields.columns import Columns, model_fields, surface_fields
 from jedipy.fields.dates import iso
 from jedipy.formats.gridded.source import GriddedSource
 from jedipy.formats.mpas.init_writer import write_init
@@ -70,7 +70,7 @@ def _convert(job: ConversionJob) -> None:
         has_zz = mesh.shape("zz") == geometry.height.shape and "zgrid" not in fields
         level_density = mesh.rows("zz", slice(None))[geometry.cell_ids] if has_zz else 1.0
         fields |= {name: values.astype(np.float32) for name, values in model_fields(columns, geometry, level_density)}
-        fields |= _surface(columns, mesh, geometry)
+        fields |= surface_fields(columns, _own_land_mask(mesh, geometry))
         write_init(job.output, mesh, geometry, fields, date, _notes(job, source))
     publish(Communicator())
     hectopascals, ground = fields[v.SURFACE_PRESSURE] / 100, geometry.interface_height[:, 0]
@@ -124,16 +124,11 @@ def _with_levels(
     return Geometry(amended, comm=Communicator()), {"zgrid": interfaces, "ter": terrain.height}
 
 
-def _surface(columns: Columns, mesh: MeshFile, geometry: Geometry) -> dict[str, np.ndarray]:
-    fields: dict[str, np.ndarray] = {name: values.astype(np.float32) for name, values in columns.surface.items()}
+def _own_land_mask(mesh: MeshFile, geometry: Geometry) -> np.ndarray | None:
     # A mask with no land at all is the placeholder of an idealized mesh.
     if "landmask" in mesh and (own := mesh.rows("landmask", slice(None))).any():
-        fields["landmask"] = own[geometry.cell_ids]
-    if "landmask" in fields:
-        fields["landmask"] = (fields["landmask"] >= 0.5).astype(np.int32)
-        if "xice" in fields:
-            fields["xice"][fields["landmask"] == 1] = 0
-    return fields
+        return own[geometry.cell_ids]
+    return None
 
 
 def _warn_of_extrapolation(columns: Columns, geometry: Geometry, source: str) -> None:

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
-
-import numpy as np
 
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly.files import NamedFile
@@ -17,19 +15,16 @@ from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.config.parsing.values import expand_date
 from jedipy.config.runs.window import slot_times
 from jedipy.errors import InputError
-from jedipy.fields.state import State
 from jedipy.fields.variables import HYDROMETEORS
 from jedipy.formats.ioda.reader import read_observations
 from jedipy.formats.ioda.writer import write_observations
 from jedipy.formats.mpas.mesh_reader import read_geometry
 from jedipy.formats.mpas.state_reader import read_state
 from jedipy.formats.storage.output import FileName, publish
-from jedipy.observations.network import NETWORKS, observe, observe_like, observe_radiances
-from jedipy.observations.operators.base import MODEL_VARIABLES, ObsOperator
-from jedipy.observations.operators.in_situ import Identity, VertInterp
+from jedipy.observations.network import NETWORKS, observe, observe_radiances
 from jedipy.observations.operators.radiance import Microwave
-from jedipy.observations.operators.surface_pressure import SfcPCorrected
-from jedipy.observations.space import DATE_TIME, ObsSpace
+from jedipy.observations.space import DATE_TIME
+from jedipy.observations.twin import observe_again, spread_through_window
 from jedipy.observations.window import TimeWindow
 from jedipy.parallel.launch import world
 
@@ -83,9 +78,12 @@ def run(
                     spaces = [observe_radiances(state, sensors[name], count, own_seed, noise) for state in states]
                 else:
                     spaces = [observe(state, name, count, own_seed, noise, series_seed=series_seed) for state in states]
-                write_observations(output, _spread(spaces, count, own_seed), {})
+                write_observations(output, spread_through_window(spaces, count, own_seed), {})
             for path, output in time.remade:
-                _observe_again(states, path, output, own_seed, noise)
+                space = read_observations(path, geometry)
+                if len(states) > 1 and DATE_TIME not in space:
+                    raise InputError(f"{path} has no {DATE_TIME}, which --window needs.")
+                write_observations(output, space, {"ObsValue": observe_again(states, space, own_seed, noise)})
             advance(done, "")
     publish(comm)
     if series:
@@ -150,43 +148,3 @@ def _slots(date: datetime | None, window: timedelta | None, subwindow: timedelta
         return slot_times(around, window / 2 if subwindow is None else subwindow)
     except InputError as error:
         raise InputError(f"--subwindow: {error}") from error
-
-
-def _spread(spaces: Sequence[ObsSpace], stations: int, seed: int) -> ObsSpace:
-    """From the same reports at each time of a window, each station's at one time.
-
-    The two ends get half a share, and move a second inwards, so that they count whichever bound is included.
-    """
-    first, last = spaces[0], len(spaces) - 1
-    if not last:
-        return first
-    drawn = np.random.default_rng([seed, *first.name.encode(), last]).uniform(0, last, stations)
-    slots = np.rint(drawn).astype(int)[first.rows * stations // first.source_count]
-    columns = {key: _each_from(slots, [space.columns[key] for space in spaces]) for key in first.columns}
-    columns[DATE_TIME] = columns[DATE_TIME] + (slots == 0) - (slots == last)
-    return replace(first, columns=columns)
-
-
-def _each_from(slots: np.ndarray, tables: Sequence[np.ndarray]) -> np.ndarray:
-    """Each location's row from the table of its slot."""
-    return np.stack(tables)[slots, np.arange(len(slots))]
-
-
-def _observe_again(states: Sequence[State], path: FileName, output: Path, seed: int, noise: float) -> None:
-    """Each report sees the state nearest to its own time, as in an analysis."""
-    space = read_observations(path, states[0].geometry)
-    for variable in space.variables:
-        if variable not in MODEL_VARIABLES:
-            raise InputError(f"{path} holds {variable}, which jedipy cannot simulate.")
-    operator: ObsOperator = VertInterp()
-    if "stationPressure" in space.variables:
-        corrected = space.variables == ("stationPressure",) and "MetaData/stationElevation" in space
-        operator = SfcPCorrected() if corrected else Identity()
-    slots = np.zeros(len(space), int)
-    if len(states) > 1:
-        if DATE_TIME not in space:
-            raise InputError(f"{path} has no {DATE_TIME}, which --window needs.")
-        times = np.array([state.date.timestamp() for state in states if state.date])
-        slots = np.abs(np.nan_to_num(space[DATE_TIME], nan=times.mean())[:, None] - times).argmin(axis=1)
-    values = _each_from(slots, [observe_like(state, space, operator, seed, noise) for state in states])
-    write_observations(output, space, {"ObsValue": values})

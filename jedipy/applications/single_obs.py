@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from itertools import groupby
 
 import numpy as np
 
@@ -15,8 +14,7 @@ from jedipy.assembly.cost import CostBuilder
 from jedipy.assembly.files import picture_type, save_figure
 from jedipy.assembly.plans.variational import for_single_observation, plan_single_observation
 from jedipy.assembly.review.before_run import reviewed
-from jedipy.assimilation.variational.monitor import Monitor
-from jedipy.assimilation.variational.outer_loop import OuterLoop, minimize
+from jedipy.assimilation.variational.single_observation import single_observation_response
 from jedipy.config.parsing.document import load_document
 from jedipy.config.runs.variational import VariationalRun
 from jedipy.errors import InputError, suggest
@@ -26,26 +24,11 @@ from jedipy.formats.mpas.state_writer import write_increment
 from jedipy.formats.storage.output import FileName, publish
 from jedipy.geometry.interpolation import locate, nearest_cell
 from jedipy.geometry.sphere import point_at
-from jedipy.observations.observer import Observer
-from jedipy.observations.operators.base import MODEL_VARIABLES, LevelOperator
-from jedipy.observations.operators.in_situ import ModelLevel, VertInterp
-from jedipy.observations.space import LATITUDE, LONGITUDE, ObsSpace
+from jedipy.observations.operators.base import MODEL_VARIABLES
+from jedipy.observations.single import SingleObservation, nearest_level, pressure_column
 from jedipy.parallel.launch import world
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class SingleObservation:
-    """Degrees; `level` counts from 1 at the ground; `pressure` in Pa; the rest in the variable's SI unit."""
-
-    variable: str
-    latitude: float
-    longitude: float
-    level: int | None
-    pressure: float | None
-    innovation: float
-    error: float
 
 
 def run(yaml_file: FileName, observation: SingleObservation, output: FileName, plot: FileName | None) -> None:
@@ -68,20 +51,17 @@ def run(yaml_file: FileName, observation: SingleObservation, output: FileName, p
 
     (background,) = builders.build_backgrounds(settings.cost_function, settings.precision, monitor)
     _check_height(observation, variable, has_levels=background[field].ndim > 1)
-    observer, latitude, longitude, level = _place(observation, variable, background)
-    problem = CostBuilder(settings, background, monitor).cost([background], [observer])
-    # With one observation, a single step of the minimizer is exact, so each B needs one loop.
-    problem = replace(problem, covariances=[covariance for covariance, _ in groupby(problem.covariances)])
-    analysis = minimize(problem, [OuterLoop(1)] * len(problem.covariances), "DRPCG", "auto", Monitor(comm, quiet=True))
-    increment = analysis.increment
+    placed, level = _place(replace(observation, variable=variable), background)
+    observer = placed.observer(background)
+    latitude, longitude = placed.latitude, placed.longitude
+    if observer is None:
+        mesh = background.geometry.name
+        raise InputError(f"--lat {latitude:g} --lon {longitude:g} is on the very rim of the mesh in {mesh}.")
+    response = single_observation_response(CostBuilder(settings, background, monitor).cost([background], [observer]))
+    increment = response.increment
     write_increment(output, increment, date=background.date)
 
-    term = problem.linearized_at_background()
-    control = problem.covariance.square_root.adjoint(term.observe.adjoint(np.ones(term.observe.count)))
-    variance = comm.dot(control, control)
-    undone = problem.linearized_at_background(undone=[increment])
-    response = comm.sum(float((undone.departures - term.departures).sum()))
-    if not variance and comm.is_root:
+    if not response.background_error and comm.is_root:
         log.warning(f"B gives {field} no variance there, so the increment is zero.")
     height = f"level {level + 1}" if observation.pressure is None else f"{observation.pressure / 100:g} hPa"
     title = (
@@ -89,7 +69,9 @@ def run(yaml_file: FileName, observation: SingleObservation, output: FileName, p
         f"innovation {observation.innovation:g}, error {observation.error:g}"
     )
     monitor.tell(title)
-    monitor.tell(f"Background error there: {variance**0.5:.5g}. Increment there: {response:.5g}.")
+    monitor.tell(
+        f"Background error there: {response.background_error:.5g}. Increment there: {response.observed_increment:.5g}."
+    )
     extremes = [
         [
             name,
@@ -132,45 +114,28 @@ def _check_height(observation: SingleObservation, variable: str, has_levels: boo
         raise InputError(f"{variable} needs --level or --pressure.")
 
 
-def _place(observation: SingleObservation, variable: str, background: State) -> tuple[Observer, float, float, int]:
-    """The observer, the observation's latitude and longitude, and the level nearest to it (from 0)."""
+def _place(observation: SingleObservation, background: State) -> tuple[SingleObservation, int]:
+    """The observation, in the middle of its cell if it is on a level, and the level nearest to it (from 0)."""
     geometry = background.geometry
-    comm = geometry.comm
     latitude, longitude = observation.latitude, observation.longitude
     point = point_at(np.radians(latitude), np.radians(longitude))
-    if not comm.any(locate(geometry, point[None]).inside.any()):
+    if not geometry.comm.any(locate(geometry, point[None]).inside.any()):
         raise InputError(f"--lat {latitude:g} --lon {longitude:g} is outside the mesh in {geometry.name}.")
     row, *centre = nearest_cell(geometry, point)
-    operator: LevelOperator
     if observation.pressure is not None:
-        column = comm.sum(background[v.PRESSURE][geometry.cell_ids == row].sum(axis=0, dtype=float))
+        column = pressure_column(background, row)
         if not 0.5 * column[-1] <= observation.pressure <= 1.2 * column[0]:
             raise InputError(
                 f"--pressure {observation.pressure:g} is in Pa, and is far outside the column there, "
                 f"which runs from {column[0]:.0f} to {column[-1]:.0f} Pa."
             )
-        level, operator = int(np.abs(np.log(column / observation.pressure)).argmin()), VertInterp()
-    else:
-        level = (observation.level or 1) - 1
-        if level >= geometry.level_count:
-            raise InputError(f"--level {level + 1} is above the mesh's top level, {geometry.level_count}.")
-        operator = ModelLevel(level)
-        if observation.level is not None:
-            latitude, longitude = np.degrees(centre)
-
-    def space(value: float) -> ObsSpace:
-        columns = {
-            LATITUDE: latitude,
-            LONGITUDE: longitude,
-            "MetaData/pressure": observation.pressure or np.nan,
-        }
-        columns |= {f"ObsValue/{variable}": value, f"ObsError/{variable}": observation.error}
-        return ObsSpace.from_arrays("single observation", geometry, columns)
-
-    first_guess = comm.sum(float(operator.simulate(background, space(np.nan)).sum()))
-    if not np.isfinite(first_guess):
-        raise InputError(f"--lat {latitude:g} --lon {longitude:g} is on the very rim of the mesh in {geometry.name}.")
-    return Observer(space(first_guess + observation.innovation), operator), latitude, longitude, level
+        return observation, nearest_level(column, observation.pressure)
+    if observation.level is None:
+        return observation, 0
+    if observation.level > geometry.level_count:
+        raise InputError(f"--level {observation.level} is above the mesh's top level, {geometry.level_count}.")
+    latitude, longitude = np.degrees(centre)
+    return replace(observation, latitude=latitude, longitude=longitude), observation.level - 1
 
 
 def _place_name(latitude: float, longitude: float) -> str:

@@ -12,8 +12,8 @@ from pydantic import Discriminator, Field, Tag
 
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import Date, FileTemplate, Length, expand_date
-from jedipy.errors import InputError
 from jedipy.geometry.geometry import Geometry
+from jedipy.geometry.profiles import by_height, by_latitude, by_level
 
 
 def _form(given: Any) -> str:
@@ -68,17 +68,7 @@ class VaryingSettings(FieldFileSettings):
     def on(self, geometry: Geometry, values: Sequence[float]) -> np.ndarray:
         """(1 or cell, 1 or level)."""
         if self.latitudes:
-            return np.interp(np.degrees(geometry.latitude), self.latitudes, values)[:, None]
+            return by_latitude(geometry, self.latitudes, values)
         if self.heights:
-            return np.interp(geometry.mean_height, self.heights, values)[None]
+            return by_height(geometry, self.heights, values)
         return by_level(geometry, values)
-
-
-def by_level(geometry: Geometry, values: Sequence[float]) -> np.ndarray:
-    """(1, 1 or level)."""
-    if len(values) not in (1, geometry.level_count):
-        raise InputError(
-            f"there are {len(values)} values for {geometry.level_count} levels. "
-            "Give one, or one for each level from the ground up, or say at which 'heights' they hold."
-        )
-    return np.array([values], float)

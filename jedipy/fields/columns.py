@@ -69,6 +69,18 @@ def remapped_surface_pressure(remap: Remap, pressure: np.ndarray) -> np.ndarray:
     return remap.scalar(pressure.astype(float) ** power) ** (1 / power)
 
 
+def surface_fields(columns: Columns, land_mask: np.ndarray | None) -> dict[str, np.ndarray]:
+    """The source's surface fields (cell,), with no sea ice on land. A `land_mask` replaces the source's own."""
+    fields: dict[str, np.ndarray] = {name: values.astype(np.float32) for name, values in columns.surface.items()}
+    if land_mask is not None:
+        fields["landmask"] = land_mask
+    if "landmask" in fields:
+        fields["landmask"] = (fields["landmask"] >= 0.5).astype(np.int32)
+        if "xice" in fields:
+            fields["xice"][fields["landmask"] == 1] = 0
+    return fields
+
+
 def model_fields(
     columns: Columns, geometry: Geometry, level_density: np.ndarray | float = 1.0
 ) -> Iterator[tuple[str, np.ndarray]]:

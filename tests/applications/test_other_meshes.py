@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import jedipy
-from jedipy.applications.demo.twin_case import perturbed_states, write_full_state
+from jedipy.applications.demo.twin_case import write_full_state
 from jedipy.assembly.meshes import Meshes
 from jedipy.cli import main
+from jedipy.covariance.storm_tracks import perturbed_states
 from jedipy.formats.mpas.mesh_reader import whole_mesh
 from jedipy.jacobian.mesh_change import MeshChange
 from jedipy.parallel.communicator import Communicator

@@ -8,13 +8,9 @@ from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import Path
 
-import numpy as np
-
-from jedipy.covariance.static.covariance import StaticCovariance
-from jedipy.covariance.static.statistics import ErrorStatistics
+from jedipy.covariance.storm_tracks import perturbed_states
 from jedipy.fields import variables as v
 from jedipy.fields.idealized import jet_atmosphere
-from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
 from jedipy.formats.ioda.writer import write_observations
 from jedipy.formats.mpas.mesh_writer import write_mesh
@@ -38,13 +34,6 @@ _MEMBER_FIELDS = (
     v.NORTHWARD_WIND,
     v.SURFACE_PRESSURE,
 )
-# The true errors differ from the built-in B in scale and by place, so the ensemble has something to add.
-_TRUE_STATISTICS = {
-    v.STREAM_FUNCTION: ErrorStatistics(horizontal_length=3600e3),
-    v.VELOCITY_POTENTIAL: ErrorStatistics(horizontal_length=3600e3),
-    v.TEMPERATURE: ErrorStatistics(horizontal_length=2400e3),
-    v.HUMIDITY: ErrorStatistics(horizontal_length=1800e3),
-}
 
 
 @dataclass(frozen=True)
@@ -101,18 +90,6 @@ class TwinCase:
         text = files("jedipy.applications.demo").joinpath("twin_case.yaml").read_text(encoding="utf-8")
         with replacing(folder / "run.yaml") as temporary:
             temporary.write_text(text.replace("nmembers: 20", f"nmembers: {self.members}"), encoding="utf-8")
-
-
-def perturbed_states(background: State, seed: int) -> Iterator[State]:
-    """The background plus balanced random errors, largest in storm tracks. The draws depend on the partition."""
-    geometry = background.geometry
-    covariance = StaticCovariance(background, statistics=_TRUE_STATISTICS)
-    root, rng = covariance.square_root, np.random.default_rng([seed, geometry.comm.rank])
-    track = np.exp(-(((np.abs(geometry.latitude) - np.pi / 4) / 0.3) ** 2))
-    envelope = (0.7 + track * (0.6 + 0.6 * np.cos(3 * geometry.longitude))).astype(geometry.dtype)[:, None]
-    while True:
-        errors = envelope * root.apply(rng.standard_normal(root.domain).astype(geometry.dtype))
-        yield background + Increment(geometry, covariance.layout, errors)
 
 
 def write_full_state(path: Path, state: State, base: State) -> None:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from jedipy.applications.demo.twin_case import DATE, TwinCase, perturbed_states
+from jedipy.applications.demo.twin_case import DATE, TwinCase
+from jedipy.covariance.storm_tracks import perturbed_states
 from jedipy.fields.state import State
 from jedipy.geometry.geometry import Geometry
 from jedipy.models.builtin.air import as_state

@@ -25,11 +25,11 @@ from jedipy.config.covariance.localization import (
 from jedipy.config.names import ModelVariable
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import Length, parse_length
-from jedipy.config.profile import by_level
 from jedipy.covariance.ensemble.localization import Localization, Waveband, WindSpace
 from jedipy.covariance.nicas.subgrid import POTENTIAL_RESOLUTION, RESOLUTION
 from jedipy.covariance.nicas.vertical import VerticalCoordinate
 from jedipy.fields import variables as v
+from jedipy.geometry.profiles import by_level
 
 
 class GroupSettings(LengthsSettings):

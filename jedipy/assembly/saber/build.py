@@ -15,7 +15,6 @@ from jedipy.config.covariance.saber import (
     SaberSettings,
 )
 from jedipy.config.model import GeometrySettings, StateSettings
-from jedipy.config.profile import by_level
 from jedipy.covariance.nicas.bump_shape import smooth_interpolation
 from jedipy.covariance.saber import Central, OuterBlock
 from jedipy.covariance.static.balance import Balance, Regression
@@ -27,6 +26,7 @@ from jedipy.fields.variables import PRESSURE
 from jedipy.formats.covariance.bump_balance import StoredBalance, read_balance
 from jedipy.formats.mpas.state_reader import read_member
 from jedipy.geometry.geometry import Geometry
+from jedipy.geometry.profiles import by_level
 from jedipy.geometry.sphere import latitude_longitude
 from jedipy.geometry.triangulated import interpolation_between
 

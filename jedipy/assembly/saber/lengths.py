@@ -25,7 +25,7 @@ from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.config.covariance.bump import values_of
 from jedipy.config.covariance.saber import CentralBlockSettings, Group
 from jedipy.config.model import VerticalUnit
-from jedipy.config.profile import FieldFileSettings, by_level
+from jedipy.config.profile import FieldFileSettings
 from jedipy.covariance.nicas.bump_shape import BumpSubgrid
 from jedipy.covariance.nicas.stored import StoredCorrelation
 from jedipy.covariance.nicas.vertical import COORDINATES_OF_BUMP, VerticalCoordinate
@@ -37,6 +37,7 @@ from jedipy.formats.mpas.state_writer import write_new_file
 from jedipy.formats.storage.netcdf import open_netcdf
 from jedipy.formats.storage.output import provenance
 from jedipy.geometry.geometry import Geometry
+from jedipy.geometry.profiles import by_level
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,41 @@
+"""The response to one observation: δx = B Hᵀ d / (H B Hᵀ + σo²), which is a column of B Hᵀ times a number."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from jedipy.assimilation.variational.cost_function import CostFunction
+from jedipy.assimilation.variational.monitor import Monitor
+from jedipy.assimilation.variational.outer_loop import OuterLoop, minimize
+from jedipy.fields.increment import Increment
+
+
+@dataclass(frozen=True, eq=False)
+class SingleObservationResponse:
+    increment: Increment
+    #: √(H B Hᵀ), in the observation's unit.
+    background_error: float
+    #: H δx, in the same unit.
+    observed_increment: float
+
+
+def single_observation_response(cost: CostFunction) -> SingleObservationResponse:
+    """For a cost function with one observed value. Collective."""
+    comm = cost.background.geometry.comm
+    # With one observation, a single step of the minimizer is exact, so each B needs one loop.
+    cost = replace(cost, covariances=[covariance for covariance, _ in groupby(cost.covariances)])
+    loops = [OuterLoop(1)] * max(len(cost.covariances), 1)
+    analysis = minimize(cost, loops, "DRPCG", "auto", Monitor(comm, quiet=True))
+
+    linearized = cost.linearized_at_background()
+    undone = cost.linearized_at_background(undone=[analysis.increment])
+    observe = linearized.observe
+    control = cost.covariance.square_root.adjoint(observe.adjoint(np.ones(observe.count)))  # Uᵀ Hᵀ
+    return SingleObservationResponse(
+        analysis.increment,
+        background_error=comm.dot(control, control) ** 0.5,
+        observed_increment=comm.sum(float((undone.departures - linearized.departures).sum())),
+    )
