@@ -27,6 +27,7 @@ DATE_TIME = "MetaData/dateTime"
 PRESSURE = "MetaData/pressure"
 HEIGHT = "MetaData/height"
 ELEVATION = "MetaData/stationElevation"
+REFRACTIVITY = "atmosphericRefractivity"
 #: JEDI's filters write their results to a group with this prefix, such as DerivedObsValue.
 DERIVED = "Derived"
 

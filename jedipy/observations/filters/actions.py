@@ -26,6 +26,9 @@ class Selection:
 class Action(ABC):
     """The base of what a filter can do with the values that it selects."""
 
+    #: Whether it replaces the file's errors, which then need not be possible.
+    _assigns_errors = False
+
     @abstractmethod
     def apply(self, data: FilterData, selection: Selection) -> None: ...
 
@@ -88,6 +91,7 @@ class AssignError(Action):
 
     error: float | Sequence[float] | Quantity
 
+    _assigns_errors = True
     __repr__ = as_call
 
     def __post_init__(self) -> None:

@@ -9,8 +9,7 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.observations.filters.data import FilterData, Quantity
-from jedipy.observations.operators.refractivity import REFRACTIVITY
-from jedipy.observations.space import HEIGHT, LATITUDE, ObsSpace
+from jedipy.observations.space import HEIGHT, LATITUDE, REFRACTIVITY, ObsSpace
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from jedipy.errors import InputError, suggest
 from jedipy.fields import surface
 from jedipy.fields import variables as v
+from jedipy.fields.findings import Finding
 from jedipy.fields.state import State
 from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.derived import is_derivable
@@ -72,6 +73,10 @@ class ObsOperator(ABC):
 
     def _check_fields(self, space: ObsSpace, held: Collection[str]) -> None:  # noqa: B027
         """Raise `InputError` if a state with the fields `held` will not do."""
+
+    def _coordinate_findings(self, space: ObsSpace) -> Iterable[Finding]:
+        """Signs of a wrong unit in the vertical coordinate that it reads."""
+        return ()
 
     def _warn(self, space: ObsSpace) -> None:  # noqa: B027
         """Warn, once a run, of observations that get no H(x) although other settings would give them one."""

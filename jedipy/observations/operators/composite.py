@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from jedipy.errors import InputError
+from jedipy.fields.findings import Finding
 from jedipy.fields.variables import Layout
 from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.geovals import GeoVaLs
@@ -41,6 +42,10 @@ class Composite(ObsOperator):
                 )
         for operator, part, _ in self._parts(space):
             operator.check(part)
+
+    def _coordinate_findings(self, space: ObsSpace) -> Iterable[Finding]:
+        for operator, part, _ in self._parts(space):
+            yield from operator._coordinate_findings(part)
 
     def _warn(self, space: ObsSpace) -> None:
         for operator, part, _ in self._parts(space):

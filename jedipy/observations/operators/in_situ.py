@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 import numpy as np
 
 from jedipy.errors import InputError
+from jedipy.fields import units
 from jedipy.fields import variables as v
-from jedipy.observations import remoteness
+from jedipy.fields.findings import Finding
+from jedipy.observations import remoteness, wrong_units
 from jedipy.observations.geovals import GeoVaLs, LevelWeights, Method
 from jedipy.observations.model_fields import field_named
 from jedipy.observations.operators.base import MODEL_VARIABLES, LevelOperator
@@ -105,6 +108,17 @@ class VertInterp(LevelOperator):
             geopotential = space.optional(_GEOPOTENTIAL)
             return np.where(np.isnan(geopotential), targets, geopotential)
         return targets
+
+    def _coordinate_findings(self, space: ObsSpace) -> Iterable[Finding]:
+        key = self._column_in(space)
+        if self.coordinate == "pressure":
+            yield from wrong_units.unconverted(space, key, units.PRESSURE)
+            yield from wrong_units.pressure_in_hectopascals(space, key)
+        else:
+            yield from wrong_units.unconverted(space, key, units.LENGTH)
+            yield from wrong_units.height_in_kilometres(space, key)
+        if self.backup:  # it may place none of them
+            yield from (Finding(text, False) for text, _ in self.backup._coordinate_findings(space))
 
     def check(self, space: ObsSpace) -> None:
         super().check(space)

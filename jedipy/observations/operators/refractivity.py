@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
+from jedipy.fields.findings import Finding
 from jedipy.jacobian.sparse import SparseJacobian
+from jedipy.observations import wrong_units
 from jedipy.observations.constants import GRAVITY, R_DRY, R_VAPOUR
 from jedipy.observations.geovals import GeoVaLs, LevelWeights
 from jedipy.observations.heights import geopotential_height
 from jedipy.observations.model_fields import GEOPOTENTIAL_HEIGHT
 from jedipy.observations.operators.base import ObsOperator
-from jedipy.observations.space import HEIGHT, LATITUDE, ObsSpace
+from jedipy.observations.space import HEIGHT, LATITUDE, REFRACTIVITY, ObsSpace
 
 log = logging.getLogger(__name__)
 
-REFRACTIVITY = "atmosphericRefractivity"
 # k1 (K/Pa), k2 (K²/Pa) and k3 (K/Pa), for air that is compressible or not.
 _COEFFICIENTS = {True: (0.77689, 3754.63, 0.712952), False: (0.776, 3739.0, 0.704)}
 _EPSILON = R_DRY / R_VAPOUR
@@ -50,6 +52,9 @@ class GnssroRefNCEP(ObsOperator):
             )
         if HEIGHT not in space:
             raise InputError(f"{space.source} has no {HEIGHT}, which GnssroRefNCEP needs to place observations.")
+
+    def _coordinate_findings(self, space: ObsSpace) -> Iterable[Finding]:
+        return wrong_units.height_in_kilometres(space, HEIGHT)
 
     def _warn_of_use(self, model: GeoVaLs, space: ObsSpace, used: np.ndarray) -> None:
         comm = space.geometry.comm

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,7 +11,8 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields import variables as v
-from jedipy.observations import remoteness
+from jedipy.fields.findings import Finding
+from jedipy.observations import remoteness, wrong_units
 from jedipy.observations.constants import GRAVITY, LAPSE_RATE, R_DRY
 from jedipy.observations.geovals import GeoVaLs, LevelWeights
 from jedipy.observations.operators.base import LevelOperator
@@ -44,6 +46,9 @@ class SfcPCorrected(LevelOperator):
             )
         if ELEVATION not in space:
             raise InputError(f"{space.source} has no {ELEVATION}, which {name} needs. Use Identity.")
+
+    def _coordinate_findings(self, space: ObsSpace) -> Iterable[Finding]:
+        return wrong_units.elevation_in_kilometres(space)
 
     def _warn_of_use(self, model: GeoVaLs, space: ObsSpace, used: np.ndarray) -> None:
         comm = space.geometry.comm

@@ -10,7 +10,7 @@ from jedipy.observations.filters import checks
 from jedipy.observations.filters.actions import AssignError
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.functions.error_models import NcepRefractivityError
-from jedipy.observations.operators.refractivity import REFRACTIVITY
+from jedipy.observations.space import REFRACTIVITY
 
 
 class OccultationErrorSettings(BaseFilterSettings):
