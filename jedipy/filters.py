@@ -32,7 +32,7 @@ from jedipy.observations.filters.checks import (
 )
 from jedipy.observations.filters.data import Quantity, Stage, Variable
 from jedipy.observations.filters.own import ObsFilter, ObsFunction
-from jedipy.observations.filters.thinning import Bins, GaussianThinning
+from jedipy.observations.filters.thinning import GaussianThinning, ThinningBins
 from jedipy.observations.filters.where import Range, Where
 from jedipy.observations.flags import Flag
 from jedipy.observations.functions.error_models import NcepRefractivityError
@@ -42,7 +42,6 @@ __all__ = [
     "Action",
     "AssignError",
     "BackgroundCheck",
-    "Bins",
     "BoundsCheck",
     "DifferenceCheck",
     "DomainCheck",
@@ -60,6 +59,7 @@ __all__ = [
     "ReduceObsSpace",
     "Reject",
     "Stage",
+    "ThinningBins",
     "Variable",
     "Where",
     "function",

@@ -35,7 +35,7 @@ from jedipy.geometry.geometry import Geometry
 from jedipy.parallel.launch import world
 from jedipy.training.binning import bins_by_mask, bins_by_method
 from jedipy.training.control_fields import fields_to_read, needs_weather
-from jedipy.training.plan import Plan
+from jedipy.training.plan import TrainingPlan
 from jedipy.training.samples import Sample, Source, difference_samples, ensemble_samples
 from jedipy.training.trainer import train
 
@@ -87,7 +87,9 @@ def run(yaml_file: FileName) -> None:
     monitor.say("Run: Finishing oops::ErrorCovarianceToolbox<jedipy> with status = 0")
 
 
-def _sources(members: Sequence[StateSettings], date: datetime | None, geometry: Geometry, plan: Plan) -> list[Source]:
+def _sources(
+    members: Sequence[StateSettings], date: datetime | None, geometry: Geometry, plan: TrainingPlan
+) -> list[Source]:
     """Readers for files that must all be valid at one time, unless one has a date of its own."""
     needed, optional = fields_to_read(plan)
     first: list[tuple[str, datetime]] = []
@@ -118,7 +120,7 @@ def _bins(settings: BinningSettings, geometry: Geometry) -> Bins:
         return bins_by_mask(file.read(settings.mask_variable), geometry, f"{settings.mask_variable} in {file.name}")
 
 
-def _settings_text(settings: TrainRun, plan: Plan) -> str:
+def _settings_text(settings: TrainRun, plan: TrainingPlan) -> str:
     """The YAML with its defaults and its preset written out. Training with it gives the same statistics."""
     resolved = settings.model_dump(
         mode="json", by_alias=True, exclude_none=True, exclude={"preset", "humidity", "test"}

@@ -76,7 +76,7 @@ def analyse_and_write(
         with monitor.comm.together():
             for number, (entry, observer) in enumerate(zip(observations.observers, observers, strict=True)):
                 if observer.bias_correction and monitor.comm.is_root:
-                    write_bias_files(entry, analysis._bias_tables.get(number, observer.bias_correction.table), date)
+                    write_bias_files(entry, analysis.bias_tables.get(number, observer.bias_correction.table), date)
     monitor.observation_table(analysis.evaluations)
     monitor.closing_table()
     publish(monitor.comm)

@@ -76,7 +76,7 @@ def build_geometry(settings: GeometrySettings, date: datetime | None, precision:
             path, partition_file=settings.partition_file, precision=precision, closed_rings=settings.closed_rings
         )
         geometry.require_levels()
-        geometry._geopotential_levels |= settings.geopotential_levels
+        geometry.geopotential_levels |= settings.geopotential_levels
         return geometry
 
 

@@ -97,11 +97,11 @@ def write_outputs(settings: VariationalRun, backgrounds: Sequence[State], analys
     cost = settings.cost_function
     for slot, file in analysis_files(settings).items():
         write_analysis_into(
-            file.path, analysis._trajectory[slot], backgrounds[slot], cost.backgrounds()[slot].path(None)
+            file.path, analysis.trajectory[slot], backgrounds[slot], cost.backgrounds()[slot].path(None)
         )
     for slot, file in increment_files(settings).items():
         before = backgrounds[slot]
-        change = _difference(analysis._trajectory[slot], before, analysis.increment.layout)
+        change = _difference(analysis.trajectory[slot], before, analysis.increment.layout)
         target = meshes.named(settings.final.increment.geometry if settings.final.increment else None)
         if target is not change.geometry:
             values = MeshChange(change.geometry, target).increments(change.layout).apply(change.values)

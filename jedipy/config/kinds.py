@@ -176,6 +176,11 @@ class Registry(Generic[K]):
         return kind
 
 
+def is_installed(kind: Kind) -> bool:
+    """Whether it comes from another package."""
+    return kind._installed_as is not None
+
+
 def alternatives(section: type[Section]) -> list[type[Section]]:
     """What a field of this type may hold: the built-in kinds if it is a base of some, and otherwise itself."""
     built_in = dict.fromkeys(kind for registry in _registries for kind in registry.built_in.values())

@@ -28,7 +28,7 @@ from jedipy.fields import variables as v
 from jedipy.fields.state import State
 from jedipy.fields.thermodynamics import saturation_humidity
 from jedipy.geometry.geometry import Geometry
-from jedipy.linear.operator import BlockRow, Identity, LinearOperator, Reshape, Scaling
+from jedipy.linear.operator import BlockRow, IdentityMatrix, LinearOperator, Reshape, Scaling
 
 #: In per cent of the background's saturation.
 RELATIVE_HUMIDITY = "relhum"
@@ -119,7 +119,7 @@ def correlation_root(background: State, layout: v.Layout, correlations: Central)
     shape = (geometry.cell_count, layout.width)
     smoothed = np.zeros(layout.width, geometry.dtype)
     if not correlations:
-        return Identity(shape)
+        return IdentityMatrix(shape)
     for name in (name for each in correlations for name in each.variables):
         smoothed[layout.columns(name)] = 1
     if rebuilt := _rebuilt(correlations):

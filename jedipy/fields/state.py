@@ -159,4 +159,4 @@ class State(Mapping[str, np.ndarray]):
 
 def has_geopotential_levels(state: State) -> bool:
     """Whether the geometry's heights are known to be geopotential, for this state or for all."""
-    return state._geopotential_levels or state.geometry._geopotential_levels
+    return state._geopotential_levels or state.geometry.geopotential_levels

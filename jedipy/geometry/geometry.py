@@ -60,7 +60,8 @@ class Geometry:
         self.boundary_rings = self.comm.max(int(self.cells.boundary_ring.max()))
         self.closed_rings = self.boundary_rings if closed_rings is None else min(closed_rings, self.boundary_rings)
         #: Whether `zgrid` is known to be geopotential height for every state on this mesh.
-        self._geopotential_levels = False
+        #: Whether the heights of the levels are known to be geopotential.
+        self.geopotential_levels = False
 
     def __repr__(self) -> str:
         precision = "single precision" if self.dtype == np.float32 else "double precision"
@@ -98,7 +99,6 @@ class Geometry:
 
     @cached_property
     def _on_faces(self) -> OnFaces:
-        """The own and halo cells, for every subgrid to use."""
         return OnFaces.of(self.cells.points)
 
     @property
@@ -162,3 +162,8 @@ def size_of(geometry: Geometry) -> str:
 
 def _hexagon_spacing(area: float | np.ndarray) -> float:
     return float(np.sqrt(area * 2 / np.sqrt(3)))
+
+
+def cells_on_faces(geometry: Geometry) -> OnFaces:
+    """Where the own and halo cells lie on the icosahedron. It is worked out once, for every subgrid to use."""
+    return geometry._on_faces

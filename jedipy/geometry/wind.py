@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, diags_array, hstack
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.sphere import EARTH_RADIUS, barycentric, east_north, kite_angles, unit
 from jedipy.geometry.stencil import Stencil, sparse_rows
-from jedipy.linear.operator import Identity, LinearOperator, Reshape
+from jedipy.linear.operator import IdentityMatrix, LinearOperator, Reshape
 
 #: How ψ goes from three cells to the vertex between them. JEDI weights by kite areas. Those are first order where
 #: triangles are not equilateral, which leaves an error in the wind around pentagons that refinement never removes.
@@ -25,7 +25,7 @@ def edge_to_cell_wind(geometry: Geometry, dtype: DTypeLike) -> LinearOperator:
     return (
         Reshape((2 * cells, levels), (cells, 2, levels))
         @ Stencil(_reconstruction(geometry), dtype)
-        @ Identity((len(geometry.edges.ids), levels))
+        @ IdentityMatrix((len(geometry.edges.ids), levels))
     )
 
 
@@ -51,7 +51,7 @@ def from_cell_winds(geometry: Geometry, matrix: csr_array, levels: int, dtype: D
         Stencil(matrix, dtype)
         @ Reshape((local, 2, levels), (2 * local, levels))
         @ geometry.halo
-        @ Identity((geometry.cell_count, 2, levels))
+        @ IdentityMatrix((geometry.cell_count, 2, levels))
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from jedipy.jacobian.at_one_time import HAtOneTime
 from jedipy.jacobian.linearized_h import LinearizedH
 from jedipy.jacobian.sparse import SparseJacobian
-from jedipy.linear.operator import Identity, LinearOperator
+from jedipy.linear.operator import IdentityMatrix, LinearOperator
 
 
 class HInTime(LinearizedH):
@@ -40,7 +40,7 @@ class HInTime(LinearizedH):
 
     @property
     def finishing(self) -> LinearOperator:
-        return Identity((self.count,))
+        return IdentityMatrix((self.count,))
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return np.sum([slot.apply(increment) for slot, increment in zip(self._slots, x, strict=True)], axis=0)

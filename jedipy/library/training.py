@@ -22,7 +22,7 @@ from jedipy.training import plan as choices
 from jedipy.training import trainer
 from jedipy.training.binning import bins_by_mask, bins_by_method
 from jedipy.training.control_fields import fields_to_read, needs_weather
-from jedipy.training.plan import ControlVariable, Plan
+from jedipy.training.plan import ControlVariable, TrainingPlan
 from jedipy.training.samples import Sample, Source, difference_samples, ensemble_samples
 
 Forecast = State | FileName
@@ -83,7 +83,7 @@ def train(
     ):
         if number is not None and not lowest <= number <= highest:
             raise InputError(f"{name} must be from {lowest} to {highest}, not {number}.")
-    plan = Plan(
+    plan = TrainingPlan(
         control=_control(control_variables, humidity),
         diagnosed=(diagnose,) if isinstance(diagnose, str) else tuple(diagnose),
         regression=regression,
@@ -128,7 +128,7 @@ def _control(
     return tuple(ControlVariable(name, balance) for name, balance in table.items())
 
 
-def _bins(plan: Plan, geometry: Geometry, mask: np.ndarray | None, latitude_width: float, rain: float) -> Bins:
+def _bins(plan: TrainingPlan, geometry: Geometry, mask: np.ndarray | None, latitude_width: float, rain: float) -> Bins:
     if (plan.binning == "mask") != (mask is not None):
         raise InputError("the binning 'mask' and the argument mask go together.")
     if mask is not None:
@@ -136,7 +136,7 @@ def _bins(plan: Plan, geometry: Geometry, mask: np.ndarray | None, latitude_widt
     return bins_by_method(plan.binning, geometry, latitude_width, rain)
 
 
-def _sources(group: Sequence[Forecast], geometry: Geometry, plan: Plan) -> list[Source]:
+def _sources(group: Sequence[Forecast], geometry: Geometry, plan: TrainingPlan) -> list[Source]:
     if isinstance(group, State | str | os.PathLike) or len(group) < 2:
         raise InputError("an ensemble, or a pair of forecasts, is a list of at least 2 states or file names.")
     needed, optional = fields_to_read(plan)

@@ -84,7 +84,7 @@ class Reshape(LinearOperator):
         return y.reshape(self.domain)
 
 
-class Identity(Reshape):
+class IdentityMatrix(Reshape):
     """Changes nothing. At the start of a chain, it states the whole shape of the chain's input."""
 
     def __init__(self, domain: Shape) -> None:

@@ -22,7 +22,7 @@ from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
 from jedipy.training.localization import diagnose
 from jedipy.training.moments import ColumnProducts
-from jedipy.training.plan import ControlVariable, Plan
+from jedipy.training.plan import ControlVariable, TrainingPlan
 from jedipy.training.regression import check_couplings, regress
 from jedipy.training.samples import Sample
 from jedipy.training.trainer import train
@@ -67,7 +67,7 @@ class SupportLengths(NamedTuple):
 
 
 def estimate_balance(
-    geometry: Geometry, layout: Layout, samples: Samples, plan: Plan, latitude_width: float
+    geometry: Geometry, layout: Layout, samples: Samples, plan: TrainingPlan, latitude_width: float
 ) -> BandedBalance:
     """The regressions that the `plan` asks for, in bands from pole to pole."""
     layout = replace(layout, variables=tuple(variable.name for variable in plan.control))
@@ -115,7 +115,7 @@ def estimate_correlations(
     A group has the mean lengths of its variables. Its surface fields count only if it has no others.
     """
     names = [name for group in groups for name in group]
-    plan = Plan(tuple(map(ControlVariable, names)), scales=1, lengths_by_bin=latitude_width is not None)
+    plan = TrainingPlan(tuple(map(ControlVariable, names)), scales=1, lengths_by_bin=latitude_width is not None)
     if latitude_width is None:
         bins = Bins("all", np.zeros(1))
     else:

@@ -12,7 +12,7 @@ from jedipy.fields import variables as v
 from jedipy.geometry.calculus import divergence, vorticity
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.helmholtz import WindToPsiChi
-from jedipy.training.plan import DERIVATIVES, Plan
+from jedipy.training.plan import DERIVATIVES, TrainingPlan
 from jedipy.training.samples import Sample
 
 _MADE_FROM = {
@@ -21,13 +21,13 @@ _MADE_FROM = {
 }
 
 
-def fields_to_read(plan: Plan) -> tuple[list[str], Sequence[str]]:
+def fields_to_read(plan: TrainingPlan) -> tuple[list[str], Sequence[str]]:
     """Those that every file must hold, and those to read where they exist."""
     needed = dict.fromkeys(source for name in plan.names for source in _MADE_FROM.get(name, (name,)))
     return list(needed), PRECIPITATION if plan.binning == "rain" else ()
 
 
-def needs_weather(plan: Plan) -> bool:
+def needs_weather(plan: TrainingPlan) -> bool:
     return plan.binning == "rain" or v.PSEUDO_RELATIVE_HUMIDITY in plan.names
 
 

@@ -10,7 +10,7 @@ from jedipy.covariance.static.bins import Bins
 from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
 from jedipy.training.moments import Squares, bin_means
-from jedipy.training.plan import Plan
+from jedipy.training.plan import TrainingPlan
 
 _SMOOTHING_LENGTH = 3000e3
 
@@ -18,7 +18,7 @@ _SMOOTHING_LENGTH = 3000e3
 class Pooling:
     """Turns sums of squares into the mean squares that are kept: (cell, column) or (bin, column)."""
 
-    def __init__(self, geometry: Geometry, plan: Plan, bins: Bins, layout: Layout, diameter: float) -> None:
+    def __init__(self, geometry: Geometry, plan: TrainingPlan, bins: Bins, layout: Layout, diameter: float) -> None:
         self._geometry, self._plan, self._bins, self._layout = geometry, plan, bins, layout
         length = plan.smoothing_length
         if length is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jedipy.covariance.nicas.vertical import gaspari_cohn
 from jedipy.training import horizontal_fit as fit
-from jedipy.training.plan import Plan
+from jedipy.training.plan import TrainingPlan
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class HorizontalSample:
 
 
 def horizontal_scales(
-    sample: HorizontalSample, plan: Plan, limits: tuple[float, float]
+    sample: HorizontalSample, plan: TrainingPlan, limits: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Weights and lengths (place, scale, layer), and the length (layer,) of the best single Gaspari-Cohn curve.
 

@@ -53,7 +53,7 @@ def preset(name: Preset, humidity: Humidity | None) -> tuple[ControlVariable, ..
 
 
 @dataclass(frozen=True)
-class Plan:
+class TrainingPlan:
     """The defaults are those of Jung et al. (2024), but for the sum of scales. Lengths are in metres."""
 
     control: tuple[ControlVariable, ...] = preset("jung", None)

@@ -8,7 +8,7 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from jedipy.errors import InputError
 from jedipy.fields.variables import Layout
 from jedipy.training.moments import quotient
-from jedipy.training.plan import Plan
+from jedipy.training.plan import TrainingPlan
 
 # Jung et al. keep 20 modes of 55 levels.
 _SHARE_OF_MODES = 20 / 55
@@ -16,14 +16,16 @@ _SHARE_OF_MODES = 20 / 55
 NEGLIGIBLE = 1e-10
 
 
-def check_couplings(layout: Layout, plan: Plan) -> None:
+def check_couplings(layout: Layout, plan: TrainingPlan) -> None:
     for variable in plan.control:
         for name, coupling in variable.balance.items():
             if coupling == "diagonal" and layout.depth(name) != layout.depth(variable.name):
                 raise InputError(f"only one of {name} and {variable.name} has levels, so their balance must be 'full'.")
 
 
-def regress(covariances: np.ndarray, layout: Layout, plan: Plan) -> tuple[dict[str, dict[str, np.ndarray]], np.ndarray]:
+def regress(
+    covariances: np.ndarray, layout: Layout, plan: TrainingPlan
+) -> tuple[dict[str, dict[str, np.ndarray]], np.ndarray]:
     """From the full variables' covariances (bin, column, column), the regressions and the unbalanced ones'.
 
     `regressions[target][source]` is (bin, target level, source level). Each variable in turn is regressed on
@@ -54,7 +56,7 @@ def regress(covariances: np.ndarray, layout: Layout, plan: Plan) -> tuple[dict[s
 
 
 def _full(
-    covariance: np.ndarray, target: slice, blocks: list[np.ndarray], modes: int, plan: Plan, name: str
+    covariance: np.ndarray, target: slice, blocks: list[np.ndarray], modes: int, plan: TrainingPlan, name: str
 ) -> np.ndarray:
     # Each source is scaled as a whole, so that its unit does not decide which modes lead.
     variance, sources = np.diag(covariance), np.concatenate(blocks)

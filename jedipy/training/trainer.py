@@ -27,7 +27,7 @@ from jedipy.training.deviations import Pooling
 from jedipy.training.horizontal import HorizontalSample, horizontal_scales
 from jedipy.training.moments import ColumnProducts, Squares, overall_mean, quotient
 from jedipy.training.pairs import CellPairs, StructureFunction
-from jedipy.training.plan import Plan
+from jedipy.training.plan import TrainingPlan
 from jedipy.training.regression import NEGLIGIBLE, check_couplings, regress
 from jedipy.training.samples import Sample
 
@@ -55,13 +55,15 @@ class _Vertical:
         return np.eye(len(self.varies)) if self.eofs is None else self.eofs
 
 
-def train(geometry: Geometry, samples: Callable[[], Iterator[Sample]], plan: Plan, bins: Bins) -> TrainedStatistics:
+def train(
+    geometry: Geometry, samples: Callable[[], Iterator[Sample]], plan: TrainingPlan, bins: Bins
+) -> TrainedStatistics:
     """`samples` starts the samples anew each time it is called. Collective."""
     return _Training(geometry, plan, bins).run(samples)
 
 
 class _Training:
-    def __init__(self, geometry: Geometry, plan: Plan, bins: Bins) -> None:
+    def __init__(self, geometry: Geometry, plan: TrainingPlan, bins: Bins) -> None:
         # Pooled as they are, the two hemispheres' balances would cancel, because f changes sign.
         leads = any(variable.name == STREAM_FUNCTION and not variable.balance for variable in plan.control)
         self.geometry, self.plan, self.bins = geometry, plan, replace(bins, mirrored=leads and bins.kind != "latitude")

@@ -170,7 +170,7 @@ def test_filters(workdir, background, sondes):
     options = {"xvar": "MetaData/pressure", "xvals": np.array([1e5, 1e4]), "errors": [1, 3]}
     in_time = qc.where("MetaData/dateTime", maximum=datetime(2018, 4, 15, 1))
     doubtful = qc.where("MetaData/pressure", is_in=[85000, 70000]) | qc.where("MetaData/latitude", minimum=60)
-    layers = qc.Bins.in_vertical("MetaData/pressure", 10000, 100, 110000)
+    layers = qc.ThinningBins.in_vertical("MetaData/pressure", 10000, 100, 110000)
     filters = [
         qc.PreQC(maximum=3),
         qc.BoundsCheck(qc.Range(215, 295), variables=["airTemperature"]),

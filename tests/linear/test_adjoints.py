@@ -20,7 +20,7 @@ from jedipy.geometry import calculus, wind
 from jedipy.geometry.interpolation import locate
 from jedipy.geometry.sphere import unit
 from jedipy.linear.checks import adjoint_error
-from jedipy.linear.operator import BlockRow, ColumnMatrix, Identity, Scaling
+from jedipy.linear.operator import BlockRow, ColumnMatrix, IdentityMatrix, Scaling
 from jedipy.observations.network import observe, observe_radiances
 from tests.observations.cases import StandInRadiance
 from tests.support import correlation_root, jets, random_ensemble
@@ -44,7 +44,7 @@ def numbers(*shape):
 
 
 def with_levels(operator):
-    return operator @ Identity((*operator.domain, LEVELS))
+    return operator @ IdentityMatrix((*operator.domain, LEVELS))
 
 
 @cache

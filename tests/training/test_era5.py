@@ -8,7 +8,7 @@ import jedipy
 from jedipy.covariance.static.bins import Bins
 from jedipy.formats.gridded.field import read_fields
 from jedipy.geometry.latlon import interpolate
-from jedipy.training.plan import Plan
+from jedipy.training.plan import TrainingPlan
 from jedipy.training.samples import ensemble_samples
 from jedipy.training.trainer import train
 from tests.support import globe
@@ -25,7 +25,7 @@ def test_lengths_of_the_era5_ensemble(shared, record_property):
         for members in fields.values()
     ]
     names = ("height_500", "height_850", "temperature_500", "temperature_850")
-    plan = Plan(control=(), diagnosed=names, binning="level")
+    plan = TrainingPlan(control=(), diagnosed=names, binning="level")
     statistics = train(geometry, lambda: ensemble_samples(ensembles, False), plan, Bins("all", np.zeros(1)))
     found = {variable.name: variable for variable in statistics.variables}
     record_property(

@@ -17,7 +17,7 @@ from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
 from jedipy.parallel.communicator import Communicator
 from jedipy.training.localization import diagnose
-from jedipy.training.plan import ControlVariable, Plan
+from jedipy.training.plan import ControlVariable, TrainingPlan
 from jedipy.training.samples import Sample, difference_samples, ensemble_samples
 from jedipy.training.trainer import train
 from tests.support import RADIUS, gaspari_cohn, great_circle, jets, whole
@@ -58,13 +58,13 @@ def named(statistics, name):
 
 
 def only(name, **choices):
-    return Plan(control=(ControlVariable(name),), **choices)
+    return TrainingPlan(control=(ControlVariable(name),), **choices)
 
 
 def test_a_known_b_comes_back(record_property):
     geometry, samples = background().geometry, 40
     bins = Bins.by_latitude(geometry, 10)
-    statistics = trained(draws(samples), Plan(regression="cholesky", scales=1), bins)
+    statistics = trained(draws(samples), TrainingPlan(regression="cholesky", scales=1), bins)
     worst = np.zeros(3)
     for name, known in KNOWN.items():
         found = named(statistics, name)
@@ -151,7 +151,7 @@ def test_each_bin_gets_its_own_size_length_and_balance(kind):
         "rain": Bins("rain", np.arange(2.0), 1e-5),
     }[kind]
     control = (ControlVariable("a"), ControlVariable("b", {"a": "full"}))
-    plan = Plan(control, binning="mask", deviation_by_cell=False, scales=1, lengths_by_bin=True)
+    plan = TrainingPlan(control, binning="mask", deviation_by_cell=False, scales=1, lengths_by_bin=True)
     a, b = trained(errors, plan, bins, state).variables
     inner = [1, 3] if kind == "latitude" else [0, 1]
     assert a.standard_deviation[inner, 0] == pytest.approx([1, 2], rel=0.1)
@@ -197,13 +197,13 @@ def test_a_chain_of_regressions_leaves_independent_parts():
         ControlVariable("b", {"a": "diagonal"}),
         ControlVariable("c", {"a": "full", "b": "full"}),
     )
-    _, second, third = trained(errors, Plan(control, regression_modes=LEVELS)).variables
+    _, second, third = trained(errors, TrainingPlan(control, regression_modes=LEVELS)).variables
     assert second.regressions["a"][0] == pytest.approx(2 * np.eye(LEVELS), abs=0.06)
     assert third.regressions["b"][0] == pytest.approx(-3 * np.eye(LEVELS), abs=0.2)
     assert third.mean_standard_deviation == pytest.approx(1, rel=0.05)
-    truncated = trained(errors, Plan((control[0], ControlVariable("b", {"a": "full"})), regression_modes=2)).variables[
-        1
-    ]
+    truncated = trained(
+        errors, TrainingPlan((control[0], ControlVariable("b", {"a": "full"})), regression_modes=2)
+    ).variables[1]
     assert np.linalg.eigvals(truncated.regressions["a"][0]).real.round().tolist().count(2) == 2
 
 

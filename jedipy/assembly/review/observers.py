@@ -20,7 +20,7 @@ from jedipy.assembly.observers import (
     observer_parts,
 )
 from jedipy.assembly.review.problems import Depth, Problems
-from jedipy.config.kinds import Kind, kinds_in
+from jedipy.config.kinds import Kind, is_installed, kinds_in
 from jedipy.config.observations.filters.base import BaseFilterSettings
 from jedipy.config.observations.observers import ObservationsSettings, ObserverSettings
 from jedipy.config.observations.operators.base import OperatorSettings, alias_files, check_aliases, operator_of
@@ -72,7 +72,7 @@ def _can_be_built(part: Section, date: datetime, problems: Problems) -> bool:
 
 
 def _has_its_files(kind: Kind, date: datetime, problems: Problems) -> bool:
-    if problems.depth == Depth.SETTINGS and kind._installed_as:  # it may open files that it does not list
+    if problems.depth == Depth.SETTINGS and is_installed(kind):  # it may open files that it does not list
         return False
     with problems.noting(kind):
         if problems.can_read_all(NamedFile(path, kind) for path in kind.input_files(date)):

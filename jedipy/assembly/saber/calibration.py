@@ -47,7 +47,7 @@ from jedipy.training.calibration import (
     estimate_localization,
 )
 from jedipy.training.calibration_samples import CalibrationSamples
-from jedipy.training.plan import ControlVariable, Coupling, Plan
+from jedipy.training.plan import ControlVariable, Coupling, TrainingPlan
 
 FIELDS_FORMAT_VERSION = 1
 
@@ -296,12 +296,12 @@ class Calibration:
         return lengths
 
 
-def _plan_of_balance(block: OuterBlockSettings) -> Plan:
+def _plan_of_balance(block: OuterBlockSettings) -> TrainingPlan:
     given = block.bump.vertical_balance
     couplings: dict[str, dict[str, Coupling]] = {name: {} for name in block.balanced_in_order()}
     for pair in given.vbal:
         couplings[pair.balanced_variable][pair.unbalanced_variable] = "diagonal" if pair.diagonal_regression else "full"
-    return Plan(
+    return TrainingPlan(
         tuple(ControlVariable(name, sources) for name, sources in couplings.items()),
         regression="pseudo-inverse" if given.pseudo_inverse else "cholesky",
         regression_modes=given.dominant_mode or None,

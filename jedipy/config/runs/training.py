@@ -186,12 +186,12 @@ class TrainRun(RunSettings):
             raise ValueError(str(error)) from error
         return self
 
-    def training_plan(self) -> plan.Plan:
+    def training_plan(self) -> plan.TrainingPlan:
         binning, method = self.binning or BinningSettings(), self.standard_deviation.method
         control = plan.preset(self.preset or "jung", self.humidity)
         if self.control_variables is not None:
             control = tuple(plan.ControlVariable(row.name, row.balance) for row in self.control_variables)
-        return plan.Plan(
+        return plan.TrainingPlan(
             control=control,
             diagnosed=self.diagnose,
             regression=self.regression.method,

@@ -23,7 +23,7 @@ from jedipy.fields.variables import SURFACE_VARIABLES, Layout
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.halo import Halo
 from jedipy.geometry.stencil import Stencil
-from jedipy.linear.operator import BlockColumn, Identity, LinearOperator, Reshape, Rows, Shape
+from jedipy.linear.operator import BlockColumn, IdentityMatrix, LinearOperator, Reshape, Rows, Shape
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Alpha:
             depth = geometry.level_count + bool(layout.interfaces)
             self.fields.append(AlphaField(layout.variables, 0, everywhere, np.ones((depth, 1))))
             halo = Halo.sharing(geometry.comm, np.zeros(1, np.int64))
-            self.smoothing: LinearOperator = halo @ Identity((halo.owned, 1, members))
+            self.smoothing: LinearOperator = halo @ IdentityMatrix((halo.owned, 1, members))
             return
         groups = [self._group(names, own, localization) for names, own in localization.by_group(layout.variables)]
         self.smoothing = groups[0][0] if len(groups) == 1 else _side_by_side(groups, members)
@@ -107,7 +107,7 @@ class Alpha:
                 self.fields.append(part)
                 operators.append(operator)
                 shapes.append(part.shape(self._members))
-        noise = halo @ Identity((halo.owned, modes.shape[1], self._members))
+        noise = halo @ IdentityMatrix((halo.owned, modes.shape[1], self._members))
         if len(operators) == 1:
             return operators[0] @ noise, shapes[0]
         return BlockColumn(operators, shapes) @ noise, (sum(map(prod, shapes)),)

@@ -12,7 +12,7 @@ from jedipy.covariance.nicas.stored import StoredCorrelation, stored_root
 from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
-from jedipy.linear.operator import Identity, LinearOperator, Reshape, Scaling
+from jedipy.linear.operator import IdentityMatrix, LinearOperator, Reshape, Scaling
 
 
 class FromRoot(Covariance):
@@ -32,7 +32,7 @@ def pointwise_covariance(ensembles: Sequence[Ensemble]) -> Covariance:
     if len(ensembles) == 1:
         spread = first.spread().values.astype(first.geometry.dtype)
         return FromRoot(first.geometry, first.layout, Scaling(spread, spread.shape))
-    return EnsembleInTime(Identity(first.shape), _member_sums(ensembles))
+    return EnsembleInTime(IdentityMatrix(first.shape), _member_sums(ensembles))
 
 
 class StoredLocalized(FromRoot):

@@ -18,7 +18,7 @@ from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.halo import Halo
 from jedipy.geometry.stencil import Stencil
-from jedipy.linear.operator import BlockRow, Identity, LinearOperator, Reshape
+from jedipy.linear.operator import BlockRow, IdentityMatrix, LinearOperator, Reshape
 
 
 @dataclass(frozen=True)
@@ -70,5 +70,5 @@ def _component_root(geometry: Geometry, matrices: NicasMatrices, members: int) -
         @ Stencil(matrices.to_cells, geometry.dtype)
         @ Stencil(convolution, geometry.dtype)
         @ halo
-        @ Identity((halo.owned, members))
+        @ IdentityMatrix((halo.owned, members))
     )

@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 from jedipy.compute.threads import over_rows
 from jedipy.covariance.nicas.kernels import row_products
 from jedipy.errors import InputError
-from jedipy.geometry.geometry import Geometry
+from jedipy.geometry.geometry import Geometry, cells_on_faces
 from jedipy.geometry.halo import Halo
 from jedipy.geometry.lattice import Lattice
 from jedipy.geometry.sphere import EARTH_RADIUS, arc_of_chord, chord_of_arc, unit
@@ -93,7 +93,7 @@ class Subgrid:
             self._weights = np.ones(self._corners.shape)
             lengths = geometry.halo.apply(lengths) if self.blend is None else lengths
         else:
-            ids, self._weights = lattice.enclosing(geometry._on_faces)
+            ids, self._weights = lattice.enclosing(cells_on_faces(geometry))
             nodes, corners = np.unique(ids, return_inverse=True)
             order = lattice.curve_order(nodes)
             nodes, self._corners = nodes[order], np.argsort(order)[corners].reshape(ids.shape)

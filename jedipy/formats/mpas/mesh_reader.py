@@ -62,7 +62,7 @@ def read_geometry(
             with comm.together():
                 partition = _read_partition(partition_file, source, comm)
         geometry = Geometry(source, precision=precision, partition=partition, comm=comm, closed_rings=closed_rings)
-        geometry._geopotential_levels = has_geopotential_levels(source)
+        geometry.geopotential_levels = has_geopotential_levels(source)
         return geometry
 
 

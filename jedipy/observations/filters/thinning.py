@@ -29,7 +29,7 @@ _RADIANS = np.float32(np.pi / 180)
 
 
 @dataclass(frozen=True)
-class Bins:
+class ThinningBins:
     """`count` equal bins of a `coordinate`. The end bins take what lies beyond, and the first what is missing."""
 
     coordinate: Quantity
@@ -38,7 +38,7 @@ class Bins:
     count: float
 
     @classmethod
-    def in_vertical(cls, coordinate: Quantity | str, depth: float, lowest: float, highest: float) -> Bins:
+    def in_vertical(cls, coordinate: Quantity | str, depth: float, lowest: float, highest: float) -> ThinningBins:
         """From `lowest` on, until `highest` is covered, in the unit of a `coordinate` such as "MetaData/pressure"."""
         if not (depth > 0 and lowest < highest):
             raise InputError(f"bins need a depth above 0 and a rising range, not {depth} from {lowest} to {highest}.")
@@ -48,7 +48,7 @@ class Bins:
         return cls(as_quantity(coordinate), float(start), span / float(count) or depth, float(count))
 
     @classmethod
-    def in_time(cls, duration: timedelta | float, begin: datetime | float, end: datetime | float) -> Bins:
+    def in_time(cls, duration: timedelta | float, begin: datetime | float, end: datetime | float) -> ThinningBins:
         """From `begin` on, until `end` is covered. A number is in seconds, for a date since 1970."""
         width = duration.total_seconds() if isinstance(duration, timedelta) else duration
         start, stop = (as_utc(time).timestamp() if isinstance(time, datetime) else time for time in (begin, end))
@@ -76,7 +76,7 @@ class GaussianThinning(Filter):
     flag = Flag.THINNED
 
     spacing_km: float | None = ONE_DEGREE  # of the boxes, as JEDI gives it; None makes the globe one box
-    bins: Sequence[Bins] = ()  # in the vertical, or in time
+    bins: Sequence[ThinningBins] = ()  # in the vertical, or in time
     category: Quantity | None = None  # each of its values is thinned by itself
     priority: Quantity | None = None
     reduced: bool = True  # fewer boxes in the bands towards the poles

@@ -12,7 +12,7 @@ from jedipy.config.observations.quantities import QuantitySettings, VariableName
 from jedipy.config.parsing.values import Date, Duration
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import Variable
-from jedipy.observations.filters.thinning import ONE_DEGREE, Bins, GaussianThinning
+from jedipy.observations.filters.thinning import ONE_DEGREE, GaussianThinning, ThinningBins
 
 
 class ThinningSettings(FilterSettings):
@@ -55,10 +55,10 @@ class ThinningSettings(FilterSettings):
         bins = []
         if self.vertical_mesh > 0:
             coordinate = Variable(f"MetaData/{self.vertical_coordinate}")
-            bins.append(Bins.in_vertical(coordinate, self.vertical_mesh, self.vertical_min, self.vertical_max))
+            bins.append(ThinningBins.in_vertical(coordinate, self.vertical_mesh, self.vertical_min, self.vertical_max))
         if self.time_mesh and self.time_min and self.time_max:
             span = (self.time_min.timestamp(), self.time_max.timestamp())
-            bins.append(Bins.in_time(self.time_mesh.total_seconds(), *span))
+            bins.append(ThinningBins.in_time(self.time_mesh.total_seconds(), *span))
         category, priority = (v.build(date) if v else None for v in (self.category_variable, self.priority_variable))
         spacing = self.horizontal_mesh if self.horizontal_mesh > 0 else None
         return GaussianThinning(spacing, bins, category, priority, self.reduced, self.round_to_nearest)
