@@ -68,7 +68,7 @@ def test_the_manuals_operator_with_settings_of_its_own(workdir, monkeypatch, cap
 
     assert hofx(gravity=5) == pytest.approx(2 * hofx(gravity=10))
     assert main(["check", analysis_of(observer("water.h5", ["precipitableWater"], operator | {"gravty": 1}))]) == 2
-    assert "Did you mean 'gravity'?" in capsys.readouterr().err
+    assert "gravty:\n  unknown key." in capsys.readouterr().err
 
 
 def test_an_operator_that_cannot_start_is_the_users_fault(installed, capsys):
