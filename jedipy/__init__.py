@@ -30,6 +30,7 @@ try:
     from jedipy.fields.state import State
     from jedipy.fields.variables import Layout
     from jedipy.formats.covariance.statistics_reader import read_statistics
+    from jedipy.formats.ioda.obs_error import read_obs_error
     from jedipy.formats.ioda.reader import read_observations
     from jedipy.formats.ioda.writer import write_feedback
     from jedipy.formats.mpas.mesh_reader import read_geometry
@@ -40,6 +41,7 @@ try:
     from jedipy.linear.operator import LinearOperator
     from jedipy.models.base import IdentityLinearModel, LinearModel, Model
     from jedipy.observations.filters.checks import BackgroundCheck, PreQC
+    from jedipy.observations.obs_error import CrossVariableObsError, DiagonalObsError, ObsError
     from jedipy.observations.observer import Evaluation, Observer
     from jedipy.observations.operators.base import ObsOperator
     from jedipy.observations.operators.column_operator import ColumnOperator
@@ -123,6 +125,8 @@ __all__ = [
     "Communicator",
     "Composite",
     "Covariance",
+    "CrossVariableObsError",
+    "DiagonalObsError",
     "EnSRF",
     "Ensemble",
     "EnsembleAnalysis",
@@ -146,6 +150,7 @@ __all__ = [
     "Localization",
     "Microwave",
     "Model",
+    "ObsError",
     "ObsOperator",
     "ObsSpace",
     "Observer",
@@ -174,6 +179,7 @@ __all__ = [
     "plot",
     "read_ensemble",
     "read_geometry",
+    "read_obs_error",
     "read_observations",
     "read_state",
     "read_statistics",

@@ -14,8 +14,9 @@ from jedipy.assembly.review.before_run import approve
 from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.config.parsing.values import expand_date
 from jedipy.config.runs.window import slot_times
-from jedipy.errors import InputError
+from jedipy.errors import InputError, suggest
 from jedipy.fields.variables import HYDROMETEORS
+from jedipy.formats.ioda.obs_error import read_obs_error
 from jedipy.formats.ioda.reader import read_observations
 from jedipy.formats.ioda.writer import write_observations
 from jedipy.formats.mpas.mesh_reader import read_geometry
@@ -43,11 +44,13 @@ def run(
     series: Sequence[datetime] = (),
     window: timedelta | None = None,
     subwindow: timedelta | None = None,
+    correlations: Sequence[tuple[str, FileName]] = (),
 ) -> None:
     """Observe at random `stations` of each network or sensor, and at the places of the IODA files in `like`.
 
     A `series` of dates takes the place of `date`. Either fills in the `$Y $M $D $h $m $s` of the files' names.
     With a `window` around each date, a state is read every `subwindow`, and each report sees one of them.
+    `correlations` pairs the name of an output, without its suffix, with a file of its errors' correlations.
     """
     comm = world()
     monitor = RunMonitor(comm)
@@ -57,10 +60,14 @@ def run(
     if len({time.folder for time in times}) < len(times):
         raise InputError(f"several dates would share the folder {folder}. Tell them apart with $Y $M $D $h $m $s.")
     clouds = HYDROMETEORS if all_sky else ()
+    _check_correlated([name for name, _ in correlations], times)
     plan = _plan(mesh_file, times, clouds)
+    plan.other_inputs += [NamedFile(path) for _, path in correlations]
     with comm.together():
         if comm.is_root:
             approve(plan)
+    with comm.together():
+        obs_errors = {name: read_obs_error(path) for name, path in correlations}
     plan.begin(comm, None)
     sensors = {name: Microwave(name, clouds) for name in names if name not in NETWORKS}
     geometry = read_geometry(mesh_file, precision="double")
@@ -74,16 +81,24 @@ def run(
             own_seed, series_seed = (int(f"{seed}{time.date:%Y%m%d%H%M%S}"), seed) if series else (seed, None)
             for name, output in time.made.items():
                 count = stations[name]
+                obs_error = obs_errors.get(name)
                 if name in sensors:
-                    spaces = [observe_radiances(state, sensors[name], count, own_seed, noise) for state in states]
+                    spaces = [
+                        observe_radiances(state, sensors[name], count, own_seed, noise, obs_error=obs_error)
+                        for state in states
+                    ]
                 else:
-                    spaces = [observe(state, name, count, own_seed, noise, series_seed=series_seed) for state in states]
+                    spaces = [
+                        observe(state, name, count, own_seed, noise, series_seed=series_seed, obs_error=obs_error)
+                        for state in states
+                    ]
                 write_observations(output, spread_through_window(spaces, count, own_seed), {})
             for path, output in time.remade:
                 space = read_observations(path, geometry)
                 if len(states) > 1 and DATE_TIME not in space:
                     raise InputError(f"{path} has no {DATE_TIME}, which --window needs.")
-                write_observations(output, space, {"ObsValue": observe_again(states, space, own_seed, noise)})
+                values = observe_again(states, space, own_seed, noise, obs_errors.get(output.stem))
+                write_observations(output, space, {"ObsValue": values})
             advance(done, "")
     publish(comm)
     if series:
@@ -120,6 +135,16 @@ class _Time:
     @property
     def outputs(self) -> list[Path]:
         return [*self.made.values(), *(output for _, output in self.remade)]
+
+
+def _check_correlated(names: Sequence[str], times: Sequence[_Time]) -> None:
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"--correlations names '{name}' twice.")
+        for time in times:
+            written = [output.stem for output in time.outputs]
+            if name not in written:
+                raise InputError(f"--correlations names '{name}', which is not simulated. {suggest(name, written)}")
 
 
 def _plan(mesh_file: FileName, times: Sequence[_Time], clouds: Sequence[str]) -> Plan:

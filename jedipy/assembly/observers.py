@@ -12,7 +12,12 @@ from jedipy.assembly.bias import bias_inputs, build_bias
 from jedipy.assembly.files import NamedFile
 from jedipy.config.kinds import kinds_in
 from jedipy.config.observations.filters.base import Rename, filter_of, output_files
-from jedipy.config.observations.observers import ObservationsSettings, ObserverSettings, ObsFileSettings
+from jedipy.config.observations.observers import (
+    ObsErrorSettings,
+    ObservationsSettings,
+    ObserverSettings,
+    ObsFileSettings,
+)
 from jedipy.config.observations.operators.base import (
     OperatorSettings,
     alias_files,
@@ -23,10 +28,12 @@ from jedipy.config.observations.operators.base import (
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import expand_date
 from jedipy.formats.ioda.names import numbered
+from jedipy.formats.ioda.obs_error import read_obs_error
 from jedipy.formats.ioda.reader import read_observations, why_absent
 from jedipy.geometry.geometry import Geometry
 from jedipy.observations.bias.correction import BiasCorrection
 from jedipy.observations.filters.base import Filter
+from jedipy.observations.obs_error import DiagonalObsError, ObsError
 from jedipy.observations.observer import Observer
 from jedipy.observations.operators.base import ObsOperator, extra_fields
 from jedipy.observations.plausibility import check_observer
@@ -134,6 +141,7 @@ class ObserverParts:
     linear_operator: ObsOperator | None = None
     filters: list[Filter] = field(default_factory=list)
     bias_correction: BiasCorrection | None = None
+    obs_error: ObsError = field(default_factory=DiagonalObsError)
 
 
 def _stop(section: Section, key: str | None) -> AbstractContextManager[None]:
@@ -178,7 +186,17 @@ def observer_parts(
             assert bias is not None
             bias.check(space)
             parts.bias_correction = bias
+    if settings.obs_error and is_wanted(settings.obs_error):
+        with guard(settings.obs_error, "input file"), comm.together():
+            parts.obs_error = _obs_error(settings.obs_error, date)
     return parts
+
+
+def _obs_error(settings: ObsErrorSettings, date: datetime) -> ObsError:
+    if settings.is_diagonal:
+        return DiagonalObsError()
+    (path,) = settings.input_files(date)
+    return read_obs_error(path)
 
 
 def build_observer(
@@ -205,6 +223,7 @@ def build_observer(
             simulated=None if all_simulated else source.simulated_variables,
             monitoring_only=settings.monitoring_only,
             bias_correction=parts.bias_correction,
+            obs_error=parts.obs_error,
         )
     with source.blame():
         check_observer(observer)

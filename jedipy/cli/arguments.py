@@ -80,6 +80,13 @@ def sensor_count(text: str) -> tuple[str, int]:
     return sensor, whole(0, 1e8)(count)
 
 
+def named_file(text: str) -> tuple[str, str]:
+    name, _, path = text.partition(":")
+    if not (name and path):
+        raise argparse.ArgumentTypeError(f"'{text}' needs a name and a file, as in amsua_n19:correlations.nc")
+    return name, path
+
+
 length = _with_own_message(parse_length)
 date = _with_own_message(parse_date)
 duration = _with_own_message(parse_duration)

@@ -17,6 +17,7 @@ from jedipy.cli.arguments import (
     date,
     duration,
     length,
+    named_file,
     number,
     sensor_count,
     series,
@@ -155,6 +156,14 @@ def _simulate_obs(parser: ArgumentParser) -> None:
     add("--subwindow", type=duration, help="the time between the states in that window; default half of it")
     add("--seed", type=whole(0), default=1, help="default 1")
     add("--noise", type=number(0), default=1.0, help="noise, in observation errors; 0 for none; default 1")
+    add(
+        "--correlations",
+        type=named_file,
+        nargs="+",
+        default=[],
+        metavar="NAME:FILE",
+        help="correlate the noise between the channels or variables of a sensor or network",
+    )
 
     def run(o: Namespace) -> None:
         stations = {name: getattr(o, name) for name in _DEFAULT_STATIONS if getattr(o, name) is not None}
@@ -173,6 +182,7 @@ def _simulate_obs(parser: ArgumentParser) -> None:
             series=series(o),
             window=o.window,
             subwindow=o.subwindow,
+            correlations=o.correlations,
         )
 
     parser.set_defaults(run=run)

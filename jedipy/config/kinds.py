@@ -186,7 +186,7 @@ def alternatives(section: type[Section]) -> list[type[Section]]:
     built_in = dict.fromkeys(kind for registry in _registries for kind in registry.built_in.values())
     if not issubclass(section, Kind) or section in built_in:
         return [section]
-    return [kind for kind in built_in if issubclass(kind, section)]
+    return [kind for kind in built_in if issubclass(kind, section)] or [section]
 
 
 def kinds_in(settings: object) -> Iterator[Kind]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,11 +13,14 @@ from jedipy.fields.state import State
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.sphere import EARTH_RADIUS, latitude_longitude, unit
 from jedipy.observations.geovals import GeoVaLs
+from jedipy.observations.obs_error import ObsError
 from jedipy.observations.operators.base import ObsOperator
 from jedipy.observations.operators.in_situ import Identity, VertInterp
 from jedipy.observations.operators.radiance import VIEW_ANGLE, ZENITH_ANGLE, Microwave
 from jedipy.observations.space import DATE_TIME, ELEVATION, LATITUDE, LONGITUDE, PRESSURE, ObsSpace
 from jedipy.radiative_transfer.transfer import get_sensor
+
+log = logging.getLogger(__name__)
 
 #: How dense the stations are at some points (n, 3), in any unit.
 Density = Callable[[np.ndarray], np.ndarray]
@@ -67,6 +71,7 @@ def observe(
     noise: float = 1.0,
     density: Density | None = None,
     series_seed: int | None = None,
+    obs_error: ObsError | None = None,
 ) -> ObsSpace:
     """H(x) plus `noise` times the observation error, at random stations of the network `name`.
 
@@ -103,7 +108,7 @@ def observe(
         index = space.variables.index("specificHumidity")
         errors[:, index] = np.fmax(errors[:, index] * values[:, index], _SMALLEST_HUMIDITY_ERROR)
         values[space[PRESSURE] < _DRIEST_SONDE_LEVEL, index] = np.nan
-    values += noise * errors * _white_noise(space, rng)
+    values += noise * errors * _unit_noise(space, rng, obs_error)
     return _with_values(space, state, values, errors, extra)
 
 
@@ -115,6 +120,7 @@ def observe_radiances(
     noise: float = 1.0,
     channels: Sequence[int] = (),
     density: Density | None = None,
+    obs_error: ObsError | None = None,
 ) -> ObsSpace:
     """As `observe`, at `count` random places with random views across the scan, by default in all channels."""
     geometry = state.geometry
@@ -128,7 +134,7 @@ def observe_radiances(
     columns |= {"ObsValue/brightnessTemperature": np.full((count, len(channels)), np.nan)}
     space = ObsSpace.from_arrays(operator.sensor, geometry, columns, channels=channels)
     error = _RADIANCE_ERRORS[operator.sensor.partition("_")[0]]
-    values = operator.simulate(state, space) + noise * error * _white_noise(space, rng)
+    values = operator.simulate(state, space) + noise * error * _unit_noise(space, rng, obs_error)
     return _with_values(space, state, values, np.full(values.shape, error), {})
 
 
@@ -147,15 +153,29 @@ def _with_values(
     return replace(space, columns=columns)
 
 
-def observe_like(state: State, space: ObsSpace, operator: ObsOperator, seed: int, noise: float = 1.0) -> np.ndarray:
+def observe_like(
+    state: State,
+    space: ObsSpace,
+    operator: ObsOperator,
+    seed: int,
+    noise: float = 1.0,
+    obs_error: ObsError | None = None,
+) -> np.ndarray:
     """New values (location, variable) for existing observations. What was missing stays missing."""
     rng = np.random.default_rng([seed, *space.name.encode()])
-    values = operator.simulate(state, space) + noise * np.nan_to_num(space.errors) * _white_noise(space, rng)
+    values = operator.simulate(state, space) + noise * np.nan_to_num(space.errors) * _unit_noise(space, rng, obs_error)
     return np.where(np.isnan(space.values), np.nan, values)
 
 
-def _white_noise(space: ObsSpace, rng: np.random.Generator) -> np.ndarray:
-    return rng.standard_normal((space.source_count, len(space.variables)))[space.rows]
+def _unit_noise(space: ObsSpace, rng: np.random.Generator, obs_error: ObsError | None) -> np.ndarray:
+    """(location, variable) Gaussian noise of variance 1, with the correlations of `obs_error`."""
+    noise = rng.standard_normal((space.source_count, len(space.variables)))[space.rows]
+    if obs_error is None:
+        return noise
+    if (doubt := obs_error._doubt(space)) and space.geometry.comm.is_root:
+        log.warning(doubt)
+    correlations = obs_error._matrix(space, np.ones(noise.shape), np.ones(noise.shape, bool))
+    return correlations.root_multiply(noise.ravel()).reshape(noise.shape)
 
 
 def _stations(geometry: Geometry, count: int, density_at: Density, rng: np.random.Generator) -> tuple[np.ndarray, ...]:

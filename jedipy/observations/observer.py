@@ -21,9 +21,10 @@ from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import FilterData, Stage
 from jedipy.observations.flags import Flag
 from jedipy.observations.geovals import GeoVaLs
+from jedipy.observations.obs_error import DiagonalObsError, ObsError
 from jedipy.observations.operators.base import ObsOperator
 from jedipy.observations.operators.composite import Composite
-from jedipy.observations.r_matrix import DiagonalR, RMatrix
+from jedipy.observations.r_matrix import RMatrix
 from jedipy.observations.space import ObsSpace
 from jedipy.reprs import counted, summary
 
@@ -49,6 +50,7 @@ class Evaluation:
     dropped: np.ndarray  # (location,) true for those to leave out of the feedback
     monitoring_only: bool
     off_domain: OffDomain = field(default_factory=dict)
+    obs_error: ObsError = field(default_factory=DiagonalObsError)  # how the `errors` are correlated
 
     def to_dataframe(self) -> pandas.DataFrame:
         """The table of `ObsSpace.to_dataframe`, a row for each location and variable, with these columns added.
@@ -103,7 +105,12 @@ class Evaluation:
 def r_matrix(evaluation: Evaluation, used: np.ndarray | None = None) -> RMatrix:
     """R of the values in use, or of those among them that are `used` (location, variable)."""
     used = evaluation.used if used is None else used
-    return DiagonalR(evaluation.errors[used])
+    return evaluation.obs_error._matrix(evaluation.space, evaluation.errors, used)
+
+
+def has_correlated_errors(observer: Observer) -> bool:
+    """Whether the values that it assimilates have an R that is not diagonal."""
+    return not observer.monitoring_only and observer.obs_error._correlates(observer.space.only(observer.simulated))
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +119,7 @@ class Observer:
 
     If only some of the variables are `simulated`, the rest are filtered but never assimilated. With
     `monitoring_only`, all are simulated and filtered, and none is assimilated. A `bias_correction` is added to H(x).
+    `obs_error` says how the errors are correlated; by default they are not.
     """
 
     space: ObsSpace
@@ -122,6 +130,7 @@ class Observer:
     simulated: Collection[str] | None = None
     monitoring_only: bool = False
     bias_correction: BiasCorrection | None = None
+    obs_error: ObsError = field(default_factory=DiagonalObsError)
     _has_warned: bool = field(default=False, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -135,6 +144,11 @@ class Observer:
             obs_filter.check(self.space)
         if self.bias_correction:
             self.bias_correction.check(self.space)
+        if not isinstance(self.obs_error, ObsError):
+            kind = type(self.obs_error).__name__
+            raise InputError(f"obs_error must be an ObsError, such as a CrossVariableObsError, not a {kind}.")
+        if (doubt := self.obs_error._doubt(simulated)) and self.space.geometry.comm.is_root:
+            log.warning(doubt)
         self.operator._warn(simulated)
         self._warn_of_doubtful_filters()
 
@@ -145,6 +159,7 @@ class Observer:
             type(self.operator).__name__,
             counted(len(self.filters), "filter"),
             "bias correction" if self.bias_correction else None,
+            "correlated errors" if has_correlated_errors(self) else None,
             "monitoring only" if self.monitoring_only else None,
         )
 
@@ -246,6 +261,7 @@ class Comparison:
             dropped=data.dropped,
             monitoring_only=observer.monitoring_only,
             off_domain=observer._off_domain,
+            obs_error=observer.obs_error,
         )
 
     @property

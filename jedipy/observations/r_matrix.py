@@ -4,8 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from math import prod
 
 import numpy as np
+
+from jedipy.compute.threads import over_rows
+from jedipy.observations.r_kernels import Operation, apply_cholesky_factors
 
 
 class RMatrix(ABC):
@@ -51,6 +55,43 @@ class DiagonalR(RMatrix):
     @cached_property
     def _inverse_variances(self) -> np.ndarray:
         return self.deviations**-2
+
+
+class CorrelatedR(RMatrix):
+    """R = D C D, where C has one block for each location.
+
+    A block is the `correlations` (variable, variable) without the rows and columns of the values that are not
+    `used` (location, variable) there. With its Cholesky factor, C = L Lᵀ and R^½ = D L.
+    """
+
+    is_diagonal = False
+
+    def __init__(self, deviations: np.ndarray, used: np.ndarray, correlations: np.ndarray) -> None:
+        super().__init__(deviations)
+        self._correlations = np.ascontiguousarray(correlations, float)
+        counts = used.sum(axis=1)
+        # Sorted like words in a dictionary, neighbours share all or the start of their factor.
+        order = np.lexsort(np.packbits(used, axis=1).T[::-1])
+        order = order[counts[order] > 0]
+        self._used = np.ascontiguousarray(used[order])
+        self._first_values = (np.cumsum(counts) - counts)[order]
+
+    def inverse_multiply(self, values: np.ndarray) -> np.ndarray:
+        deviations = _against(values, self.deviations)
+        return self._apply(Operation.SOLVE_C, values / deviations) / deviations
+
+    def whiten(self, values: np.ndarray) -> np.ndarray:
+        return self._apply(Operation.SOLVE_L, values / _against(values, self.deviations))
+
+    def root_multiply(self, noise: np.ndarray) -> np.ndarray:
+        return self._apply(Operation.MULTIPLY_BY_L, noise) * _against(noise, self.deviations)
+
+    def _apply(self, operation: Operation, values: np.ndarray) -> np.ndarray:
+        vectors = np.array(values, float, order="C").reshape(len(values), prod(values.shape[1:]))
+        work = vectors.size * len(self._correlations)
+        blocks = (self._correlations, self._used, self._first_values)
+        over_rows(apply_cholesky_factors, len(self._used), work, int(operation), *blocks, vectors)
+        return vectors.reshape(values.shape)
 
 
 def _against(values: np.ndarray, factors: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 from jedipy.errors import InputError
 from jedipy.fields.state import State
 from jedipy.observations.network import observe_like
+from jedipy.observations.obs_error import ObsError
 from jedipy.observations.operators.base import MODEL_VARIABLES, ObsOperator
 from jedipy.observations.operators.in_situ import Identity, VertInterp
 from jedipy.observations.operators.surface_pressure import SfcPCorrected
@@ -31,14 +32,16 @@ def spread_through_window(spaces: Sequence[ObsSpace], stations: int, seed: int) 
     return replace(first, columns=columns)
 
 
-def observe_again(states: Sequence[State], space: ObsSpace, seed: int, noise: float) -> np.ndarray:
+def observe_again(
+    states: Sequence[State], space: ObsSpace, seed: int, noise: float, obs_error: ObsError | None = None
+) -> np.ndarray:
     """New values (location, variable) for existing reports. Each sees the state nearest in time, as in an analysis."""
     operator = _usual_operator(space)
     slots = np.zeros(len(space), int)
     if len(states) > 1:
         times = np.array([state.date.timestamp() for state in states if state.date])
         slots = np.abs(np.nan_to_num(space[DATE_TIME], nan=times.mean())[:, None] - times).argmin(axis=1)
-    return _each_from(slots, [observe_like(state, space, operator, seed, noise) for state in states])
+    return _each_from(slots, [observe_like(state, space, operator, seed, noise, obs_error) for state in states])
 
 
 def _usual_operator(space: ObsSpace) -> ObsOperator:

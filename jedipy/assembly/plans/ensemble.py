@@ -9,12 +9,13 @@ from pathlib import Path
 from jedipy.assembly.files import NamedFile
 from jedipy.assembly.plans.plan import CovarianceInput, MembersInput, MeshInput, Plan, StateInput
 from jedipy.assembly.plans.variational import plan_minimization, plan_observations
+from jedipy.assimilation.ensemble.kalman import check_can_decorrelate
 from jedipy.config.model import StateSettings
 from jedipy.config.observations.observers import ObservationsSettings
 from jedipy.config.parsing.document import load_document
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import expand_date
-from jedipy.config.runs.ensemble import EnsembleMethodSettings, EnsembleRun
+from jedipy.config.runs.ensemble import EnsembleMethodSettings, EnsembleRun, FilterLocalizationSettings
 from jedipy.config.runs.variational import VariationalRun
 from jedipy.errors import InputError
 from jedipy.formats.storage.output import FileName
@@ -101,6 +102,11 @@ def plan_ensemble_update(
             if cost.cost_type != "3D-Var":
                 raise InputError("the EDA has each member at one time, so its cost type must be 3D-Var.")
         plan_minimization(plan, analysis, [date])
+    if isinstance(method.localization, FilterLocalizationSettings):
+        with plan.noting(method.localization, "vertical length"):
+            for observer in cost.observations.observers if cost.observations else ():
+                if observer.obs_error and not observer.obs_error.is_diagonal and not observer.monitoring_only:
+                    check_can_decorrelate(method.name, method.localization.localization(), observer.obs_space.name)
     if additive := method.inflation.additive:
         plan.covariances.append(CovarianceInput(additive.covariance, date))
 

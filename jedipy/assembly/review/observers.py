@@ -150,7 +150,8 @@ class ObserverCheck:
         lacks_channels = not space.source_count and not space.channels and "brightnessTemperature" in space.variables
 
         def can_be_built(part: Section) -> bool:
-            return not lacks_channels and not any(part is each for each in unfit)
+            needs_channels = part is not settings.obs_error
+            return not (lacks_channels and needs_channels) and not any(part is each for each in unfit)
 
         parts = observer_parts(settings, space, self.date, guard=found.noting, is_wanted=can_be_built)
         operators = ((settings.obs_operator, parts.operator), (settings.linear_obs_operator, parts.linear_operator))

@@ -20,7 +20,7 @@ from jedipy.covariance.base import Covariance
 from jedipy.covariance.nicas.noise import keyed_normal
 from jedipy.errors import InputError
 from jedipy.fields.state import State
-from jedipy.observations.observer import Comparison, Evaluation, Observer
+from jedipy.observations.observer import Comparison, Evaluation, Observer, r_matrix
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,7 +109,9 @@ def observation_noise(screened: Sequence[Evaluation], members: int, *seed: int) 
         rows, variables = evaluation.space.rows, range(len(evaluation.space.variables))
         noise = np.stack([keyed_normal(rows, members, *seed, number, index) for index in variables], axis=1)
         noise -= noise.mean(axis=2, keepdims=True)
-        tables.append(noise * np.where(evaluation.used, evaluation.errors, 0)[..., None])
+        noise[~evaluation.used] = 0
+        noise[evaluation.used] = r_matrix(evaluation).root_multiply(noise[evaluation.used])
+        tables.append(noise)
     return tables
 
 

@@ -22,7 +22,7 @@ from jedipy.covariance.ensemble.localization import Localization
 from jedipy.errors import InputError, suggest
 from jedipy.fields.ensemble import Ensemble
 from jedipy.observations.names import current_name, split_channel
-from jedipy.observations.observer import Observer
+from jedipy.observations.observer import Observer, has_correlated_errors
 
 # Of the members' spread to an observation's error. A filter's matrices have its square as their condition number.
 _LARGEST_RATIO = 1e6
@@ -53,6 +53,8 @@ class KalmanFilter(EnsembleMethod):
     def _increments(self, prior: Prior, seed: tuple[int, ...], monitor: Monitor) -> np.ndarray:
         perturbations = prior.perturbations
         geometry = perturbations.geometry
+        for observer in filter(has_correlated_errors, prior.observed.observers):
+            check_can_decorrelate(self.name, self.localization, observer.space.name)
         with monitor.phase(self.name):
             spread = perturbations.spread().values
             typical_spread = np.sqrt(geometry.mean(np.square(spread, dtype=float)))
@@ -91,6 +93,19 @@ def known_factors(factors: Mapping[str, float], observers: Sequence[Observer]) -
         if name not in simulated:
             raise InputError(f"no observer simulates '{name}'. {suggest(name, simulated)}")
     return factors
+
+
+def check_can_decorrelate(method: str, localization: Localization | None, observer: str) -> None:
+    """Raise `InputError` if a filter with this localization cannot take an observer whose errors are correlated.
+
+    The filters work on R^-½ y, which mixes the values of one location. A mixture has a place, but no level.
+    """
+    if localization and isfinite(localization.vertical_length):
+        raise InputError(
+            f"the {method} cannot localize in the vertical with the correlated errors of '{observer}': "
+            "making them independent mixes values from different levels.\n"
+            "Leave out the vertical length, give that observer a diagonal R, or use the EDA."
+        )
 
 
 def _has_single_lengths(localization: Localization) -> bool:

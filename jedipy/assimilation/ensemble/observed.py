@@ -16,7 +16,7 @@ from jedipy.geometry.sphere import point_at
 from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.flags import Flag
 from jedipy.observations.geovals import GeoVaLs
-from jedipy.observations.observer import Comparison, Evaluation, Observer
+from jedipy.observations.observer import Comparison, Evaluation, Observer, r_matrix
 from jedipy.observations.space import LATITUDE, LONGITUDE
 
 #: The number of an evaluation at which no filter runs.
@@ -33,7 +33,7 @@ class ObservedValues(NamedTuple):
     points: np.ndarray  # (value, 3) unit vectors
     taper_rows: np.ndarray  # (value,) the row of `Taper.vertical` at or below each
     fractions: np.ndarray  # (value,) of the way to the next row
-    normalized: np.ndarray  # (value, member + 1): H(x)'s perturbations and then the departure, over σ √(N - 1)
+    normalized: np.ndarray  # (value, member + 1): H(x)'s perturbations and then the departure, times R^-½ / √(N - 1)
 
     def take(self, which: np.ndarray) -> ObservedValues:
         return ObservedValues(*(array[which] for array in self))
@@ -76,7 +76,8 @@ class ObservedEnsemble:
 
     def evaluate(self, state: State) -> list[Evaluation]:
         """H(x) of another state, with the flags and errors of the mean."""
-        model, pairs = GeoVaLs(state), zip(self.observers, self.evaluations, strict=True)
+        model = GeoVaLs(state)
+        pairs = zip(self.observers, self.evaluations, strict=True)
         return [Comparison(observer, model).evaluate(UNFILTERED, screened) for observer, screened in pairs]
 
     def spreads(self) -> list[np.ndarray]:
@@ -92,25 +93,35 @@ class ObservedEnsemble:
         parts = [ObservedValues(none, np.empty((0, 3)), none, np.empty(0), np.empty((0, self._members + 1)))]
         locations_before = values_before = 0
         for observer, evaluation, table in zip(self.observers, self.evaluations, self._simulated, strict=True):
-            space, used = observer.space, evaluation.used
+            space = observer.space
+            levels = _sensed_levels_of(Comparison(observer, mean), evaluation.used, layout, sizes)
+            used = np.isfinite(levels)
+            levels = levels[used]
             locations, variables = np.nonzero(used)
-            numbers = np.where(used, np.cumsum(used).reshape(used.shape) - 1, -1)
-            levels = sensed_levels(Comparison(observer, mean).linearize(numbers, layout), len(locations), layout, sizes)
-            lower = np.minimum(np.nan_to_num(levels).astype(np.int64), layout.levels - 2)
+            lower = np.minimum(levels.astype(np.int64), layout.levels - 2)
             rows = space.rows[locations].astype(np.int64)
-            normalized = np.column_stack([table[used], evaluation.departures[used]])
-            normalized /= evaluation.errors[used][:, None] * np.sqrt(self._members - 1)
-            part = ObservedValues(
-                _serial_order(locations_before + rows, values_before + rows * used.shape[1] + variables),
-                point_at(*(np.radians(space.optional(key)[locations]) for key in (LATITUDE, LONGITUDE))),
-                taper.first_rows(space.variables)[variables] + lower,
-                levels - lower,
-                normalized,
+            normalized = r_matrix(evaluation, used).whiten(np.column_stack([table[used], evaluation.departures[used]]))
+            normalized /= np.sqrt(self._members - 1)
+            parts.append(
+                ObservedValues(
+                    _serial_order(locations_before + rows, values_before + rows * used.shape[1] + variables),
+                    point_at(*(np.radians(space.optional(key)[locations]) for key in (LATITUDE, LONGITUDE))),
+                    taper.first_rows(space.variables)[variables] + lower,
+                    levels - lower,
+                    normalized,
+                )
             )
-            parts.append(part.take(np.isfinite(levels)))
             locations_before += space.source_count
             values_before += space.source_count * used.shape[1]
         return ObservedValues.join(parts)
+
+
+def _sensed_levels_of(comparison: Comparison, used: np.ndarray, layout: Layout, sizes: np.ndarray) -> np.ndarray:
+    """`sensed_levels` as a table (location, variable), with NaN for the values that are not `used`."""
+    rows = np.where(used, np.cumsum(used).reshape(used.shape) - 1, -1)
+    levels = np.full(used.shape, np.nan)
+    levels[used] = sensed_levels(comparison.linearize(rows, layout), int(used.sum()), layout, sizes)
+    return levels
 
 
 def sensed_levels(jacobian: SparseJacobian, count: int, layout: Layout, sizes: np.ndarray) -> np.ndarray:

@@ -16,9 +16,10 @@ from jedipy.assimilation.variational.quadratic_cost import QuadraticCost
 from jedipy.covariance.base import Covariance
 from jedipy.fields import variables as v
 from jedipy.geometry.geometry import Geometry
-from jedipy.observations.observer import Evaluation
+from jedipy.observations.observer import Evaluation, r_matrix
 
-_DRAWS_AT_OBSERVATIONS, _DRAWS_ON_THE_MESH = 6, 16
+_DRAWS_AT_OBSERVATIONS = 6
+_DRAWS_ON_THE_MESH = 16
 # An error is tiny if the background's is this many times larger.
 _TINY = 100.0
 # One tiny error alone makes an eigenvalue of 1e4, but so do ten thousand ordinary values close together.
@@ -28,11 +29,13 @@ _UNFINISHED = 0.01
 #: An increment is large from this many background errors.
 LARGE = 10.0
 # One value moves the state by half its |d| / σo at most, in background errors. Many that agree move it by more.
-_SUSPECT_DEPARTURE, _SUSPECT_RMS_DEPARTURE = 15.0, 4.0
+_SUSPECT_DEPARTURE = 15.0
+_SUSPECT_RMS_DEPARTURE = 4.0
 
 
 def _random_increments(covariance: Covariance, count: int) -> Iterator[np.ndarray]:
-    root, geometry = covariance.square_root, covariance.geometry
+    root = covariance.square_root
+    geometry = covariance.geometry
     generator = np.random.default_rng(geometry.comm.rank)
     for _ in range(count):
         yield root.apply(generator.standard_normal(root.domain, geometry.dtype))
@@ -80,18 +83,25 @@ def early_end(
 
 
 def _count(tiny: np.ndarray, pull: np.ndarray, evaluations: Sequence[Evaluation]) -> str:
-    """In words, by observer and variable, the hardest pull first. The arrays are over the values in use."""
-    found, start = [], 0
+    """Words that count the `tiny` errors by observer and variable, the largest share of the gradient first.
+
+    Both arrays are over the values in use.
+    """
+    found = []
+    start = 0
     for evaluation in evaluations:
-        space, (locations, variables) = evaluation.space, np.nonzero(evaluation.used)
-        mine = slice(start, start + len(locations))
-        start = mine.stop
-        comm, pulls = space.geometry.comm, np.where(tiny[mine], pull[mine], -1.0)
-        counts = comm.sum(np.bincount(variables[tiny[mine]], minlength=len(space.variables)))
+        space = evaluation.space
+        comm = space.geometry.comm
+        locations, variables = np.nonzero(evaluation.used)
+        own = slice(start, start + len(locations))
+        start = own.stop
+        pulls = np.where(tiny[own], pull[own], -1.0)
+        counts = comm.sum(np.bincount(variables[tiny[own]], minlength=len(space.variables)))
         for index in np.flatnonzero(counts):
             hardest = (-1.0, "")
             if (of_variable := np.flatnonzero(variables == index)).size:
-                row = locations[at := of_variable[pulls[of_variable].argmax()]]
+                at = of_variable[pulls[of_variable].argmax()]
+                row = locations[at]
                 hardest = float(pulls[at]), f"{evaluation.errors[row, index]:.3g} at location {space.rows[row] + 1}"
             size, example = max(comm.allgather(hardest))
             subject = f"{counts[index]} of {space.variables[index]} in '{space.name}'"
@@ -102,8 +112,10 @@ def _count(tiny: np.ndarray, pull: np.ndarray, evaluations: Sequence[Evaluation]
 def may_move_far(evaluations: Sequence[Evaluation]) -> bool:
     """Whether the departures are large enough for an increment of many background errors."""
     for evaluation in evaluations:
-        comm, used = evaluation.space.geometry.comm, evaluation.used
-        scaled = np.where(used, np.abs(evaluation.departures / evaluation.errors), 0)
+        comm = evaluation.space.geometry.comm
+        used = evaluation.used
+        scaled = np.zeros(used.shape)
+        scaled[used] = np.abs(r_matrix(evaluation).whiten(evaluation.departures[used]))
         squares, counts = comm.sum(np.array([np.square(scaled).sum(axis=0), used.sum(axis=0)]))
         if comm.any((scaled > _SUSPECT_DEPARTURE).any()) or (squares > _SUSPECT_RMS_DEPARTURE**2 * counts).any():
             return True
@@ -146,7 +158,8 @@ def large_increments(
 
     If that is an estimate, `exact_deviation` gives the true one at an index, which only its rank knows.
     """
-    comm, findings = geometry.comm, []
+    comm = geometry.comm
+    findings = []
     scaled = np.divide(np.abs(increment), deviation, out=np.zeros_like(deviation), where=deviation > 0)
     for name, part in layout.split(scaled).items():
         if not (count := comm.sum(int((part > LARGE).sum()))):

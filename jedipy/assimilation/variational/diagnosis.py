@@ -1,4 +1,8 @@
-"""Finding the observations to blame when an analysis goes wrong."""
+"""Finding the observations to blame when an analysis goes wrong.
+
+A value's pull is its estimated share of the gradient at the start of an inner loop. Each value is judged by its own
+standard deviation, whatever its error's correlations.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -6,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jedipy.assimilation.variational.conjugate_gradient import Iterate
-from jedipy.observations.observer import Evaluation
+from jedipy.observations.observer import Evaluation, r_matrix
 
 # A gradient that stays above this share of its start for so many iterations has barely fallen.
-_BARELY, _FAIR_TRIAL = 0.5, 20
+_STUCK_REDUCTION = 0.5
+_STUCK_ITERATIONS = 20
 # An outlier is so many of its errors from H(x).
 _OUTLYING = 30
 # With right errors and a right B, the largest departure of a whole network stays below so many errors.
@@ -31,7 +36,8 @@ def likely_cause(evaluations: Sequence[Evaluation]) -> str:
     """Sentences that name the value in use that is farthest from H(x), counted in its error. Collective."""
     worst = (0.0, "")
     for evaluation in evaluations:
-        space, size = evaluation.space, np.where(evaluation.used, np.abs(evaluation.departures / evaluation.errors), 0)
+        space = evaluation.space
+        size = _in_errors(evaluation)
         if size.size:
             at = np.unravel_index(size.argmax(), size.shape)
             place = f"{space.variables[at[1]]} at location {space.rows[at[0]] + 1} of {space.source}"
@@ -44,6 +50,11 @@ def likely_cause(evaluations: Sequence[Evaluation]) -> str:
         advice = "That is no outlier, so look also at the size of B: its deviations, weights, inflation and members."
     times = f"{errors:.0f}" if errors < 1e9 else f"{errors:.2g}"
     return f"The largest departure is {times} times its error: {what}.\n{advice}"
+
+
+def _in_errors(evaluation: Evaluation) -> np.ndarray:
+    """|d| / σo, (location, variable). It is 0 for the values that are not in use."""
+    return np.where(evaluation.used, np.abs(evaluation.departures / evaluation.errors), 0)
 
 
 class _Share(NamedTuple):
@@ -66,12 +77,13 @@ def stall(history: Sequence[Iterate], evaluations: Sequence[Evaluation]) -> str 
     `evaluations` are those at its start. A loop has stalled if its gradient has barely fallen, or if outliers made
     nearly all of the first gradient and what is left is still large beside that of the other values.
     """
-    last, lowest = history[-1], min(iterate.norm_reduction for iterate in history)
+    last = history[-1]
+    lowest = min(iterate.norm_reduction for iterate in history)
     if not last.number or not evaluations:
         return None
     # Later loops start from what the first could not remove, and rightly gain less.
-    stuck = last.number >= _FAIR_TRIAL and lowest > _BARELY and not history[0].background_cost
-    scaled = [np.where(each.used, np.abs(each.departures / each.errors), 0) for each in evaluations]
+    stuck = last.number >= _STUCK_ITERATIONS and lowest > _STUCK_REDUCTION and not history[0].background_cost
+    scaled = [_in_errors(evaluation) for evaluation in evaluations]
     if not stuck and not evaluations[0].space.geometry.comm.any(any((z > _OUTLYING).any() for z in scaled)):
         return None
     shares = [share for pair in zip(evaluations, scaled, strict=True) for share in _shares(*pair)]
@@ -96,24 +108,31 @@ def stall(history: Sequence[Iterate], evaluations: Sequence[Evaluation]) -> str 
 
 
 def _shares(evaluation: Evaluation, scaled: np.ndarray) -> Iterator[_Share]:
-    """From |d| / σo (location, variable), which is 0 for values not in use.
+    """One for each variable. `scaled` is what `_in_errors` gives.
 
     A value pulls on the control vector by d σb / σo². The background's error σb is not at hand, but it is
     seldom much more than the value's own departure, or than the median one of its variable.
     """
-    space, departures, used = evaluation.space, np.abs(evaluation.departures), evaluation.used
+    space = evaluation.space
     comm = space.geometry.comm
+    used = evaluation.used
+    departures = np.abs(evaluation.departures)
+    # Each value's term of Jo = ½ dᵀR⁻¹d.
+    costs = np.zeros(used.shape)
+    costs[used] = evaluation.departures[used] * r_matrix(evaluation).inverse_multiply(evaluation.departures[used]) / 2
     for index, variable in enumerate(space.variables):
         rows = np.flatnonzero(used[:, index])
         size, departure, error = (table[rows, index] for table in (scaled, departures, evaluation.errors))
         count = comm.sum(len(rows))
         typical = comm.sum(len(rows) * float(np.median(departure)) if len(rows) else 0.0) / max(count, 1)
-        pull, outlying = (size * np.minimum(departure, typical) / error) ** 2, size > _OUTLYING
+        pull = (size * np.minimum(departure, typical) / error) ** 2
+        outlying = size > _OUTLYING
         others = np.minimum(pull[~outlying], _HARDEST_ORDINARY_PULL**2).sum()
-        sums = comm.sum(np.array([size @ size / 2, pull.sum(), outlying.sum(), pull[outlying].sum(), others]))
+        sums = comm.sum(np.array([costs[:, index].sum(), pull.sum(), outlying.sum(), pull[outlying].sum(), others]))
         hardest = (-1.0, "")
         if len(rows):
-            row = rows[at := pull.argmax()]
+            at = pull.argmax()
+            row = rows[at]
             words = f"Location {space.rows[row] + 1} of {space.source} has the error {error[at]:.3g}"
             hardest = float(pull[at]), f"{words} and the departure {departure[at]:.3g}"
         jo, total, outliers, theirs, others = sums.tolist()

@@ -1,9 +1,11 @@
 """Settings under `observations`."""
 
+from datetime import datetime
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
+from jedipy.config.kinds import Kind
 from jedipy.config.observations import functions  # noqa: F401  (lists the built-in ones)
 from jedipy.config.observations.bias import BiasSettings
 from jedipy.config.observations.filters.base import AnyFilter, BaseFilterSettings
@@ -11,7 +13,7 @@ from jedipy.config.observations.operators.base import AnyOperator
 from jedipy.config.observations.quantities import VariableName
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.unsupported import PERTURBED
-from jedipy.config.parsing.values import FileTemplate, Integers
+from jedipy.config.parsing.values import FileTemplate, Integers, expand_date
 from jedipy.observations.filters.data import Stage
 
 
@@ -119,13 +121,31 @@ class ObsSpaceSettings(Section):
         return tuple(dict.fromkeys(self.simulated_variables + self.observed_variables + self.derived_variables))
 
 
-class ObsErrorSettings(Section):
+class ObsErrorSettings(Kind):
     idle_keys = (
         *("obs perturbations amplitude", "random amplitude", "zero-mean perturbations"),
-        *("member", "number of members"),
+        *("member", "number of members", "reconditioning"),
     )
 
-    covariance_model: Literal["diagonal"] = "diagonal"
+    covariance_model: Literal["diagonal", "cross variable covariances"] = "diagonal"
+    """The second [correlates the channels or variables](observations.md#correlated-errors) of each location."""
+    input_file: FileTemplate | None = None
+    """The correlations, for `cross variable covariances`."""
+
+    @model_validator(mode="after")
+    def _file_fits_the_model(self) -> Self:
+        if self.is_diagonal and self.input_file:
+            raise ValueError("a diagonal R reads no 'input file'. Set 'covariance model: cross variable covariances'.")
+        if not self.is_diagonal and not self.input_file:
+            raise ValueError("'cross variable covariances' needs an 'input file' with the correlations.")
+        return self
+
+    @property
+    def is_diagonal(self) -> bool:
+        return self.covariance_model == "diagonal"
+
+    def input_files(self, date: datetime | None) -> list[str]:
+        return [expand_date(self.input_file, date)] if self.input_file else []
 
 
 class GetValuesSettings(Section):

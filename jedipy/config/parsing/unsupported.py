@@ -39,10 +39,9 @@ _VALUES = {
         "RTTOV*": "The nearest is the operator CRTM, which is jedipy's own model for AMSU-A, MHS and ATMS.",
         **dict.fromkeys(("GnssroBnd*", "GnssroBend*", "GnssroRefMetOffice"), _REFRACTIVITY),
     },
-    "covariance model": dict.fromkeys(
-        ("cross variable covariances", "within group covariances"),
-        "R is diagonal. Inflate the errors, or thin the observations.",
-    ),
+    "covariance model": {
+        "within group covariances": "Errors can be correlated only within a location. Inflate them, or thin.",
+    },
     "filter": {
         "Background Check RONBAM": "The nearest is Background Check.",
         "Variable Assignment": f"To set errors, use Perform Action with 'assign error'. {_DERIVED}",
