@@ -106,7 +106,8 @@ def observation_noise(screened: Sequence[Evaluation], members: int, *seed: int) 
     """
     tables = []
     for number, evaluation in enumerate(screened):
-        rows, variables = evaluation.space.rows, range(len(evaluation.space.variables))
+        rows = evaluation.space.rows
+        variables = range(len(evaluation.space.variables))
         noise = np.stack([keyed_normal(rows, members, *seed, number, index) for index in variables], axis=1)
         noise -= noise.mean(axis=2, keepdims=True)
         noise[~evaluation.used] = 0

@@ -48,7 +48,7 @@ def _assimilate_among_themselves(comm: Communicator, own: ObservedValues, taper:
             continue
         block = block.take(np.argsort(-block.serial_order))
         sources = tuple(block)
-        # First within the block, as one bucket that hears of every value.
+        # First within the block, as one bucket that every value reaches.
         everything = np.array([0, count])
         update_observed(0, 1, (everything, everything, np.arange(count - 1, -1, -1)), sources, sources, tables)
         # Then from the block to this rank's later values, in the buckets that it can reach.

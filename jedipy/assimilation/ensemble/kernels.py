@@ -3,7 +3,7 @@
 Sixteen neighbouring cells are the lanes of one vector, so no loop depends on the number of members being round.
 A tile's `values` are (group of 16 cells, column, member + 1, 16): the perturbations, and then minus the change of
 the mean. `level_columns` (level, slot) lists the columns at each level, padded with -1. An observed value's row z of
-`normalized` is (member + 1): its perturbations and then its departure, all divided by σ √(N - 1).
+`normalized` is (member + 1): its perturbations and then its departure, all times R^-½ / √(N - 1).
 """
 
 from typing import Any
@@ -53,16 +53,19 @@ def outer_products(normalized: np.ndarray, products: np.ndarray) -> None:
     count, size = normalized.shape
     for value in range(count):
         for i in range(size):
-            factor, at = normalized[value, i], value * products.shape[1] + i * (i + 1) // 2
+            factor = normalized[value, i]
+            at = value * products.shape[1] + i * (i + 1) // 2
             for j in range(0, i + 1, WIDTH):
                 store(products, at + j, i + 1 - j, factor * load(normalized, value * size + j, i + 1 - j))
 
 
 @kernel
-def tridiagonalize(matrix: np.ndarray, size: int, beside: np.ndarray, scales: np.ndarray, work: np.ndarray) -> None:
+def tridiagonalize(
+    matrix: np.ndarray, size: int, off_diagonal: np.ndarray, scales: np.ndarray, work: np.ndarray
+) -> None:
     """Householder's reduction of 16 symmetric matrices, given as lower triangles (entry, 16).
 
-    The diagonal stays in place, and `beside[k]` joins rows k - 1 and k. What is left of row k is the vector v of
+    The diagonal stays in place, and `off_diagonal[k]` joins rows k - 1 and k. What is left of row k is the vector v of
     its reflection, I - `scales[k]` v vᵀ.
     """
     for k in range(size - 1, 0, -1):
@@ -72,24 +75,28 @@ def tridiagonalize(matrix: np.ndarray, size: int, beside: np.ndarray, scales: np
             squares += _get(matrix, v + i) * _get(matrix, v + i)
         _put(scales, k, squares)
         for lane in range(WIDTH):
-            square, last = scales[k, lane], matrix[v + k - 1, lane]
-            beside[k, lane] = -np.copysign(np.sqrt(square), last)
-            matrix[v + k - 1, lane] = last - beside[k, lane]
-            scales[k, lane] = 1 / (square - beside[k, lane] * last) if square > 1e-100 else 0.0
+            square = scales[k, lane]
+            last = matrix[v + k - 1, lane]
+            off_diagonal[k, lane] = -np.copysign(np.sqrt(square), last)
+            matrix[v + k - 1, lane] = last - off_diagonal[k, lane]
+            scales[k, lane] = 1 / (square - off_diagonal[k, lane] * last) if square > 1e-100 else 0.0
         for i in range(k):  # work = A v
-            row, vi = i * (i + 1) // 2, _get(matrix, v + i)
+            row = i * (i + 1) // 2
+            vi = _get(matrix, v + i)
             product = _get(matrix, row + i) * vi
             for j in range(i):
                 entry = _get(matrix, row + j)
                 product += entry * _get(matrix, v + j)
                 _put(work, j, _get(work, j) + entry * vi)
             _put(work, i, product)
-        scale, along = _get(scales, k), zeros(matrix)
+        scale = _get(scales, k)
+        projection = zeros(matrix)
         for i in range(k):
-            along += _get(work, i) * _get(matrix, v + i)
+            projection += _get(work, i) * _get(matrix, v + i)
         for i in range(k):
-            row, vi = i * (i + 1) // 2, _get(matrix, v + i)
-            wi = scale * (_get(work, i) - 0.5 * scale * along * vi)
+            row = i * (i + 1) // 2
+            vi = _get(matrix, v + i)
+            wi = scale * (_get(work, i) - 0.5 * scale * projection * vi)
             _put(work, i, wi)
             for j in range(i + 1):
                 _put(matrix, row + j, _get(matrix, row + j) - vi * _get(work, j) - wi * _get(matrix, v + j))
@@ -102,29 +109,33 @@ def reflect(matrix: np.ndarray, scales: np.ndarray, order: np.ndarray, vectors: 
     for k in order:
         v = k * (k + 1) // 2
         for x in range(0, count * size, size):
-            along = zeros(matrix)
+            projection = zeros(matrix)
             for i in range(k):
-                along += _get(matrix, v + i) * _get(vectors, x + i)
-            along *= _get(scales, k)
+                projection += _get(matrix, v + i) * _get(vectors, x + i)
+            projection *= _get(scales, k)
             for i in range(k):
-                _put(vectors, x + i, _get(vectors, x + i) - along * _get(matrix, v + i))
+                _put(vectors, x + i, _get(vectors, x + i) - projection * _get(matrix, v + i))
 
 
 @kernel
 def add_shifted_solutions(
-    matrix: np.ndarray, beside: np.ndarray, rule: np.ndarray, vectors: np.ndarray, sums: np.ndarray
+    matrix: np.ndarray, off_diagonal: np.ndarray, rule: np.ndarray, vectors: np.ndarray, sums: np.ndarray
 ) -> None:
     """sums += Σ w (T + s I)⁻¹ vectors, over the pairs (s, w) of `rule`, for the T that `tridiagonalize` left."""
     count, size, _ = vectors.shape
-    reciprocals, multipliers, forward = np.empty((size, WIDTH)), np.zeros((size + 1, WIDTH)), np.empty((size, WIDTH))
+    reciprocals = np.empty((size, WIDTH))
+    multipliers = np.zeros((size + 1, WIDTH))
+    forward = np.empty((size, WIDTH))
     for term in range(len(rule)):
         for i in range(size):  # T + s I = L D Lᵀ
             _put(
-                reciprocals, i, _get(matrix, i * (i + 3) // 2) + rule[term, 0] - _get(multipliers, i) * _get(beside, i)
+                reciprocals,
+                i,
+                _get(matrix, i * (i + 3) // 2) + rule[term, 0] - _get(multipliers, i) * _get(off_diagonal, i),
             )
             for lane in range(WIDTH):
                 reciprocals[i, lane] = 1 / reciprocals[i, lane]
-            _put(multipliers, i + 1, _get(beside, i + 1) * _get(reciprocals, i))
+            _put(multipliers, i + 1, _get(off_diagonal, i + 1) * _get(reciprocals, i))
         for x in range(0, count * size, size):
             carried = zeros(matrix)
             for i in range(size):
@@ -143,14 +154,20 @@ def transform_levels(information: np.ndarray, rule: np.ndarray, level_columns: n
     """
     groups, width, rows, _ = values.shape
     levels, entries, cells = information.shape
-    size, most = rows - 1, level_columns.shape[1] + 1
-    matrix, beside = np.empty((entries, WIDTH)), np.zeros((rows, WIDTH))
-    scales, work, seen = np.empty((size, WIDTH)), np.empty((size, WIDTH)), np.empty((1, WIDTH))
-    vectors, roots = np.empty((most, size, WIDTH)), np.empty((most, size, WIDTH))
-    down, up = np.arange(size - 1, 0, -1), np.arange(1, size, 1)
+    size = rows - 1
+    most_vectors = level_columns.shape[1] + 1
+    matrix = np.empty((entries, WIDTH))
+    off_diagonal = np.zeros((rows, WIDTH))
+    scales = np.empty((size, WIDTH))
+    work = np.empty((size, WIDTH))
+    is_observed = np.empty((1, WIDTH))
+    vectors = np.empty((most_vectors, size, WIDTH))
+    roots = np.empty((most_vectors, size, WIDTH))
+    down = np.arange(size - 1, 0, -1)
+    up = np.arange(1, size, 1)
     for level in range(levels):
         count = 1
-        while count < most and level_columns[level, count - 1] >= 0:
+        while count < most_vectors and level_columns[level, count - 1] >= 0:
             count += 1
         for group in range(groups):
             for entry in range(entries):
@@ -162,9 +179,9 @@ def transform_levels(information: np.ndarray, rule: np.ndarray, level_columns: n
                 _put(vectors, i, _get(matrix, size * rows // 2 + i))
             if total(trace) == 0:
                 continue
-            _put(seen, 0, trace)
+            _put(is_observed, 0, trace)
             for lane in range(WIDTH):  # a point that sees no observation must not change by rounding
-                seen[0, lane] = 1.0 if seen[0, lane] > 0 else 0.0
+                is_observed[0, lane] = 1.0 if is_observed[0, lane] > 0 else 0.0
             for slot in range(1, count):
                 x = (group * width + level_columns[level, slot - 1]) * rows
                 for i in range(size):
@@ -172,18 +189,20 @@ def transform_levels(information: np.ndarray, rule: np.ndarray, level_columns: n
             for i in range(count * size):
                 _put(roots, i, zeros(matrix))
 
-            tridiagonalize(matrix, size, beside, scales, work)
+            tridiagonalize(matrix, size, off_diagonal, scales, work)
             reflect(matrix, scales, down, vectors[:count])
-            add_shifted_solutions(matrix, beside, rule, vectors[:count], roots)
+            add_shifted_solutions(matrix, off_diagonal, rule, vectors[:count], roots)
             reflect(matrix, scales, up, roots[:count])
 
             for slot in range(1, count):
-                x, moved = (group * width + level_columns[level, slot - 1]) * rows, zeros(matrix)
+                x = (group * width + level_columns[level, slot - 1]) * rows
+                minus_mean_change = zeros(matrix)
                 for i in range(size):
-                    before, after = _get(values, x + i), _get(roots, slot * size + i)
-                    moved -= after * _get(roots, i)
-                    _put(values, x + i, before + _get(seen, 0) * (after - before))
-                _put(values, x + size, moved)
+                    before = _get(values, x + i)
+                    after = _get(roots, slot * size + i)
+                    minus_mean_change -= after * _get(roots, i)
+                    _put(values, x + i, before + _get(is_observed, 0) * (after - before))
+                _put(values, x + size, minus_mean_change)
 
 
 @kernel
@@ -197,22 +216,25 @@ def update_observed(
 ) -> None:
     """The EnSRF among observed values: each source changes z of the targets that come later.
 
-    Bucket b holds the targets `bounds[b]:bounds[b + 1]`, latest first, and hears of the sources
+    Bucket b holds the targets `bounds[b]:bounds[b + 1]`, latest first, and is reached by the sources
     `near[starts[b]:starts[b + 1]]`, earliest first. Both are `ObservedValues`; they may be the same.
     """
     bounds, starts, near = neighbours
     serial_order, points, taper_rows, fractions, normalized = sources
     target_order, target_points, target_taper_rows, target_fractions, target_normalized = targets
     table, reach, vertical = taper
-    rows, levels = normalized.shape[1], vertical.shape[1]
-    step, profile = np.empty(rows), np.empty(len(vertical))
+    rows = normalized.shape[1]
+    levels = vertical.shape[1]
+    step = np.empty(rows)
+    profile = np.empty(len(vertical))
     for bucket in range(start, stop):
         for pair in range(starts[bucket], starts[bucket + 1]):
             source = near[pair]
             if target_order[bounds[bucket]] <= serial_order[source]:
                 break
             serial_step(normalized, source, step)
-            taper_row, fraction = taper_rows[source], fractions[source]
+            taper_row = taper_rows[source]
+            fraction = fractions[source]
             for level in range(levels):
                 profile[level] = (1 - fraction) * vertical[taper_row, level] + fraction * vertical[taper_row + 1, level]
             for level in range(levels, len(profile)):
@@ -220,7 +242,8 @@ def update_observed(
             for target in range(bounds[bucket], bounds[bucket + 1]):
                 if target_order[target] <= serial_order[source]:
                     break
-                at, share = target_taper_rows[target], target_fractions[target]
+                at = target_taper_rows[target]
+                share = target_fractions[target]
                 weight = (1 - share) * profile[at] + share * profile[at + 1]
                 square = _squared_chord(points, source, target_points, target)
                 if (weight == 0) | (square >= reach * reach):
@@ -237,11 +260,13 @@ def update_observed(
 
 @kernel
 def serial_step(normalized: np.ndarray, value: int, step: np.ndarray) -> None:
-    """What a value takes from any quantity's perturbations, and from minus its mean, for each unit of x'·z.
+    """Fills `step` (member + 1), with which one observed value updates any quantity x: x -= (x'·z) step.
 
-    The perturbations get the reduced gain of Whitaker and Hamill (2002).
+    Its last entry is for minus the mean, with the Kalman gain. The others are for the perturbations x', with the
+    reduced gain of Whitaker and Hamill (2002).
     """
-    size, variance = len(step) - 1, 1.0  # of the departure, in units of σ²
+    size = len(step) - 1
+    variance = 1.0  # of the departure, in units of σ²
     for i in range(size):
         variance += normalized[value, i] ** 2
     reduced = 1 / (variance + np.sqrt(variance))
@@ -256,7 +281,8 @@ def update_levels(
 ) -> None:
     """The EnSRF on a tile: one value after another, with weights (value, cell) and (level, value)."""
     groups, width, rows, _ = values.shape
-    size, steps = rows - 1, np.empty_like(normalized)
+    size = rows - 1
+    steps = np.empty_like(normalized)
     for value in range(len(normalized)):
         serial_step(normalized, value, steps[value])
     for group in range(groups):
@@ -270,7 +296,8 @@ def update_levels(
                 for slot in range(level_columns.shape[1]):
                     if level_columns[level, slot] < 0:
                         break
-                    x, gain = (group * width + level_columns[level, slot]) * rows, zeros(values)
+                    x = (group * width + level_columns[level, slot]) * rows
+                    gain = zeros(values)
                     for i in range(size):
                         gain += normalized[value, i] * _get(values, x + i)
                     gain *= weight

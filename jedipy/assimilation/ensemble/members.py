@@ -19,7 +19,8 @@ class MemberSums:
     """Sums of departures from the first member, so that a field that all share keeps its bits in the mean."""
 
     def __init__(self, variables: tuple[str, ...]) -> None:
-        self._variables, self._count = variables, 0
+        self._variables = variables
+        self._count = 0
 
     def add(self, state: State) -> None:
         if not self._count:

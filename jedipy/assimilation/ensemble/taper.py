@@ -46,7 +46,8 @@ class Taper:
         self.horizontal = np.append(gaspari_cohn(arc_of_chord(chords) / angle), [0.0, 0.0])
         self._factors = sorted({1.0, *self._stretch.values()})
         coordinate = localization.vertical_coordinate if localization else "levels"
-        to_levels, to_interfaces = [], []
+        to_levels = []
+        to_interfaces = []
         for factor in self._factors:
             levels = in_local_lengths(positions, factor * depth)
             to_levels.append(gaspari_cohn(levels[:, None] - levels))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -70,17 +71,17 @@ def update_tiles(
             near = np.sort(np.array(tree.query_ball_point(centre, radius, return_sorted=False), np.int64))
             weights = np.empty((len(near), TILE_CELLS))
             horizontal_weights(observed.points[near], points, taper.horizontal, taper.reach, weights)
-            if not (felt := weights.any(axis=1)).any():
+            if not (reaches := weights.any(axis=1)).any():
                 continue
             before = ensemble.stacked(cells).reshape(_GROUPS, WIDTH, members, -1).transpose(0, 3, 2, 1)
             values = np.zeros((_GROUPS, width, members + 1, WIDTH))
             values[:, :, :members] = before
-            update(Tile(observed.take(near[felt]), weights[felt], level_columns, values))
+            update(Tile(observed.take(near[reaches]), weights[reaches], level_columns, values))
             change = (values[:, :, :members] - before - values[:, :, members:]).transpose(0, 3, 2, 1)
             increments[first : cells[-1] + 1] = change.reshape(TILE_CELLS, members, -1)[: cells[-1] + 1 - first]
 
     with ThreadpoolController().limit(limits=1):  # the threads share out the tiles, not each small product
-        over_rows(work, -(-geometry.cell_count // TILE_CELLS), members * increments.size)
+        over_rows(work, ceil(geometry.cell_count / TILE_CELLS), members * increments.size)
     return increments
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
-from operator import getitem
 
 import numpy as np
 
@@ -66,7 +65,11 @@ def analyse_ensemble(
     if seed < 0:
         raise InputError(f"the seed must be zero or more, not {seed}.")
     monitor = Monitor(members[0].geometry.comm)
-    named = [Member(f"member {index + 1}", partial(getitem, members, index)) for index in range(len(members))]
+
+    def state_of(index: int) -> State:
+        return members[index]
+
+    named = [Member(f"member {index + 1}", partial(state_of, index)) for index in range(len(members))]
     prior = observe_members(named, tuple(variables), observers, monitor)
     analysed: list[State] = []
     update = EnsembleUpdate(method, inflation or Inflation(), centre=centre, seed=seed)

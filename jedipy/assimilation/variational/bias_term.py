@@ -53,7 +53,8 @@ class BiasTerm(CostTerm):
 
     def table(self) -> BiasTable:
         """The coefficients of the last `update` and their variances, for the next cycle."""
-        old, channels = self._correction.table, self._space.channels
+        old = self._correction.table
+        channels = self._space.channels
         if not channels:
             return old
         variances = self._errors.analysis(self._last_cycle, self._counts, self._information)

@@ -141,7 +141,8 @@ class CostFunction:
         self, terms: CostTerms, model: GeoVaLs, covariance: Covariance
     ) -> tuple[list[Misfit], list[SparseJacobian]]:
         """Each term's misfit, and the Jacobian of all terms for each time slot that B has."""
-        misfits, parts = [], []
+        misfits = []
+        parts = []
         first_row = 0
         for term in terms.misfits:
             misfit, part = term.linearize(model, covariance.layout, first_row)

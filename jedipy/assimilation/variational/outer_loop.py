@@ -105,7 +105,8 @@ class _Minimization:
 
     def run_inner_loop(self, number: int) -> None:
         """Minimize the quadratic cost."""
-        problem, monitor = self._problem, self._monitor
+        problem = self._problem
+        monitor = self._monitor
         assert problem is not None
         loop = self._outer_loops[number - 1]
         precision = self._cost.background.geometry.dtype
@@ -155,7 +156,8 @@ class _Minimization:
             increment = zero_increment(self._cost.background.geometry, self._cost.covariance.layout)
             bias_tables = {}
         evaluations = tuple(tuple(term.evaluations) for term in self._terms.observations)
-        history, condition_numbers = tuple(self._history), tuple(self._condition_numbers)
+        history = tuple(self._history)
+        condition_numbers = tuple(self._condition_numbers)
         return Analysis(self.states[slot], increment, evaluations, history, condition_numbers, self.states, bias_tables)
 
     def _evaluate(self) -> GeoVaLs:

@@ -143,7 +143,8 @@ class InObservationSpace(InnerProblem):
         samples = np.empty(0)
         gb_dot_increment = 0.0
         for index, control in enumerate(self._controls(gradient)):
-            weight, root = self._weights[index], self._sampled_roots[index]
+            weight = self._weights[index]
+            root = self._sampled_roots[index]
             if index == 0:
                 samples = root.apply(control)
             else:
