@@ -84,7 +84,7 @@ class State(Mapping[str, np.ndarray]):
         return dataset.assign_attrs(dict([_GEOPOTENTIAL_LEVELS])) if self._geopotential_levels else dataset
 
     def __repr__(self) -> str:
-        return summary(self, self.date and iso(self.date), size_of(self.geometry), listed(self.variables))
+        return summary(self, iso(self.date) if self.date else None, size_of(self.geometry), listed(self.variables))
 
     @property
     def variables(self) -> tuple[str, ...]:

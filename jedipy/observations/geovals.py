@@ -148,8 +148,8 @@ class GeoVaLs:
         if (on_levels := jacobians.pop(model_fields.UPWARD_WIND_ON_LEVELS, None)) is not None:
             jacobians[v.UPWARD_WIND] = jacobians.get(v.UPWARD_WIND, 0) + self._by_upward_wind(on_levels)
         comm = self.state.geometry.comm
-        derivatives = comm.sum(sum(np.count_nonzero(jacobian) for jacobian in jacobians.values()))
-        if derivatives <= _FEW_LEVELS * len(jacobians) * comm.sum(np.count_nonzero(rows >= 0)):
+        derivatives = comm.sum(sum(int(np.count_nonzero(jacobian)) for jacobian in jacobians.values()))
+        if derivatives <= _FEW_LEVELS * len(jacobians) * comm.sum(int(np.count_nonzero(rows >= 0))):
             parts = [self._as_entries(locations, name, jacobian, rows, layout) for name, jacobian in jacobians.items()]
             return SparseJacobian.join(parts)
         return SparseJacobian.join([], self._as_whole_columns(locations, jacobians, rows, layout))

@@ -72,6 +72,6 @@ class AssignErrorSettings(ActionSettings):
         return actions.AssignError(function or self.error_parameter or self.error_parameter_vector or ())
 
 
-ACTIONS = Registry(ActionSettings, "action", "jedipy.actions", key="name")
+ACTIONS = Registry(ActionSettings, "action", "jedipy.actions", key="name")  # type: ignore[type-abstract]
 ACTIONS.add(PlainActionSettings, InflateErrorSettings, AssignErrorSettings)
 AnyAction = Annotated[ActionSettings, ACTIONS.chooser()]

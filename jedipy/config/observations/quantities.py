@@ -56,7 +56,7 @@ class FunctionSettings(Kind):
         """The function for a run of this date. Every rank builds its own, so it must not communicate."""
 
 
-FUNCTIONS = Registry(FunctionSettings, "function", "jedipy.functions")
+FUNCTIONS = Registry(FunctionSettings, "function", "jedipy.functions")  # type: ignore[type-abstract]
 
 
 class QuantitySettings(NamedSettings):

@@ -75,7 +75,7 @@ class InflateError(Action):
     factor: float | Quantity
 
     def __post_init__(self) -> None:
-        if np.ndim(self.factor):
+        if not isinstance(self.factor, Quantity) and np.ndim(self.factor):
             raise InputError("an inflation factor is one number, or a quantity.")
         object.__setattr__(self, "factor", _checked(self.factor, "an inflation factor"))
 

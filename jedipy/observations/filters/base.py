@@ -44,7 +44,7 @@ class Filter(ABC):
     def __init_subclass__(cls) -> None:
         """A short `repr`. It is set for each subclass, or `dataclass` would write one with every default in it."""
         if "__repr__" not in vars(cls):
-            cls.__repr__ = as_call  # type: ignore[assignment, method-assign]
+            cls.__repr__ = as_call  # type: ignore[method-assign]
 
     @cached_property
     def runs_at(self) -> Stage:

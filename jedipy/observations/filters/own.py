@@ -144,7 +144,8 @@ class ObsFunction(_WithInputs, Quantity):
         space = data.space
         values = self._call(self.compute, data, space).astype(float)
         # A rank without locations learns from the others how many components there are.
-        counts = set(space.geometry.comm.allgather(values.shape[1] if len(space) else None)) - {None}
+        gathered = space.geometry.comm.allgather(values.shape[1] if len(space) else None)
+        counts = {count for count in gathered if count is not None}
         if len(counts) > 1:
             raise InputError(f"{self}.compute gave different numbers of components on different ranks.")
         return values if len(space) else np.zeros((0, counts.pop() if counts else 1))

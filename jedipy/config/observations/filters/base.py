@@ -89,7 +89,7 @@ def _with_where_and_action(loaded: Any) -> Any:
     return loaded
 
 
-FILTERS = Registry(BaseFilterSettings, "filter", "jedipy.filters", key="filter", adapt=_with_where_and_action)
+FILTERS = Registry(BaseFilterSettings, "filter", "jedipy.filters", key="filter", adapt=_with_where_and_action)  # type: ignore[type-abstract]
 AnyFilter = Annotated[BaseFilterSettings, FILTERS.chooser()]
 
 

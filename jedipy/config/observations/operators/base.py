@@ -92,7 +92,7 @@ def _as_settings(loaded: Any) -> Any:
     return Settings
 
 
-OPERATORS = Registry(OperatorSettings, "operator", "jedipy.operators", key="name", adapt=_as_settings)
+OPERATORS = Registry(OperatorSettings, "operator", "jedipy.operators", key="name", adapt=_as_settings)  # type: ignore[type-abstract]
 AnyOperator = Annotated[OperatorSettings, OPERATORS.chooser()]
 
 
