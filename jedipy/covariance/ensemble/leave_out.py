@@ -8,7 +8,7 @@ import numpy as np
 
 from jedipy.covariance.base import Covariance
 from jedipy.errors import InputError
-from jedipy.jacobian.sampling import Sampling
+from jedipy.jacobian.linearized_h import LinearizedH
 from jedipy.linear.operator import LinearOperator, Shape
 
 
@@ -31,7 +31,7 @@ class WithoutMember(Covariance):
     def square_root(self) -> LinearOperator:
         return self._whole.square_root @ self._leave_out
 
-    def sampled_square_root(self, observe: Sampling) -> LinearOperator:
+    def sampled_square_root(self, observe: LinearizedH) -> LinearOperator:
         return self._whole.sampled_square_root(observe) @ self._leave_out
 
 
