@@ -44,6 +44,13 @@ def test_the_python_example_runs_on_three_ranks(workdir):
     assert len(set(re.findall(r"increment: (0\.[1-9]\d) K", result.stdout))) == 1
 
 
+def test_the_other_python_examples_run(workdir):
+    shutil.copytree(ROOT / "configs", "configs")
+    for example in blocks(ROOT / "docs/python.md", "python")[1:]:
+        exec(example, {})
+    assert sorted(path.name for path in (workdir / "out/python").iterdir()) == ["forecast.nc", "satbias.nc"]
+
+
 def test_the_tutorial_shows_its_example_as_it_is():
     assert (ROOT / "configs/tutorial.yaml").read_text().endswith(blocks(ROOT / "docs/tutorial.md", "yaml")[0])
 
