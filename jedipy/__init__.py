@@ -73,6 +73,7 @@ _ON_DEMAND = {
     "Variational": "jedipy.library.runs",
     "analyse_ensemble": "jedipy.assimilation.ensemble.update",
     "constrained_covariance": "jedipy.library.covariances",
+    "dirac_response": "jedipy.covariance.dirac",
     "ensemble_covariance_4d": "jedipy.library.covariances",
     "idealized_state": "jedipy.models.builtin.baroclinic_wave",
     "load": "jedipy.library.runs",
@@ -92,6 +93,7 @@ if TYPE_CHECKING:
     from jedipy.assimilation.ensemble.kalman import LETKF, EnSRF
     from jedipy.assimilation.ensemble.method import EnsembleMethod
     from jedipy.assimilation.ensemble.update import EnsembleAnalysis, analyse_ensemble
+    from jedipy.covariance.dirac import dirac_response
     from jedipy.covariance.weighted import tropopause_taper
     from jedipy.formats.covariance.statistics_writer import write_statistics
     from jedipy.formats.mpas.forecast_writer import write_forecast
@@ -170,6 +172,7 @@ __all__ = [
     "analyse_ensemble",
     "bias",
     "constrained_covariance",
+    "dirac_response",
     "ensemble_covariance_4d",
     "extend",
     "filters",

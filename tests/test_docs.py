@@ -69,3 +69,13 @@ def test_the_key_tables_are_current():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_architecture_names_files_and_classes_that_exist():
+    page = (ROOT / "docs/architecture.md").read_text()
+    paths = re.findall(r"`(\w+/[\w/.]*)`", page)
+    folders = (ROOT, ROOT / "jedipy", ROOT / "tests/interface")
+    assert [path for path in paths if not any((folder / path).exists() for folder in folders)] == []
+    source = "".join(path.read_text() for path in (ROOT / "jedipy").rglob("*.py"))
+    classes = re.findall(r"`([A-Z]\w*[a-z]\w*)`", page)
+    assert [name for name in classes if not re.search(rf"class {name}\b", source)] == []
