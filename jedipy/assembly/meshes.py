@@ -16,7 +16,7 @@ from jedipy.errors import InputError
 from jedipy.fields import surface
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
-from jedipy.fields.variables import Layout
+from jedipy.fields.variables import EDGE_WIND, Layout
 from jedipy.formats.mpas.file import MpasFile, dates_in, open_mpas
 from jedipy.formats.mpas.header import holds_mesh, mesh_size
 from jedipy.formats.mpas.mesh_reader import read_geometry
@@ -159,7 +159,8 @@ class Meshes:
             analysed = Layout.of(self.background.fields, variables, source.level_count)
             for name, values in found.items():
                 is_on_interfaces = values.shape[1:] == (source.level_count + 1,)
-                if is_on_interfaces and (settings.variable or name not in analysed.interfaces):
+                is_foreign = is_on_interfaces and (settings.variable or name not in analysed.interfaces)
+                if is_foreign or name == EDGE_WIND:
                     raise InputError(f"{name} in {path} must be on nCells, or on nCells and nVertLevels.")
                 found[name] = values.reshape(source.cell_count, -1)
             if source is not target:

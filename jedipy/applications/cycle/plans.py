@@ -71,8 +71,10 @@ def plan_step(plan: Plan, experiment: Experiment, step: Step, biases: Mapping[st
     """`biases` are the files that the cycle before hands on, by observer."""
     if initial := experiment.initial(step):
         state = initial.model_copy(update={"filename": initial.path(step.date), "date": step.date})
-        fields, advice = model_setup(experiment.settings.model).starting_fields() or ((), "")
-        plan.states.append(StateInput(state, None, fields, advice=advice))
+        plan.states.append(StateInput(state, None))
+        if starting := model_setup(experiment.settings.model).starting_fields():
+            fields, advice = starting
+            plan.states.append(StateInput(state, None, fields, is_whole=False, advice=advice))
     elif step.name in ("background", "members"):
         plan.other_inputs.append(NamedFile(experiment.forecast(step)[0]))
     elif step.name == "analysis":

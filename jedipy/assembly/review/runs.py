@@ -143,7 +143,7 @@ class Review:
         load.mesh = next(iter(self.model.meshes), None)
         load.is_double = plan.precision == "double"
         load.variables = sum(name != v.SURFACE_PRESSURE for name in plan.analysis_variables)
-        load.states = max(len(plan.states), 1)
+        load.states = max(sum(state.is_whole for state in plan.states), 1)
         load.increment_slots = plan.increment_slots
         if given := plan.minimization:
             space = chosen_space(given.minimizer.algorithm, given.minimizer.space)

@@ -13,6 +13,7 @@ from datetime import timedelta
 from itertools import count
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 
@@ -206,7 +207,13 @@ def test_hydrometeors_that_the_built_in_model_drops_are_refused_before_the_first
     radiances["obs operator"]["Clouds"] = ["Rain"]
     analysis["cost function"]["observations"]["observers"].append(radiances)
     analysis["cost function"]["analysis variables"] = ["temperature", "qc"]
-    assert "analysis.yaml needs qc, qr" in refusal(capsys, experiment(analysis=save(analysis, "analysis.yaml")))
+    settings = experiment(analysis=save(analysis, "analysis.yaml"))
+    assert "testdata/background.nc has no variable 'qr'" in refusal(capsys, settings)
+
+    with netCDF4.Dataset("testdata/background.nc", "a") as first_state:
+        for name in {"qc", "qr"} - set(first_state.variables):
+            first_state.createVariable(name, "f4", first_state["qv"].dimensions)[:] = 0 * first_state["qv"][:]
+    assert "does not carry qc, qr, which analysis.yaml needs" in refusal(capsys, settings)
     assert not Path("exp", DATES[0]).exists()
 
 
