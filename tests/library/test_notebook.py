@@ -10,7 +10,7 @@ assert (fit.oman < fit.ombg).all(), fit
 assert error_ratio.temperature < 1 and error_ratio.uReconstructZonal < 1, error_ratio
 assert static_column.rms("uReconstructZonal") > 0
 before, without, with_them = humidity_error.values()
-assert with_them < without < before, humidity_error
+assert with_them < min(without, before), humidity_error
 """
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from jedipy.errors import InputError
 from jedipy.fields.findings import report
 from jedipy.fields.plausibility import mesh_findings
+from jedipy.formats.mpas.values import check_units_of_mesh
 from jedipy.formats.storage.input import check_input
 from jedipy.formats.storage.netcdf import NetcdfFile, open_netcdf
 from jedipy.formats.storage.output import FileName
@@ -76,6 +77,7 @@ def whole_mesh(path: FileName) -> Iterator[MeshFile]:
 def _on_the_sphere(file: NetcdfFile) -> MeshFile:
     if str(file.attribute("on_a_sphere", "YES")).strip().upper() != "YES":
         raise InputError(f"{file.name} is a planar mesh (on_a_sphere is not YES). jedipy needs the sphere.")
+    check_units_of_mesh(file)
     return MeshFile(file.name, file.dataset)
 
 
