@@ -3,6 +3,7 @@ CELLS ?= 163842
 MEMBERS ?= 20
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # The tests start Python some hundred times.
 unexport PYTHONDONTWRITEBYTECODE
@@ -22,10 +23,11 @@ demo: install
 	$(BIN)/jedipy demo --output demo
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not long"
 
 validate: install
 	$(BIN)/python -m tests.validation $(CASE)
+	$(if $(CASE),,$(PYTEST) -m long)
 
 validate-page: install
 	$(BIN)/python -m tests.validation --write-page

@@ -4,6 +4,7 @@ import csv
 import shlex
 
 import numpy as np
+import pytest
 
 from jedipy.cli import main
 from tests.support import ROOT, read
@@ -34,6 +35,7 @@ def test_the_withheld_sondes_are_fitted_far_better(shared, tmp_path, monkeypatch
         assert after < 0.6 * before
 
 
+@pytest.mark.long
 def test_cycling_brings_the_background_ever_closer_to_the_observations(shared, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "gfs.grib2").symlink_to(shared / "data/gridded/states/gfs_2011011012_f120_2p5deg.grib2")

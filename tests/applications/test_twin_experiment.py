@@ -26,6 +26,7 @@ def table(name):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.long
 def test_every_method_draws_towards_the_truth(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for path in shutil.copytree(ROOT / "configs/twin", tmp_path / "configs").glob("*.*"):

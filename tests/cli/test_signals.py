@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from jedipy.applications.cycle import supervisor
+from jedipy.assembly.models import supervisor
 from jedipy.cli import main
 from jedipy.formats.storage.output import replacing
 

@@ -46,10 +46,10 @@ def test_the_outer_rings_are_closed(closed, first_closed):
 
 def test_no_filter_opens_the_zone_and_thinning_keeps_a_usable_value():
     state = regional_state()
-    everywhere = GaussianThinning(spacing=None, actions=[Accept()])
+    everywhere = GaussianThinning(spacing_km=None, actions=[Accept()])
     assert np.array_equal(flags_of(state, everywhere), flags_of(state))
     # The first in the file, which thinning would keep, is outside.
-    assert RINGS[CELLS][flags_of(state, GaussianThinning(spacing=None))[1:-1] == 0].tolist() == [0]
+    assert RINGS[CELLS][flags_of(state, GaussianThinning(spacing_km=None))[1:-1] == 0].tolist() == [0]
 
 
 def test_filters_see_the_meshs_mask_and_agree_with_the_flags_between_cells():

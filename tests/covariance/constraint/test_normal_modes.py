@@ -221,6 +221,7 @@ def test_bad_settings(variables, settings, message):
         constraint_for(jets(162, 18), *settings, variables=variables)
 
 
+@pytest.mark.long
 def test_the_forecast_is_quieter_and_no_worse(record_property):
     stations = {"sondes": 100, "aircraft": 500, "satwind": 700, "sfc": 600}
     case = Case.spun_up(WeatherCase(cells=642, levels=10, members=10, stations=stations, lead=2 * DAY))

@@ -128,6 +128,7 @@ def test_convection_releases_the_heat_of_its_rain_and_spares_stable_air():
     assert not drying[1].any()
 
 
+@pytest.mark.long
 def test_the_jets_hold_for_ten_days():
     geometry = globe(2562, 8, "single")
     run = Integrator(geometry, Tuning(physics=ADIABATIC, time_step=HOUR)).forecast(
@@ -137,6 +138,7 @@ def test_the_jets_hold_for_ten_days():
     assert rms(geometry, last - first) < 0.1 * rms(geometry, first)
 
 
+@pytest.mark.long
 def test_the_wave_grows_as_in_mpas(mpas, record_property):
     init = mpas("reference/x1.2562.init.nc")
     geometry = jedipy.read_geometry(init)
