@@ -50,7 +50,8 @@ def build_bias(settings: ObserverSettings, date: datetime, quiet: bool = False) 
     """It does not communicate, so all ranks but one should be `quiet`."""
     if (bias := settings.obs_bias) is None:
         return None
-    sensor, table = _sensor(settings), BiasTable.blank()
+    sensor = _sensor(settings)
+    table = BiasTable.blank()
     said: set[str] = set()
 
     def warn(message: str) -> None:  # several predictors share a file
@@ -63,7 +64,8 @@ def build_bias(settings: ObserverSettings, date: datetime, quiet: bool = False) 
             table = _read(expand_date(bias.input_file, date), sensor, "coefficients", warn).only_coefficients()
     if bias.covariance and (prior := bias.covariance.prior):
         # One file for both cannot be swapped, and has no variances yet if the sensor has never been present.
-        path, both = expand_date(prior.input_file, date), prior.input_file == bias.input_file
+        path = expand_date(prior.input_file, date)
+        both = prior.input_file == bias.input_file
         with prior.blame("input file"):
             variances = read_bias(path, sensor, warn) if both else _read(path, sensor, "variances", warn)
         table = table.updated(variances.only_variances())
@@ -77,7 +79,8 @@ def build_bias(settings: ObserverSettings, date: datetime, quiet: bool = False) 
         return built
 
     errors = bias.covariance.errors() if bias.covariance else None
-    learnt, static = predictors(bias.variational_bc), predictors(bias.static_bc)
+    learnt = predictors(bias.variational_bc)
+    static = predictors(bias.static_bc)
     means = [predictor.means for predictor in (*learnt, *static) if predictor.kind == "lapseRate"]
     if means and means[0] and all(each == means[0] for each in means):  # hand on those that were used
         table = replace(table, lapse_means={**table.lapse_means, **means[0]})

@@ -110,8 +110,10 @@ class Files:
         needed: Counter[int] = Counter()
         for file in self.outputs:
             if file.copy_of and os.path.exists(file.copy_of):
-                folder, original = destination(file.path, file.copy_of).parent, os.stat(file.copy_of)
-                disk, space = folder.stat().st_dev, shutil.disk_usage(folder)
+                folder = destination(file.path, file.copy_of).parent
+                original = os.stat(file.copy_of)
+                disk = folder.stat().st_dev
+                space = shutil.disk_usage(folder)
                 needed[disk] += min(original.st_size, 512 * original.st_blocks)  # less on a disk that compresses
                 if space.total and needed[disk] > space.free:  # some network disks report no sizes
                     with file.blame():

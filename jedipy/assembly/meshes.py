@@ -55,7 +55,8 @@ def _mesh_of_streams(settings: GeometrySettings, date: datetime | None) -> str:
         namelist = Namelist(namelist_file)
     names = ("restart", "invariant") if namelist.restarts else ("invariant", "static", "input")
     with settings.blame("streams_file"):
-        streams, start = Streams(streams_file, Path.cwd()), namelist.start_time() or date
+        streams = Streams(streams_file, Path.cwd())
+        start = namelist.start_time() or date
         paths = {name: expand_date(template, start) for name in names if (template := streams.template(name))}
         if not paths:
             raise InputError(f"{streams_file} names no mesh: it has no stream {' or '.join(map(repr, names))}.")
@@ -83,7 +84,8 @@ def build_geometry(settings: GeometrySettings, date: datetime | None, precision:
 def build_state(settings: StateSettings, geometry: Geometry, date: datetime | None, variables: Sequence[str]) -> State:
     """`date` is for the file's name, if the settings have none."""
     with settings.blame():
-        path, as_stored = settings.path(date), settings.as_stored
+        path = settings.path(date)
+        as_stored = settings.as_stored
         return read_state(path, geometry, date=settings.date, variables=variables, _as_stored=as_stored)
 
 
@@ -142,13 +144,15 @@ class Meshes:
 
     def member(self, settings: StateSettings, source: Geometry, target: Geometry, variables: Sequence[str]) -> State:
         with settings.blame():
-            path, known = settings.path(None), self._backgrounds.get(source)
+            path = settings.path(None)
+            known = self._backgrounds.get(source)
             state = read_member(path, source, settings.date, variables, as_stored=settings.as_stored, background=known)
             return state if source is target else self.change(source, target).state(state, variables)
 
     def fields(self, settings: FieldFileSettings, target: Geometry, variables: Sequence[str]) -> dict[str, np.ndarray]:
         """For each variable, (cell, level) or (cell, 1), as the file stores it."""
-        path, names = settings.path(self.background.date), [settings.variable] if settings.variable else variables
+        path = settings.path(self.background.date)
+        names = [settings.variable] if settings.variable else variables
         with settings.blame():
             source = self.holding(path, target)
             # A workflow gives one fixed file the date of each cycle.

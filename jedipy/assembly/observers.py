@@ -157,7 +157,8 @@ def observer_parts(
     is_wanted: Callable[[Section], bool] = lambda section: True,
 ) -> ObserverParts:
     """Build each part that `is_wanted`, and check it against the observations. Collective."""
-    source, comm = settings.obs_space, space.geometry.comm
+    source = settings.obs_space
+    comm = space.geometry.comm
     parts = ObserverParts()
 
     def operator(given: OperatorSettings | None) -> ObsOperator | None:
@@ -202,7 +203,8 @@ def _obs_error(settings: ObsErrorSettings, date: datetime) -> ObsError:
 def build_observer(
     settings: ObserverSettings, space: ObsSpace, date: datetime, rename: Rename = str, window: TimeWindow | None = None
 ) -> Observer:
-    source, operator = settings.obs_space, settings.obs_operator
+    source = settings.obs_space
+    operator = settings.obs_operator
     space = with_times(
         space,
         linear=settings.get_values is not None and settings.get_values.time_interpolation == "linear",

@@ -48,7 +48,8 @@ def loop_increment_files(settings: VariationalRun) -> list[dict[int, NamedFile]]
 def _increments_by_slot(output: IncrementOutputSettings, cost: CostFunctionSettings) -> dict[int, NamedFile]:
     if output.state_component:
         return _by_slot(output.state_component, cost)
-    times, listed = cost.increment_times(), [entry.state_component for entry in output.states or ()]
+    times = cost.increment_times()
+    listed = [entry.state_component for entry in output.states or ()]
     with output.blame("states"):
         if len(listed) != len(times):
             raise InputError(f"there are {len(listed)} files for the increment's {len(times)} time slots.")
@@ -58,7 +59,8 @@ def _increments_by_slot(output: IncrementOutputSettings, cost: CostFunctionSetti
 
 def _by_slot(output: OutputSettings, cost: CostFunctionSettings) -> dict[int, NamedFile]:
     """All slots if the name tells them apart, or else the one at the analysis time."""
-    times, middle = cost.increment_times(), cost.analysis_time()
+    times = cost.increment_times()
+    middle = cost.analysis_time()
     if len({output.path(time) for time in times}) == len(times) > 1:
         return {slot: NamedFile(output.path(time), output) for slot, time in enumerate(times)}
     with output.blame():
@@ -78,7 +80,8 @@ class LoopIncrements:
     """Keeps what each outer loop adds, where the settings ask for it, until all outputs are written together."""
 
     def __init__(self, settings: VariationalRun, backgrounds: Sequence[State], layout: Layout) -> None:
-        self._files, self._layout = loop_increment_files(settings), layout
+        self._files = loop_increment_files(settings)
+        self._layout = layout
         self._before = backgrounds
         self._kept: list[tuple[NamedFile, Increment, datetime | None]] = []
 

@@ -81,7 +81,8 @@ def multiply_values(covariance: Covariance, values: np.ndarray) -> np.ndarray:
 
 def check_square_root(covariance: Covariance, name: str) -> None:
     """Raise `InputError` unless U and Uᵀ have the right shapes, and ⟨U v, δx⟩ = ⟨v, Uᵀ δx⟩. Collective."""
-    root, geometry = covariance.square_root, covariance.geometry
+    root = covariance.square_root
+    geometry = covariance.geometry
     comm = geometry.comm
     random = np.random.default_rng(comm.rank)
     control = random.standard_normal(root.domain).astype(geometry.dtype)
@@ -185,7 +186,8 @@ class Persistent(CovarianceInTime):
 
 class _Repeat(LinearOperator):
     def __init__(self, times: int, domain: Shape) -> None:
-        self._times, self.domain = times, domain
+        self._times = times
+        self.domain = domain
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return np.repeat(x[None], self._times, axis=0)

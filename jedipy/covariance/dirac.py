@@ -36,7 +36,8 @@ def impulses(
     depth = layout.depth(variable)
     if not 1 <= level <= (top := max(depth, geometry.level_count)):
         raise InputError(f"there is no level {level}: they count from 1 at the ground to {top}.")
-    latitudes, longitudes = np.ravel(latitude).astype(float), np.ravel(longitude).astype(float)
+    latitudes = np.ravel(latitude).astype(float)
+    longitudes = np.ravel(longitude).astype(float)
     if len(latitudes) != len(longitudes):
         raise InputError(f"there are {len(latitudes)} latitudes for {len(longitudes)} longitudes.")
 

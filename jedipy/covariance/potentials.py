@@ -47,8 +47,11 @@ class WindFromPotentials(Covariance):
     """K B Kᵀ in `layout`, where B is for ψ and χ and K takes them to the wind."""
 
     def __init__(self, covariance: Covariance, layout: v.Layout, vertex_weights: VertexWeights = "barycentric") -> None:
-        self.geometry, self.layout, self._covariance = covariance.geometry, layout, covariance
-        geometry, wind = self.geometry, psi_chi_matrix(self.geometry, vertex_weights)
+        self.geometry = covariance.geometry
+        self.layout = layout
+        self._covariance = covariance
+        geometry = self.geometry
+        wind = psi_chi_matrix(self.geometry, vertex_weights)
         same = eye_array(geometry.cell_count, len(geometry.cells.ids), format="csr")
         matrices = {name: {name: same} for name in layout.variables}
         for row, name in enumerate(v.WINDS):
@@ -72,7 +75,9 @@ class _PartialSums(LinearOperator):
     """From the samples of `inner`, whose sums are the partial sums of `outer` and whose columns are the same."""
 
     def __init__(self, inner: HAtOneTime, outer: HAtOneTime) -> None:
-        self._inner, self._outer, self.domain = inner, outer, (inner.sample_count,)
+        self._inner = inner
+        self._outer = outer
+        self.domain = (inner.sample_count,)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         sums, columns = self._inner.split(x)

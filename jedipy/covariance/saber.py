@@ -205,7 +205,8 @@ def _as_static(
         return None
     parts = []
     for name in control.variables:
-        own, depth = alone[name], control.depth(name)
+        own = alone[name]
+        depth = control.depth(name)
         deviation = reduce(np.multiply, (each.fields.get(name, 1.0) for each in scalings), np.ones((1, 1)))
         scale = GaspariCohnTerm(np.ones(1), own.gaspari_cohn_lengths(background.geometry, depth))
         parts.append(Univariate(_analysed_as(name), deviation, own.vertical_correlation(background, depth), [scale]))

@@ -25,7 +25,8 @@ def perturbed_states(background: State, seed: int) -> Iterator[State]:
     """The background plus balanced random errors, largest in storm tracks. The draws depend on the partition."""
     geometry = background.geometry
     covariance = StaticCovariance(background, statistics=_TRUE_STATISTICS)
-    root, rng = covariance.square_root, np.random.default_rng([seed, geometry.comm.rank])
+    root = covariance.square_root
+    rng = np.random.default_rng([seed, geometry.comm.rank])
     track = np.exp(-(((np.abs(geometry.latitude) - np.pi / 4) / 0.3) ** 2))
     envelope = (0.7 + track * (0.6 + 0.6 * np.cos(3 * geometry.longitude))).astype(geometry.dtype)[:, None]
     while True:

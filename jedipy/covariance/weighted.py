@@ -15,14 +15,19 @@ from jedipy.jacobian.linearized_h import LinearizedH
 from jedipy.linear.operator import LinearOperator, Scaling
 
 # Massart (2019, section 4.1.3): kg/kg at the level and two levels below it, between these pressures in Pa.
-_MOIST, _MOIST_BELOW, _LOWEST_TROPOPAUSE, _HIGHEST_TROPOPAUSE = 3e-6, 5e-6, 50000.0, 7000.0
+_MOIST = 3e-6
+_MOIST_BELOW = 5e-6
+_LOWEST_TROPOPAUSE = 50000.0
+_HIGHEST_TROPOPAUSE = 7000.0
 
 
 class WeightedCovariance(Covariance):
     """F B F, for a diagonal F: each variable's `factors` broadcast to (cell, level). A weight w has the factor √w."""
 
     def __init__(self, covariance: Covariance, factors: Mapping[str, np.ndarray]) -> None:
-        self.geometry, self.layout, self.covariance = covariance.geometry, covariance.layout, covariance
+        self.geometry = covariance.geometry
+        self.layout = covariance.layout
+        self.covariance = covariance
         self._factors: dict[str, np.ndarray] = {}
         for name in self.variables:
             profile = self.layout.profile_for(name, np.atleast_1d(np.asarray(factors[name], self.geometry.dtype)))
@@ -67,7 +72,8 @@ def humidity_tropopause(state: State) -> np.ndarray:
 
 def tropopause_taper(state: State, half_depth: int) -> np.ndarray:
     """(cell, level): Gaspari-Cohn in ln p, from 1 at `half_depth` levels below the tropopause to 0 as far above."""
-    height, tropopause = -np.log(state[v.PRESSURE]), humidity_tropopause(state)[:, None]
+    height = -np.log(state[v.PRESSURE])
+    tropopause = humidity_tropopause(state)[:, None]
     start, end = (
         np.take_along_axis(height, np.clip(tropopause + shift, 0, height.shape[1] - 1), axis=1)
         for shift in (-half_depth, half_depth)

@@ -21,15 +21,18 @@ from jedipy.parallel.communicator import Communicator
 
 Fields = Mapping[str, np.ndarray]
 
-_CELLS, _EDGES = 2000, 3000
+_CELLS = 2000
+_EDGES = 3000
 _SAME_HEIGHT = 5.0  # m
 _SCALE_HEIGHT = 8000.0  # m, of the lower troposphere
 # Reduced to sea level, the deepest lows and the highest highs lie within this share of the usual pressure.
 _WEATHER_IN_PRESSURE = 0.15
 # A column may be this much deeper or shallower than its temperature makes it: 12 K throughout would do that.
-_SLACK_IN_DEPTH, _SLACK_IN_METRES = 0.05, 200.0
+_SLACK_IN_DEPTH = 0.05
+_SLACK_IN_METRES = 200.0
 # So many of the cells must be odd, because a storm can make a few so.
-_SOME_CELLS, _FEWEST_CELLS = 0.005, 3
+_SOME_CELLS = 0.005
+_FEWEST_CELLS = 3
 # A mesh of fewer cells is too coarse for any weather to be smooth on it.
 _FEWEST_FOR_SMOOTHNESS = 150
 #: The fields that show a pattern, the best first, each with the least deviation that makes one.
@@ -133,7 +136,8 @@ def order_findings(fields: Fields, geometry: Geometry, file_name: str, backgroun
     name = next((name for name in _PATTERNS if name in fields), None)
     if name is None or geometry.cells.total < _FEWEST_FOR_SMOOTHNESS:
         return []
-    comm, unit = geometry.comm, v.UNITS[name]
+    comm = geometry.comm
+    unit = v.UNITS[name]
     pairs = geometry.edges.cells[some_rows(len(geometry.edges.cells), _EDGES)]
     pairs = pairs[((pairs >= 0) & (pairs < geometry.cell_count)).all(axis=1)]
     own = _pattern(fields[name], pairs, comm)

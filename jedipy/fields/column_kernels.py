@@ -10,7 +10,8 @@ def at_heights(
     start: int, stop: int, heights: np.ndarray, values: np.ndarray, wanted: np.ndarray, lapse: float, result: np.ndarray
 ) -> None:
     """Linear between rising `heights`, skipping NaN; constant above them; growing by `lapse` a metre below."""
-    z, f = np.empty(heights.shape[1]), np.empty(heights.shape[1])
+    z = np.empty(heights.shape[1])
+    f = np.empty(heights.shape[1])
     for cell in range(start, stop):
         known = 0
         for level in range(heights.shape[1]):

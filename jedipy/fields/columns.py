@@ -85,8 +85,10 @@ def model_fields(
     columns: Columns, geometry: Geometry, level_density: np.ndarray | float = 1.0
 ) -> Iterator[tuple[str, np.ndarray]]:
     """What MPAS starts from, by its names, a field at a time. `level_density` is its zz, dζ/dz (cell, level)."""
-    height, interfaces = geometry.height, geometry.interface_height
-    temperature, vapour = columns.at(v.TEMPERATURE, height), columns.at(v.MIXING_RATIO, height)
+    height = geometry.height
+    interfaces = geometry.interface_height
+    temperature = columns.at(v.TEMPERATURE, height)
+    vapour = columns.at(v.MIXING_RATIO, height)
     virtual = _density_temperature(temperature, vapour)
     surface_pressure = columns.pressure_at(interfaces[:, 0])
     pressure = _hydrostatic_pressure(interfaces, virtual, surface_pressure)
@@ -135,7 +137,8 @@ def _hydrostatic_pressure(interfaces: np.ndarray, virtual: np.ndarray, surface_p
 
 def _edge_wind(geometry: Geometry, wind: np.ndarray) -> np.ndarray:
     """Averaging to the edges and back blurs a jet, so what the round trip loses is added again."""
-    to_edges, to_cells = cell_to_edge_wind(geometry, wind.dtype), edge_to_cell_wind(geometry, wind.dtype)
+    to_edges = cell_to_edge_wind(geometry, wind.dtype)
+    to_cells = edge_to_cell_wind(geometry, wind.dtype)
     edge_wind = to_edges.apply(wind)
     for _ in range(_WIND_CORRECTIONS):
         edge_wind += to_edges.apply(wind - to_cells.apply(edge_wind))

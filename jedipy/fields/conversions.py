@@ -48,6 +48,7 @@ def _saturation_pressure(temperature: np.ndarray) -> np.ndarray:
 
 
 def _humidity(vapour_pressure: np.ndarray, pressure: np.ndarray) -> np.ndarray:
-    ratio, vapour_pressure = R_DRY / R_VAPOUR, np.minimum(vapour_pressure, pressure)
+    ratio = R_DRY / R_VAPOUR
+    vapour_pressure = np.minimum(vapour_pressure, pressure)
     with np.errstate(invalid="ignore"):
         return ratio * vapour_pressure / (pressure - (1 - ratio) * vapour_pressure)

@@ -16,11 +16,14 @@ from jedipy.geometry.sphere import EARTH_RADIUS
 from jedipy.geometry.wind import cell_to_edge_wind
 
 _EQUATOR, _POLE = 305.0, 250.0  # K at the ground
-_LAPSE_RATE, _JET_WIDTH, _JET_DEPTH = 0.005, 3, 2.0
+_LAPSE_RATE = 0.005
+_JET_WIDTH = 3
+_JET_DEPTH = 2.0
 
 
 def jet_atmosphere(geometry: Geometry, date: datetime) -> State:
-    latitude, height = geometry.latitude[:, None], geometry.height
+    latitude = geometry.latitude[:, None]
+    height = geometry.height
     virtual, pressure, eastward = _dry_state(latitude, height)
     # Moist below, in the measure of the local saturation; a trace above.
     relative = 0.75 * np.exp(-((height / 9000) ** 4))
@@ -46,15 +49,14 @@ def jet_atmosphere(geometry: Geometry, date: datetime) -> State:
 
 def _dry_state(latitude: np.ndarray, height: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Virtual temperature, pressure and eastward wind."""
-    mean, k = (_EQUATOR + _POLE) / 2, _JET_WIDTH
+    mean = (_EQUATOR + _POLE) / 2
+    k = _JET_WIDTH
     depth = (height * GRAVITY / (_JET_DEPTH * R_DRY * mean)) ** 2
     b = (mean - _POLE) / (mean * _POLE)
     c = (k + 2) / 2 * (_EQUATOR - _POLE) / (_EQUATOR * _POLE)
-    growth, bump, bump_integral = (
-        np.exp(_LAPSE_RATE * height / mean),
-        (1 - 2 * depth) * np.exp(-depth),
-        height * np.exp(-depth),
-    )
+    growth = np.exp(_LAPSE_RATE * height / mean)
+    bump = (1 - 2 * depth) * np.exp(-depth)
+    bump_integral = height * np.exp(-depth)
     cosine = np.cos(latitude)
     shape = cosine**k - k / (k + 2) * cosine ** (k + 2)
     virtual = 1 / (growth / mean + (b - c * shape) * bump)

@@ -19,7 +19,8 @@ def remove_mean(start: int, stop: int, members: np.ndarray) -> None:
     _, count, depth = members.shape
     for cell in range(start, stop):
         for k in range(0, depth, STRIP):
-            first, sums = cell * count * depth + k, zero_strip(members)
+            first = cell * count * depth + k
+            sums = zero_strip(members)
             for at in range(first, first + count * depth, depth):
                 sums += load_strip(members, at, depth - k)
             for at in range(first, first + count * depth, depth):
@@ -30,7 +31,8 @@ def remove_mean(start: int, stop: int, members: np.ndarray) -> None:
 def pack_members(members: np.ndarray, packed: np.ndarray, steps: np.ndarray) -> None:
     """(cell, member, level) as whole numbers of `steps` (cell, level). `packed` may start where `members` does."""
     cells, count, depth = members.shape
-    held, largest = np.empty((count, depth), members.dtype), np.empty(depth, members.dtype)
+    held = np.empty((count, depth), members.dtype)
+    largest = np.empty(depth, members.dtype)
     for cell in range(cells):
         largest[:] = 1e-30
         for member in range(count):

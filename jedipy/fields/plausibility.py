@@ -14,7 +14,8 @@ from jedipy.fields.state_plausibility import state_findings as state_findings
 from jedipy.geometry.source import MeshSource
 from jedipy.parallel.communicator import Communicator
 
-_MESH_ROWS, _ENSEMBLE_VALUES = 200, 100_000
+_MESH_ROWS = 200
+_ENSEMBLE_VALUES = 100_000
 _LOWEST_TOP = 100.0  # m
 # A member is wild if it is this many times farther from the members' median than the typical one.
 _WILD = 5.0
@@ -22,7 +23,8 @@ _WILD = 5.0
 
 def mesh_findings(source: MeshSource) -> list[Finding]:
     """Angles in degrees, and heights in km. It does not communicate."""
-    findings, beyond = [], []
+    findings = []
+    beyond = []
     for kind in ("Cell", "Edge", "Vertex"):
         # A longitude may have gone once more round the globe.
         for name, limit in ((f"lat{kind}", np.pi / 2 + 1e-5), (f"lon{kind}", 4 * np.pi)):
@@ -47,7 +49,8 @@ def _largest(source: MeshSource, variable: str) -> float:
 
 def ensemble_findings(ensemble: Ensemble, file_names: Sequence[str]) -> list[Finding]:
     """Members that are identical, and any that is wildly unlike the rest. Collective."""
-    comm, count = ensemble.geometry.comm, len(file_names)
+    comm = ensemble.geometry.comm
+    count = len(file_names)
     fields = {name: ensemble[name] for name in ensemble.layout.variables}
     samples = {
         name: field[some_rows(len(field), max(_ENSEMBLE_VALUES // (count * field.shape[2]), 20))]

@@ -43,6 +43,7 @@ def surface_pressure(pressure: np.ndarray, moist_density: np.ndarray, interfaces
 
 def saturation_humidity(temperature: np.ndarray, pressure: np.ndarray) -> np.ndarray:
     """Specific humidity at saturation over water (Bolton 1980)."""
-    celsius, ratio = temperature - 273.15, R_DRY / R_VAPOUR
+    celsius = temperature - 273.15
+    ratio = R_DRY / R_VAPOUR
     vapour_pressure = np.minimum(611.2 * np.exp(17.67 * celsius / (celsius + 243.5)), pressure)
     return ratio * vapour_pressure / (pressure - (1 - ratio) * vapour_pressure)

@@ -25,9 +25,11 @@ def column_changes(state: Arrays, surface: Arrays, steps: Arrays, interfaces: np
     virtual, d_virtual, relative, fall, relief, d_p = np.empty((6, levels))
     for cell in range(cells):
         for k in range(levels):
-            t, q = np.float64(temperature[cell, k]), np.float64(humidity[cell, k])
+            t = np.float64(temperature[cell, k])
+            q = np.float64(humidity[cell, k])
             dry = k >= _FIRST_DRY_LEVEL and pressure[cell, k] <= _DRY_PRESSURE
-            step, wetness = 0.0 if dry else np.float64(d_given[cell, k]), 1 / (1 - q)
+            step = 0.0 if dry else np.float64(d_given[cell, k])
+            wetness = 1 / (1 - q)
             virtual[k] = t * (1 + VAPOUR_EXCESS * q * wetness)
             d_virtual[k] = (1 + VAPOUR_EXCESS * q * wetness) * d_temperature[
                 cell, k
@@ -42,18 +44,19 @@ def column_changes(state: Arrays, surface: Arrays, steps: Arrays, interfaces: np
         fall[0] = GRAVITY / R_DRY * (interfaces[cell, 1] - interfaces[cell, 0]) / 2 / virtual[0]
         relief[0] = fall[0] * d_virtual[0] / virtual[0]
         for k in range(levels - 1):
-            below, above = (
-                interfaces[cell, k + 1] - interfaces[cell, k],
-                interfaces[cell, k + 2] - interfaces[cell, k + 1],
-            )
+            below = interfaces[cell, k + 1] - interfaces[cell, k]
+            above = interfaces[cell, k + 2] - interfaces[cell, k + 1]
             weight = above / (below + above)
             face = weight * virtual[k] + (1 - weight) * virtual[k + 1]
             d_face = weight * d_virtual[k] + (1 - weight) * d_virtual[k + 1]
-            low, high = 1 / (virtual[k] + face), 1 / (virtual[k + 1] + face)
-            lower, upper = GRAVITY / R_DRY * below * low, GRAVITY / R_DRY * above * high
+            low = 1 / (virtual[k] + face)
+            high = 1 / (virtual[k + 1] + face)
+            lower = GRAVITY / R_DRY * below * low
+            upper = GRAVITY / R_DRY * above * high
             fall[k + 1] = lower + upper
             relief[k + 1] = lower * (d_virtual[k] + d_face) * low + upper * (d_virtual[k + 1] + d_face) * high
-        below, change = np.float64(surface[0][cell]), np.float64(surface[1][cell])
+        below = np.float64(surface[0][cell])
+        change = np.float64(surface[1][cell])
         for k in range(levels):
             d_p[k] = change = np.exp(-fall[k]) * (change + below * relief[k])
             below = np.float64(pressure[cell, k])

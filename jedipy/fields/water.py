@@ -16,7 +16,8 @@ def liquid_share(temperature: np.ndarray) -> np.ndarray:
 
 def vapour_of_relative_humidity(relative: np.ndarray, temperature: np.ndarray, pressure: np.ndarray) -> np.ndarray:
     """The mixing ratio, where `relative` is 1 at saturation over water, over ice, or a blend by `liquid_share`."""
-    celsius, liquid = temperature - _FREEZING, liquid_share(temperature)
+    celsius = temperature - _FREEZING
+    liquid = liquid_share(temperature)
     over_water = 611.2 * np.exp(17.67 * celsius / (celsius + 243.5))
     over_ice = 611.2 * np.exp(22.46 * celsius / (celsius + 272.62))
     vapour = np.clip(relative * (liquid * over_water + (1 - liquid) * over_ice), 0, _MOST_VAPOUR * pressure)

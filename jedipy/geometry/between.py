@@ -46,7 +46,9 @@ def _ask(source: Geometry, points: np.ndarray, reach: float) -> tuple[np.ndarray
     answers = comm.alltoall(list(zip(*columns, strict=True)))
 
     best = np.full(len(points), np.inf)
-    ids, owners, weights = np.full((len(points), 3), -1), np.zeros((len(points), 3), int), np.zeros((len(points), 3))
+    ids = np.full((len(points), 3), -1)
+    owners = np.zeros((len(points), 3), int)
+    weights = np.zeros((len(points), 3))
     for at, (distance, *found) in zip(asked, answers, strict=True):
         better = distance < best[at]
         for table, values in zip((best, ids, owners, weights), (distance, *found), strict=True):
@@ -57,7 +59,8 @@ def _ask(source: Geometry, points: np.ndarray, reach: float) -> tuple[np.ndarray
 def _answer(source: Geometry, points: np.ndarray, reach: float) -> tuple[np.ndarray, ...]:
     """For each point, how far it lies outside this rank's triangles, and three cells' ids, owners and weights."""
     cells, weights = enclosing_triangles(source, points)
-    distance, outside = np.zeros(len(points)), np.flatnonzero(cells[:, 0] < 0)
+    distance = np.zeros(len(points))
+    outside = np.flatnonzero(cells[:, 0] < 0)
     distance[outside] = np.inf
     if source.comm.any(source.rim.any()):
         distance[outside], nearest = KDTree(source.points).query(points[outside], distance_upper_bound=reach)

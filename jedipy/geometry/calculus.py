@@ -11,7 +11,8 @@ from jedipy.linear.operator import LinearOperator
 
 def _outflow(geometry: Geometry, closed: bool) -> csr_array:
     """(cell, edge): from normal components to the outflow per unit area. If `closed`, none crosses a rim."""
-    edges, sides = geometry.edges, geometry.cells.edges
+    edges = geometry.edges
+    sides = geometry.cells.edges
     outward = np.where(edges.cells[sides, 0] == np.arange(geometry.cell_count)[:, None], 1.0, -1.0)
     length = edges.length * (edges.cells >= 0).all(axis=1) if closed else edges.length
     return sparse_rows(sides, outward * length[sides] / geometry.cells.area[:, None], len(edges.ids))

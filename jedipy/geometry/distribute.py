@@ -31,7 +31,10 @@ class _MeshElements:
     """Some cells, edges or vertices of the source, by their rows in it."""
 
     def __init__(self, source: MeshSource, comm: Communicator, kind: str, ids: np.ndarray) -> None:
-        self.source, self.comm, self.kind, self.ids = source, comm, kind, ids
+        self.source = source
+        self.comm = comm
+        self.kind = kind
+        self.ids = ids
         self._blocks = Blocks(comm, _count(source, kind))
         self._gather = self._blocks.gather(ids)
 
@@ -142,7 +145,8 @@ def distribute_mesh(
     own_ids, block_owners = _assign_cells(source, blocks, partition)
 
     own = _MeshElements(source, comm, "Cell", own_ids)
-    sides, slots = own.read("nEdgesOnCell"), (source.shape("edgesOnCell") or (0,))[-1]
+    sides = own.read("nEdgesOnCell")
+    slots = (source.shape("edgesOnCell") or (0,))[-1]
     own.require((sides >= 3) & (sides <= slots), f"nEdgesOnCell is not between 3 and {slots}")
     used = np.arange(slots) < sides[:, None]  # what the other slots hold differs from tool to tool
     edge_ids, edges_on_cell = _renumber(own.links("edgesOnCell", "Edge", used))
@@ -160,7 +164,8 @@ def distribute_mesh(
     neighbours = np.union1d(cell_ids_on_edge, cell_ids_on_vertex)
     borrowed = np.setdiff1d(neighbours[neighbours >= 0], own_ids)
     halo = Halo(comm, own_ids, borrowed, blocks.gather(borrowed).fetch(block_owners))
-    latitude, longitude = halo.apply(own.read("latCell")), halo.apply(own.read("lonCell"))
+    latitude = halo.apply(own.read("latCell"))
+    longitude = halo.apply(own.read("lonCell"))
     points = point_at(latitude, longitude)
     cells_on_edge = halo.rows_of(cell_ids_on_edge)
 

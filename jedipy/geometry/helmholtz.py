@@ -25,7 +25,8 @@ class _SharedLevels:
 
     def __init__(self, geometry: Geometry, levels: int) -> None:
         comm = geometry.comm
-        self._comm, self._first_levels = comm, np.arange(1, comm.size) * levels // comm.size
+        self._comm = comm
+        self._first_levels = np.arange(1, comm.size) * levels // comm.size
         self.count = len(np.split(np.arange(levels), self._first_levels)[comm.rank])
         self._first_rows = np.cumsum(comm.allgather(geometry.cell_count))[:-1]
 
@@ -40,7 +41,9 @@ class _SharedLevels:
 
 def _whole_laplacian(geometry: Geometry, wanted: bool) -> tuple[np.ndarray, csc_array] | None:
     """The cell ids of each rank in turn, and the symmetric matrix -area ∇² by id, for the ranks that want them."""
-    comm, part, ids = geometry.comm, laplacian_matrix(geometry).tocoo(), geometry.cells.ids
+    comm = geometry.comm
+    part = laplacian_matrix(geometry).tocoo()
+    ids = geometry.cells.ids
     piece = (geometry.cell_ids, ids[part.row], ids[part.col], -geometry.cells.area[part.row] * part.data)
     pieces = comm.alltoall([piece if wants else () for wants in comm.allgather(wanted)])
     if not wanted:
@@ -58,12 +61,15 @@ class _Factors:
         factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
         lower = csr_array(tril(factors.L, -1), dtype=dtype)
         self._lower, self._upper = ((m.indptr, m.indices, m.data) for m in (lower, lower.T.tocsr()))
-        self._pivots, self._place = factors.U.diagonal().astype(dtype), factors.perm_c[cells]
-        self._cell_at, self.entries = np.argsort(self._place), lower.nnz
+        self._pivots = factors.U.diagonal().astype(dtype)
+        self._place = factors.perm_c[cells]
+        self._cell_at = np.argsort(self._place)
+        self.entries = lower.nnz
 
     def solve(self, values: np.ndarray, threaded: bool = True) -> np.ndarray:
         values = values.take(self._cell_at, axis=0)
-        strips, work = -(-values.shape[1] // (2 * WIDTH)), threaded * self.entries * values.shape[1]
+        strips = -(-values.shape[1] // (2 * WIDTH))
+        work = threaded * self.entries * values.shape[1]
         over_rows(substitute, strips, work, self._lower, self._upper, self._pivots, values)
         return values.take(self._place, axis=0)
 
@@ -76,7 +82,8 @@ class PoissonSolver:
     """
 
     def __init__(self, geometry: Geometry, levels: int) -> None:
-        self._levels, self._area = _SharedLevels(geometry, levels), geometry.cells.area.astype(geometry.dtype)[:, None]
+        self._levels = _SharedLevels(geometry, levels)
+        self._area = geometry.cells.area.astype(geometry.dtype)[:, None]
         areas = np.concatenate(geometry.comm.allgather(geometry.cells.area))
         if whole := _whole_laplacian(geometry, self._levels.count > 0):
             cells, matrix = whole
@@ -103,7 +110,9 @@ class HelmholtzSolver(LinearOperator):
     """
 
     def __init__(self, geometry: Geometry, screening: np.ndarray, fields: int) -> None:
-        area, rim, self._dtype = geometry.cells.area[:, None], geometry.rim[:, None], geometry.dtype
+        area = geometry.cells.area[:, None]
+        rim = geometry.rim[:, None]
+        self._dtype = geometry.dtype
         self.domain = (geometry.cell_count, fields, screening.shape[1])
         self._levels, self._area = _SharedLevels(geometry, screening.shape[1]), (area * ~rim).astype(self._dtype)
         diagonals = self._levels.collect(np.where(rim, 1.0, area * screening))
@@ -141,7 +150,8 @@ class WindToPsiChi:
     """
 
     def __init__(self, geometry: Geometry, levels: int) -> None:
-        self._poisson, self._to_wind = PoissonSolver(geometry, levels), psi_chi_to_wind(geometry, levels)
+        self._poisson = PoissonSolver(geometry, levels)
+        self._to_wind = psi_chi_to_wind(geometry, levels)
         # V = k x ∇ψ - ∇χ. Leaving out the flow across the rim imposes the wind itself as the gradient there.
         self._steps = [(vorticity(geometry, levels, closed=True), 1), (divergence(geometry, levels, closed=True), -1)]
 

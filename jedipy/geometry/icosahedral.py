@@ -55,7 +55,8 @@ def _frequency(cells: int) -> int:
     if cells > most:
         raise InputError(f"A mesh of {cells} cells is too large: the most is {most}.")
     frequency = max(math.isqrt(max(int(cells) - 2, 0) // 10), _COARSEST)
-    fewer, more = Lattice(frequency).node_count, Lattice(frequency + 1).node_count
+    fewer = Lattice(frequency).node_count
+    more = Lattice(frequency + 1).node_count
     if cells != fewer:
         raise InputError(
             f"An icosahedral mesh cannot have {cells} cells: the count must be 10 n^2 + 2 "
@@ -93,7 +94,9 @@ def _centroidal(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     in_wedge = np.isin(triangles, wedge).any(axis=1)
     patch, corners = np.unique(triangles[in_wedge], return_inverse=True)
     corners = corners.reshape(-1, 3)
-    moving, patch_original, patch_turn = np.searchsorted(patch, wedge), original[patch], turn[patch]
+    moving = np.searchsorted(patch, wedge)
+    patch_original = original[patch]
+    patch_turn = turn[patch]
 
     def lloyd_step(centres: np.ndarray) -> np.ndarray:
         images = unit(np.einsum("ni,nij->nj", centres[patch_original], patch_turn))
@@ -138,7 +141,8 @@ def _fixed_point(step: Callable[[np.ndarray], np.ndarray], start: np.ndarray, to
     guess = result = step(start)
     residual = result - start
     for _ in range(_MOST_STEPS):
-        last_result, last_residual = result, residual
+        last_result = result
+        last_residual = residual
         result = step(guess)
         residual = result - guess
         if np.linalg.norm(residual, axis=1).max() < tolerance:

@@ -75,15 +75,18 @@ def nearest_cell(geometry: Geometry, point: np.ndarray) -> tuple[int, float, flo
 
 def enclosing_triangles(geometry: Geometry, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Corners and weights (n, 3), searching the triangles around this rank's own cells."""
-    cells, weights = np.full((len(points), 3), -1, np.int32), np.zeros((len(points), 3))
-    points, triangles = np.ascontiguousarray(points, float), geometry.vertices.cells
+    cells = np.full((len(points), 3), -1, np.int32)
+    weights = np.zeros((len(points), 3))
+    points = np.ascontiguousarray(points, float)
+    triangles = geometry.vertices.cells
     tree, fans = _search_aids(geometry)
     reach = 1.1 * geometry.edges.cell_distance.max() / EARTH_RADIUS
     pending = np.flatnonzero(np.isfinite(points).all(axis=1))
     for nth in range(1, _NEAREST_CELLS + 1):
         _, nearest = tree.query(points[pending], k=[nth], distance_upper_bound=reach, workers=thread_count())
         near = nearest[:, 0] < geometry.cell_count
-        pending, nearest = pending[near], nearest[near, 0]
+        pending = pending[near]
+        nearest = nearest[near, 0]
         mesh = (fans, triangles, geometry.cells.points)
         over_rows(try_triangles, len(pending), 200 * len(pending), points, pending, nearest, mesh, cells, weights)
         pending = pending[cells[pending, 0] < 0]
@@ -103,7 +106,8 @@ def _triangles_around_cells(geometry: Geometry) -> np.ndarray:
     vertices, slots = np.nonzero((corners >= 0).all(axis=1, keepdims=True) & (corners < geometry.cell_count))
     cells = corners[vertices, slots]
     order = stable_order(cells)
-    cells, vertices = cells[order], vertices[order]
+    cells = cells[order]
+    vertices = vertices[order]
     place_in_fan = np.arange(len(cells)) - np.searchsorted(cells, np.arange(geometry.cell_count))[cells]
     fans = np.full((geometry.cell_count, place_in_fan.max(initial=0) + 1), -1)
     fans[cells, place_in_fan] = vertices

@@ -38,7 +38,9 @@ def weighted_rows(
     The matrix is in compressed rows, followed by a like list of the columns to ask memory for at each row.
     """
     offsets, columns, weights, first_coming, coming = matrix
-    width, step, out = source.shape[1], pitch(source), pitch(result)
+    width = source.shape[1]
+    step = pitch(source)
+    out = pitch(result)
     for row in range(start, stop):
         for k in range(0, width, STRIP):
             for entry in range(first_coming[row], first_coming[row + 1]):
@@ -68,22 +70,27 @@ def weighted_row_groups(
         for k in range(0, width, STRIP // 2):
             for entry in range(first_coming[group], first_coming[group + 1]):
                 prefetch_half(source, coming[entry] * step + k)
-            left, row = width - k, group * GROUP
+            left = width - k
+            row = group * GROUP
             a = b = c = d = zero_half(result)
             for entry in range(np.uint64(offsets[group]), np.uint64(offsets[group + 1])):
                 at = columns[entry] * step + k
                 values = load_half(source, at, left)
-                a, b = a + weights[entry, 0] * values, b + weights[entry, 1] * values
-                c, d = c + weights[entry, 2] * values, d + weights[entry, 3] * values
+                a = a + weights[entry, 0] * values
+                b = b + weights[entry, 1] * values
+                c = c + weights[entry, 2] * values
+                d = d + weights[entry, 3] * values
             for offset, sums in enumerate((a, b, c, d)):
-                at, count = (row + offset) * out + k, left if row + offset < rows else 0
+                at = (row + offset) * out + k
+                count = left if row + offset < rows else 0
                 store(result, at, count, sums + load_half(result, at, count if add else 0))
 
 
 @kernel
 def new_columns(offsets: np.ndarray, columns: np.ndarray, count: int, memory: int) -> np.ndarray:
     """For each entry, whether none of the `memory` rows before it has its column, one of `count`."""
-    last_row, new = np.full(count, -memory - 1), np.empty(len(columns), np.bool_)
+    last_row = np.full(count, -memory - 1)
+    new = np.empty(len(columns), np.bool_)
     for row in range(len(offsets) - 1):
         for entry in range(offsets[row], offsets[row + 1]):
             new[entry], last_row[columns[entry]] = row - last_row[columns[entry]] > memory, row
@@ -107,12 +114,11 @@ def substitute(
             row = step if step < rows else 2 * rows - 1 - step
             offsets, columns, weights = lower if step < rows else upper
             scale = 1 if step < rows else 1 / pivots[row]
-            low, high = (
-                scale * load(values, row * width + k, left),
-                scale * load(values, row * width + k + WIDTH, left - WIDTH),
-            )
+            low = scale * load(values, row * width + k, left)
+            high = scale * load(values, row * width + k + WIDTH, left - WIDTH)
             for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-                weight, at = weights[entry], columns[entry] * width + k
+                weight = weights[entry]
+                at = columns[entry] * width + k
                 low -= weight * load(values, at, left)
                 high -= weight * load(values, at + WIDTH, left - WIDTH)
             store(values, row * width + k, left, low)
@@ -132,7 +138,8 @@ def try_triangles(
 ) -> None:
     """For each `pending` point in a triangle around its `near` cell, that one's corners and `barycentric` weights."""
     fans, triangles, centres = mesh
-    spokes, volumes = np.empty((3, 3)), np.empty(3)
+    spokes = np.empty((3, 3))
+    volumes = np.empty(3)
     for index in range(start, stop):
         point = pending[index]
         for slot in range(fans.shape[1]):
@@ -145,7 +152,8 @@ def try_triangles(
             for corner in range(3):
                 a, b, volumes[corner] = (corner + 1) % 3, (corner + 2) % 3, 0.0
                 for axis in range(3):
-                    i, j = (axis + 1) % 3, (axis + 2) % 3
+                    i = (axis + 1) % 3
+                    j = (axis + 2) % 3
                     volumes[corner] += points[point, axis] * (spokes[a, i] * spokes[b, j] - spokes[a, j] * spokes[b, i])
             whole = volumes[0] + volumes[1] + volumes[2]
             if volumes[0] / whole >= -_SLACK and volumes[1] / whole >= -_SLACK and volumes[2] / whole >= -_SLACK:

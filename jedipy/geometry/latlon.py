@@ -60,21 +60,27 @@ def interpolate(grid: LatLonGrid, values: np.ndarray, latitude: np.ndarray, long
 def from_grid(grid: LatLonGrid, target: Places) -> Remap:
     """Bilinear weights for flattened fields. A pole that a global grid lacks has the mean of the nearest row."""
     height, width = grid.shape
-    latitudes, longitudes, rows = grid.latitude, grid.longitude, np.arange(height)
+    latitudes = grid.latitude
+    longitudes = grid.longitude
+    rows = np.arange(height)
     if grid.circles_the_globe:
         longitudes = np.append(longitudes, longitudes[0] + 360)
         cap = _WIDEST_GAP * np.diff(latitudes).max()
         if 0 < latitudes[0] + 90 <= cap:
-            latitudes, rows = np.insert(latitudes, 0, -90), np.insert(rows, 0, height)
+            latitudes = np.insert(latitudes, 0, -90)
+            rows = np.insert(rows, 0, height)
         if 0 < 90 - latitudes[-1] <= cap:
-            latitudes, rows = np.append(latitudes, 90), np.append(rows, height + 1)
+            latitudes = np.append(latitudes, 90)
+            rows = np.append(rows, height + 1)
     west = longitudes[0] - _ROUNDING
     j, north, within_rows = _bracket(latitudes, np.degrees(target.latitude))
     i, east, within_columns = _bracket(longitudes, (np.degrees(target.longitude) - west) % 360 + west)
 
-    corner_rows, corner_columns = rows[j[:, None] + [0, 0, 1, 1]], (i[:, None] + [0, 1, 0, 1]) % width
+    corner_rows = rows[j[:, None] + [0, 0, 1, 1]]
+    corner_columns = (i[:, None] + [0, 1, 0, 1]) % width
     weights = np.column_stack([(1 - north) * (1 - east), (1 - north) * east, north * (1 - east), north * east])
-    covered, size = (within_rows & within_columns)[:, None], height * width
+    covered = (within_rows & within_columns)[:, None]
+    size = height * width
     plain = sparse_rows(
         np.where(covered & (corner_rows < height), corner_rows * width + corner_columns, -1), weights, size
     )
@@ -83,7 +89,8 @@ def from_grid(grid: LatLonGrid, target: Places) -> Remap:
 
     step_north = EARTH_RADIUS * np.radians(np.gradient(grid.latitude))[:, None]
     step_east = EARTH_RADIUS * np.outer(np.cos(np.radians(grid.latitude)), np.radians(np.gradient(grid.longitude)))
-    area, spacing = (step_north * step_east).ravel(), np.maximum(step_north, step_east).ravel()
+    area = (step_north * step_east).ravel()
+    spacing = np.maximum(step_north, step_east).ravel()
     return Remap(csr_array(plain + to_poles @ end_rows), grid.places, target, area, spacing)
 
 

@@ -117,17 +117,20 @@ class Lattice:
         """Sorted ids of the nodes within `angle` of any of the points, by halving boxes of nodes."""
         tree = KDTree(points)
         size = 1 << self.frequency.bit_length()
-        faces, first = np.arange(len(_FACES)), np.zeros((len(_FACES), 2), np.int64)
+        faces = np.arange(len(_FACES))
+        first = np.zeros((len(_FACES), 2), np.int64)
         while size > 1:
             size //= 2
             faces = np.repeat(faces, 4)
             first = (first[:, None] + size * np.array([[0, 0], [0, 1], [1, 0], [1, 1]])).reshape(-1, 2)
             steps = np.column_stack([first, self.frequency - first.sum(axis=1)])
-            faces, steps = faces[steps[:, 2] >= 0], steps[steps[:, 2] >= 0]
+            faces = faces[steps[:, 2] >= 0]
+            steps = steps[steps[:, 2] >= 0]
             reach = angle + 2 * (size - 1) * self.longest_step
             chords, _ = tree.query(self._place(faces, steps), distance_upper_bound=1.01 * chord_of_arc(reach))
             near = np.isfinite(chords) & (arc_of_chord(chords) <= reach)
-            faces, steps = faces[near], steps[near]
+            faces = faces[near]
+            steps = steps[near]
             first = steps[:, :2]
         return np.unique(self._encode(faces, steps))
 
@@ -141,7 +144,8 @@ class Lattice:
         steps = np.concatenate([upright, inverted]).reshape(-1, 3)
         corners = np.concatenate([self._encode(np.full(len(steps), face), steps) for face in range(len(_FACES))])
         ids, triangles = np.unique(corners, return_inverse=True)
-        points, triangles = self.points(ids), triangles.reshape(-1, 3)
+        points = self.points(ids)
+        triangles = triangles.reshape(-1, 3)
         a, b, c = np.moveaxis(points[triangles], 1, 0)
         clockwise = inner(a, np.cross(b - a, c - a)) < 0
         triangles[clockwise] = triangles[clockwise, ::-1]
@@ -156,7 +160,8 @@ class Lattice:
         side = self.frequency + 1
         ids = (faces * side + steps[:, 0]) * side + steps[:, 1]
         shared = np.flatnonzero((steps[:, 0] == 0) | (steps[:, 1] == 0) | (steps[:, 2] == 0))
-        corners, steps = _FACES[faces[shared]], steps[shared]
+        corners = _FACES[faces[shared]]
+        steps = steps[shared]
         first = _FIRST_FACE[((steps > 0) << corners).sum(axis=1)]
         i, j = (((corners == _FACES[first, axis, None]) * steps).sum(axis=1) for axis in (0, 1))
         ids[shared] = (first * side + i) * side + j

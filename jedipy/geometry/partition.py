@@ -24,11 +24,13 @@ def curve_position(points: np.ndarray) -> np.ndarray:
     )
     key = face.astype(np.int64)
     for bit in reversed(range(_BITS)):
-        right, up = (x >> bit) & 1, (y >> bit) & 1
+        right = (x >> bit) & 1
+        up = (y >> bit) & 1
         key = 4 * key + ((3 * right) ^ up)
         # Turn the lower quadrants so that each holds the same curve as the whole.
         mirror = right & (1 - up)
-        x, y = x ^ -mirror, y ^ -mirror
+        x = x ^ -mirror
+        y = y ^ -mirror
         x, y = np.where(up, x, y), np.where(up, y, x)
     return key
 

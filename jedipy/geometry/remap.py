@@ -57,13 +57,15 @@ class Remap:
     def wind(self, eastward: np.ndarray, northward: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As `scalar`, for vectors in space: near a pole, east at the source is not east at the target."""
         known = np.isfinite(eastward + northward)
-        u, v = np.where(known, eastward, 0), np.where(known, northward, 0)
+        u = np.where(known, eastward, 0)
+        v = np.where(known, northward, 0)
         east, north = (self._share_out(from_u @ u + from_v @ v, known) for from_u, from_v in self._turning)
         return east, north
 
     def cell_mean(self, values: np.ndarray, area: np.ndarray) -> np.ndarray:
         """(source,) to its mean over Voronoi cells of `area` m²; interpolated where the source is too coarse."""
-        size, known = np.sqrt(area), np.isfinite(values)
+        size = np.sqrt(area)
+        known = np.isfinite(values)
         reach = _CELL_REACH * size / EARTH_RADIUS
         distance, cell = KDTree(self.target.points).query(self.source.points, distance_upper_bound=reach.max())
         inside = known & (distance <= np.append(reach, 0)[cell])
@@ -93,7 +95,8 @@ def from_mesh(source: Geometry, target: Places) -> Remap:
     """Linear in the triangles of cell centres of a mesh that is whole on this rank."""
     points = target.points
     found = locate(source, points)
-    cells, weights = found.cells.copy(), found.weights.copy()
+    cells = found.cells.copy()
+    weights = found.weights.copy()
     # On the rim of a regional mesh, rounding can put a cell's own centre outside its triangles.
     lost = np.flatnonzero(~found.inside)
     distance, nearest = KDTree(source.points).query(points[lost])

@@ -14,7 +14,8 @@ def inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def point_at(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-    latitude, longitude = np.asarray(latitude, np.float64), np.asarray(longitude, np.float64)
+    latitude = np.asarray(latitude, np.float64)
+    longitude = np.asarray(longitude, np.float64)
     cosine = np.cos(latitude)
     return np.stack([cosine * np.cos(longitude), cosine * np.sin(longitude), np.sin(latitude)], axis=-1)
 

@@ -33,17 +33,24 @@ class _KernelMatrix:
     """A matrix, laid out for its kernel."""
 
     def __init__(self, matrix: csr_array) -> None:
-        self._shape, self._dtype, self._entries = matrix.shape, matrix.dtype, matrix.nnz
+        self._shape = matrix.shape
+        self._dtype = matrix.dtype
+        self._entries = matrix.nnz
         rows, columns = matrix.shape
-        offsets, indices, weights = matrix.indptr, matrix.indices, matrix.data
+        offsets = matrix.indptr
+        indices = matrix.indices
+        weights = matrix.data
         self._grouped = matrix.nnz > _LONG_ROWS * rows
         if self._grouped:
             padded = csr_array(
                 (weights, indices, np.pad(offsets, (0, -rows % GROUP), "edge")), shape=(rows + -rows % GROUP, columns)
             )
             blocks = padded.tobsr((GROUP, 1))
-            offsets, indices, weights = blocks.indptr, blocks.indices, blocks.data[..., 0].copy()
-        offsets, indices = offsets.astype(np.int64), indices.astype(np.int32, copy=False)
+            offsets = blocks.indptr
+            indices = blocks.indices
+            weights = blocks.data[..., 0].copy()
+        offsets = offsets.astype(np.int64)
+        indices = indices.astype(np.int32, copy=False)
         # Memory is slow to answer, so each row asks for what will be new to a later one.
         memory, lead = (32, 1) if self._grouped else (512, 24)
         new = np.flatnonzero(new_columns(offsets, indices, columns, memory))

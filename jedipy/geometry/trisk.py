@@ -11,7 +11,8 @@ def tangential_weights(mesh: Mapping[str, np.ndarray], kites: np.ndarray) -> dic
     `kites` (cells, maxEdges) is the area in m² that each cell shares with the triangle of each of its
     verticesOnCell. An edge lists the other edges of its first cell anticlockwise, then those of its second.
     """
-    sides, edges_on_cell = mesh["nEdgesOnCell"], mesh["edgesOnCell"] - 1
+    sides = mesh["nEdgesOnCell"]
+    edges_on_cell = mesh["edgesOnCell"] - 1
     cells_on_edge = mesh["cellsOnEdge"] - 1
     shares = kites / mesh["areaCell"][:, None]
     edges_on_edge = np.zeros((len(cells_on_edge), 2 * edges_on_cell.shape[1]), np.int32)
@@ -24,7 +25,10 @@ def tangential_weights(mesh: Mapping[str, np.ndarray], kites: np.ndarray) -> dic
         passed = np.zeros(len(cells))  # the share of the cell's area between the edge and its neighbour
         for step in range(1, int(sides.max())):
             going = step < sides[cells]
-            edges, cells, slots, passed = edges[going], cells[going], slots[going], passed[going]
+            edges = edges[going]
+            cells = cells[going]
+            slots = slots[going]
+            passed = passed[going]
             passed += shares[cells, slots]
             slots = (slots + 1) % sides[cells]
             neighbours = edges_on_cell[cells, slots]

@@ -23,8 +23,10 @@ def voronoi_mesh(points: np.ndarray, triangles: np.ndarray, radius: float = EART
     and cover the sphere. Cells and vertices keep the order given. No density function is known here, so
     meshDensity is 1 and nominalMinDc is the mean distance between cells.
     """
-    points, triangles = unit(np.asarray(points, np.float64)), np.asarray(triangles, np.int64)
-    tails, heads = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
+    points = unit(np.asarray(points, np.float64))
+    triangles = np.asarray(triangles, np.int64)
+    tails = triangles.ravel()
+    heads = np.roll(triangles, -1, axis=1).ravel()
     opposite = _opposite_spokes(triangles)
     around = _spokes_around_cells(triangles, opposite, len(points))
     used = around >= 0
@@ -79,10 +81,13 @@ def circumcentres(corners: np.ndarray) -> np.ndarray:
 
 
 def _opposite_spokes(triangles: np.ndarray) -> np.ndarray:
-    tails, heads = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
+    tails = triangles.ravel()
+    heads = np.roll(triangles, -1, axis=1).ravel()
     base = tails.max() + 1
-    outward, inward = tails * base + heads, heads * base + tails
-    by_outward, by_inward = np.argsort(outward), np.argsort(inward)
+    outward = tails * base + heads
+    inward = heads * base + tails
+    by_outward = np.argsort(outward)
+    by_inward = np.argsort(inward)
     if not np.array_equal(outward[by_outward], inward[by_inward]):
         raise ValueError("The triangles leave a hole in the sphere, or do not all run the same way round.")
     opposite = np.empty_like(tails)

@@ -21,7 +21,8 @@ VertexWeights = Literal["barycentric", "kite areas"]
 
 def edge_to_cell_wind(geometry: Geometry, dtype: DTypeLike) -> LinearOperator:
     """Edge-normal wind (edge, level) to the wind at the cells, as the model reconstructs it."""
-    cells, levels = geometry.cell_count, geometry.level_count
+    cells = geometry.cell_count
+    levels = geometry.level_count
     return (
         Reshape((2 * cells, levels), (cells, 2, levels))
         @ Stencil(_reconstruction(geometry), dtype)

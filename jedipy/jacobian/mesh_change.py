@@ -89,7 +89,8 @@ def check_levels(first: Geometry, second: Geometry) -> None:
     if first.level_count != second.level_count:
         difference = f"has {first.level_count} levels, but {second.name} has {second.level_count}"
     else:
-        ours, theirs = first.mean_height, second.mean_height
+        ours = first.mean_height
+        theirs = second.mean_height
         level = int(np.abs(ours - theirs).argmax())
         if abs(ours[level] - theirs[level]) <= _SAME_LEVELS * ours[-1]:
             return

@@ -45,7 +45,8 @@ class Product(LinearOperator):
     """`second` after `first`."""
 
     def __init__(self, second: LinearOperator, first: LinearOperator) -> None:
-        self.second, self.first = second, first
+        self.second = second
+        self.first = first
         self.domain = first.domain
 
     def apply(self, x: np.ndarray) -> np.ndarray:
@@ -62,7 +63,8 @@ class Scaling(LinearOperator):
     """Element-wise product with a number, or with an array that broadcasts to `domain`."""
 
     def __init__(self, factor: np.ndarray | float, domain: Shape) -> None:
-        self.factor, self.domain = factor, domain
+        self.factor = factor
+        self.domain = domain
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return self.factor * x
@@ -75,7 +77,8 @@ class Reshape(LinearOperator):
     """The same numbers in another shape."""
 
     def __init__(self, domain: Shape, shape: Shape) -> None:
-        self.domain, self.shape = domain, shape
+        self.domain = domain
+        self.shape = shape
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return x.reshape(self.shape)
@@ -146,7 +149,8 @@ class BlockColumn(LinearOperator):
 
 class _Transposed(LinearOperator):
     def __init__(self, operator: LinearOperator, domain: Shape) -> None:
-        self._operator, self.domain = operator, domain
+        self._operator = operator
+        self.domain = domain
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return self._operator.adjoint(x)
@@ -159,7 +163,8 @@ class Rows(LinearOperator):
     """Some of the first axis of an array, each at most once."""
 
     def __init__(self, rows: slice | np.ndarray, domain: Shape) -> None:
-        self._rows, self.domain = rows, domain
+        self._rows = rows
+        self.domain = domain
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return x[self._rows]
@@ -174,7 +179,8 @@ class Sum(LinearOperator):
     """A₁ + A₂ + ..."""
 
     def __init__(self, operators: Sequence[LinearOperator]) -> None:
-        self._operators, self.domain = operators, operators[0].domain
+        self._operators = operators
+        self.domain = operators[0].domain
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return reduce(add, (operator.apply(x) for operator in self._operators))

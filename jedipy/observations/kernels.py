@@ -33,15 +33,19 @@ def bracket_columns(
         target = targets[location]
         if cells[location, 0] < 0 or not np.isfinite(target) or (logarithmic and target <= 0):
             continue
-        low, high = 0, field.shape[1] - 1
-        below, above = value(location, low), value(location, high)
+        low = 0
+        high = field.shape[1] - 1
+        below = value(location, low)
+        above = value(location, high)
         rising = above > below
         while high - low > 1:
             middle = (low + high) // 2
             here = value(location, middle)
             if (here <= target) == rising:
-                low, below = middle, here
+                low = middle
+                below = here
             else:
-                high, above = middle, here
+                high = middle
+                above = here
         share = np.log(target / below) / np.log(above / below) if logarithmic else (target - below) / (above - below)
         lower[location], fraction[location] = low, min(max(share, 0.0), 1.0)

@@ -22,7 +22,8 @@ def spread_through_window(spaces: Sequence[ObsSpace], stations: int, seed: int) 
 
     The two ends get half a share, and move a second inwards, so that they count whichever bound is included.
     """
-    first, last = spaces[0], len(spaces) - 1
+    first = spaces[0]
+    last = len(spaces) - 1
     if not last:
         return first
     drawn = np.random.default_rng([seed, *first.name.encode(), last]).uniform(0, last, stations)

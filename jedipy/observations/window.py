@@ -33,7 +33,8 @@ class TimeWindow:
 
     def holds(self, seconds: np.ndarray) -> np.ndarray:
         """Which of the times, in seconds since 1970, are inside. NaN is not."""
-        begin, end = self.begin.timestamp(), self.end.timestamp()
+        begin = self.begin.timestamp()
+        end = self.end.timestamp()
         if self.include == "begin":
             return (begin <= seconds) & (seconds < end)
         return (begin < seconds) & (seconds <= end)

@@ -36,7 +36,8 @@ class ControlFields:
 
     def __init__(self, geometry: Geometry, names: Sequence[str], example: Sample) -> None:
         levels = geometry.level_count
-        self._geometry, self.layout = geometry, v.Layout.of(example.error, names, levels)
+        self._geometry = geometry
+        self.layout = v.Layout.of(example.error, names, levels)
         v.refuse_interfaces(self.layout, "the training of a static B")
         to_derive = set(names).intersection(v.POTENTIALS).difference(example.error)
         self._to_potentials = WindToPsiChi(geometry, levels) if to_derive else None

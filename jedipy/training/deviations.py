@@ -19,7 +19,10 @@ class Pooling:
     """Turns sums of squares into the mean squares that are kept: (cell, column) or (bin, column)."""
 
     def __init__(self, geometry: Geometry, plan: TrainingPlan, bins: Bins, layout: Layout, diameter: float) -> None:
-        self._geometry, self._plan, self._bins, self._layout = geometry, plan, bins, layout
+        self._geometry = geometry
+        self._plan = plan
+        self._bins = bins
+        self._layout = layout
         length = plan.smoothing_length
         if length is None:
             length = 0 if plan.binning == "grid point" else min(_SMOOTHING_LENGTH, diameter / 3)
@@ -31,7 +34,8 @@ class Pooling:
 
     def levels(self) -> np.ndarray:
         """(column, column): on the right of a row, it averages over the levels that share a bin."""
-        height, groups = self._geometry.mean_height, np.arange(self._layout.levels)
+        height = self._geometry.mean_height
+        groups = np.arange(self._layout.levels)
         if self._plan.binning == "everything":
             groups = np.zeros_like(groups)
         elif self._plan.binning == "latitude and height":
@@ -57,13 +61,16 @@ class Pooling:
 
     def _by_height(self, variance: np.ndarray) -> np.ndarray:
         """The mean over each latitude band and slab of height above sea level, which cuts across the levels."""
-        geometry, comm = self._geometry, self._geometry.comm
+        geometry = self._geometry
+        comm = self._geometry.comm
         weights = self._bins.weights(geometry, None)
         slabs = np.maximum(geometry.height // self._plan.height_width, 0).astype(int)
-        count, cells = comm.max(int(slabs.max())) + 1, np.arange(geometry.cell_count)[:, None]
+        count = comm.max(int(slabs.max())) + 1
+        cells = np.arange(geometry.cell_count)[:, None]
         pooled = np.empty_like(variance)
         for name in self._layout.variables:
-            columns, slab = self._layout.columns(name), slabs[:, : self._layout.depth(name)]
+            columns = self._layout.columns(name)
+            slab = slabs[:, : self._layout.depth(name)]
             sums, counts = (
                 np.bincount((cells * count + slab).ravel(), values, len(cells) * count).reshape(-1, count)
                 for values in (variance[:, columns].ravel(), None)

@@ -32,10 +32,13 @@ def horizontal_scales(
     # A constant layer borrows from the nearest that varies. If none does, any length serves: its variance is 0.
     layers = np.arange(len(sample.varies))
     donors = np.argmin(np.where(sample.varies, np.abs(layers[:, None] - layers), np.inf), axis=1)
-    separation, overall, by_place = sample.separation, sample.overall[donors], sample.by_place[:, donors]
+    separation = sample.separation
+    overall = sample.overall[donors]
+    by_place = sample.by_place[:, donors]
     single = fit.fit_length(overall, separation, gaspari_cohn, limits, relative=False)
     in_l = (limits[0] / fit.GAUSSIAN_REACH, limits[1] / fit.GAUSSIAN_REACH)
-    weights, reaches = np.ones(1), np.array([fit.GAUSSIAN_REACH])
+    weights = np.ones(1)
+    reaches = np.array([fit.GAUSSIAN_REACH])
     if sample.laplacian_length is not None:
         unit = sample.laplacian_length[:, donors]
     elif plan.horizontal == "gaussian":
@@ -44,7 +47,8 @@ def horizontal_scales(
         unit = fit.fit_length(by_place, separation, fit.soar, (in_l[0] / 2, in_l[1]))
         weights, reaches = fit.soar_as_scales()
     elif plan.scales == 1 or not sample.varies.any():
-        unit, reaches = fit.fit_length(by_place, separation, gaspari_cohn, limits), np.ones(1)
+        unit = fit.fit_length(by_place, separation, gaspari_cohn, limits)
+        reaches = np.ones(1)
     else:
         lengths = fit.choose_scales(overall[sample.varies], separation, limits, plan.scales)
         weights = fit.fit_weights(by_place, separation, lengths).mT

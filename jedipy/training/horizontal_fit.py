@@ -79,8 +79,10 @@ def _weigh(structure: np.ndarray, separation: np.ndarray, lengths: np.ndarray) -
     values, weights = _targets(structure)
     # With weights that add up to 1, the misfit is a quadratic form in each term's own misfit.
     errors = (1 - gaspari_cohn(separation / lengths[..., None]) - values[..., None, :]) * np.sqrt(weights)[..., None, :]
-    form, terms = errors @ errors.mT, lengths.shape[-1]
-    best, least = np.zeros(form.shape[:-1]), np.full(form.shape[:-2], np.inf)
+    form = errors @ errors.mT
+    terms = lengths.shape[-1]
+    best = np.zeros(form.shape[:-1])
+    least = np.full(form.shape[:-2], np.inf)
     for subset in (list(chosen) for size in range(terms) for chosen in combinations(range(terms), size + 1)):
         part = form[..., subset, :][..., subset]
         ridge = 1e-12 * (1 + np.einsum("...ii->...i", part))[..., None] * np.eye(len(subset))

@@ -62,7 +62,9 @@ def diagnose(ensemble: Ensemble, static: StaticCovariance | None = None, for_mem
 
     They are for this ensemble or, with `for_members`, for one of that size.
     """
-    members, geometry, layout = len(ensemble), ensemble.geometry, ensemble.layout
+    members = len(ensemble)
+    geometry = ensemble.geometry
+    layout = ensemble.layout
     if members < 4:
         raise InputError(f"diagnosing the localization needs at least 4 members, but there are {members}.")
     pairs = CellPairs(geometry, _ORIGINS)
@@ -80,7 +82,8 @@ def diagnose(ensemble: Ensemble, static: StaticCovariance | None = None, for_mem
 
     separation = np.concatenate([[0], pairs.separation])
     limits = (2 * geometry.fine_spacing, max(pairs.diameter, 4 * geometry.mean_spacing))
-    widths, static_weight = np.gradient(separation), 0.0
+    widths = np.gradient(separation)
+    static_weight = 0.0
     if static is not None:
         reach = _fit(horizontal.localization().mean(axis=1), separation, widths, limits)
         # Each class stands for a ring of cells. Beyond the localization, its terms are only noise.
@@ -94,7 +97,8 @@ def diagnose(ensemble: Ensemble, static: StaticCovariance | None = None, for_mem
     up = vertical.localization(static_weight)
     # A row's own value at zero distance is the ensemble's weight, not part of the shape.
     same = (variable[:, None] == variable) & (np.diag(up) > 0)[:, None]
-    shape, distance = quotient(up, np.diag(up)[:, None])[same], np.abs(height[:, None] - height)[same]
+    shape = quotient(up, np.diag(up)[:, None])[same]
+    distance = np.abs(height[:, None] - height)[same]
     depth = geometry.mean_height[-1] - geometry.mean_height[0]
     vertical_length = np.inf
     if distance.any():
@@ -116,9 +120,11 @@ def _moments(
     ensemble: Ensemble, static: StaticCovariance | None, pairs: CellPairs, columns: np.ndarray, scale: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Across, (zero separation and each class, column), and within a column, (column, column)."""
-    comm, members = ensemble.geometry.comm, len(ensemble)
+    comm = ensemble.geometry.comm
+    members = len(ensemble)
     origins = np.unique(pairs.origins)
-    count, by_class = comm.sum(len(origins)), pairs.by_class()
+    count = comm.sum(len(origins))
+    by_class = pairs.by_class()
     product, fourth, first, second, static_product = np.zeros((5, len(pairs.origins), len(columns)))
     for member in range(members):
         a, b = pairs.ends(ensemble.stacked(members=member)[:, columns] * scale)
@@ -135,7 +141,8 @@ def _moments(
     sums = np.zeros((4, len(columns), len(columns)))
     for batch in np.array_split(origins, 1 + len(origins) // 64):
         x = ensemble.stacked(batch)[..., columns] * scale
-        covariance, squares = x.mT @ x / (members - 1), (x**2).reshape(-1, len(columns))
+        covariance = x.mT @ x / (members - 1)
+        squares = (x**2).reshape(-1, len(columns))
         variances = np.einsum("ckk->ck", covariance)
         sums += [
             covariance.sum(axis=0),

@@ -31,9 +31,11 @@ class Squares:
     """The mean square of (cell, column), at each cell and in each bin."""
 
     def __init__(self, geometry: Geometry, bins: int, width: int) -> None:
-        self._comm, self.samples = geometry.comm, 0
+        self._comm = geometry.comm
+        self.samples = 0
         self._by_cell = np.zeros((geometry.cell_count, width))
-        self._by_bin, self._counts = np.zeros((bins, width)), np.zeros(bins)
+        self._by_bin = np.zeros((bins, width))
+        self._counts = np.zeros(bins)
 
     def add(self, values: np.ndarray, weights: csr_array) -> None:
         squares = np.square(values, dtype=float)
@@ -57,7 +59,8 @@ class ColumnProducts:
 
     def __init__(self, geometry: Geometry, bins: int, width: int) -> None:
         self._comm = geometry.comm
-        self._sums, self._counts = np.zeros((bins, width, width)), np.zeros(bins)
+        self._sums = np.zeros((bins, width, width))
+        self._counts = np.zeros(bins)
 
     def add(self, values: np.ndarray, weights: csr_array) -> None:
         by_bin = weights.tocsc()

@@ -45,13 +45,16 @@ class Reach:
 
 def measure_reach(convolution: csr_array, first: int, sublevel_of: np.ndarray, points: np.ndarray) -> Reach:
     """`convolution` has the rows of the nodes from `first` on. `points` (node, 3) are those of all nodes, or NaN."""
-    count, sublevels = convolution.shape[0], sublevel_of.max() + 1
+    count = convolution.shape[0]
+    sublevels = sublevel_of.max() + 1
     own = sublevel_of[first : first + count]
     entries = convolution.tocoo()
-    row_sublevel, column_sublevel = own[entries.row], sublevel_of[entries.col]
+    row_sublevel = own[entries.row]
+    column_sublevel = sublevel_of[entries.col]
     totals = np.bincount(row_sublevel * sublevels + column_sublevel, entries.data, sublevels**2)
     level = row_sublevel == column_sublevel
-    rows, columns = entries.row[level], entries.col[level]
+    rows = entries.row[level]
+    columns = entries.col[level]
     scaled = 1 - entries.data[level]  # 2 d / rh
     # A bell is summed over scattered nodes far more exactly than the hat. This one's integral is π rh² / 12.
     crowding = np.bincount(rows, (1 - scaled**2) ** 2, count) * 12 / np.pi

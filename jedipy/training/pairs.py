@@ -26,9 +26,11 @@ class CellPairs:
         comm = geometry.comm
         parts = comm.allgather((geometry.cell_ids, geometry.points, np.full(geometry.cell_count, comm.rank)))
         ids, points, owners = (np.concatenate(column) for column in zip(*parts, strict=True))
-        points, owners = points[np.argsort(ids)], owners[np.argsort(ids)]
+        points = points[np.argsort(ids)]
+        owners = owners[np.argsort(ids)]
         spacing = geometry.edges.cell_distance / EARTH_RADIUS
-        finest, coarsest = comm.min(float(spacing.min())), comm.max(float(spacing.max()))
+        finest = comm.min(float(spacing.min()))
+        coarsest = comm.max(float(spacing.max()))
         #: Metres across the mesh.
         self.diameter = EARTH_RADIUS * float(arc(points, points[arc(points, points[0]).argmax()]).max())
         count = int(np.log(max(0.6 * self.diameter / EARTH_RADIUS / finest, 2)) / np.log(_CLASS_RATIO)) + 1
@@ -40,12 +42,15 @@ class CellPairs:
         heading = unit(heading - inner(heading, points[first])[:, None] * points[first])
         miss, second = KDTree(points).query(np.cos(aims) * points[first] + np.sin(aims) * heading)
         usable = (first != second) & (miss < coarsest)  # not off the rim of a regional mesh
-        first, second = first[usable], second[usable]
+        first = first[usable]
+        second = second[usable]
         angles = arc(points[first], points[second])
         classes = np.rint(np.log(angles / finest) / np.log(_CLASS_RATIO)).astype(int).clip(0)
         usable = np.bincount(classes)[classes] >= _FEWEST_PAIRS
         classes = np.unique(classes[usable], return_inverse=True)[1]
-        first, second, angles = first[usable], second[usable], angles[usable]
+        first = first[usable]
+        second = second[usable]
+        angles = angles[usable]
         #: (class,) the root-mean-square separation in metres, and how many pairs all ranks have.
         self.counts = np.bincount(classes)
         self.separation = EARTH_RADIUS * np.sqrt(np.bincount(classes, angles**2) / self.counts)
@@ -69,16 +74,19 @@ class StructureFunction:
     """1 - ρ by bin and separation, as ⟨(a - b)²⟩ / ⟨a² + b²⟩, which keeps its digits where ρ is near 1."""
 
     def __init__(self, geometry: Geometry, pairs: CellPairs, bins: int, width: int) -> None:
-        self._comm, self._pairs = geometry.comm, pairs
+        self._comm = geometry.comm
+        self._pairs = pairs
         self._differences, self._powers = np.zeros((2, bins, len(pairs.counts), width))
         self._counts = np.zeros((bins, len(pairs.counts)))
 
     def add(self, values: np.ndarray, weights: csr_array) -> None:
-        pairs, entries = self._pairs, weights[self._pairs.origins].tocoo()
+        pairs = self._pairs
+        entries = weights[self._pairs.origins].tocoo()
         rows = entries.col * len(pairs.counts) + pairs.classes[entries.row]
         matrix = csr_array((entries.data, (rows, entries.row)), shape=(self._counts.size, len(pairs.classes)))
         a, b = pairs.ends(values)
-        summing, difference = Stencil(matrix, values.dtype), a - b
+        summing = Stencil(matrix, values.dtype)
+        difference = a - b
         for sums, term in ((self._differences, difference), (self._powers, a), (self._powers, b)):
             sums += summing.apply(np.square(term, out=term)).reshape(sums.shape)
         self._counts += matrix.sum(axis=1).reshape(self._counts.shape)
@@ -86,7 +94,8 @@ class StructureFunction:
     def result(self, pooling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(class, column) over all bins, and (bin, class, column). `pooling` (column, column) merges levels."""
         counts = self._comm.sum(self._counts)
-        differences, powers = self._comm.sum(self._differences) @ pooling, self._comm.sum(self._powers) @ pooling
+        differences = self._comm.sum(self._differences) @ pooling
+        powers = self._comm.sum(self._powers) @ pooling
         overall, by_bin = (
             quotient(mean(differences, counts), mean(powers, counts)) for mean in (overall_mean, bin_means)
         )

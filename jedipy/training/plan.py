@@ -33,7 +33,8 @@ class ControlVariable:
 def preset(name: Preset, humidity: Humidity | None) -> tuple[ControlVariable, ...]:
     """Jung et al. (2024, equation 4); CV5 and CV9 of Descombes et al. (2015, tables B4 and B5); or u and v."""
     relative = humidity == "pseudo relative" or (humidity is None and name in ("cv5", "cv9"))
-    moisture, psi = v.PSEUDO_RELATIVE_HUMIDITY if relative else v.HUMIDITY, v.STREAM_FUNCTION
+    moisture = v.PSEUDO_RELATIVE_HUMIDITY if relative else v.HUMIDITY
+    psi = v.STREAM_FUNCTION
     if name == "uv":
         return tuple(map(ControlVariable, (*v.WINDS, v.TEMPERATURE, v.SURFACE_PRESSURE, moisture)))
     dry = (

@@ -31,7 +31,8 @@ def regress(
     `regressions[target][source]` is (bin, target level, source level). Each variable in turn is regressed on
     its `full` sources together, and what is left on each `diagonal` one.
     """
-    covariances, regressions = covariances.copy(), {}
+    covariances = covariances.copy()
+    regressions = {}
 
     def remove(target: slice, sources: np.ndarray | slice, matrices: np.ndarray) -> None:
         covariances[:, target] -= matrices @ covariances[:, sources]
@@ -59,7 +60,8 @@ def _full(
     covariance: np.ndarray, target: slice, blocks: list[np.ndarray], modes: int, plan: TrainingPlan, name: str
 ) -> np.ndarray:
     # Each source is scaled as a whole, so that its unit does not decide which modes lead.
-    variance, sources = np.diag(covariance), np.concatenate(blocks)
+    variance = np.diag(covariance)
+    sources = np.concatenate(blocks)
     scale = np.concatenate([np.full(len(block), quotient(1, variance[block].mean()) ** 0.5) for block in blocks])
     auto = covariance[np.ix_(sources, sources)] * scale * scale[:, None]
     cross = covariance[target, sources] * scale
@@ -80,5 +82,6 @@ def _diagonal(covariances: np.ndarray, target: slice, source: slice, pooled: boo
     cross, auto = (np.einsum("bkk->bk", covariances[:, rows, source]) for rows in (target, source))
     identity = np.eye(auto.shape[1])
     if pooled:
-        cross, auto = cross.sum(axis=1, keepdims=True), auto.sum(axis=1, keepdims=True)
+        cross = cross.sum(axis=1, keepdims=True)
+        auto = auto.sum(axis=1, keepdims=True)
     return quotient(cross, np.where(auto > NEGLIGIBLE * auto.max(axis=1, keepdims=True), auto, 0))[..., None] * identity

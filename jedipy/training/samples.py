@@ -37,7 +37,8 @@ def difference_samples(pairs: Sequence[tuple[Source, Source]]) -> Iterator[Sampl
 
     def differences() -> Iterator[tuple[Fields, State]]:
         for read_longer, read_shorter in pairs:
-            longer, shorter = read_longer(), read_shorter()
+            longer = read_longer()
+            shorter = read_shorter()
             yield {name: longer[name] - shorter[name] for name in shorter.fields}, shorter
 
     return _without_mean(differences())

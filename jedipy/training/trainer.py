@@ -35,7 +35,8 @@ log = logging.getLogger(__name__)
 
 _ORIGINS = 3000
 _FEW_SAMPLES = 9
-_SHORTEST_LENGTH_CELLS, _LONGEST_LENGTH = 2.0, 16000e3
+_SHORTEST_LENGTH_CELLS = 2.0
+_LONGEST_LENGTH = 16000e3
 # Lengths by place stay within this factor of their level's typical one: the cost grows as its square.
 _LENGTH_SPREAD = 2.0
 
@@ -66,7 +67,9 @@ class _Training:
     def __init__(self, geometry: Geometry, plan: TrainingPlan, bins: Bins) -> None:
         # Pooled as they are, the two hemispheres' balances would cancel, because f changes sign.
         leads = any(variable.name == STREAM_FUNCTION and not variable.balance for variable in plan.control)
-        self.geometry, self.plan, self.bins = geometry, plan, replace(bins, mirrored=leads and bins.kind != "latitude")
+        self.geometry = geometry
+        self.plan = plan
+        self.bins = replace(bins, mirrored=leads and bins.kind != "latitude")
         self.pairs = CellPairs(geometry, _ORIGINS)
 
     def run(self, samples: Callable[[], Iterator[Sample]]) -> TrainedStatistics:
@@ -86,7 +89,9 @@ class _Training:
             log.warning(message)
 
     def _first_pass(self, samples: Iterator[Sample]) -> None:
-        geometry, plan, bins = self.geometry, self.plan, self.bins
+        geometry = self.geometry
+        plan = self.plan
+        bins = self.bins
         example = next(samples, None)
         if example is None:
             raise InputError("training needs at least 2 members or forecast differences, and is of use from 10.")
@@ -94,12 +99,11 @@ class _Training:
         self.layout = layout = self.fields.layout
         check_couplings(layout, plan)
         self.pooling = Pooling(geometry, plan, bins, layout, self.pairs.diameter)
-        products, squares = (
-            ColumnProducts(geometry, len(bins), layout.width),
-            Squares(geometry, len(bins), layout.width),
-        )
+        products = ColumnProducts(geometry, len(bins), layout.width)
+        squares = Squares(geometry, len(bins), layout.width)
         for sample in chain([example], samples):
-            values, weights = self.fields(sample), bins.weights(geometry, sample.weather)
+            values = self.fields(sample)
+            weights = bins.weights(geometry, sample.weather)
             squares.add(values, weights)
             if bins.mirrored:
                 values[:, layout.columns(STREAM_FUNCTION)] *= bins.hemisphere(geometry)[:, None]
@@ -135,14 +139,18 @@ class _Training:
         return _Vertical(varies, correlation, explained[:, columns].clip(0, 1), eofs)
 
     def _second_pass(self, samples: Iterator[Sample]) -> None:
-        geometry, plan, bins, layout = self.geometry, self.plan, self.bins, self.layout
+        geometry = self.geometry
+        plan = self.plan
+        bins = self.bins
+        layout = self.layout
         to_layers = block_diag(*(self.vertical[name].to_layers for name in layout.variables))
         layers = to_layers.shape[1]
         self.squares = Squares(geometry, len(bins), layout.width)
         structure = StructureFunction(geometry, self.pairs, len(bins), layers)
         by_laplacian = plan.horizontal == "laplacian"
         roughness = [Squares(geometry, len(bins), layers) for _ in range(2 * by_laplacian)]
-        curvature, inner = laplacian(geometry), ~geometry.rim[:, None]
+        curvature = laplacian(geometry)
+        inner = ~geometry.rim[:, None]
         for sample in samples:
             weights = bins.weights(geometry, sample.weather)
             terms = [
@@ -184,8 +192,11 @@ class _Training:
         return np.where(local > 0, local, typical).clip(typical / _LENGTH_SPREAD, typical * _LENGTH_SPREAD)
 
     def _conclude(self, name: str) -> TrainedVariable:
-        geometry, plan, vertical = self.geometry, self.plan, self.vertical[name]
-        index, columns = self.layout.variables.index(name), self.layout.columns(name)
+        geometry = self.geometry
+        plan = self.plan
+        vertical = self.vertical[name]
+        index = self.layout.variables.index(name)
+        columns = self.layout.columns(name)
         ends = np.cumsum([0, *(self.vertical[other].to_layers.shape[1] for other in self.layout.variables)])
         layers = slice(ends[index], ends[index + 1])
         sample = HorizontalSample(

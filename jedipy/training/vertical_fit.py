@@ -17,8 +17,10 @@ def vertical_lengths(
     """(level,) metres at which the correlation reaches zero. Constant levels borrow from those that vary."""
     if varies.sum() < 2:
         return np.zeros(len(varies))
-    correlation, z = correlation[np.ix_(varies, varies)], height[: len(varies)][varies]
-    steps, neighbours = np.diff(z), np.clip(np.diag(correlation, 1), 1e-3, 1 - 1e-9)
+    correlation = correlation[np.ix_(varies, varies)]
+    z = height[: len(varies)][varies]
+    steps = np.diff(z)
+    neighbours = np.clip(np.diag(correlation, 1), 1e-3, 1 - 1e-9)
     spread = 2 * (1 - neighbours) if method == "parabolic" else -2 * np.log(neighbours)  # equations 8b and 9b
     longest = 10 * (height[-1] - height[0])
     between = np.minimum(GAUSSIAN_REACH * steps / np.sqrt(spread), longest)
@@ -45,7 +47,8 @@ def _fit_gaspari_cohn(correlation: np.ndarray, z: np.ndarray, guess: np.ndarray,
 def eofs(correlation: np.ndarray) -> np.ndarray:
     """(level, EOF): the leading eigenvectors, each times the square root of its eigenvalue."""
     values, vectors = np.linalg.eigh(correlation)
-    values, vectors = np.maximum(values[::-1], 0), vectors[:, ::-1]
+    values = np.maximum(values[::-1], 0)
+    vectors = vectors[:, ::-1]
     count = int(np.searchsorted(np.cumsum(values), _KEPT_VARIANCE * values.sum())) + 1
     largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(len(values))]
     return (vectors * np.sign(largest) * np.sqrt(values))[:, :count]

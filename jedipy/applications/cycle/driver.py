@@ -99,13 +99,21 @@ def run(yaml_file: FileName, choice: Choice, accept_changes: bool) -> None:
 
 class _Driver:
     def __init__(self, experiment: Experiment, choice: Choice, locks: Locks, monitor: RunMonitor) -> None:
-        self._experiment, self._choice, self._locks, self._monitor = experiment, choice, locks, monitor
-        self._comm, self._whole = monitor.comm, choice.date is None
-        self._worker, self._retention = Worker(experiment, self._comm, locks.descriptors), Retention(experiment)
+        self._experiment = experiment
+        self._choice = choice
+        self._locks = locks
+        self._monitor = monitor
+        self._comm = monitor.comm
+        self._whole = choice.date is None
+        self._worker = Worker(experiment, self._comm, locks.descriptors)
+        self._retention = Retention(experiment)
 
     def run(self, accept_changes: bool) -> None:
-        experiment, comm, started = self._experiment, self._comm, time.perf_counter()
-        dates, steps = self._choice.dates(experiment), self._start(accept_changes)
+        experiment = self._experiment
+        comm = self._comm
+        started = time.perf_counter()
+        dates = self._choice.dates(experiment)
+        steps = self._start(accept_changes)
         cycles = {date: list(group) for date, group in groupby(steps, lambda step: step.date)}
         if self._whole and steps and steps[0] != experiment.steps(dates[0])[0]:
             self._monitor.tell(f"Resuming at {iso(steps[0].date)} with the step '{steps[0].name}'.")
@@ -122,8 +130,10 @@ class _Driver:
 
     def _start(self, accept_changes: bool) -> list[Step]:
         """Lock, check everything, and only then change the folder. Returns the steps to run."""
-        experiment, comm = self._experiment, self._comm
-        steps, resumption = self._choice.steps(experiment), None
+        experiment = self._experiment
+        comm = self._comm
+        steps = self._choice.steps(experiment)
+        resumption = None
         with comm.together():
             if comm.is_root:
                 for path in experiment.model.possible_inputs():
@@ -160,7 +170,8 @@ class _Driver:
             self._locks.take(folder.at(step.date).record(step.label), f"another run is at work on `{step}`.")
 
     def _cycle(self, steps: Sequence[Step], show: Callable[[str], None]) -> None:
-        date, reports = steps[0].date, []
+        date = steps[0].date
+        reports = []
         for name, group in groupby(steps, lambda step: step.name):
 
             def note(text: str, name: str = name) -> None:

@@ -46,10 +46,12 @@ class Step:
 
 class Experiment:
     def __init__(self, yaml_file: FileName, document: Block | None = None) -> None:
-        self.yaml_file, self.document = yaml_file, document or load_document(yaml_file)
+        self.yaml_file = yaml_file
+        self.document = document or load_document(yaml_file)
         self.settings = settings = CycleRun.from_document(self.document)
         self.calendar = calendar = settings.cycle
-        self.dates, ensemble = calendar.dates(), settings.ensemble
+        self.dates = calendar.dates()
+        ensemble = settings.ensemble
         self.folder = ExperimentFolder(Path(expand_date(calendar.directory, calendar.first)))
         self.member_count = len(settings.initial_members)
         self.two_way = bool(ensemble and ensemble.coupling == "two-way")
@@ -74,7 +76,8 @@ class Experiment:
                 raise InputError(f"its mesh file must be the experiment's, {self.analysis.mesh_file}.")
 
     def _later_offsets(self, name: str) -> list[timedelta]:
-        second, ensemble = self.calendar.first + self.calendar.interval, self.settings.ensemble
+        second = self.calendar.first + self.calendar.interval
+        ensemble = self.settings.ensemble
         if name == "background":
             return self.analysis.background_offsets(second)
         # Even without a variational analysis, so that other experiments can read the members at these times.
@@ -99,7 +102,8 @@ class Experiment:
 
     def needs(self, step: Step) -> list[Step]:
         """The steps whose outputs it reads."""
-        date, before = step.date, self.before(step.date)
+        date = step.date
+        before = self.before(step.date)
         match step.name:
             case "background":
                 return [Step(before, "analysis")] if before else []
@@ -212,7 +216,9 @@ class Experiment:
 
     def analysis_settings(self, step: Step, biases: Mapping[str, Path]) -> VariationalRun:
         """For the step `analysis` or `ensemble`."""
-        date, template, through_window = step.date, self.template(step), step.name == "analysis"
+        date = step.date
+        template = self.template(step)
+        through_window = step.name == "analysis"
         offsets = template.member_offsets(date, through_window)
         members = [at_offsets(path, date, offsets) for path in self.members(date, "background")]
         if outside := self.settings.ensemble and self.settings.ensemble.outside_members:

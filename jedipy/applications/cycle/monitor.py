@@ -17,7 +17,8 @@ from jedipy.parallel.communicator import Communicator
 class StepMonitor(RunMonitor):
     def __init__(self, comm: Communicator, file: logging.Handler | None, note: Callable[[str], None]) -> None:
         super().__init__(comm)
-        self._file, self._note = file, note
+        self._file = file
+        self._note = note
 
     def say(self, line: str) -> None:
         if self._file:
@@ -35,7 +36,8 @@ class StepMonitor(RunMonitor):
 @contextmanager
 def step_monitor(path: Path, comm: Communicator, note: Callable[[str], None]) -> Iterator[StepMonitor]:
     """Warnings go to `path` as well as to the experiment's log."""
-    file, logger = None, logging.getLogger("jedipy")
+    file = None
+    logger = logging.getLogger("jedipy")
     with ExitStack() as stack:
         with comm.together(), file_faults(path):
             if comm.is_root:

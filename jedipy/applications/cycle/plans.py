@@ -84,7 +84,8 @@ def plan_step(plan: Plan, experiment: Experiment, step: Step, biases: Mapping[st
         assert ensemble and ensemble.method
         members = [StateSettings(filename=str(path)) for path in experiment.members(step.date, "background")]
         centre = StateSettings(filename=str(experiment.state(step.date, "analysis"))) if experiment.two_way else None
-        analysis, outputs = experiment.analysis_settings(step, biases), ensemble_outputs(experiment, step)
+        analysis = experiment.analysis_settings(step, biases)
+        outputs = ensemble_outputs(experiment, step)
         plan_ensemble_update(plan, ensemble.method, analysis, members, centre, outputs)
 
 

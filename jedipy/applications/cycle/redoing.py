@@ -25,7 +25,8 @@ class Lineage:
     """Which steps stem from which. `earlier` and `settings` are those of the folder's manifest and of this run."""
 
     def __init__(self, experiment: Experiment, earlier: Mapping[str, str] | None, settings: Mapping[str, str]) -> None:
-        self._experiment, self._folder = experiment, experiment.folder
+        self._experiment = experiment
+        self._folder = experiment.folder
         earlier = settings if earlier is None else earlier
         self._members_are_new = _analyses_use_members(settings) and not _analyses_use_members(earlier)
         self._members_have_changed = _initial_members(earlier) != _initial_members(settings)
@@ -47,7 +48,8 @@ class Lineage:
 
     def refuse_to_start_over(self, steps: Sequence[Step], first_was_meant: bool) -> None:
         """Two slips would cost the whole experiment: moving its early cycles away, and adding a member."""
-        experiment, first = self._experiment, self._experiment.calendar.first
+        experiment = self._experiment
+        first = self._experiment.calendar.first
         initial = [step for step in steps if experiment.initial(step)]
         if not initial or not (lost := self._finished(self._descendants(initial))):
             return
@@ -97,7 +99,8 @@ class Lineage:
 
     def _descendants(self, steps: Sequence[Step]) -> list[Step]:
         """In the order in which they run, as far as the folder has cycles, which may be beyond `last`."""
-        outdated, descendants = set(steps), []
+        outdated = set(steps)
+        descendants = []
         for step in self._steps_on_disk(steps[0].date) if steps else ():
             if self._stems_from(step, outdated):
                 outdated.add(step)

@@ -28,8 +28,10 @@ class Resumption:
     """Compares the settings with those that made the folder. `alone` says that no other run is in it."""
 
     def __init__(self, experiment: Experiment, accept_changes: bool, alone: bool) -> None:
-        self._experiment, folder = experiment, experiment.folder
-        self._old, self._new = read_manifest(folder.manifest), _manifest(experiment)
+        self._experiment = experiment
+        folder = experiment.folder
+        self._old = read_manifest(folder.manifest)
+        self._new = _manifest(experiment)
         self._changes: list[str] = []
         #: Nothing has been analysed yet, so there is nothing to protect, and the first states are copied anew.
         self.afresh = False
@@ -67,7 +69,8 @@ class Resumption:
 
     def record(self, next_step: Step | None) -> None:
         """Once the inputs have passed their checks."""
-        folder, old = self._experiment.folder, self._old
+        folder = self._experiment.folder
+        old = self._old
         if self.afresh and old:
             first = folder.at(old.first)
             remove([first.record("background").parent, first.state("background"), first.member("background", 1).parent])
@@ -87,7 +90,8 @@ def lineage_of(experiment: Experiment) -> Lineage:
 
 
 def _manifest(experiment: Experiment) -> Manifest:
-    calendar, mesh = experiment.calendar, Path(experiment.analysis.mesh_file)
+    calendar = experiment.calendar
+    mesh = Path(experiment.analysis.mesh_file)
     settings = _values(experiment.document, _FREE) | {"cycle > window": f"{calendar.window_length.total_seconds():g} s"}
     templates = {"ensemble analysis": experiment.ensemble_analysis, "analysis": experiment.analysis}
     for template, name in {template: name for name, template in templates.items()}.items():

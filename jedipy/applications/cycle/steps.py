@@ -43,7 +43,9 @@ class Worker:
     """All methods are collective. A launched model is given the descriptors in `locks` to hold."""
 
     def __init__(self, experiment: Experiment, comm: Communicator, locks: Sequence[int]) -> None:
-        self._experiment, self._comm, self._locks = experiment, comm, locks
+        self._experiment = experiment
+        self._comm = comm
+        self._locks = locks
 
     @cached_property
     def _geometry(self) -> Geometry:
@@ -138,7 +140,8 @@ class Worker:
         return remark
 
     def _write(self, step: Step, comm: Communicator, note: Note) -> str:
-        experiment, remark = self._experiment, ""
+        experiment = self._experiment
+        remark = ""
         initial = experiment.initial(step)
         with comm.together():
             if comm.is_root:
@@ -165,7 +168,8 @@ class Worker:
         return remark
 
     def _settings(self, step: Step) -> VariationalRun:
-        experiment, comm = self._experiment, self._comm
+        experiment = self._experiment
+        comm = self._comm
         biases = comm.broadcast(experiment.biases(step.date))
         settings = experiment.analysis_settings(step, biases)
         with comm.together():
@@ -185,7 +189,8 @@ class Worker:
         return _fit(analyse_and_write(settings, plan, monitor, self._geometry)[1], self._comm)
 
     def _update(self, step: Step, settings: VariationalRun, monitor: RunMonitor) -> str:
-        experiment, here = self._experiment, self._experiment.folder.at(step.date)
+        experiment = self._experiment
+        here = self._experiment.folder.at(step.date)
         ensemble = experiment.settings.ensemble
         assert ensemble and ensemble.method
         outputs = ensemble_outputs(experiment, step)

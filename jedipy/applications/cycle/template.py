@@ -34,7 +34,9 @@ class AnalysisTemplate:
     """With `gets_members`, its ensemble covariances take the experiment's members in place of their own."""
 
     def __init__(self, path: str, calendar: CalendarSettings, gets_members: bool) -> None:
-        self.path, self._calendar, self._gets_members = path, calendar, gets_members
+        self.path = path
+        self._calendar = calendar
+        self._gets_members = gets_members
         self.document = load_document(path)
         for cost in _blocks(self.document, "cost function"):
             with suppress(ValueError):  # left for the settings to complain of
@@ -70,7 +72,8 @@ class AnalysisTemplate:
 
     def _cost(self, date: datetime, through_window: bool) -> CostFunctionSettings:
         """Its window is yet to be moved. The first cycle has no forecast behind it, so its states have one time."""
-        cost, first = self.settings.cost_function, date == self._calendar.first
+        cost = self.settings.cost_function
+        first = date == self._calendar.first
         if first and self._gets_members:
             cost = _with(cost, background_error=kind_of(cost.background_error).with_ensembles(time_lags=None))
         return cost if through_window and not first else cost.at_analysis_time()
@@ -84,7 +87,8 @@ class AnalysisTemplate:
         through_window: bool,
     ) -> VariationalRun:
         """One cycle's analysis. `biases` are the files that the cycle before handed on, by observer."""
-        run, cost = self.settings, self._cost(date, through_window)
+        run = self.settings
+        cost = self._cost(date, through_window)
         offsets = self.background_offsets(date) if through_window else [_NOW]
         if self._gets_members and members:
             cost = _with(cost, background_error=kind_of(cost.background_error).with_ensembles(members=tuple(members)))
@@ -117,7 +121,8 @@ class AnalysisTemplate:
         return _with(geometry, mesh_file=path, nml_file=None, streams_file=None)
 
     def _check_times(self) -> None:
-        cost, calendar = self.settings.cost_function, self._calendar
+        cost = self.settings.cost_function
+        calendar = self._calendar
         with cost.blame("cost type"):
             if cost.cost_type != "3D-Var" and cost.subwindow is None:
                 raise InputError(f"to cycle {cost.cost_type}, give 'subwindow', the time between its states.")
@@ -127,7 +132,8 @@ class AnalysisTemplate:
             self._check_offsets(self.background_offsets(calendar.first + calendar.interval))
         for ensemble in ensembles_in(cost.background_error) if self._gets_members else ():
             with ensemble.blame("time lags"):
-                times, lags = cost.increment_times(), ensemble.time_lags or ()
+                times = cost.increment_times()
+                lags = ensemble.time_lags or ()
                 self._check_offsets([time - cost.analysis_time() + lag for time in times for lag in lags])
 
     def _check_offsets(self, offsets: Sequence[timedelta]) -> None:
@@ -158,7 +164,8 @@ def _with(section: S, **changes: object) -> S:
 
 
 def _observer(observer: ObserverSettings, folder: CycleFolder, handed_on: Path | None) -> ObserverSettings:
-    space, bias = observer.obs_space, observer.obs_bias
+    space = observer.obs_space
+    bias = observer.obs_bias
     source = space.obsdatain
     engine = source.engine or EngineSettings(obsfile=source.template)
     if "missing_file_action" not in engine.model_fields_set:

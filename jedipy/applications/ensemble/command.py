@@ -114,7 +114,8 @@ class _Update:
         return self.analysis.cost_function.required_observations()
 
     def run(self, geometry: Geometry | None) -> EnsembleAnalysis:
-        cost, monitor = self.analysis.cost_function, self.monitor
+        cost = self.analysis.cost_function
+        monitor = self.monitor
         with monitor.phase("read the mesh"):
             geometry = geometry or meshes.build_geometry(cost.geometry, self.date, self.analysis.precision)
         monitor.say(
@@ -158,7 +159,8 @@ class _Reader:
     def __init__(
         self, geometry: Geometry, date: datetime, analysed: tuple[str, ...], observations: ObservationsSettings
     ) -> None:
-        self._geometry, self._date = geometry, date
+        self._geometry = geometry
+        self._date = date
         self._variables = [*analysed, *fields_for_operators(observations, geometry, date)]
         self._kept: dict[FileName, State] = {}
 

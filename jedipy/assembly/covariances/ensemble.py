@@ -156,7 +156,9 @@ class EnsembleSettings(EnsembleMembers, SaberSection, CovarianceKind):
 
     def _read(self, members: list[StateSettings], builder: CovarianceBuilder) -> Ensemble:
         """Those of one time slot, inflated."""
-        meshes, geometry, variables = builder.meshes, builder.geometry, builder.variables
+        meshes = builder.meshes
+        geometry = builder.geometry
+        variables = builder.variables
         warn_of_repeats(members, None, geometry.comm)
         with members[0].blame():
             source = meshes.named(self.geometry) if self.geometry else meshes.holding(members[0].path(None), geometry)

@@ -72,7 +72,8 @@ class LocalizationForm:
 
     def localize(self, builder: CovarianceBuilder, members: MembersRead) -> Covariance:
         """L ∘ Σ x'ₘ x'ₘᵀ / (N - 1)."""
-        settings, background = members.settings, builder.background
+        settings = members.settings
+        background = builder.background
 
         def make() -> EnsembleCovariance:
             return EnsembleCovariance(members.middle, self.localization(builder, members), background=background)

@@ -37,13 +37,15 @@ class MpasStaticSettings(JediStaticSettings, CovarianceKind):
 
     @model_validator(mode="after")
     def _lists_match(self) -> Self:
-        names, sizes = len(self.var_scaling_variables), len(self.var_scaling_magnitudes)
+        names = len(self.var_scaling_variables)
+        sizes = len(self.var_scaling_magnitudes)
         if names != sizes:
             raise ValueError(f"there are {names} var_scaling_variables for {sizes} var_scaling_magnitudes.")
         return self
 
     def assemble(self, builder: CovarianceBuilder) -> Covariance:
-        background, geometry = builder.background, builder.geometry
+        background = builder.background
+        geometry = builder.geometry
 
         def make() -> Covariance:
             control = self.control_variables(builder.variables)

@@ -29,7 +29,9 @@ from jedipy.formats.storage.input import check_input
 from jedipy.formats.storage.naming import sync
 from jedipy.formats.storage.output import FileName, move_in
 
-_NAMELIST, _STREAMS, _PRINTED = "namelist.atmosphere", "streams.atmosphere", "log.launcher"
+_NAMELIST = "namelist.atmosphere"
+_STREAMS = "streams.atmosphere"
+_PRINTED = "log.launcher"
 _LINES_QUOTED = 12
 
 

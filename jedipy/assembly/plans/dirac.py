@@ -17,7 +17,8 @@ LABEL = "%id%"
 
 
 def plan_dirac(plan: Plan, settings: DiracRun) -> None:
-    covariance, background = settings.background_error, settings.background
+    covariance = settings.background_error
+    background = settings.background
     variables = settings.analysis_variables
     with plan.noting():
         variables = settings.variables()
@@ -42,7 +43,8 @@ def plan_dirac(plan: Plan, settings: DiracRun) -> None:
 
 def parts_to_write(settings: DiracRun) -> dict[str, Recipe]:
     """By label, how to build each part of B whose response gets a file. The first is B itself."""
-    kind, on_control_variables = kind_of(settings.background_error), settings.is_on_control_variables()
+    kind = kind_of(settings.background_error)
+    on_control_variables = settings.is_on_control_variables()
     whole = kind.covariance_model
     parts = kind.parts(whole)
     parts[whole] = lambda builder: kind.assemble_for_dirac(builder, on_control_variables)

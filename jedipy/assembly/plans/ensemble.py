@@ -34,7 +34,8 @@ class EnsembleOutputs:
 
     @classmethod
     def of(cls, settings: EnsembleRun, analysis: VariationalRun) -> EnsembleOutputs:
-        output, date = settings.output, analysis.cost_function.analysis_time()
+        output = settings.output
+        date = analysis.cost_function.analysis_time()
         summaries = (output.background_mean, output.background_spread, output.analysis_mean, output.analysis_spread)
         paths = [file.path(date) if file else None for file in summaries]
         folder = output.feedback_folder and expand_date(output.feedback_folder, date)
@@ -87,7 +88,8 @@ def plan_ensemble_update(
 ) -> None:
     """`named_in` is the section that names the outputs. The analysis's own background and outputs are ignored."""
     cost = analysis.cost_function
-    date, variables = cost.analysis_time(), cost.analysis_variables
+    date = cost.analysis_time()
+    variables = cost.analysis_variables
     plan.precision = analysis.precision
     plan.analysis_variables = variables
     plan.meshes.append(MeshInput(cost.geometry, date))

@@ -13,7 +13,8 @@ from jedipy.errors import InputError
 
 
 def plan_forecast(plan: Plan, settings: ForecastRun) -> None:
-    initial, perturbations = settings.initial_state, settings.perturbations
+    initial = settings.initial_state
+    perturbations = settings.perturbations
     date = initial.date
     plan.meshes.append(MeshInput(settings.geometry, date))
     if initial.filename:
@@ -38,7 +39,8 @@ def _initial_state(settings: ForecastRun, state: StateSettings) -> StateInput:
 
 def output_files(settings: ForecastRun, start: datetime) -> list[dict[datetime, str]]:
     """For each member, the file for each date."""
-    output, ensemble = settings.output, settings.perturbations
+    output = settings.output
+    ensemble = settings.perturbations
     with settings.blame("forecast length"):
         try:
             paths = {date: output.path(date) for date in settings.output_dates(start)}

@@ -13,7 +13,8 @@ from jedipy.config.runs.variational import HofxRun, VariationalRun
 
 def plan_hofx(plan: Plan, settings: HofxRun, rename: Callable[[str], str] = str) -> None:
     """`rename` changes the names of the outputs."""
-    window, date = settings.time_window.window(), settings.date()
+    window = settings.time_window.window()
+    date = settings.date()
     plan.precision = settings.precision
     plan.meshes.append(MeshInput(settings.geometry, date))
     plan.states += [StateInput(state, date, window=window) for state in settings.states()]

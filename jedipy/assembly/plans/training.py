@@ -29,7 +29,8 @@ def plan_training(plan: Plan, settings: TrainRun) -> None:
 
 
 def plan_calibration(plan: Plan, settings: CalibrationRun) -> None:
-    date, control = settings.background.date, settings.control_variables()
+    date = settings.background.date
+    control = settings.control_variables()
     plan.meshes.append(MeshInput(settings.geometry, date))
     plan_background_of_blocks(plan, settings.geometry, settings.background)
     plan.covariances.append(CovarianceInput(settings.background_error, date, (), control))

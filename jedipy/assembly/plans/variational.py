@@ -55,7 +55,8 @@ def plan_single_observation(plan: Plan, settings: VariationalRun, field: str, ou
 
 def plan_observations(plan: Plan, settings: VariationalRun) -> None:
     cost = settings.cost_function
-    window, outer_loops = cost.time_window.window(), len(settings.variational.iterations)
+    window = cost.time_window.window()
+    outer_loops = len(settings.variational.iterations)
     with plan.noting():
         observations = cost.required_observations()
         plan.observations = ObservationsInput(observations, window, window.middle)
@@ -70,7 +71,8 @@ def plan_observations(plan: Plan, settings: VariationalRun) -> None:
 
 def plan_minimization(plan: Plan, settings: VariationalRun, times: Sequence[datetime]) -> None:
     """B at the increment's `times`, and the outer loops' own meshes and lengths. Call it after the first mesh."""
-    cost, loops = settings.cost_function, settings.variational.iterations
+    cost = settings.cost_function
+    loops = settings.variational.iterations
     date = cost.time_window.window().middle
     plan.minimization = settings.variational
     plan.meshes += [MeshInput(loop.geometry, date) for loop in loops if loop.geometry]

@@ -36,7 +36,8 @@ def reviewed(
             settings, plan = planned(kind, document, make_plan)
             approve(plan)
         else:
-            settings, plan = kind.from_document(document), Plan()
+            settings = kind.from_document(document)
+            plan = Plan()
     assert settings is not None
     return settings, plan
 

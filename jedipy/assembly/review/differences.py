@@ -33,6 +33,7 @@ def _other_identities(path: str) -> Iterator[str]:
     entries = load_document(path).get("fields")
     for entry in entries if isinstance(entries, list) else ():
         if isinstance(entry, dict):
-            name, theirs = str(entry.get("field name")), entry.get("mpas identity field")
+            name = str(entry.get("field name"))
+            theirs = entry.get("mpas identity field")
             if name in ours and theirs not in (None, "none", name, ours[name]):
                 yield f"{path} takes {name} from the field {theirs}. That has no effect: jedipy uses {ours[name]}."

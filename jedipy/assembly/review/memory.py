@@ -43,7 +43,8 @@ class Load:
     def shared_bytes(self) -> float:
         """What the ranks divide among themselves."""
         assert self.mesh is not None
-        number, members = 8 if self.is_double else 4, self.member_columns * self.mesh.levels * self.variables
+        number = 8 if self.is_double else 4
+        members = self.member_columns * self.mesh.levels * self.variables
         is_packed = not self.is_double and members > COSTS["numbers above which an ensemble is packed"]
         one_field = self.mesh.cells * self.mesh.levels * number
         increment = one_field * self.variables * self.increment_slots
@@ -72,7 +73,8 @@ class Load:
         return noise.nodes * (COSTS["bytes of a node of shared noise"] + pools + values)
 
     def estimate(self) -> str:
-        own, shared = COSTS["bytes of each rank"] / 1e9, self.shared_bytes() / 1e9
+        own = COSTS["bytes of each rank"] / 1e9
+        shared = self.shared_bytes() / 1e9
         return (
             f"Estimated memory: {own + shared:.2f} GB on one rank. "
             f"On N ranks, each needs about {own:.2f} GB + {shared:.2f} GB / N."

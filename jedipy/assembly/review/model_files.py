@@ -70,7 +70,8 @@ class ModelFiles:
         self, state: StateSettings, date: datetime | None, variables: Sequence[str], advice: str = ""
     ) -> datetime | None:
         """Returns the time at which it is valid, if that can be told. `date` is for the file's name."""
-        file, valid = NamedFile(state.path(date), state), state.date
+        file = NamedFile(state.path(date), state)
+        valid = state.date
         if self._problems.can_read(file):
             with self._problems.noting_file(file), open_netcdf(file.path, Communicator()) as opened:
                 mesh = None
@@ -140,7 +141,9 @@ class ModelFiles:
         mesh: MeshSize | None,
         advice: str = "",
     ) -> datetime | None:
-        problems, record, valid = self._problems, None, date
+        problems = self._problems
+        record = None
+        valid = date
         if opened.dimension("nCells") is None:
             return valid
         with problems.noting_file(file):

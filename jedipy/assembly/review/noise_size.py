@@ -39,7 +39,8 @@ def shared_noises(settings: CovarianceSettings, mesh: MeshSize, members: int) ->
     mesh_radius = np.arccos(max(1 - solid_angle / (2 * np.pi), -1))
     noises = []
     for metres, resolution, count in wide:
-        shortest, reach = min(metres), max(metres) / (2 * EARTH_RADIUS)
+        shortest = min(metres)
+        reach = max(metres) / (2 * EARTH_RADIUS)
         # Shares of the sphere: around the whole mesh, and around each of its cells.
         covered = min(_cap(mesh_radius + reach), mesh.cells * _cap(reach))
         lattice = SubgridDesign.for_spacing(spacing, shortest, resolution).sources

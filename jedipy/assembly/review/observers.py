@@ -92,7 +92,8 @@ class ObserverCheck:
 
     def run(self) -> int:
         """Returns how many values the file has to simulate."""
-        problems, source = self.problems, self.settings.obs_space
+        problems = self.problems
+        source = self.settings.obs_space
         self._warn_of_settings()
         self._warn_of_leftovers()
         unfit = self._parts_without_files()
@@ -123,7 +124,8 @@ class ObserverCheck:
         return None
 
     def _from_file(self) -> ObsSpace | None:
-        problems, source = self.problems, self.settings.obs_space
+        problems = self.problems
+        source = self.settings.obs_space
         if problems.depth == Depth.SETTINGS:
             return None
         file = obs_file(source.obsdatain, self.date)
@@ -135,7 +137,8 @@ class ObserverCheck:
 
     def _parts_without_files(self) -> list[Section]:
         """Those of the observer that cannot be built, because a file is at fault or may not be opened."""
-        settings, problems = self.settings, self.problems
+        settings = self.settings
+        problems = self.problems
         filters = [entry for entry, _ in settings.all_filters()]
         parts = filter(None, (settings.obs_operator, settings.linear_obs_operator, settings.obs_error, *filters))
         unfit: list[Section] = [part for part in parts if not _can_be_built(part, self.date, problems)]
@@ -145,7 +148,9 @@ class ObserverCheck:
         return unfit
 
     def _faults(self, space: ObsSpace, unfit: Sequence[Section]) -> list[str]:
-        settings, source, found = self.settings, self.settings.obs_space, Problems(self.problems.depth)
+        settings = self.settings
+        source = self.settings.obs_space
+        found = Problems(self.problems.depth)
         # Without its file, a sensor has whatever channels the settings go on to name.
         lacks_channels = not space.source_count and not space.channels and "brightnessTemperature" in space.variables
 

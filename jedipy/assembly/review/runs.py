@@ -83,7 +83,8 @@ class Review:
         return [by_section.get(id(geometry), self.model.meshes[0]) for geometry in geometries]
 
     def _state(self, given: StateInput, whole_state: Sequence[str]) -> None:
-        state, window = given.settings, given.window
+        state = given.settings
+        window = given.window
         variables = [*whole_state, *given.variables] if given.is_whole else given.variables
         valid = self.model.check_state(state, given.date, variables, given.advice)
         if window and valid and not window.begin <= valid <= window.end:
@@ -103,7 +104,8 @@ class Review:
         variables: Sequence[str],
         meshes_of_loops: Sequence[MeshSize | None] = (),
     ) -> None:
-        problems, model = self.problems, self.model
+        problems = self.problems
+        model = self.model
         most_members = 0
         for ensemble in ensembles_in(settings):
             meshes = [model.add_mesh(ensemble.geometry, date)] if ensemble.geometry else model.meshes

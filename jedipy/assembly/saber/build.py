@@ -40,8 +40,10 @@ def background_of_blocks(mesh: GeometrySettings, given: StateSettings, geometry:
 
 
 def read_correlations(settings: SaberSettings, reader: BlockReader) -> Central:
-    block, control = settings.saber_central_block, reader.layout.variables
-    nearby, groups = folders_of_deviations(settings, reader.meshes.background.date), block.groups(control)
+    block = settings.saber_central_block
+    control = reader.layout.variables
+    nearby = folders_of_deviations(settings, reader.meshes.background.date)
+    groups = block.groups(control)
     left_out = [name for name in control if not any(name in group.variables for group in groups)]
     if left_out and block.saber_block_name != "ID":
         reader.warn(f"BUMP_NICAS does not act on {', '.join(left_out)}, whose errors are therefore uncorrelated.")
@@ -65,7 +67,8 @@ def explicit_deviations(bump: BumpSettings, names: Sequence[str], reader: BlockR
 
 
 def _deviations(block: OuterBlockSettings, reader: BlockReader) -> Deviations:
-    geometry, layout = reader.geometry, reader.layout
+    geometry = reader.geometry
+    layout = reader.layout
     names = block.active(layout.variables)
     with geometry.comm.together():
         path = deviation_file(block, reader.meshes.background.date)
@@ -82,8 +85,12 @@ def _deviations(block: OuterBlockSettings, reader: BlockReader) -> Deviations:
 
 
 def _balance(block: OuterBlockSettings, reader: BlockReader) -> Balance:
-    bump, geometry, layout = block.bump, reader.geometry, reader.layout
-    pairs, comm, stored = block.pairs(), geometry.comm, None
+    bump = block.bump
+    geometry = reader.geometry
+    layout = reader.layout
+    pairs = block.pairs()
+    comm = geometry.comm
+    stored = None
     with comm.together():
         files = balance_files(bump, reader.meshes.background.date)
         if comm.is_root:
@@ -108,7 +115,8 @@ def _balance(block: OuterBlockSettings, reader: BlockReader) -> Balance:
 
 def _balance_weights(balance: StoredBalance, bump: BumpSettings, reader: BlockReader) -> csr_array:
     """(cell, point), by BUMP's rules."""
-    geometry, sampling = reader.geometry, bump.sampling
+    geometry = reader.geometry
+    sampling = bump.sampling
     if balance.in_bands:
         return Bins("latitude", np.degrees(latitude_longitude(balance.points)[0])).weights(geometry, None)
     if sampling.interpolation_type == "si" and not balance.is_own:

@@ -153,7 +153,8 @@ class Calibration:
         return made
 
     def _deviations(self, block: BlockSettings) -> dict[str, np.ndarray]:
-        variance, names = block.bump.variance, block.active(self.layout.variables)
+        variance = block.bump.variance
+        names = block.active(self.layout.variables)
         if variance.explicit_stddev:
             return explicit_deviations(block.bump, names, self._reader)
 
@@ -259,7 +260,8 @@ class Calibration:
 
     def _response(self) -> dict[str, np.ndarray]:
         """The correlation times all the impulses under `dirac`, whose levels count from the top."""
-        geometry, layout = self._geometry, self.layout
+        geometry = self._geometry
+        layout = self.layout
         impulses = zero_increment(geometry, layout)
         for point in self._settings.saber_central_block.bump.dirac:
             if point.variable not in layout.variables or point.level > layout.levels:

@@ -108,7 +108,8 @@ def record_key(group: Group, layout: Layout) -> str:
 
 def group_in_nicas(files: NicasFiles, group: Group) -> str:
     """The name under which BUMP's files hold the group."""
-    wanted, held = group.bump.io.in_file(group.name), files.groups()
+    wanted = group.bump.io.in_file(group.name)
+    held = files.groups()
     for name in sorted(held, key=lambda name: name != wanted):
         if model_name(name) == model_name(wanted):
             return name

@@ -48,7 +48,8 @@ _THINNEST_LEVEL = 40.0  # m
 # The cost grows as the square of the ratio between the longest and the shortest length on a level.
 _LENGTH_SPREAD = 3.0
 # Lengths from a NICAS's weights are this near the true ones. If they vary by place, only some places are looked at.
-_SAME_LENGTHS, _SAME_LENGTHS_BY_PLACE = 1.1, 1.5
+_SAME_LENGTHS = 1.1
+_SAME_LENGTHS_BY_PLACE = 1.5
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,8 @@ class BlockReader:
             files = self._files(group, purpose, nearby)
             at_top = self.surface_at_top(group, files)
             if files.nicas and not files.horizontal:
-                found, source = self._nicas(block, group, files).correlation(at_top), f"the weights in {files.nicas}"
+                found = self._nicas(block, group, files).correlation(at_top)
+                source = f"the weights in {files.nicas}"
             else:
                 found, source = self._from_lengths(block, group, files, at_top)
             if files.nicas and files.horizontal:
@@ -126,7 +128,8 @@ class BlockReader:
         self, block: CentralBlockSettings, group: Group, files: LengthFiles, at_top: bool
     ) -> tuple[BumpLengths, str]:
         """From the YAML or from fields of lengths, and in words from which."""
-        bump, geometry = group.bump, self.geometry
+        bump = group.bump
+        geometry = self.geometry
         needed = lengths_needed(group, self.layout)
         stored = {length: self._stored(files, length, group) for length in needed if files.of(length)}
         # BUMP leaves out a level if any of its cells lacks either length.
@@ -142,12 +145,14 @@ class BlockReader:
         else:
             horizontal = by_level(geometry, _given(bump.horizontal_length, bump.nicas.horizontal, group))
         if self.depth(group) == 1:
-            vertical, coordinate = np.zeros(geometry.level_count), COORDINATES_OF_BUMP["modellevel"]
+            vertical = np.zeros(geometry.level_count)
+            coordinate = COORDINATES_OF_BUMP["modellevel"]
         elif "rv" in stored:
             vertical, coordinate = self._vertical_from(stored["rv"], str(files.vertical), block.vertical_unit)
         else:
             vertical, coordinate = self._vertical_given(group, block.vertical_unit)
-        subgrid, missing = self._subgrid(group, files), tuple(np.flatnonzero(lacking).tolist())
+        subgrid = self._subgrid(group, files)
+        missing = tuple(np.flatnonzero(lacking).tolist())
         own = "the keys 'horizontal length' and 'vertical length'" if bump.horizontal_length else "the YAML"
         sources = dict.fromkeys(files.of(length) or own for length in needed)
         found = BumpLengths(
@@ -194,7 +199,8 @@ class BlockReader:
         return ratios
 
     def report(self, group: Group, found: BumpLengths, purpose: Purpose, source: str) -> None:
-        comm, across = self.geometry.comm, found.horizontal / 1000
+        comm = self.geometry.comm
+        across = found.horizontal / 1000
         text = f"{_span(comm.min(float(across.min())), comm.max(float(across.max())))} km"
         if self.depth(group) > 1:
             vertical = np.delete(found.vertical, list(found.missing))
@@ -223,7 +229,8 @@ class BlockReader:
 
     def _stored(self, files: LengthFiles, length: str, group: Group) -> np.ndarray:
         """(cell, level), NaN on the levels where BUMP found no length."""
-        geometry, path = self.geometry, str(files.of(length))
+        geometry = self.geometry
+        path = str(files.of(length))
         with open_netcdf(path, geometry.comm) as file:
             name = field_of_lengths(file, files, length, group, self.layout)
         source = self.meshes.holding(path, geometry)
@@ -235,20 +242,24 @@ class BlockReader:
 
     def _usable(self, lengths: np.ndarray, path: str, group: Group) -> np.ndarray:
         """Without gaps, and without an axis of cells if they do not vary along it."""
-        geometry, comm = self.geometry, self.geometry.comm
-        finest, longest = comm.min(float(geometry.edges.cell_distance.min())), comm.max(float(lengths.max()))
+        geometry = self.geometry
+        comm = self.geometry.comm
+        finest = comm.min(float(geometry.edges.cell_distance.min()))
+        longest = comm.max(float(lengths.max()))
         if longest < finest / 10:
             raise InputError(
                 f"{path}: the horizontal lengths of {group.name} reach only {longest:g}. They must be in metres, "
                 f"and the closest cells are {finest:.0f} m apart."
             )
         # BUMP finds no length where a field never varies, as clouds do not in the stratosphere.
-        known, logs = lengths > 0, np.log(np.maximum(lengths, finest))
+        known = lengths > 0
+        logs = np.log(np.maximum(lengths, finest))
         share = geometry.mean(known)
         levels = np.flatnonzero(share)
         means = geometry.mean(logs * known)[levels] / share[levels]
         typical = np.interp(np.arange(len(share)), levels, means)
-        logs, limit = np.where(known, logs, typical), np.log(_LENGTH_SPREAD)
+        logs = np.where(known, logs, typical)
+        limit = np.log(_LENGTH_SPREAD)
         if outside := geometry.mean((np.abs(logs - typical) > limit).mean(axis=1)):
             self.warn(
                 f"{path}: {100 * outside:.2g} % of the horizontal lengths of {group.name} are over {_LENGTH_SPREAD:g} "
@@ -288,7 +299,8 @@ class BlockReader:
         return np.broadcast_to(lengths, geometry.level_count), coordinate
 
     def _vertical_given(self, group: Group, unit: VerticalUnit | None) -> tuple[np.ndarray, VerticalCoordinate]:
-        bump, geometry = group.bump, self.geometry
+        bump = group.bump
+        geometry = self.geometry
         explicit = bump.nicas.vertical if bump.nicas.explicit_length_scales else ()
         values = by_level(geometry, _given(bump.vertical_length, explicit, group))[0]
         coordinate = "height" if bump.vertical_length else COORDINATES_OF_BUMP[unit or "modellevel"]
@@ -306,7 +318,8 @@ class BlockReader:
 
     def write_record(self, path: str, found: Sequence[tuple[Group, BumpLengths]], unit: VerticalUnit) -> None:
         """The correlations must be in that `unit`."""
-        fields, subgrids = {}, {}
+        fields = {}
+        subgrids = {}
         for group, correlation in found:
             if f"rh_{(key := record_key(group, self.layout))}" in fields:
                 raise InputError(f"two grids with one prefix have a group '{key}'. Give one of them an 'alias'.")

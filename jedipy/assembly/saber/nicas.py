@@ -30,7 +30,8 @@ from jedipy.training import nicas_lengths as fit
 log = logging.getLogger(__name__)
 
 # Lengths that are the same everywhere show in a few of the files, if each level has this many nodes in them.
-_FILES_TO_SAMPLE, _NODES_TO_SAMPLE = 3, 50
+_FILES_TO_SAMPLE = 3
+_NODES_TO_SAMPLE = 50
 
 
 class StoredNicas:
@@ -39,8 +40,12 @@ class StoredNicas:
     def __init__(
         self, files: NicasFiles, block: CentralBlockSettings, group: Group, background: State, depth: int
     ) -> None:
-        self.files, self._block, self._group, self._depth = files, block, group, depth
-        self._background, self._geometry = background, background.geometry
+        self.files = files
+        self._block = block
+        self._group = group
+        self._depth = depth
+        self._background = background
+        self._geometry = background.geometry
         self._comm = comm = self._geometry.comm
         with comm.together():
             components = files.components(group_in_nicas(files, group)) if comm.is_root else []
@@ -65,7 +70,8 @@ class StoredNicas:
         self._needs.check_can_be_rebuilt()
         if self._needs.is_of_other_size:
             self._doubt_the_area(thorough)
-        component, geometry = self._first, self._geometry
+        component = self._first
+        geometry = self._geometry
         reaches, interpolation = self._sample
         if thorough and not self.is_uniform:
             reaches, interpolation = self._measure(range(len(self.files.paths)))
@@ -74,16 +80,20 @@ class StoredNicas:
             cause = self._needs.why_cells_are_unknown()
             self._warn(f"the lengths in {self.files} vary from place to place, but each level gets one. {cause}")
             by_place = False
-        nodes, area = np.bincount(component.sublevel_of), self._comm.sum(float(geometry.cells.area.sum()))
+        nodes = np.bincount(component.sublevel_of)
+        area = self._comm.sum(float(geometry.cells.area.sum()))
         horizontal = fit.horizontal_lengths(reaches, nodes, area, geometry.points if by_place else None)
         # To the kilometre, so that levels which share their length share their kernel too.
         horizontal = horizontal if by_place else horizontal.round(-3).clip(1e3)
         vertical, coordinate = self._vertical_lengths(reaches)
         to_levels = level_interpolation(component.levels, np.arange(len(component.has_lengths)))
-        levels, missing = tuple(component.levels.tolist()), tuple(np.flatnonzero(~component.has_lengths).tolist())
+        levels = tuple(component.levels.tolist())
+        missing = tuple(np.flatnonzero(~component.has_lengths).tolist())
         if self._depth == 1:
             to_levels = to_levels[[self._surface_level(surface_at_top)]]
-            levels, missing, nodes = (0,), (), (to_levels @ nodes).round().astype(int)
+            levels = (0,)
+            missing = ()
+            nodes = (to_levels @ nodes).round().astype(int)
         return BumpLengths(
             self._group.variables,
             horizontal @ to_levels.T,
@@ -155,7 +165,8 @@ class StoredNicas:
 
     @cached_property
     def _sample(self) -> tuple[list[fit.Reach], InterpolationType]:
-        component, count = self._first, len(self.files.paths)
+        component = self._first
+        count = len(self.files.paths)
         pieces = np.unique(np.linspace(0, count - 1, _FILES_TO_SAMPLE).astype(int)).tolist()
         piece_of = np.repeat(np.arange(count), np.diff(component.starts))
         sampled = np.bincount(component.sublevel_of[np.isin(piece_of, pieces)], minlength=len(component.levels))
@@ -163,13 +174,15 @@ class StoredNicas:
 
     def _measure(self, pieces: Sequence[int]) -> tuple[list[fit.Reach], InterpolationType]:
         """The ranks share the files."""
-        component, comm = self._first, self._comm
+        component = self._first
+        comm = self._comm
         mine = pieces[comm.rank :: comm.size]
         if isinstance(component, LocalComponent):
             points, interpolation = self._local_nodes(component, mine)
         else:
             assert isinstance(component, GlobalComponent)
-            points, interpolation = component.points, self._group.bump.nicas.subgrid(self._group.name).interpolation
+            points = component.points
+            interpolation = self._group.bump.nicas.subgrid(self._group.name).interpolation
         with comm.together():
             reaches = {
                 piece: fit.measure_reach(
@@ -182,8 +195,10 @@ class StoredNicas:
 
     def _local_nodes(self, component: LocalComponent, pieces: Sequence[int]) -> tuple[np.ndarray, InterpolationType]:
         """Where the nodes of all ranks' `pieces` lie, NaN for the rest, and how they are interpolated."""
-        partition, cells = self._partition, self._cell_points
-        points, kinds = np.zeros((component.starts[-1], 3)), set()
+        partition = self._partition
+        cells = self._cell_points
+        points = np.zeros((component.starts[-1], 3))
+        kinds = set()
         with self._comm.together():
             for piece in pieces:
                 matrices = component.interpolation(piece)
@@ -191,7 +206,8 @@ class StoredNicas:
                 if partition is not None:
                     own = slice(component.starts[piece], component.starts[piece + 1])
                     points[own] = np.nan_to_num(fit.node_points(matrices, cells[partition == piece])[own])
-        points, kinds = self._comm.sum(points), set().union(*self._comm.allgather(kinds))
+        points = self._comm.sum(points)
+        kinds = set().union(*self._comm.allgather(kinds))
         points[~points.any(axis=1)] = np.nan
         return points, "c1" if "c1" in kinds else "si" if "si" in kinds else "c0"
 
@@ -206,13 +222,16 @@ class StoredNicas:
     @cached_property
     def _partition(self) -> np.ndarray | None:
         """(cell of the mesh file,) the rank of BUMP that had each. None if no partition at hand fits the files."""
-        component, cells, found = self._first, self._cell_points, None
+        component = self._first
+        cells = self._cell_points
+        found = None
         assert isinstance(component, LocalComponent)
         area = self._comm.sum(float(self._geometry.cells.area.sum()))
         with self._comm.together():
             if self._comm.is_root and not self._needs.is_of_other_size:
                 nodes = np.bincount(component.sublevel_of)
-                piece, spacing = int(np.argmax(component.cell_counts)), (area / nodes.max()) ** 0.5
+                piece = int(np.argmax(component.cell_counts))
+                spacing = (area / nodes.max()) ** 0.5
                 interpolation = component.interpolation(piece)[nodes.argmax()]
                 for ranks in self._needs.partitions():
                     if fit.are_its_cells(interpolation, cells[ranks == piece], spacing):

@@ -61,7 +61,8 @@ def _nicas(
     name = files.group_in_nicas(nicas, group)
     if problems.depth < Depth.VALUES:
         return
-    components, faults = nicas.components(name), []
+    components = nicas.components(name)
+    faults = []
     for mesh in meshes:
         if mesh is None:
             return

@@ -66,11 +66,3 @@ class Analysis:
         descent = f"J from {iterates[0].cost:.6g} to {iterates[-1].cost:.6g}" if iterates else None
         observed = listed(series[0].space.name for series in self.evaluations)
         return summary(self, counted(len(self.history), "outer loop"), descent, observed)
-
-    @property
-    def _trajectory(self) -> tuple[State, ...]:
-        return self.trajectory
-
-    @property
-    def _bias_tables(self) -> Mapping[int, BiasTable]:
-        return self.bias_tables

@@ -63,10 +63,14 @@ class TendencyParts(LinearOperator):
     """An increment's values (cell, column) to (cell, `Part`, mode)."""
 
     def __init__(self, background: State, layout: Layout, modes: RestingModes) -> None:
-        geometry, dtype = background.geometry, background.geometry.dtype
-        self._layout, self._dtype, self.domain = layout, dtype, (geometry.cell_count, layout.width)
+        geometry = background.geometry
+        dtype = background.geometry.dtype
+        self._layout = layout
+        self._dtype = dtype
+        self.domain = (geometry.cell_count, layout.width)
         self._shape = (geometry.cell_count, len(Part), len(modes.speed))
-        self._curl, self._below = vorticity(geometry, layout.levels), layers_below(layout.levels).astype(dtype)
+        self._curl = vorticity(geometry, layout.levels)
+        self._below = layers_below(layout.levels).astype(dtype)
         temperature, humidity = background[v.TEMPERATURE], background[v.HUMIDITY]
         virtual = thermodynamics.virtual_temperature(temperature, humidity)
         slopes = thermodynamics.virtual_temperature_slopes(temperature, humidity)
@@ -83,7 +87,8 @@ class TendencyParts(LinearOperator):
         ]
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        layout, parts = self._layout, np.empty(self._shape, self._dtype)
+        layout = self._layout
+        parts = np.empty(self._shape, self._dtype)
         wind = np.stack([layout.view(x, name) for name in v.WINDS], axis=1, dtype=self._dtype)
         curl = self._curl.apply(wind)
 
@@ -101,7 +106,8 @@ class TendencyParts(LinearOperator):
         return parts
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        layout, x = self._layout, np.zeros(self.domain, self._dtype)
+        layout = self._layout
+        x = np.zeros(self.domain, self._dtype)
         curl = np.empty_like(self._fall)
 
         def spread(cells: slice) -> None:
@@ -136,16 +142,21 @@ class TendencyParts(LinearOperator):
 
 def _terms(background: State, virtual: np.ndarray, modes: RestingModes) -> list[_Term]:
     """The equations at the top of this file, with V̄·∇s written as ∇·(V̄ s) - s ∇·V̄."""
-    geometry, dtype = background.geometry, background.geometry.dtype
+    geometry = background.geometry
+    dtype = background.geometry.dtype
     east, north = (background[name].astype(dtype, copy=False) for name in v.WINDS)
-    wind, levels = np.stack([east, north], axis=1), geometry.level_count
+    wind = np.stack([east, north], axis=1)
+    levels = geometry.level_count
     spin = vorticity(geometry, levels).apply(wind) + coriolis(geometry.latitude).astype(dtype)[:, None]
     outflow = divergence(geometry, levels).apply(wind)
-    gas_energy, log_pressure = (R_DRY * virtual).astype(dtype), np.log(background[v.PRESSURE], dtype=float)
+    gas_energy = (R_DRY * virtual).astype(dtype)
+    log_pressure = np.log(background[v.PRESSURE], dtype=float)
     log_theta = np.log(virtual, dtype=float) - KAPPA * log_pressure
     log_heat = np.log(np.diff(geometry.interface_height), dtype=float) + (1 - KAPPA) * log_pressure
 
-    project, heat, squeeze = modes.projection, modes.heating, modes.projection * modes.speed**2
+    project = modes.projection
+    heat = modes.heating
+    squeeze = modes.projection * modes.speed**2
     carried = ((_TAU, heat), (_PI, (1 - KAPPA) * squeeze - KAPPA * heat))
     terms = [
         _Term(Part.EASTWARD_FORCE, spin, _NORTH, project),

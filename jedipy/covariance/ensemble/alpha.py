@@ -59,7 +59,9 @@ class Alpha:
         members: int,
         background: State | None,
     ) -> None:
-        self._geometry, self._members, self._background = geometry, members, background
+        self._geometry = geometry
+        self._members = members
+        self._background = background
         self._interfaces = layout.interfaces
         self.fields: list[AlphaField] = []
         if localization is None:  # a single node, which all cells and levels share
@@ -86,17 +88,18 @@ class Alpha:
             lengths = [each[:, levels_then_interfaces(geometry)] if each.shape[1] > 1 else each for each in lengths]
         resolution = POTENTIAL_RESOLUTION if whole.space == "psi-chi" else RESOLUTION
         halo, bands = bands_on_shared_noise(geometry, lengths, resolution)
-        operators, shapes, own_cells = [], [], slice(geometry.cell_count)
+        operators = []
+        shapes = []
+        own_cells = slice(geometry.cell_count)
         for band in bands:
-            subgrid, by_level = band.subgrid, lengths[band.field].shape[1] > 1
+            subgrid = band.subgrid
+            by_level = lengths[band.field].shape[1] > 1
             operator, its_modes = _smoothing(
                 band, by_level, subgrid.pooling_from(halo), modes, self._members, geometry.dtype
             )
-            interpolation, normalization, scale = (
-                subgrid.interpolation[own_cells],
-                subgrid.normalization()[own_cells],
-                None,
-            )
+            interpolation = subgrid.interpolation[own_cells]
+            normalization = subgrid.normalization()[own_cells]
+            scale = None
             if by_level:
                 scale = np.zeros((geometry.cell_count, len(modes)), geometry.dtype)
                 scale[:, band.levels] = normalization
@@ -142,7 +145,8 @@ def _smoothing(
     if by_level:
         blend = np.zeros((len(modes), len(kernels)))
         blend[band.levels] = subgrid.blend
-        smoothing, modes = _EachKernel(kernels), np.hstack([weights[:, None] * modes for weights in blend.T])
+        smoothing = _EachKernel(kernels)
+        modes = np.hstack([weights[:, None] * modes for weights in blend.T])
     return smoothing if unfused is None else smoothing @ Stencil(unfused, dtype), modes
 
 
@@ -150,7 +154,8 @@ class _EachKernel(LinearOperator):
     """The modes smoothed by one kernel after another: (node, mode, member) to (target, kernel · mode, member)."""
 
     def __init__(self, kernels: Sequence[Stencil]) -> None:
-        self._kernels, self.domain = kernels, kernels[0].domain
+        self._kernels = kernels
+        self.domain = kernels[0].domain
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return np.concatenate([kernel.apply(x) for kernel in self._kernels], axis=1)
@@ -165,7 +170,8 @@ class _OnLevels(LinearOperator):
     """(source, mode, member) to (source, level · member)."""
 
     def __init__(self, modes: np.ndarray, sources: int, members: int) -> None:
-        self._modes, self.domain = modes, (sources, modes.shape[1], members)
+        self._modes = modes
+        self.domain = (sources, modes.shape[1], members)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return (self._modes @ x).reshape(len(x), -1)

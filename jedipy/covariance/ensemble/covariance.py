@@ -92,8 +92,11 @@ class EnsembleInTime(CovarianceInTime):
     """The B of 4DEnVar: one smoothed alpha multiplies the members at every time (Buehner et al. 2010)."""
 
     def __init__(self, smoothing: LinearOperator, sums: Sequence[Covariance]) -> None:
-        self.geometry, self.layout, self.slots = sums[0].geometry, sums[0].layout, len(sums)
-        self._smoothing, self._sums = smoothing, sums
+        self.geometry = sums[0].geometry
+        self.layout = sums[0].layout
+        self.slots = len(sums)
+        self._smoothing = smoothing
+        self._sums = sums
 
     @property
     def square_root(self) -> LinearOperator:

@@ -56,8 +56,12 @@ def combine_members(
             _prefetch_node(alpha, nodes[min(slot + 1, len(nodes) - 1)])
             np.dot(alpha[nodes[slot]].T, modes, on_levels[slot - first_slot[tile]])
         for row in range(first_cell[tile], first_cell[tile + 1]):
-            a, b, c = corners[row, 0] * size, corners[row, 1] * size, corners[row, 2] * size
-            wa, wb, wc = weights[row, 0], weights[row, 1], weights[row, 2]
+            a = corners[row, 0] * size
+            b = corners[row, 1] * size
+            c = corners[row, 2] * size
+            wa = weights[row, 0]
+            wb = weights[row, 1]
+            wc = weights[row, 2]
             for at in range(0, size, STRIP):
                 share = wa * load_strip(on_levels, a + at, STRIP) + wb * load_strip(on_levels, b + at, STRIP)
                 store(on_levels, shares + at, STRIP, share + wc * load_strip(on_levels, c + at, STRIP))
@@ -66,7 +70,8 @@ def combine_members(
                 depth = variables[variable, 1]
                 first = variables[variable, 0] + cells[row] * depth
                 for k in range(0, depth, STRIP):
-                    sums, place = zero_strip(increment), row * out + variables[variable, 2] + k
+                    sums = zero_strip(increment)
+                    place = row * out + variables[variable, 2] + k
                     prefetch(steps, first + following * depth + k)
                     prefetch(increment, place + 4 * out)
                     for member in range(count):
@@ -96,7 +101,8 @@ def project_on_members(
     members, steps = ensemble
     alpha, aside, places = results
     (_, count, padded), out = on_levels.shape, increment.shape[1]
-    size, part = count * padded, np.empty(alpha.shape[1:], alpha.dtype)
+    size = count * padded
+    part = np.empty(alpha.shape[1:], alpha.dtype)
     given = np.empty((len(variables), STRIP), alpha.dtype)
     for tile in range(start, stop):
         for at in range(0, (first_slot[tile + 1] - first_slot[tile]) * size, STRIP):
@@ -105,11 +111,10 @@ def project_on_members(
             following = cells[min(row + 1, len(cells) - 1)] - cells[row]
             for k in range(0, padded, STRIP):
                 for variable in range(len(variables)):
-                    depth, place = variables[variable, 1], row * out + variables[variable, 2] + k
-                    values, at = (
-                        load_strip(increment, place, depth - k),
-                        variables[variable, 0] + cells[row] * depth + k,
-                    )
+                    depth = variables[variable, 1]
+                    place = row * out + variables[variable, 2] + k
+                    values = load_strip(increment, place, depth - k)
+                    at = variables[variable, 0] + cells[row] * depth + k
                     prefetch(increment, place + 4 * out)
                     prefetch(steps, at + following * depth)
                     if len(steps):
@@ -130,7 +135,8 @@ def project_on_members(
             np.dot(modes, on_levels[slot - first_slot[tile]].T, part)
             target, first = (alpha, nodes[slot]) if places[slot] < 0 else (aside, places[slot])
             for k in range(0, part.size, STRIP):
-                at, left = first * part.size + k, part.size - k
+                at = first * part.size + k
+                left = part.size - k
                 store(target, at, left, load_strip(target, at, left) + load_strip(part, k, left))
 
 
@@ -151,7 +157,9 @@ def fold(
     count = members.shape[1]
     values = np.empty(count, blocks.dtype)
     for term in range(len(weights)):
-        cell, level, row = cells[term], levels[term], rows[term]
+        cell = cells[term]
+        level = levels[term]
+        row = rows[term]
         ahead = min(term + 16, len(weights) - 1)
         prefetch_one(first_place, rows[ahead])
         for member in range(count):
@@ -167,7 +175,8 @@ def fold(
             for place in range(first_place[row], first_place[row + 1]):
                 if place_nodes[place] == corner_nodes[corner]:
                     for k in range(0, count, STRIP):
-                        at, left = place_offsets[place] + level * count + k, count - k
+                        at = place_offsets[place] + level * count + k
+                        left = count - k
                         part = corner_weights[corner] * load_strip(values, k, left)
                         store(blocks, at, left, load_strip(blocks, at, left) + part)
 
@@ -176,7 +185,9 @@ def fold(
 def pack_blocks(offsets: np.ndarray, blocks: np.ndarray, packed: np.ndarray, steps: np.ndarray) -> None:
     """Each block as whole numbers of its own step."""
     for block in range(len(steps)):
-        first, stop, sizes = offsets[block], offsets[block + 1], zero_strip(blocks)
+        first = offsets[block]
+        stop = offsets[block + 1]
+        sizes = zero_strip(blocks)
         for at in range(first, stop, STRIP):
             sizes = larger_size(load_strip(blocks, at, stop - at), sizes)
         size = max(highest(sizes), 1e-30)
@@ -207,7 +218,8 @@ def observe_alpha(
         for run in range(first_run[node], first_run[node + 1]):
             size = depth[run] * count
             for k in range(0, size, STRIP):
-                values, at = load_strip(on_levels, lowest[run] * count + k, size - k), first_value[run] + k
+                values = load_strip(on_levels, lowest[run] * count + k, size - k)
+                at = first_value[run] + k
                 for block in range(np.uint64(first_block[run]), np.uint64(first_block[run + 1])):
                     prefetch(blocks, at + _AHEAD)
                     by_block[block] += total(values * load_strip(blocks, at, size - k))
@@ -232,7 +244,8 @@ def spread_to_alpha(
 ) -> None:
     """The adjoint of `observe_alpha` and of the sum over an observation's blocks: fills `alpha`."""
     first_run, first_value, first_block, lowest, depth, rows, steps = index
-    count, size_of_node = alpha.shape[2], alpha.shape[1] * alpha.shape[2]
+    count = alpha.shape[2]
+    size_of_node = alpha.shape[1] * alpha.shape[2]
     on_levels = np.empty((len(modes), count), alpha.dtype)
     for node in range(start, stop):
         if first_run[node] == first_run[node + 1]:
@@ -246,7 +259,8 @@ def spread_to_alpha(
         for run in range(first_run[node], first_run[node + 1]):
             size = depth[run] * count
             for k in range(0, size, STRIP):
-                sums, at = zero_strip(alpha), first_value[run] + k
+                sums = zero_strip(alpha)
+                at = first_value[run] + k
                 for block in range(np.uint64(first_block[run]), np.uint64(first_block[run + 1])):
                     prefetch(blocks, at + _AHEAD)
                     sums += by_row[rows[block]] * steps[block] * load_strip(blocks, at, size - k)

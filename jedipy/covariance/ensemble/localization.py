@@ -79,7 +79,8 @@ class Localization:
         known = dict(zip(variables, variables, strict=True))
         if self.space == "psi-chi":
             known |= dict(zip(v.WINDS, v.POTENTIALS, strict=True))
-        groups, taken = [], set()
+        groups = []
+        taken = set()
         for names, lengths in self.groups.items():
             for name in names:
                 if name not in known:
@@ -123,7 +124,8 @@ def levels_then_interfaces(geometry: Geometry) -> np.ndarray:
 
 def horizontal_lengths(geometry: Geometry, given: Lengths) -> np.ndarray:
     """(1 or cell, 1 or level), without an axis along which they do not vary. Collective."""
-    lengths, comm = np.atleast_2d(np.asarray(given, float)), geometry.comm
+    lengths = np.atleast_2d(np.asarray(given, float))
+    comm = geometry.comm
     if comm.any(
         lengths.shape[0] not in (1, geometry.cell_count) or lengths.shape[1:] not in ((1,), (geometry.level_count,))
     ):

@@ -33,7 +33,10 @@ class _MemberTerm(Covariance):
     """The members of one waveband, in the variables of one `field`, weighted by that field's alpha."""
 
     def __init__(self, ensemble: Ensemble, field: AlphaField) -> None:
-        self.geometry, self.layout, self.ensemble, self.field = ensemble.geometry, ensemble.layout, ensemble, field
+        self.geometry = ensemble.geometry
+        self.layout = ensemble.layout
+        self.ensemble = ensemble
+        self.field = field
         self.modes = np.ascontiguousarray(field.modes / np.sqrt(len(ensemble) - 1), self.geometry.dtype)
         cells = np.arange(self.geometry.cell_count)
         self._root = MemberCombination(ensemble, field.variables, field.interpolation, self.modes, cells, self.layout)

@@ -19,7 +19,9 @@ class FromRoot(Covariance):
     """U Uᵀ, for any U that ends in (cell, column)."""
 
     def __init__(self, geometry: Geometry, layout: Layout, root: LinearOperator) -> None:
-        self.geometry, self.layout, self._root = geometry, layout, root
+        self.geometry = geometry
+        self.layout = layout
+        self._root = root
 
     @property
     def square_root(self) -> LinearOperator:
@@ -44,7 +46,8 @@ class StoredLocalized(FromRoot):
         super().__init__(ensemble.geometry, ensemble.layout, _MemberSum(ensemble) @ self._smoothing)
 
     def localization_alone(self) -> Covariance:
-        cells, width = self.geometry.cell_count, self.layout.width
+        cells = self.geometry.cell_count
+        width = self.layout.width
         root = stored_root(self.geometry, self.layout, self._localization)
         return FromRoot(self.geometry, self.layout, Reshape((cells, 1, width), (cells, width)) @ root)
 
@@ -61,7 +64,9 @@ class _MemberSum(LinearOperator):
     """Σ x'ₘ ∘ αₘ / √(N - 1), with an alpha (cell, member, column)."""
 
     def __init__(self, ensemble: Ensemble) -> None:
-        self._ensemble, self.domain, self._factor = ensemble, ensemble.shape, (len(ensemble) - 1) ** -0.5
+        self._ensemble = ensemble
+        self.domain = ensemble.shape
+        self._factor = (len(ensemble) - 1) ** -0.5
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         parts = self._ensemble.layout.split(x).items()

@@ -21,7 +21,8 @@ def in_wavebands(ensemble: Ensemble, limits: Sequence[float]) -> list[Ensemble]:
     """The waves longer than each of the falling `limits` in metres, then the rest. They add up to the members."""
     if not limits:
         return [ensemble]
-    geometry, layout = ensemble.geometry, ensemble.layout
+    geometry = ensemble.geometry
+    layout = ensemble.layout
     bands = [Ensemble(geometry, layout, len(ensemble)) for _ in range(len(limits) + 1)]
     smoothers = [_smoother(geometry, limit) for limit in limits]
     has_wind = set(v.WINDS) <= set(layout.variables)

@@ -34,7 +34,8 @@ def bands_on_shared_noise(
 
     All bands draw on the noise of the finest lattice, which is what keeps them correlated. Collective.
     """
-    comm, groups = geometry.comm, []
+    comm = geometry.comm
+    groups = []
     for number, lengths in enumerate(fields):
         shortest = comm.min(lengths.min(axis=0))
         for length in (shortest.min(), comm.max(lengths.max())):

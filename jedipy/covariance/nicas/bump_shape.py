@@ -107,7 +107,8 @@ def smooth_interpolation(known: np.ndarray, wanted: np.ndarray, radius: float) -
 
     A point with fewer than three known ones within `radius` metres takes the nearest one's value.
     """
-    tree, angle = KDTree(known), radius / EARTH_RADIUS
+    tree = KDTree(known)
+    angle = radius / EARTH_RADIUS
     rows = np.arange(len(wanted))
     nearest = csr_array((np.ones(len(wanted)), (rows, tree.query(wanted)[1])), shape=(len(wanted), len(known)))
     if not radius:

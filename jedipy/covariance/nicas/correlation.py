@@ -51,7 +51,9 @@ class _Blend(LinearOperator):
     """Noise (node, mode) to (target, level): the modes smoothed by each kernel, then blended on each level."""
 
     def __init__(self, kernels: list[Stencil], targets: int, blend: np.ndarray, modes: np.ndarray) -> None:
-        self._kernels, self._targets, self.domain = kernels, targets, (*kernels[0].domain, modes.shape[1])
+        self._kernels = kernels
+        self._targets = targets
+        self.domain = (*kernels[0].domain, modes.shape[1])
         self._to_levels = np.vstack([weights * modes.T for weights in blend.T]).astype(modes.dtype)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
@@ -64,7 +66,8 @@ class _Blend(LinearOperator):
             np.matmul(self._smoothed(x), self._to_levels, out=out)
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        noise, smoothed = np.empty(self.domain, self._to_levels.dtype), y @ self._to_levels.T
+        noise = np.empty(self.domain, self._to_levels.dtype)
+        smoothed = y @ self._to_levels.T
         parts = np.hsplit(smoothed, len(self._kernels))
         for number, (kernel, part) in enumerate(zip(self._kernels, parts, strict=True)):
             kernel.write_adjoint(part, noise, add=number > 0)
@@ -134,9 +137,11 @@ class CorrelationRoot(LinearOperator):
         self.runs: list[LevelRun] = []
         self._smoothings = []
         for number, band in enumerate(bands):
-            subgrid, levels = band.subgrid, band.levels
+            subgrid = band.subgrid
+            levels = band.levels
             self._smoothings.append(_smoothing(subgrid, subgrid.pooling_from(self._halo), modes[levels].astype(dtype)))
-            normalization, interpolation = subgrid.normalization(dtype), subgrid.interpolation.astype(dtype)
+            normalization = subgrid.normalization(dtype)
+            interpolation = subgrid.interpolation.astype(dtype)
             gaps = np.flatnonzero(np.diff(levels) > 1) + 1  # a band's levels need not all be adjacent
             for first, stop in pairwise([0, *gaps, len(levels)]):
                 adjacent = slice(levels[first], levels[stop - 1] + 1)

@@ -14,7 +14,8 @@ class Smoother:
 
     def __init__(self, geometry: Geometry, length: float) -> None:
         halo, (band,) = bands_on_shared_noise(geometry, [np.array([[length]], float)], RESOLUTION)
-        subgrid, self._comm = band.subgrid, geometry.comm
+        subgrid = band.subgrid
+        self._comm = geometry.comm
         smoothing = (subgrid.smoothing_matrix() @ subgrid.pooling_from(halo)).sorted_indices()
         interpolation = (diags_array(subgrid.normalization()[:, 0]) @ subgrid.interpolation)[: geometry.cell_count]
         self._root = Stencil(interpolation, geometry.dtype) @ Stencil(smoothing, geometry.dtype) @ halo

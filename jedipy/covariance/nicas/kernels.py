@@ -34,10 +34,12 @@ def smooth(
 ) -> None:
     """result = K source, each target and level with its own kernel. If `transposed`, the columns are the targets."""
     offsets, columns, angles = distances
-    levels, base = source.shape[1], 1 - sharpness
+    levels = source.shape[1]
+    base = 1 - sharpness
     for row in range(start, stop):
         for k in range(0, levels, STRIP):
-            left, sums = levels - k, zero_strip(result)
+            left = levels - k
+            sums = zero_strip(result)
             reach = load_strip(inverse_reach, row * levels + k, 0 if transposed else left)
             for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
                 at = columns[entry] * levels + k
@@ -67,18 +69,18 @@ def row_products(
     levels = products.shape[1]
     stride = levels if len(inverse_reaches[0]) > 1 else 0
     for pair in range(start, stop):
-        first, second = pairs[0][pair], pairs[1][pair]
+        first = pairs[0][pair]
+        second = pairs[1][pair]
         for k in range(0, levels, WIDTH):
-            reach_a, reach_b = (
-                load(inverse_reaches[0], first * stride + k, levels - k),
-                load(inverse_reaches[1], second * stride + k, levels - k),
-            )
+            reach_a = load(inverse_reaches[0], first * stride + k, levels - k)
+            reach_b = load(inverse_reaches[1], second * stride + k, levels - k)
             sums = zeros(products)
             a, b = offsets[first], offsets[second]
             while a < offsets[first + 1] and b < offsets[second + 1]:
                 column_a, column_b = columns[a], columns[b]
                 if column_a == column_b:
-                    s, t = angles[a] * reach_a, angles[b] * reach_b
+                    s = angles[a] * reach_a
+                    t = angles[b] * reach_b
                     both = positive_part(1 - s) * (1 - sharpness * s) * positive_part(1 - t) * (1 - sharpness * t)
                     sums += areas[column_a] * both
                 if column_a <= column_b:

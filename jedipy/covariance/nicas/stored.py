@@ -63,7 +63,8 @@ def _component_root(geometry: Geometry, matrices: NicasMatrices, members: int) -
     halo = Halo.sharing(geometry.comm, matrices.sources)
     given = matrices.convolution
     convolution = csr_array((given.data, halo.rows_of(matrices.sources)[given.indices], given.indptr), given.shape)
-    cells, levels = geometry.cell_count, matrices.levels
+    cells = geometry.cell_count
+    levels = matrices.levels
     return (
         Reshape((cells * levels, members), (cells, levels, members))
         @ Stencil(matrices.to_levels, geometry.dtype)

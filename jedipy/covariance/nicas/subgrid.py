@@ -38,7 +38,8 @@ _NODES_AT_ONCE = 50_000
 
 # With s = 2 d/r, the kernel (1 - s)(1 - b s) convolves with itself to nearly Gaspari-Cohn. Interpolation
 # widens the result, in proportion to the square of the lattice's spacing, and a larger b takes that back.
-_SHARPNESS, _SHARPNESS_FOR_INTERPOLATION = 0.29, 0.11
+_SHARPNESS = 0.29
+_SHARPNESS_FOR_INTERPOLATION = 0.11
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,8 @@ class Subgrid:
     def __init__(
         self, geometry: Geometry, lengths: np.ndarray, design: SubgridDesign, noise: Lattice | None = None
     ) -> None:
-        lattice, self.sharpness = design.targets, design.sharpness
+        lattice = design.targets
+        self.sharpness = design.sharpness
         #: (level, kernel): each level's K as a blend of a few. None if the lengths vary by place.
         self.blend = None
         if not geometry.comm.any(len(lengths) > 1):
@@ -96,7 +98,8 @@ class Subgrid:
             ids, self._weights = lattice.enclosing(cells_on_faces(geometry))
             nodes, corners = np.unique(ids, return_inverse=True)
             order = lattice.curve_order(nodes)
-            nodes, self._corners = nodes[order], np.argsort(order)[corners].reshape(ids.shape)
+            nodes = nodes[order]
+            self._corners = np.argsort(order)[corners].reshape(ids.shape)
             targets = lattice.points(nodes)
             if self.blend is None:
                 lengths = np.exp(_mean_at_nodes(geometry, np.log(lengths), nodes, self._corners, self._weights))
@@ -160,7 +163,8 @@ class Subgrid:
         else:  # a level blends two adjacent kernels at most
             kernels = np.arange(self.blend.shape[1])
             a, b = np.nonzero(np.abs(kernels[:, None] - kernels) <= 1)
-            of_first, of_second = self.inverse_reach.take(a, axis=1), self.inverse_reach.take(b, axis=1)
+            of_first = self.inverse_reach.take(a, axis=1)
+            of_second = self.inverse_reach.take(b, axis=1)
         products = np.empty((len(pairs), of_first.shape[1]))
         over_rows(
             row_products,
@@ -193,7 +197,8 @@ def _blend(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def share_nodes(geometry: Geometry, lattice: Lattice, ids: np.ndarray) -> Halo:
     """The halo of the noise on these nodes. Each goes to the rank that it lies in, so only neighbours exchange any."""
-    ids, distances = ids[lattice.curve_order(ids)], None
+    ids = ids[lattice.curve_order(ids)]
+    distances = None
     if geometry.comm.size > 1:
         distances, _ = KDTree(geometry.points[:: 1 + geometry.cell_count // 4096]).query(lattice.points(ids))
     return Halo.sharing(geometry.comm, ids, distances)
@@ -226,7 +231,9 @@ def _pool(
         return ids, diags_array(np.sqrt(areas), format="csr"), fine.points(ids), areas
     # The margin completes every pool whose centroid is in reach.
     ids = fine.nodes_near(targets, reach + 2 * coarse.longest_step)
-    points, areas, nearest = np.empty((len(ids), 3)), np.empty(len(ids)), np.empty_like(ids)
+    points = np.empty((len(ids), 3))
+    areas = np.empty(len(ids))
+    nearest = np.empty_like(ids)
     # Lattices are so symmetric that ties abound. A nudge settles them the same way on every rank.
     nudge = 1e-4 * fine.longest_step * np.array([0.31, 0.57, 0.76])
     for batch in (slice(first, first + _NODES_AT_ONCE) for first in range(0, len(ids), _NODES_AT_ONCE)):

@@ -57,7 +57,8 @@ class _Matrices:
         strips = np.split(padded.any(axis=0), padded.shape[2] // STRIP, axis=1)
         reached = [np.flatnonzero(strip.any(axis=1)) for strip in strips]
         ranges = np.array([(levels[0], levels[-1] + 1) if len(levels) else (0, 0) for levels in reached])
-        self._kernel, self._arrays = add_regression, (padded, ranges)
+        self._kernel = add_regression
+        self._arrays = (padded, ranges)
 
     def add(self, rows: range, weights: Arrays, sign: float, source: np.ndarray, target: np.ndarray) -> None:
         """target += sign · Σ weight · matrix · source, on some rows of the fields (row, level)."""

@@ -38,7 +38,8 @@ class Bins:
     def by_latitude(cls, geometry: Geometry, width: float) -> Bins:
         """Centres at multiples of `width` degrees, over the latitudes of the mesh."""
         latitude = np.degrees(geometry.latitude)
-        south, north = geometry.comm.min(latitude.min()) / width, geometry.comm.max(latitude.max()) / width
+        south = geometry.comm.min(latitude.min()) / width
+        north = geometry.comm.max(latitude.max()) / width
         centres = width * np.arange(np.floor(south + 1e-6), np.ceil(north - 1e-6) + 1)
         return cls("latitude", np.clip(centres, -90, 90))
 

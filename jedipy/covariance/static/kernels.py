@@ -62,13 +62,18 @@ def add_tridiagonal(
 ) -> None:
     """The same, where `diagonals` (bin, 3, padded level) weigh the source's level below, the same and the one above."""
     offsets, indices, weights = bins
-    levels, padded, step, out = target.shape[1], diagonals.shape[2], pitch(source), pitch(target)
+    levels = target.shape[1]
+    padded = diagonals.shape[2]
+    step = pitch(source)
+    out = pitch(target)
     for cell in range(start, stop):
         for k in range(0, levels, STRIP):
-            at, left = cell * step + k, levels - k
+            at = cell * step + k
+            left = levels - k
             prefetch(source, at + 16 * step)
             prefetch(target, (cell + 16) * out + k)
-            same, above = load_strip(source, at, left), load_strip(source, at + 1, left - 1)
+            same = load_strip(source, at, left)
+            above = load_strip(source, at + 1, left - 1)
             below = load_strip(source, at - 1, left) if k else shifted_up(same)
             sums = load_strip(target, cell * out + k, left)
             for entry in range(offsets[cell], offsets[cell + 1]):

@@ -34,7 +34,9 @@ def place_statistics(
             f"the statistics were trained up to {trained.height[-1] / 1000:.1f} km, but the levels reach "
             f"{height[-1] / 1000:.1f} km. Those above take the highest trained values."
         )
-    bins, parts, regressions = trained.bins, [], []
+    bins = trained.bins
+    parts = []
+    regressions = []
     sharp = bins.weights(geometry, background)
     blurred = bins.blurred(sharp, geometry)
     for variable in trained.control:
@@ -65,9 +67,11 @@ def _place(
             return values
         return (weights @ values.reshape(len(values), -1) ** power).reshape(-1, *values.shape[1:]) ** (1 / power)
 
-    shares, lengths = on_cells("scale_weight"), on_cells("scale_length")
+    shares = on_cells("scale_weight")
+    lengths = on_cells("scale_length")
     if variable.eofs is None:
-        shares, lengths = shares @ to_levels.T, lengths @ to_levels.T
+        shares = shares @ to_levels.T
+        lengths = lengths @ to_levels.T
         vertical = vertical_correlation(height, vertical_factor * (to_levels @ variable.vertical_length))
     elif vertical_factor != 1 and not surface:
         raise InputError(f"{variable.name} was trained with EOFs, so it has no vertical length to scale.")

@@ -27,7 +27,9 @@ def from_nodes(
         return
     for slot in range(slots):
         for k in range(0, levels, STRIP):
-            left, at, sums = levels - k, slot * out + first_level + k, zero_strip(field)
+            left = levels - k
+            at = slot * out + first_level + k
+            sums = zero_strip(field)
             prefetch(scale, (slot + 16) * levels + k)
             for corner in range(corners.shape[1]):
                 sums += weights[slot, corner] * load_strip(nodes, corners[slot, corner] * step + first_column + k, left)
@@ -66,10 +68,12 @@ def mix_pairs(matrix: Arrays, first: np.ndarray, second: np.ndarray, one: np.nda
     width = first.shape[1]
     for row in range(len(offsets) - 1):
         for k in range(0, width, STRIP):
-            sums, other_sums = zero_strip(one), zero_strip(one)
+            sums = zero_strip(one)
+            other_sums = zero_strip(one)
             for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
                 at = columns[entry] * width + k
-                a, b = load_strip(first, at, STRIP), load_strip(second, at, STRIP)
+                a = load_strip(first, at, STRIP)
+                b = load_strip(second, at, STRIP)
                 sums = sums + blocks[entry, 0] * a + blocks[entry, 1] * b
                 other_sums = other_sums + blocks[entry, 2] * a + blocks[entry, 3] * b
             store(one, row * width + k, STRIP, sums)

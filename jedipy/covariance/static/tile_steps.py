@@ -101,7 +101,8 @@ class Multiply(TileStep):
     """Multiplies a field by `factors` (slot, level)."""
 
     def __init__(self, name: str, factors: np.ndarray) -> None:
-        self._name, self._factors = name, factors
+        self._name = name
+        self._factors = factors
 
     def forward(self, work: TileFields) -> None:
         work.fields[self._name][: len(self._factors)] *= self._factors

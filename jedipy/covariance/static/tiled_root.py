@@ -92,7 +92,8 @@ class TiledRoot(LinearOperator):
             correlation.smooth(noise.reshape(correlation.domain), values)
 
         def run(share: int, tiles: range) -> None:
-            work, read = self.work_space(nodes), reader(share)
+            work = self.work_space(nodes)
+            read = reader(share)
             for number in tiles:
                 for step in self.tiles[number].steps:
                     step.forward(work)
@@ -193,10 +194,12 @@ def _field_of(control_variable: str) -> str:
 def _tiles(geometry: Geometry, to_wind: csr_array | None) -> tuple[list[CellTile], list[list[Wind]]]:
     """With no steps yet, and for each the step to the wind, if any."""
     stencil = None if to_wind is None else to_wind.tobsr((2, 2))
-    tiles, winds = [], []
+    tiles = []
+    winds = []
     for start in range(0, geometry.cell_count, _CELLS_IN_TILE):
         stop = min(start + _CELLS_IN_TILE, geometry.cell_count)
-        slots, steps = np.arange(start, stop), []
+        slots = np.arange(start, stop)
+        steps = []
         if stencil is not None:
             entries = slice(stencil.indptr[start], stencil.indptr[stop])
             cells = stencil.indices[entries]
@@ -219,6 +222,7 @@ def _rows_with_halo(geometry: Geometry, matrix: csr_array) -> csr_array:
     """(own + halo cell, bin), from (cell, bin). Collective."""
     counts = np.diff(matrix.indptr)
     present = np.arange(max(geometry.comm.max(int(counts.max())), 1)) < counts[:, None]
-    columns, weights = np.full(present.shape, -1), np.zeros(present.shape)
+    columns = np.full(present.shape, -1)
+    weights = np.zeros(present.shape)
     columns[present], weights[present] = matrix.indices, matrix.data
     return sparse_rows(geometry.halo.apply(columns), geometry.halo.apply(weights), matrix.shape[1])

@@ -75,7 +75,8 @@ def _whole_columns(observe: HAtOneTime, places: Places, first_cells: np.ndarray)
     cells = np.zeros(0, np.int64)
     variables = np.zeros((0, 4), np.int64)
     if deep := observe.whole_columns:
-        cells, layout = deep.cells, deep.layout
+        cells = deep.cells
+        layout = deep.layout
         listed = [(*places[name], layout.depth(name), layout.columns(name).start) for name in layout.variables]
         variables = np.array(listed, np.int64).reshape(-1, 4)
     for number, first_cell in enumerate(first_cells[:-1]):

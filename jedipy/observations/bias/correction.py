@@ -115,7 +115,8 @@ class BiasCorrection:
             and np.isfinite(self.table.coefficients).any()
             and space.geometry.comm.is_root
         ):
-            channel, predictor = space.channels[unknown[0, 0]], self.names[unknown[0, 1]]
+            channel = space.channels[unknown[0, 0]]
+            predictor = self.names[unknown[0, 1]]
             log.warning(
                 f"{len(unknown)} bias coefficients of '{space.name}' are not in its input file, such as "
                 f"{predictor} of channel {channel}. They start at 0."

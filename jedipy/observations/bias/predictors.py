@@ -56,7 +56,8 @@ class Predictor:
         needed = TRANSMITTANCES if self.kind == "lapseRate" else EMISSIVITY_JACOBIAN
         if needed not in diagnostics:
             raise InputError(f"the predictor {self.kind} needs {needed}, which the operator of '{space.name}' lacks.")
-        values, locations = diagnostics[needed], space.locations
+        values = diagnostics[needed]
+        locations = space.locations
         if self.kind == "emissivityJacobian":
             return np.where((model.columns(locations, WATER)[:, None] < 0.99) & (np.abs(values) > 0.001), values, 0)
         # Each layer's share of the radiance, times the fall in temperature from the layer below to the one above.

@@ -90,7 +90,8 @@ class BiasTable:
         names = [plain_predictor(name) for name in self.predictors]
         columns = np.array([column for column, name in enumerate(names) if name in places], int)
         their_columns = np.array([places[name] for name in names if name in places], int)
-        mine, theirs = np.ix_(rows, columns), np.ix_(their_rows, their_columns)
+        mine = np.ix_(rows, columns)
+        theirs = np.ix_(their_rows, their_columns)
 
         def filled(old: np.ndarray, new: np.ndarray, at: tuple | np.ndarray) -> np.ndarray:
             result = old.copy()

@@ -113,7 +113,8 @@ def _checked(amount: float | Sequence[float] | Quantity | str, what: str) -> flo
 
 def _by_variable(amount: float | Sequence[float] | Quantity, data: FilterData, selection: Selection) -> np.ndarray:
     """(location, variable), from an amount for all the filter's variables or for each."""
-    count, table = len(selection.variables), np.full(data.errors.shape, np.nan)
+    count = len(selection.variables)
+    table = np.full(data.errors.shape, np.nan)
     if isinstance(amount, Sequence) and len(amount) != count:
         raise InputError(f"there are {len(amount)} errors for {count} filter variables.")
     table[:, selection.variables] = amount.numbers(data, count) if isinstance(amount, Quantity) else amount

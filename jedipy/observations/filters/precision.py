@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 # Between these lie dates and long identifiers: whole numbers that only double precision tells apart.
-_LARGEST_EXACT_SINGLE, _LARGEST_EXACT_DOUBLE = 2**24, 2**53
+_LARGEST_EXACT_SINGLE = 2**24
+_LARGEST_EXACT_DOUBLE = 2**53
 
 
 @np.errstate(over="ignore")  # a number beyond single precision is infinite

@@ -91,7 +91,8 @@ class GaussianThinning(Filter):
 
     def _selects(self, data: FilterData, variables: list[int], where: np.ndarray) -> np.ndarray:
         space = data.space
-        latitude, longitude = space.optional(LATITUDE), space.optional(LONGITUDE)
+        latitude = space.optional(LATITUDE)
+        longitude = space.optional(LONGITUDE)
         passing = (data.flags[:, variables] == Flag.PASS).any(axis=1)
         candidates = where[:, 0] & passing & np.isfinite(latitude + longitude)
         box, closeness = self._boxes(latitude[candidates], longitude[candidates])
@@ -122,7 +123,8 @@ class GaussianThinning(Filter):
         centre_longitude = single((box + 0.5) * (360 / boxes))
 
         east = _cosine(longitude - centre_longitude)
-        north, mirrored = _cosine(latitude - centre_latitude), _cosine(latitude + centre_latitude)
+        north = _cosine(latitude - centre_latitude)
+        mirrored = _cosine(latitude + centre_latitude)
         return band * 2 * bands + box, ((1 + east) * north - (1 - east) * mirrored) / 2
 
     def _whole(self, count: np.ndarray) -> np.ndarray:
