@@ -228,6 +228,15 @@ def test_check_finds_a_bad_file(matrix, labels, message, workdir, capsys):
     assert "run.yaml, line" in said
 
 
+def test_reconditioning_is_not_ignored_in_silence(workdir, capsys):
+    write_matrix([[1, 0.5], [0.5, 1]], variables=WINDS)
+    settings = correlated_sondes()
+    obs_error = settings["cost function"]["observations"]["observers"][0]["obs error"]
+    obs_error["reconditioning"] = {"recondition method": "Ridge Regression"}
+    assert main(["check", save(settings)]) == 0
+    assert "'reconditioning' has no effect" in "".join(capsys.readouterr())
+
+
 def test_check_refuses_an_ensemble_filter_with_a_vertical_length(workdir, capsys):
     write_matrix([[1, 0.5], [0.5, 1]], variables=WINDS)
     assert main(["check", save(example("ensemble") | {"analysis": correlated_sondes()})]) != 0

@@ -22,7 +22,7 @@ from jedipy.assembly.observers import (
 from jedipy.assembly.review.problems import Depth, Problems
 from jedipy.config.kinds import Kind, is_installed, kinds_in
 from jedipy.config.observations.filters.base import BaseFilterSettings
-from jedipy.config.observations.observers import ObservationsSettings, ObserverSettings
+from jedipy.config.observations.observers import ObsErrorSettings, ObservationsSettings, ObserverSettings
 from jedipy.config.observations.operators.base import OperatorSettings, alias_files, check_aliases, operator_of
 from jedipy.config.parsing.section import Section
 from jedipy.errors import InputError
@@ -180,7 +180,8 @@ class ObserverCheck:
 
     def _warn_of_settings(self) -> None:
         settings = self.settings
-        for kind in kinds_in([settings.obs_operator, *(entry for entry, _ in settings.all_filters())]):
-            if isinstance(kind, OperatorSettings | BaseFilterSettings):
+        filters = [entry for entry, _ in settings.all_filters()]
+        for kind in kinds_in([settings.obs_operator, settings.obs_error, *filters]):
+            if isinstance(kind, OperatorSettings | ObsErrorSettings | BaseFilterSettings):
                 with self.problems.noting(kind):
                     self.problems.warnings += [f"'{settings.obs_space.name}': {text}" for text in kind.warnings()]

@@ -1,5 +1,6 @@
 """Settings under `observations`."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -146,6 +147,10 @@ class ObsErrorSettings(Kind):
 
     def input_files(self, date: datetime | None) -> list[str]:
         return [expand_date(self.input_file, date)] if self.input_file else []
+
+    def warnings(self) -> Iterator[str]:
+        if self.idle_value("reconditioning") is not None:
+            yield f"'reconditioning' has no effect: the correlations in {self.input_file} are used as they are."
 
 
 class GetValuesSettings(Section):
