@@ -6,8 +6,8 @@ The first is `BackgroundTerm`, and the sum has an `ObservationTerm` for each obs
 adds a `BiasTerm`. Linearized, J is equation 1 of Jung et al. (2024), which is in `quadratic_cost.py`.
 
 Jung's other equations define the static B. Equation 2, B = K1 K2 Σ C Σᵀ K2ᵀ K1ᵀ, is in
-`covariance/static/square_root.py`. Beside it, `wind_transform.py` has K1 (equations 3 and A1) and `balance.py` has K2
-(equation 4).
+`covariance/static/square_root.py`. Beside it, `wind_transform.py` has K1 (equation 3) and `balance.py` has K2
+(equation 4). Equation A1 is in `geometry/wind.py`.
 """
 
 from __future__ import annotations

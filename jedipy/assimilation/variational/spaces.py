@@ -86,9 +86,9 @@ class InModelSpace(InnerProblem):
 
 
 class InControlSpace(InnerProblem):
-    """Vectors are χ, with δx = U χ: the static B's control variables and the ensemble's alpha (Lorenc 2003).
+    """Vectors are ξ, with δx = U ξ: the static B's control variables and the ensemble's alpha (Lorenc 2003).
 
-    Jb is ½ χᵀχ. So here B is the identity, H U takes the place of H, and gb is the sum of the earlier loops' χ.
+    Jb is ½ ξᵀξ. So here B is the identity, H U takes the place of H, and gb is the sum of the earlier loops' ξ.
     """
 
     def __init__(self, covariance: Covariance, before: InnerProblem | None) -> None:

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from jedipy.compute.simd import STRIP, aligned_zeros
 from jedipy.compute.threads import over_rows
-from jedipy.covariance.static.kernels import Arrays, add_regression, add_tridiagonal
+from jedipy.covariance.static.kernels import Arrays
+from jedipy.covariance.static.regression_matrices import RegressionMatrices
 from jedipy.fields import variables as v
 from jedipy.fields.constants import EARTH_ROTATION, GRAVITY, R_DRY
 from jedipy.fields.state import State
@@ -27,42 +27,15 @@ Fields = Mapping[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Regression:
-    """In each column, `target` gains a weighted sum of `matrices` applied to the unbalanced `source`."""
+    """In each column, `target` gains a weighted sum of `matrices` applied to the unbalanced `source`.
+
+    There is one matrix for each bin: a set of cells, such as a latitude band, whose statistics were pooled.
+    """
 
     source: str
     target: str
     matrices: np.ndarray  # (bin, target level, source level)
     weights: csr_array  # (cell, bin)
-
-
-class _Matrices:
-    """A regression's matrices (bin, target level, source level), laid out for the kernel that suits them."""
-
-    def __init__(self, matrices: np.ndarray, dtype: np.dtype) -> None:
-        _, outputs, inputs = matrices.shape
-        self._outputs = outputs
-        is_tridiagonal = 1 < outputs == inputs and not (np.triu(matrices, 2).any() or np.tril(matrices, -2).any())
-        if is_tridiagonal:
-            diagonals = aligned_zeros((len(matrices), 3, outputs), dtype)
-            for offset in (-1, 0, 1):
-                diagonals[:, offset + 1, max(-offset, 0) : outputs - max(offset, 0)] = matrices.diagonal(offset, 1, 2)
-            self._kernel: Callable[..., None] = add_tridiagonal
-            self._arrays: tuple[np.ndarray, ...] = (diagonals,)
-            return
-        matrices = matrices[:, : np.flatnonzero(matrices.any(axis=(0, 2))).max(initial=0) + 1]
-        outputs = self._outputs = matrices.shape[1]  # the levels above gain nothing
-        padded = aligned_zeros(matrices.mT.shape, dtype)
-        padded[..., :outputs] = matrices.mT
-        # For each strip of target levels, the source levels that reach it.
-        strips = np.split(padded.any(axis=0), padded.shape[2] // STRIP, axis=1)
-        reached = [np.flatnonzero(strip.any(axis=1)) for strip in strips]
-        ranges = np.array([(levels[0], levels[-1] + 1) if len(levels) else (0, 0) for levels in reached])
-        self._kernel = add_regression
-        self._arrays = (padded, ranges)
-
-    def add(self, rows: range, weights: Arrays, sign: float, source: np.ndarray, target: np.ndarray) -> None:
-        """target += sign · Σ weight · matrix · source, on some rows of the fields (row, level)."""
-        self._kernel(rows.start, rows.stop, weights, *self._arrays, sign, source, target[:, : self._outputs])
 
 
 @dataclass(frozen=True)
@@ -71,14 +44,14 @@ class BalanceTerm:
 
     source: str
     target: str
-    matrices: _Matrices
-    transposes: _Matrices
+    matrices: RegressionMatrices
+    transposes: RegressionMatrices
     weights: Arrays  # (row, bin), as the three arrays of compressed rows
 
     @classmethod
     def of(cls, regression: Regression, dtype: np.dtype) -> BalanceTerm:
-        matrices = _Matrices(regression.matrices, dtype)
-        transposes = _Matrices(regression.matrices.mT, dtype)
+        matrices = RegressionMatrices(regression.matrices, dtype)
+        transposes = RegressionMatrices(regression.matrices.mT, dtype)
         return cls(regression.source, regression.target, matrices, transposes, _compressed(regression.weights, dtype))
 
     def with_weights(self, weights: csr_array) -> BalanceTerm:
@@ -146,7 +119,8 @@ class Balance(LinearOperator):
 def geostrophic_balance(background: State) -> list[Regression]:
     """Geopotential δΦ = f δψ, made hydrostatic: δT = (f T / g) ∂δψ/∂z, and δps = f δψ ps / (Rd T) at the ground.
 
-    T, ps and z are mesh means. The coupling fades with f towards the equator.
+    T, ps and z are mesh means. The coupling fades with f towards the equator. These are the paper's M and N; its L,
+    which gives χ a balanced part, is zero.
     """
     geometry = background.geometry
     coriolis = csr_array(2 * EARTH_ROTATION * np.sin(geometry.latitude)[:, None])

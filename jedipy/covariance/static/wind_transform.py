@@ -16,6 +16,8 @@ class WindTransform(LinearOperator):
     The wind is δV = k x ∇δψ - ∇δχ, which `geometry/wind.py` forms on the mesh (equation A1). Pseudo relative humidity
     times the background's `saturation` (cell, level) is specific humidity. Every other analysis variable is a copy of
     the control variable of its name, or zero if there is none.
+
+    An analysis forms the same wind one tile of cells at a time, with `Wind` in `tile_steps.py`.
     """
 
     def __init__(
