@@ -30,6 +30,7 @@ try:
     from jedipy.fields.state import State
     from jedipy.fields.variables import Layout
     from jedipy.formats.covariance.statistics_reader import read_statistics
+    from jedipy.formats.ioda.obs_error import read_obs_error
     from jedipy.formats.ioda.reader import read_observations
     from jedipy.formats.ioda.writer import write_feedback
     from jedipy.formats.mpas.mesh_reader import read_geometry
@@ -40,6 +41,7 @@ try:
     from jedipy.linear.operator import LinearOperator
     from jedipy.models.base import IdentityLinearModel, LinearModel, Model
     from jedipy.observations.filters.checks import BackgroundCheck, PreQC
+    from jedipy.observations.obs_error import CrossVariableObsError, DiagonalObsError, ObsError
     from jedipy.observations.observer import Evaluation, Observer
     from jedipy.observations.operators.base import ObsOperator
     from jedipy.observations.operators.column_operator import ColumnOperator
@@ -72,6 +74,7 @@ _ON_DEMAND = {
     "Variational": "jedipy.library.runs",
     "analyse_ensemble": "jedipy.assimilation.ensemble.update",
     "constrained_covariance": "jedipy.library.covariances",
+    "dirac_response": "jedipy.covariance.dirac",
     "ensemble_covariance_4d": "jedipy.library.covariances",
     "idealized_state": "jedipy.models.builtin.baroclinic_wave",
     "load": "jedipy.library.runs",
@@ -91,6 +94,7 @@ if TYPE_CHECKING:
     from jedipy.assimilation.ensemble.kalman import LETKF, EnSRF
     from jedipy.assimilation.ensemble.method import EnsembleMethod
     from jedipy.assimilation.ensemble.update import EnsembleAnalysis, analyse_ensemble
+    from jedipy.covariance.dirac import dirac_response
     from jedipy.covariance.weighted import tropopause_taper
     from jedipy.formats.covariance.statistics_writer import write_statistics
     from jedipy.formats.crtm.coefficient_folder import CoefficientFolder
@@ -126,6 +130,8 @@ __all__ = [
     "Communicator",
     "Composite",
     "Covariance",
+    "CrossVariableObsError",
+    "DiagonalObsError",
     "EnSRF",
     "Ensemble",
     "EnsembleAnalysis",
@@ -149,6 +155,7 @@ __all__ = [
     "Localization",
     "Microwave",
     "Model",
+    "ObsError",
     "ObsOperator",
     "ObsSpace",
     "Observer",
@@ -169,6 +176,7 @@ __all__ = [
     "analyse_ensemble",
     "bias",
     "constrained_covariance",
+    "dirac_response",
     "ensemble_covariance_4d",
     "extend",
     "filters",
@@ -178,6 +186,7 @@ __all__ = [
     "plot",
     "read_ensemble",
     "read_geometry",
+    "read_obs_error",
     "read_observations",
     "read_state",
     "read_statistics",

@@ -44,6 +44,13 @@ def test_the_python_example_runs_on_three_ranks(workdir):
     assert len(set(re.findall(r"increment: (0\.[1-9]\d) K", result.stdout))) == 1
 
 
+def test_the_other_python_examples_run(workdir):
+    shutil.copytree(ROOT / "configs", "configs")
+    for example in blocks(ROOT / "docs/python.md", "python")[1:]:
+        exec(example, {})
+    assert sorted(path.name for path in (workdir / "out/python").iterdir()) == ["forecast.nc", "satbias.nc"]
+
+
 def test_the_tutorial_shows_its_example_as_it_is():
     assert (ROOT / "configs/tutorial.yaml").read_text().endswith(blocks(ROOT / "docs/tutorial.md", "yaml")[0])
 
@@ -60,5 +67,15 @@ def test_the_key_tables_are_current():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text())
+    targets = re.findall(r"\]\((?!https://)([^)#]+)[^)]*\)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_architecture_names_files_and_classes_that_exist():
+    page = (ROOT / "docs/architecture.md").read_text()
+    paths = re.findall(r"`(\w+/[\w/.]*)`", page)
+    folders = (ROOT, ROOT / "jedipy", ROOT / "tests/interface")
+    assert [path for path in paths if not any((folder / path).exists() for folder in folders)] == []
+    source = "".join(path.read_text() for path in (ROOT / "jedipy").rglob("*.py"))
+    classes = re.findall(r"`([A-Z]\w*[a-z]\w*)`", page)
+    assert [name for name in classes if not re.search(rf"class {name}\b", source)] == []

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
-
-import numpy as np
 
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly.files import NamedFile
@@ -16,20 +14,18 @@ from jedipy.assembly.review.before_run import approve
 from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.config.parsing.values import expand_date
 from jedipy.config.runs.window import slot_times
-from jedipy.errors import InputError
-from jedipy.fields.state import State
+from jedipy.errors import InputError, suggest
 from jedipy.fields.variables import HYDROMETEORS
+from jedipy.formats.ioda.obs_error import read_obs_error
 from jedipy.formats.ioda.reader import read_observations
 from jedipy.formats.ioda.writer import write_observations
 from jedipy.formats.mpas.mesh_reader import read_geometry
 from jedipy.formats.mpas.state_reader import read_state
 from jedipy.formats.storage.output import FileName, publish
-from jedipy.observations.network import NETWORKS, observe, observe_like, observe_radiances
-from jedipy.observations.operators.base import MODEL_VARIABLES, ObsOperator
-from jedipy.observations.operators.in_situ import Identity, VertInterp
+from jedipy.observations.network import NETWORKS, observe, observe_radiances
 from jedipy.observations.operators.radiance import SatelliteRadiances
-from jedipy.observations.operators.surface_pressure import SfcPCorrected
-from jedipy.observations.space import DATE_TIME, ObsSpace
+from jedipy.observations.space import DATE_TIME
+from jedipy.observations.twin import observe_again, spread_through_window
 from jedipy.observations.window import TimeWindow
 from jedipy.parallel.launch import world
 
@@ -48,11 +44,13 @@ def run(
     series: Sequence[datetime] = (),
     window: timedelta | None = None,
     subwindow: timedelta | None = None,
+    correlations: Sequence[tuple[str, FileName]] = (),
 ) -> None:
     """Observe at random `stations` of each network or sensor, and at the places of the IODA files in `like`.
 
     A `series` of dates takes the place of `date`. Either fills in the `$Y $M $D $h $m $s` of the files' names.
     With a `window` around each date, a state is read every `subwindow`, and each report sees one of them.
+    `correlations` pairs the name of an output, without its suffix, with a file of its errors' correlations.
     """
     comm = world()
     monitor = RunMonitor(comm)
@@ -62,10 +60,14 @@ def run(
     if len({time.folder for time in times}) < len(times):
         raise InputError(f"several dates would share the folder {folder}. Tell them apart with $Y $M $D $h $m $s.")
     clouds = HYDROMETEORS if all_sky else ()
+    _check_correlated([name for name, _ in correlations], times)
     plan = _plan(mesh_file, times, clouds)
+    plan.other_inputs += [NamedFile(path) for _, path in correlations]
     with comm.together():
         if comm.is_root:
             approve(plan)
+    with comm.together():
+        obs_errors = {name: read_obs_error(path) for name, path in correlations}
     plan.begin(comm, None)
     sensors = {name: SatelliteRadiances(name, clouds) for name in names if name not in NETWORKS}
     geometry = read_geometry(mesh_file, precision="double")
@@ -79,13 +81,24 @@ def run(
             own_seed, series_seed = (int(f"{seed}{time.date:%Y%m%d%H%M%S}"), seed) if series else (seed, None)
             for name, output in time.made.items():
                 count = stations[name]
+                obs_error = obs_errors.get(name)
                 if name in sensors:
-                    spaces = [observe_radiances(state, sensors[name], count, own_seed, noise) for state in states]
+                    spaces = [
+                        observe_radiances(state, sensors[name], count, own_seed, noise, obs_error=obs_error)
+                        for state in states
+                    ]
                 else:
-                    spaces = [observe(state, name, count, own_seed, noise, series_seed=series_seed) for state in states]
-                write_observations(output, _spread(spaces, count, own_seed), {})
+                    spaces = [
+                        observe(state, name, count, own_seed, noise, series_seed=series_seed, obs_error=obs_error)
+                        for state in states
+                    ]
+                write_observations(output, spread_through_window(spaces, count, own_seed), {})
             for path, output in time.remade:
-                _observe_again(states, path, output, own_seed, noise)
+                space = read_observations(path, geometry)
+                if len(states) > 1 and DATE_TIME not in space:
+                    raise InputError(f"{path} has no {DATE_TIME}, which --window needs.")
+                values = observe_again(states, space, own_seed, noise, obs_errors.get(output.stem))
+                write_observations(output, space, {"ObsValue": values})
             advance(done, "")
     publish(comm)
     if series:
@@ -124,6 +137,16 @@ class _Time:
         return [*self.made.values(), *(output for _, output in self.remade)]
 
 
+def _check_correlated(names: Sequence[str], times: Sequence[_Time]) -> None:
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"--correlations names '{name}' twice.")
+        for time in times:
+            written = [output.stem for output in time.outputs]
+            if name not in written:
+                raise InputError(f"--correlations names '{name}', which is not simulated. {suggest(name, written)}")
+
+
 def _plan(mesh_file: FileName, times: Sequence[_Time], clouds: Sequence[str]) -> Plan:
     plan = Plan(meshes=[MeshInput(GeometrySettings.model_construct(mesh_file=str(mesh_file)), None)])
     for time in times:
@@ -150,43 +173,3 @@ def _slots(date: datetime | None, window: timedelta | None, subwindow: timedelta
         return slot_times(around, window / 2 if subwindow is None else subwindow)
     except InputError as error:
         raise InputError(f"--subwindow: {error}") from error
-
-
-def _spread(spaces: Sequence[ObsSpace], stations: int, seed: int) -> ObsSpace:
-    """From the same reports at each time of a window, each station's at one time.
-
-    The two ends get half a share, and move a second inwards, so that they count whichever bound is included.
-    """
-    first, last = spaces[0], len(spaces) - 1
-    if not last:
-        return first
-    drawn = np.random.default_rng([seed, *first.name.encode(), last]).uniform(0, last, stations)
-    slots = np.rint(drawn).astype(int)[first.rows * stations // first.source_count]
-    columns = {key: _each_from(slots, [space.columns[key] for space in spaces]) for key in first.columns}
-    columns[DATE_TIME] = columns[DATE_TIME] + (slots == 0) - (slots == last)
-    return replace(first, columns=columns)
-
-
-def _each_from(slots: np.ndarray, tables: Sequence[np.ndarray]) -> np.ndarray:
-    """Each location's row from the table of its slot."""
-    return np.stack(tables)[slots, np.arange(len(slots))]
-
-
-def _observe_again(states: Sequence[State], path: FileName, output: Path, seed: int, noise: float) -> None:
-    """Each report sees the state nearest to its own time, as in an analysis."""
-    space = read_observations(path, states[0].geometry)
-    for variable in space.variables:
-        if variable not in MODEL_VARIABLES:
-            raise InputError(f"{path} holds {variable}, which jedipy cannot simulate.")
-    operator: ObsOperator = VertInterp()
-    if "stationPressure" in space.variables:
-        corrected = space.variables == ("stationPressure",) and "MetaData/stationElevation" in space
-        operator = SfcPCorrected() if corrected else Identity()
-    slots = np.zeros(len(space), int)
-    if len(states) > 1:
-        if DATE_TIME not in space:
-            raise InputError(f"{path} has no {DATE_TIME}, which --window needs.")
-        times = np.array([state.date.timestamp() for state in states if state.date])
-        slots = np.abs(np.nan_to_num(space[DATE_TIME], nan=times.mean())[:, None] - times).argmin(axis=1)
-    values = _each_from(slots, [observe_like(state, space, operator, seed, noise) for state in states])
-    write_observations(output, space, {"ObsValue": values})

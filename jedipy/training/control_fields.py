@@ -12,7 +12,7 @@ from jedipy.fields import variables as v
 from jedipy.geometry.calculus import divergence, vorticity
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.helmholtz import WindToPsiChi
-from jedipy.training.plan import DERIVATIVES, Plan
+from jedipy.training.plan import DERIVATIVES, TrainingPlan
 from jedipy.training.samples import Sample
 
 _MADE_FROM = {
@@ -21,13 +21,13 @@ _MADE_FROM = {
 }
 
 
-def fields_to_read(plan: Plan) -> tuple[list[str], Sequence[str]]:
+def fields_to_read(plan: TrainingPlan) -> tuple[list[str], Sequence[str]]:
     """Those that every file must hold, and those to read where they exist."""
     needed = dict.fromkeys(source for name in plan.names for source in _MADE_FROM.get(name, (name,)))
     return list(needed), PRECIPITATION if plan.binning == "rain" else ()
 
 
-def needs_weather(plan: Plan) -> bool:
+def needs_weather(plan: TrainingPlan) -> bool:
     return plan.binning == "rain" or v.PSEUDO_RELATIVE_HUMIDITY in plan.names
 
 
@@ -36,7 +36,8 @@ class ControlFields:
 
     def __init__(self, geometry: Geometry, names: Sequence[str], example: Sample) -> None:
         levels = geometry.level_count
-        self._geometry, self.layout = geometry, v.Layout.of(example.error, names, levels)
+        self._geometry = geometry
+        self.layout = v.Layout.of(example.error, names, levels)
         v.refuse_interfaces(self.layout, "the training of a static B")
         to_derive = set(names).intersection(v.POTENTIALS).difference(example.error)
         self._to_potentials = WindToPsiChi(geometry, levels) if to_derive else None

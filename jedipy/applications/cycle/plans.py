@@ -71,8 +71,10 @@ def plan_step(plan: Plan, experiment: Experiment, step: Step, biases: Mapping[st
     """`biases` are the files that the cycle before hands on, by observer."""
     if initial := experiment.initial(step):
         state = initial.model_copy(update={"filename": initial.path(step.date), "date": step.date})
-        fields, advice = model_setup(experiment.settings.model).starting_fields() or ((), "")
-        plan.states.append(StateInput(state, None, fields, advice=advice))
+        plan.states.append(StateInput(state, None))
+        if starting := model_setup(experiment.settings.model).starting_fields():
+            fields, advice = starting
+            plan.states.append(StateInput(state, None, fields, is_whole=False, advice=advice))
     elif step.name in ("background", "members"):
         plan.other_inputs.append(NamedFile(experiment.forecast(step)[0]))
     elif step.name == "analysis":
@@ -82,7 +84,8 @@ def plan_step(plan: Plan, experiment: Experiment, step: Step, biases: Mapping[st
         assert ensemble and ensemble.method
         members = [StateSettings(filename=str(path)) for path in experiment.members(step.date, "background")]
         centre = StateSettings(filename=str(experiment.state(step.date, "analysis"))) if experiment.two_way else None
-        analysis, outputs = experiment.analysis_settings(step, biases), ensemble_outputs(experiment, step)
+        analysis = experiment.analysis_settings(step, biases)
+        outputs = ensemble_outputs(experiment, step)
         plan_ensemble_update(plan, ensemble.method, analysis, members, centre, outputs)
 
 

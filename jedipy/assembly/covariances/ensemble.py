@@ -31,6 +31,7 @@ from jedipy.config.covariance.members import EnsembleMembers
 from jedipy.config.covariance.models import EnclosingRun
 from jedipy.config.covariance.saber import IDLE_IN_ANY_COVARIANCE
 from jedipy.config.model import StateSettings
+from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import FileTemplate, Positive
 from jedipy.config.profile import FieldFileSettings
 from jedipy.covariance.base import Covariance
@@ -54,6 +55,8 @@ class InflationFieldSettings(FieldFileSettings):
 
 def _localization_form(given: Any) -> str:
     """Which of the forms a `localization` has. JEDI's is told by its keys, in any of its layouts."""
+    if isinstance(given, Section):  # when it is serialized
+        return "<jedi>" if isinstance(given, SaberLocalizationSettings) else "<block>"
     if isinstance(given, dict):
         is_jedis = any(key.startswith(("localization method", "saber ", "bump")) for key in given)
         return "<jedi>" if is_jedis else "<block>"
@@ -153,7 +156,9 @@ class EnsembleSettings(EnsembleMembers, SaberSection, CovarianceKind):
 
     def _read(self, members: list[StateSettings], builder: CovarianceBuilder) -> Ensemble:
         """Those of one time slot, inflated."""
-        meshes, geometry, variables = builder.meshes, builder.geometry, builder.variables
+        meshes = builder.meshes
+        geometry = builder.geometry
+        variables = builder.variables
         warn_of_repeats(members, None, geometry.comm)
         with members[0].blame():
             source = meshes.named(self.geometry) if self.geometry else meshes.holding(members[0].path(None), geometry)

@@ -9,12 +9,13 @@ from pathlib import Path
 from jedipy.assembly.files import NamedFile
 from jedipy.assembly.plans.plan import CovarianceInput, MembersInput, MeshInput, Plan, StateInput
 from jedipy.assembly.plans.variational import plan_minimization, plan_observations
+from jedipy.assimilation.ensemble.kalman import check_can_decorrelate
 from jedipy.config.model import StateSettings
 from jedipy.config.observations.observers import ObservationsSettings
 from jedipy.config.parsing.document import load_document
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import expand_date
-from jedipy.config.runs.ensemble import EnsembleMethodSettings, EnsembleRun
+from jedipy.config.runs.ensemble import EnsembleMethodSettings, EnsembleRun, FilterLocalizationSettings
 from jedipy.config.runs.variational import VariationalRun
 from jedipy.errors import InputError
 from jedipy.formats.storage.output import FileName
@@ -33,7 +34,8 @@ class EnsembleOutputs:
 
     @classmethod
     def of(cls, settings: EnsembleRun, analysis: VariationalRun) -> EnsembleOutputs:
-        output, date = settings.output, analysis.cost_function.analysis_time()
+        output = settings.output
+        date = analysis.cost_function.analysis_time()
         summaries = (output.background_mean, output.background_spread, output.analysis_mean, output.analysis_spread)
         paths = [file.path(date) if file else None for file in summaries]
         folder = output.feedback_folder and expand_date(output.feedback_folder, date)
@@ -86,7 +88,8 @@ def plan_ensemble_update(
 ) -> None:
     """`named_in` is the section that names the outputs. The analysis's own background and outputs are ignored."""
     cost = analysis.cost_function
-    date, variables = cost.analysis_time(), cost.analysis_variables
+    date = cost.analysis_time()
+    variables = cost.analysis_variables
     plan.precision = analysis.precision
     plan.analysis_variables = variables
     plan.meshes.append(MeshInput(cost.geometry, date))
@@ -101,6 +104,11 @@ def plan_ensemble_update(
             if cost.cost_type != "3D-Var":
                 raise InputError("the EDA has each member at one time, so its cost type must be 3D-Var.")
         plan_minimization(plan, analysis, [date])
+    if isinstance(method.localization, FilterLocalizationSettings):
+        with plan.noting(method.localization, "vertical length"):
+            for observer in cost.observations.observers if cost.observations else ():
+                if observer.obs_error and not observer.obs_error.is_diagonal and not observer.monitoring_only:
+                    check_can_decorrelate(method.name, method.localization.localization(), observer.obs_space.name)
     if additive := method.inflation.additive:
         plan.covariances.append(CovarianceInput(additive.covariance, date))
 

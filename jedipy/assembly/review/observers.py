@@ -20,9 +20,9 @@ from jedipy.assembly.observers import (
     observer_parts,
 )
 from jedipy.assembly.review.problems import Depth, Problems
-from jedipy.config.kinds import Kind, kinds_in
+from jedipy.config.kinds import Kind, is_installed, kinds_in
 from jedipy.config.observations.filters.base import BaseFilterSettings
-from jedipy.config.observations.observers import ObservationsSettings, ObserverSettings
+from jedipy.config.observations.observers import ObsErrorSettings, ObservationsSettings, ObserverSettings
 from jedipy.config.observations.operators.base import OperatorSettings, alias_files, check_aliases, operator_of
 from jedipy.config.parsing.section import Section
 from jedipy.errors import InputError
@@ -72,7 +72,7 @@ def _can_be_built(part: Section, date: datetime, problems: Problems) -> bool:
 
 
 def _has_its_files(kind: Kind, date: datetime, problems: Problems) -> bool:
-    if problems.depth == Depth.SETTINGS and kind._installed_as:  # it may open files that it does not list
+    if problems.depth == Depth.SETTINGS and is_installed(kind):  # it may open files that it does not list
         return False
     with problems.noting(kind):
         if problems.can_read_all(NamedFile(path, kind) for path in kind.input_files(date)):
@@ -92,7 +92,8 @@ class ObserverCheck:
 
     def run(self) -> int:
         """Returns how many values the file has to simulate."""
-        problems, source = self.problems, self.settings.obs_space
+        problems = self.problems
+        source = self.settings.obs_space
         self._warn_of_settings()
         self._warn_of_leftovers()
         unfit = self._parts_without_files()
@@ -123,7 +124,8 @@ class ObserverCheck:
         return None
 
     def _from_file(self) -> ObsSpace | None:
-        problems, source = self.problems, self.settings.obs_space
+        problems = self.problems
+        source = self.settings.obs_space
         if problems.depth == Depth.SETTINGS:
             return None
         file = obs_file(source.obsdatain, self.date)
@@ -135,7 +137,8 @@ class ObserverCheck:
 
     def _parts_without_files(self) -> list[Section]:
         """Those of the observer that cannot be built, because a file is at fault or may not be opened."""
-        settings, problems = self.settings, self.problems
+        settings = self.settings
+        problems = self.problems
         filters = [entry for entry, _ in settings.all_filters()]
         parts = filter(None, (settings.obs_operator, settings.linear_obs_operator, settings.obs_error, *filters))
         unfit: list[Section] = [part for part in parts if not _can_be_built(part, self.date, problems)]
@@ -145,12 +148,15 @@ class ObserverCheck:
         return unfit
 
     def _faults(self, space: ObsSpace, unfit: Sequence[Section]) -> list[str]:
-        settings, source, found = self.settings, self.settings.obs_space, Problems(self.problems.depth)
+        settings = self.settings
+        source = self.settings.obs_space
+        found = Problems(self.problems.depth)
         # Without its file, a sensor has whatever channels the settings go on to name.
         lacks_channels = not space.source_count and not space.channels and "brightnessTemperature" in space.variables
 
         def can_be_built(part: Section) -> bool:
-            return not lacks_channels and not any(part is each for each in unfit)
+            needs_channels = part is not settings.obs_error
+            return not (lacks_channels and needs_channels) and not any(part is each for each in unfit)
 
         parts = observer_parts(settings, space, self.date, guard=found.noting, is_wanted=can_be_built)
         operators = ((settings.obs_operator, parts.operator), (settings.linear_obs_operator, parts.linear_operator))
@@ -174,7 +180,8 @@ class ObserverCheck:
 
     def _warn_of_settings(self) -> None:
         settings = self.settings
-        for kind in kinds_in([settings.obs_operator, *(entry for entry, _ in settings.all_filters())]):
-            if isinstance(kind, OperatorSettings | BaseFilterSettings):
+        filters = [entry for entry, _ in settings.all_filters()]
+        for kind in kinds_in([settings.obs_operator, settings.obs_error, *filters]):
+            if isinstance(kind, OperatorSettings | ObsErrorSettings | BaseFilterSettings):
                 with self.problems.noting(kind):
                     self.problems.warnings += [f"'{settings.obs_space.name}': {text}" for text in kind.warnings()]

@@ -47,7 +47,7 @@ from jedipy.training.calibration import (
     estimate_localization,
 )
 from jedipy.training.calibration_samples import CalibrationSamples
-from jedipy.training.plan import ControlVariable, Coupling, Plan
+from jedipy.training.plan import ControlVariable, Coupling, TrainingPlan
 
 FIELDS_FORMAT_VERSION = 1
 
@@ -153,7 +153,8 @@ class Calibration:
         return made
 
     def _deviations(self, block: BlockSettings) -> dict[str, np.ndarray]:
-        variance, names = block.bump.variance, block.active(self.layout.variables)
+        variance = block.bump.variance
+        names = block.active(self.layout.variables)
         if variance.explicit_stddev:
             return explicit_deviations(block.bump, names, self._reader)
 
@@ -259,7 +260,8 @@ class Calibration:
 
     def _response(self) -> dict[str, np.ndarray]:
         """The correlation times all the impulses under `dirac`, whose levels count from the top."""
-        geometry, layout = self._geometry, self.layout
+        geometry = self._geometry
+        layout = self.layout
         impulses = zero_increment(geometry, layout)
         for point in self._settings.saber_central_block.bump.dirac:
             if point.variable not in layout.variables or point.level > layout.levels:
@@ -296,12 +298,12 @@ class Calibration:
         return lengths
 
 
-def _plan_of_balance(block: OuterBlockSettings) -> Plan:
+def _plan_of_balance(block: OuterBlockSettings) -> TrainingPlan:
     given = block.bump.vertical_balance
     couplings: dict[str, dict[str, Coupling]] = {name: {} for name in block.balanced_in_order()}
     for pair in given.vbal:
         couplings[pair.balanced_variable][pair.unbalanced_variable] = "diagonal" if pair.diagonal_regression else "full"
-    return Plan(
+    return TrainingPlan(
         tuple(ControlVariable(name, sources) for name, sources in couplings.items()),
         regression="pseudo-inverse" if given.pseudo_inverse else "cholesky",
         regression_modes=given.dominant_mode or None,

@@ -39,10 +39,9 @@ _VALUES = {
         "RTTOV*": "The nearest is the operator CRTM, which reads CRTM's coefficient files.",
         **dict.fromkeys(("GnssroBnd*", "GnssroBend*", "GnssroRefMetOffice"), _REFRACTIVITY),
     },
-    "covariance model": dict.fromkeys(
-        ("cross variable covariances", "within group covariances"),
-        "R is diagonal. Inflate the errors, or thin the observations.",
-    ),
+    "covariance model": {
+        "within group covariances": "Errors can be correlated only within a location. Inflate them, or thin.",
+    },
     "filter": {
         "Background Check RONBAM": "The nearest is Background Check.",
         "Variable Transforms": _DERIVED,

@@ -12,14 +12,16 @@ from jedipy.covariance.nicas.stored import StoredCorrelation, stored_root
 from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
-from jedipy.linear.operator import Identity, LinearOperator, Reshape, Scaling
+from jedipy.linear.operator import IdentityMatrix, LinearOperator, Reshape, Scaling
 
 
 class FromRoot(Covariance):
     """U Uᵀ, for any U that ends in (cell, column)."""
 
     def __init__(self, geometry: Geometry, layout: Layout, root: LinearOperator) -> None:
-        self.geometry, self.layout, self._root = geometry, layout, root
+        self.geometry = geometry
+        self.layout = layout
+        self._root = root
 
     @property
     def square_root(self) -> LinearOperator:
@@ -32,7 +34,7 @@ def pointwise_covariance(ensembles: Sequence[Ensemble]) -> Covariance:
     if len(ensembles) == 1:
         spread = first.spread().values.astype(first.geometry.dtype)
         return FromRoot(first.geometry, first.layout, Scaling(spread, spread.shape))
-    return EnsembleInTime(Identity(first.shape), _member_sums(ensembles))
+    return EnsembleInTime(IdentityMatrix(first.shape), _member_sums(ensembles))
 
 
 class StoredLocalized(FromRoot):
@@ -44,7 +46,8 @@ class StoredLocalized(FromRoot):
         super().__init__(ensemble.geometry, ensemble.layout, _MemberSum(ensemble) @ self._smoothing)
 
     def localization_alone(self) -> Covariance:
-        cells, width = self.geometry.cell_count, self.layout.width
+        cells = self.geometry.cell_count
+        width = self.layout.width
         root = stored_root(self.geometry, self.layout, self._localization)
         return FromRoot(self.geometry, self.layout, Reshape((cells, 1, width), (cells, width)) @ root)
 
@@ -61,7 +64,9 @@ class _MemberSum(LinearOperator):
     """Σ x'ₘ ∘ αₘ / √(N - 1), with an alpha (cell, member, column)."""
 
     def __init__(self, ensemble: Ensemble) -> None:
-        self._ensemble, self.domain, self._factor = ensemble, ensemble.shape, (len(ensemble) - 1) ** -0.5
+        self._ensemble = ensemble
+        self.domain = ensemble.shape
+        self._factor = (len(ensemble) - 1) ** -0.5
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         parts = self._ensemble.layout.split(x).items()

@@ -18,7 +18,7 @@ from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.halo import Halo
 from jedipy.geometry.stencil import Stencil
-from jedipy.linear.operator import BlockRow, Identity, LinearOperator, Reshape
+from jedipy.linear.operator import BlockRow, IdentityMatrix, LinearOperator, Reshape
 
 
 @dataclass(frozen=True)
@@ -63,12 +63,13 @@ def _component_root(geometry: Geometry, matrices: NicasMatrices, members: int) -
     halo = Halo.sharing(geometry.comm, matrices.sources)
     given = matrices.convolution
     convolution = csr_array((given.data, halo.rows_of(matrices.sources)[given.indices], given.indptr), given.shape)
-    cells, levels = geometry.cell_count, matrices.levels
+    cells = geometry.cell_count
+    levels = matrices.levels
     return (
         Reshape((cells * levels, members), (cells, levels, members))
         @ Stencil(matrices.to_levels, geometry.dtype)
         @ Stencil(matrices.to_cells, geometry.dtype)
         @ Stencil(convolution, geometry.dtype)
         @ halo
-        @ Identity((halo.owned, members))
+        @ IdentityMatrix((halo.owned, members))
     )

@@ -26,6 +26,9 @@ class Selection:
 class Action(ABC):
     """The base of what a filter can do with the values that it selects."""
 
+    #: Whether it replaces the file's errors, which then need not be possible.
+    _assigns_errors = False
+
     @abstractmethod
     def apply(self, data: FilterData, selection: Selection) -> None: ...
 
@@ -72,7 +75,7 @@ class InflateError(Action):
     factor: float | Quantity
 
     def __post_init__(self) -> None:
-        if np.ndim(self.factor):
+        if not isinstance(self.factor, Quantity) and np.ndim(self.factor):
             raise InputError("an inflation factor is one number, or a quantity.")
         object.__setattr__(self, "factor", _checked(self.factor, "an inflation factor"))
 
@@ -88,6 +91,7 @@ class AssignError(Action):
 
     error: float | Sequence[float] | Quantity
 
+    _assigns_errors = True
     __repr__ = as_call
 
     def __post_init__(self) -> None:
@@ -109,7 +113,8 @@ def _checked(amount: float | Sequence[float] | Quantity | str, what: str) -> flo
 
 def _by_variable(amount: float | Sequence[float] | Quantity, data: FilterData, selection: Selection) -> np.ndarray:
     """(location, variable), from an amount for all the filter's variables or for each."""
-    count, table = len(selection.variables), np.full(data.errors.shape, np.nan)
+    count = len(selection.variables)
+    table = np.full(data.errors.shape, np.nan)
     if isinstance(amount, Sequence) and len(amount) != count:
         raise InputError(f"there are {len(amount)} errors for {count} filter variables.")
     table[:, selection.variables] = amount.numbers(data, count) if isinstance(amount, Quantity) else amount

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from jedipy.errors import InputError
+from jedipy.fields.findings import Finding
 from jedipy.fields.variables import Layout
 from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.diagnostics import Diagnostics
@@ -43,6 +44,10 @@ class Composite(ObsOperator):
                 )
         for operator, part, _ in self._parts(space):
             operator.check(part)
+
+    def _coordinate_findings(self, space: ObsSpace) -> Iterable[Finding]:
+        for operator, part, _ in self._parts(space):
+            yield from operator._coordinate_findings(part)
 
     def _warn(self, space: ObsSpace) -> None:
         for operator, part, _ in self._parts(space):
