@@ -21,6 +21,8 @@ RELATIVE_HUMIDITY = 0.2
 CHANNELS = {
     "amsua": (2.5, 2.2, 2.0, 0.55, 0.3, 0.25, 0.25, 0.25, 0.25, 0.35, 0.4, 0.55, 0.8, 3.0, 3.5),
     "mhs": (2.5, 2.5, 2.5, 2.0, 2.0),
+    # NCEP's for NOAA-21.
+    "atms": (4.5, 4.5, 4.5, 2.5, 0.55, 0.3, 0.3, 0.4, 0.4, 0.4, 0.45, 0.45, 0.55, 0.8, 4, 4, 4, 3.5, 3, 3, 3, 3),
 }
 # For radio occultation: the error's fraction of the value at 0 and at 10 km, and the smallest error.
 _OCCULTATION = {"atmosphericRefractivity": (0.02, 0.005, 0.02), "bendingAngle": (0.1, 0.015, 6e-6)}
