@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from jedipy.applications import mesh, simulate_obs, single_obs
-from jedipy.cli import convert_obs, convert_state, cycle, plot, verify
+from jedipy.cli import convert_obs, convert_state, cycle, fit_errors, plot, superob, verify
 from jedipy.cli.arguments import (
     Parser,
     SilentParser,
@@ -202,6 +202,8 @@ _COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None]]] = {
     "verify": ("Score experiments, and write a report.", verify.define),
     "plot": ("Draw a statistics file or an increment.", plot.define),
     "convert-obs": ("Convert BUFR, PREPBUFR, GSI diag and CSV observations to IODA.", convert_obs.define),
+    "superob": ("Average an imager's pixels into super-observations.", superob.define),
+    "fit-errors": ("Fit the all-sky observation error to the departures in feedback files.", fit_errors.define),
     "simulate-obs": ("Make observations of a state, for twin experiments.", _simulate_obs),
     "mesh": ("Make a global or regional mesh with levels, in MPAS's format.", _mesh),
     "convert-state": ("Put a GRIB, netCDF or MPAS state onto a mesh.", convert_state.define),

@@ -1,6 +1,6 @@
 """A table as an IODA v3 file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import h5py
 import numpy as np
@@ -18,8 +18,17 @@ CONVERTED_FORMAT_VERSION = 1
 _OWN_UNITS = {"MetaData/percentConfidence": "percent"}
 
 
-def write_table(path: FileName, table: Table, sources: Sequence[str]) -> None:
-    """Write straight to `path`, which the caller has from `replacing`. `sources` are the names of the inputs."""
+def write_table(
+    path: FileName,
+    table: Table,
+    sources: Sequence[str],
+    units: Mapping[str, str] = _OWN_UNITS,
+    by_channel: Mapping[str, np.ndarray] | None = None,
+) -> None:
+    """Write straight to `path`, which the caller has from `replacing`. `sources` are the names of the inputs.
+
+    `units` are for the variables whose unit jedipy does not know, and `by_channel` are variables (channel,).
+    """
     with BufferedHdf5(path) as file:
         layout = {"_ioda_layout": "ObsGroup", "_ioda_layout_version": 0, "sourceFiles": ", ".join(sources)}
         for name, value in (layout | provenance("converted observations", CONVERTED_FORMAT_VERSION)).items():
@@ -29,12 +38,13 @@ def write_table(path: FileName, table: Table, sources: Sequence[str]) -> None:
         for name, numbers in axes.items():
             file.create_dataset(name, data=numbers.astype(np.int32)).make_scale(name)
         for key, values in table.columns.items():
-            dataset = _add_text(file, key, values) if values.dtype.kind == "U" else _add_numbers(file, key, values)
+            is_text = values.dtype.kind == "U"
+            dataset = _add_text(file, key, values) if is_text else _add_numbers(file, key, values, units)
             for dimension, name in zip(dataset.dims, axes, strict=False):
                 dimension.attach_scale(file[name])
         if table.channels:
-            numbers = _add_numbers(file, "MetaData/sensorChannelNumber", np.array(table.channels))
-            numbers.dims[0].attach_scale(file["Channel"])
+            for key, values in {"MetaData/sensorChannelNumber": np.array(table.channels), **(by_channel or {})}.items():
+                _add_numbers(file, key, values, units).dims[0].attach_scale(file["Channel"])
 
 
 def _add_text(file: h5py.File, key: str, values: np.ndarray) -> h5py.Dataset:
@@ -43,10 +53,10 @@ def _add_text(file: h5py.File, key: str, values: np.ndarray) -> h5py.Dataset:
     return new_variable(file, key, data=text, dtype=h5py.string_dtype())
 
 
-def _add_numbers(file: h5py.File, key: str, values: np.ndarray) -> h5py.Dataset:
+def _add_numbers(file: h5py.File, key: str, values: np.ndarray, units: Mapping[str, str]) -> h5py.Dataset:
     """What has no unit is a code or a count, and is stored as an integer."""
-    unit = unit_of(key) or _OWN_UNITS.get(key)
-    fill = np.array(MISSING["i8" if key == DATE_TIME else "f4" if unit else "i4"])
+    unit = unit_of(key) or units.get(key)
+    fill = np.array(MISSING["i8" if key == DATE_TIME else "i4" if unit is None else "f4"])
     stored = np.full(values.shape, fill)
     valid = np.abs(values) < (2e9 if fill.dtype == np.int32 else 1e18)
     stored[valid] = values[valid] if fill.dtype.kind == "f" else np.rint(values[valid])

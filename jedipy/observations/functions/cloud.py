@@ -55,15 +55,19 @@ class CloudLiquidWater(Quantity):
             brightness = self._brightness(group).read(data).astype(float)
             if group == "ObsValue" and self._subtracts_bias:
                 brightness -= self._brightness("ObsBiasData").read(data)
-            in_range = ((brightness > 0) & (brightness <= _WARMEST_BRIGHTNESS)).all(axis=1)
-            retrievable = unfrozen & np.isfinite(cos_zenith) & in_range
-            amount = _liquid_water(np.where(retrievable[:, None], brightness, 0), cos_zenith)
-            amount = np.where(retrievable, np.maximum(amount, 0), BAD)
+            amount = np.where(unfrozen, retrieve_liquid_water(brightness, cos_zenith), BAD)
             amounts.append(np.where(over_sea, amount, 0))
         return np.column_stack(amounts)
 
     def _brightness(self, group: str) -> Variable:
         return Variable(f"{group}/brightnessTemperature", self.channels)
+
+
+def retrieve_liquid_water(brightness: np.ndarray, cos_zenith: np.ndarray) -> np.ndarray:
+    """(location,) in kg m⁻² over open sea, or `BAD`. `brightness` is (location, 2), at 23.8 and 31.4 GHz, in K."""
+    retrievable = np.isfinite(cos_zenith) & ((brightness > 0) & (brightness <= _WARMEST_BRIGHTNESS)).all(axis=1)
+    amount = _liquid_water(np.where(retrievable[:, None], brightness, 0), cos_zenith)
+    return np.where(retrievable, np.maximum(amount, 0), BAD)
 
 
 def _liquid_water(brightness: np.ndarray, cos_zenith: np.ndarray) -> np.ndarray:
