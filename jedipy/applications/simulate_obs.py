@@ -9,12 +9,14 @@ from pathlib import Path
 
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly.files import NamedFile
+from jedipy.assembly.instruments import Instrument, InstrumentChoices, sensor_of
 from jedipy.assembly.plans.plan import MeshInput, Plan, StateInput
 from jedipy.assembly.review.before_run import approve
 from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.config.parsing.values import expand_date
 from jedipy.config.runs.window import slot_times
 from jedipy.errors import InputError, suggest
+from jedipy.fields.state import State
 from jedipy.fields.variables import HYDROMETEORS
 from jedipy.formats.ioda.obs_error import read_obs_error
 from jedipy.formats.ioda.reader import read_observations
@@ -23,8 +25,9 @@ from jedipy.formats.mpas.mesh_reader import read_geometry
 from jedipy.formats.mpas.state_reader import read_state
 from jedipy.formats.storage.output import FileName, publish
 from jedipy.observations.network import NETWORKS, observe, observe_radiances
-from jedipy.observations.operators.radiance import SatelliteRadiances
-from jedipy.observations.space import DATE_TIME
+from jedipy.observations.obs_error import ObsError
+from jedipy.observations.operators.base import ObsOperator
+from jedipy.observations.space import DATE_TIME, ObsSpace
 from jedipy.observations.twin import observe_again, spread_through_window
 from jedipy.observations.window import TimeWindow
 from jedipy.parallel.launch import world
@@ -45,6 +48,7 @@ def run(
     window: timedelta | None = None,
     subwindow: timedelta | None = None,
     correlations: Sequence[tuple[str, FileName]] = (),
+    choices: InstrumentChoices | None = None,
 ) -> None:
     """Observe at random `stations` of each network or sensor, and at the places of the IODA files in `like`.
 
@@ -55,6 +59,11 @@ def run(
     comm = world()
     monitor = RunMonitor(comm)
     names = [name for name, count in stations.items() if count]
+    sensors = [name for name in stations if name not in NETWORKS]
+    choices = choices or InstrumentChoices()
+    with comm.together():
+        choices.check(sensors)  # before their names go into paths
+        coefficient_files = choices.files([*sensors, *map(sensor_of, like)], all_sky)
     dates: Sequence[datetime | None] = list(series) or [date]
     times = [_Time.at(when, _slots(when, window, subwindow), state_file, folder, names, like) for when in dates]
     if len({time.folder for time in times}) < len(times):
@@ -62,14 +71,17 @@ def run(
     clouds = HYDROMETEORS if all_sky else ()
     _check_correlated([name for name, _ in correlations], times)
     plan = _plan(mesh_file, times, clouds)
-    plan.other_inputs += [NamedFile(path) for _, path in correlations]
+    plan.other_inputs += [NamedFile(path) for _, path in correlations] + [*map(NamedFile, coefficient_files)]
     with comm.together():
         if comm.is_root:
             approve(plan)
     with comm.together():
         obs_errors = {name: read_obs_error(path) for name, path in correlations}
+        instruments = {name: choices.build(name, clouds) for name in names if name in sensors}
     plan.begin(comm, None)
-    sensors = {name: SatelliteRadiances(name, clouds) for name in names if name not in NETWORKS}
+    for name, instrument in instruments.items():
+        sources = instrument.operator._model(instrument.channels).description
+        monitor.tell(f"{name} looks {instrument.scanning}, with {sources}.")
     geometry = read_geometry(mesh_file, precision="double")
     with monitor.progress("dates", len(times)) as advance:
         for done, time in enumerate(times, start=1):
@@ -82,10 +94,9 @@ def run(
             for name, output in time.made.items():
                 count = stations[name]
                 obs_error = obs_errors.get(name)
-                if name in sensors:
+                if name in instruments:
                     spaces = [
-                        observe_radiances(state, sensors[name], count, own_seed, noise, obs_error=obs_error)
-                        for state in states
+                        _radiances(state, instruments[name], count, own_seed, noise, obs_error) for state in states
                     ]
                 else:
                     spaces = [
@@ -97,7 +108,9 @@ def run(
                 space = read_observations(path, geometry)
                 if len(states) > 1 and DATE_TIME not in space:
                     raise InputError(f"{path} has no {DATE_TIME}, which --window needs.")
-                values = observe_again(states, space, own_seed, noise, obs_errors.get(output.stem))
+                with comm.together():
+                    operator = _radiance_operator(space, choices, clouds) if space.channels else None
+                values = observe_again(states, space, own_seed, noise, obs_errors.get(output.stem), operator)
                 write_observations(output, space, {"ObsValue": values})
             advance(done, "")
     publish(comm)
@@ -105,6 +118,29 @@ def run(
         monitor.tell(f"Wrote the observations of {len(times)} dates, the last in {times[-1].folder}")
     for output in () if series else times[0].outputs:
         monitor.tell(f"Wrote {output}")
+
+
+def _radiances(
+    state: State, instrument: Instrument, count: int, seed: int, noise: float, obs_error: ObsError | None
+) -> ObsSpace:
+    return observe_radiances(
+        state,
+        instrument.operator,
+        count,
+        seed,
+        noise,
+        instrument.channels,
+        obs_error=obs_error,
+        scanning=instrument.scanning,
+        error=instrument.error,
+    )
+
+
+def _radiance_operator(space: ObsSpace, choices: InstrumentChoices, clouds: Sequence[str]) -> ObsOperator:
+    try:
+        return choices.operator(sensor_of(space.source), clouds)
+    except InputError as error:
+        raise InputError(f"{space.source} has channels, so its name must begin with its sensor's: {error}") from error
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, NoReturn, TypeVar
 
 from jedipy.config.parsing.values import parse_date, parse_duration, parse_length
 from jedipy.errors import InputError
-from jedipy.radiation.radiometers import get_radiometer
+from jedipy.observations.scanning import Conical, CrossTrack, Geostationary, Scanning
 
 T = TypeVar("T")
 
@@ -72,12 +72,26 @@ def whole(lowest: int, highest: float = inf) -> Callable[[str], int]:
     return _with_own_message(parse)
 
 
-def sensor_count(text: str) -> tuple[str, int]:
-    sensor, colon, count = text.partition(":")
-    if not colon:
-        raise argparse.ArgumentTypeError(f"'{text}' needs a number of places, as in {text}:5000")
-    get_radiometer(sensor)  # before the name goes into a path
-    return sensor, whole(0, 1e8)(count)
+def by_sensor(parse: Callable[[str], T], what: str, example: str) -> Callable[[str], tuple[str, T]]:
+    """For arguments such as amsua_n19:5000."""
+
+    def pair(text: str) -> tuple[str, T]:
+        sensor, colon, value = text.partition(":")
+        if not colon:
+            raise ValueError(f"'{text}' needs {what}, as in {text}:{example}")
+        return sensor, parse(value)
+
+    return _with_own_message(pair)
+
+
+def scanning(text: str) -> Scanning:
+    kind, given, angle = text.partition("=")
+    if kind == "geostationary" and given:
+        return Geostationary(number(-360, 360)(angle))
+    if kind in ("cross-track", "conical"):
+        zenith = [number(0, 80)(angle)] if given else []
+        return Conical(*zenith) if kind == "conical" else CrossTrack(*zenith)
+    raise ValueError(f"'{text}' is not cross-track[=WIDEST_ZENITH], conical[=ZENITH] or geostationary=LONGITUDE")
 
 
 def named_file(text: str) -> tuple[str, str]:

@@ -9,20 +9,24 @@ from importlib.metadata import version
 from pathlib import Path
 
 from jedipy.applications import mesh, simulate_obs, single_obs
+from jedipy.assembly.instruments import InstrumentChoices
 from jedipy.cli import convert_obs, convert_state, cycle, fit_errors, plot, superob, verify
 from jedipy.cli.arguments import (
     Parser,
     SilentParser,
     add_series,
+    by_sensor,
     date,
     duration,
     length,
     named_file,
     number,
-    sensor_count,
+    scanning,
     series,
     whole,
 )
+from jedipy.config.parsing.values import parse_integers
+from jedipy.errors import InputError
 from jedipy.geometry.icosahedral import cells_for_spacing
 
 _DEFAULT_STATIONS = {"sondes": 600, "aircraft": 3000, "satwind": 4000, "sfc": 4000}
@@ -148,7 +152,15 @@ def _simulate_obs(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="reuse these IODA files' places and errors",
     )
-    add("--radiances", type=sensor_count, nargs="+", default=[], metavar="SENSOR:N", help="such as amsua_n19:5000")
+    for flag, parse, what, example, metavar, purpose in (
+        ("--radiances", whole(0, 1e8), "a number of places", "5000", "N", "such as amsua_n19:5000"),
+        ("--view", scanning, "a view", "conical", "VIEW", "cross-track[=WIDEST], conical[=ZENITH], geostationary=LON"),
+        ("--channels", parse_integers, "channels", "8-10", "LIST", "such as ahi_himawari8:8-10; default all"),
+        ("--error", number(0, above=True), "an error", "1.5", "K", "the observation error of all its channels"),
+    ):
+        kind = by_sensor(parse, what, example)
+        add(flag, type=kind, nargs="+", default=[], metavar=f"SENSOR:{metavar}", help=purpose)
+    add("--coefficients", type=Path, metavar="DIR", help="CRTM's files; AMSU-A, MHS and ATMS can do without")
     add("--all-sky", action="store_true", help="let the radiances see the five hydrometeors")
     add("--date", type=date, help="the time to take from the state's file")
     add_series(parser)
@@ -167,6 +179,8 @@ def _simulate_obs(parser: ArgumentParser) -> None:
 
     def run(o: Namespace) -> None:
         stations = {name: getattr(o, name) for name in _DEFAULT_STATIONS if getattr(o, name) is not None}
+        if networks := [name for name, _ in o.radiances if name in _DEFAULT_STATIONS]:
+            raise InputError(f"--radiances: '{networks[0]}' is no sensor. Use --{networks[0]}.")
         stations |= dict(o.radiances)
         stations = stations if stations or o.like else _DEFAULT_STATIONS
         simulate_obs.run(
@@ -183,6 +197,7 @@ def _simulate_obs(parser: ArgumentParser) -> None:
             window=o.window,
             subwindow=o.subwindow,
             correlations=o.correlations,
+            choices=InstrumentChoices(o.coefficients, o.view, o.channels, o.error),
         )
 
     parser.set_defaults(run=run)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jedipy.errors import InputError
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
 from jedipy.geometry.geometry import Geometry
@@ -17,9 +18,17 @@ from jedipy.observations.obs_error import ObsError
 from jedipy.observations.operators.base import ObsOperator
 from jedipy.observations.operators.in_situ import Identity, VertInterp
 from jedipy.observations.operators.radiance import SatelliteRadiances
-from jedipy.observations.operators.radiance_inputs import VIEW_ANGLE, ZENITH_ANGLE
+from jedipy.observations.operators.radiance_inputs import (
+    AZIMUTH_ANGLE,
+    SOLAR_AZIMUTH_ANGLE,
+    SOLAR_ZENITH_ANGLE,
+    VIEW_ANGLE,
+    ZENITH_ANGLE,
+)
+from jedipy.observations.scanning import Scanning, solar_angles, usual_scanning
 from jedipy.observations.space import DATE_TIME, ELEVATION, LATITUDE, LONGITUDE, PRESSURE, ObsSpace
-from jedipy.radiation.radiometers import get_radiometer
+from jedipy.radiation.columns import scan_angle
+from jedipy.radiation.radiometers import RADIOMETERS
 
 log = logging.getLogger(__name__)
 
@@ -29,8 +38,8 @@ Density = Callable[[np.ndarray], np.ndarray]
 _MANDATORY_LEVELS = 100.0 * np.array([925, 850, 700, 500, 400, 300, 250, 200, 150, 100, 70, 50])
 _DRIEST_SONDE_LEVEL = 30000.0  # Pa: sonde humidity is not trusted higher up
 _SMALLEST_HUMIDITY_ERROR = 1e-4
-_WIDEST_ZENITH = 55.0  # degrees
-_RADIANCE_ERRORS = {"amsua": 0.3, "atms": 0.5, "mhs": 1.0}  # K
+_ORBIT_HEIGHT = 800e3  # m, which coefficient files do not give
+_RADIANCE_ERROR, _BUILT_IN_ERRORS = 1.0, {"amsua": 0.3, "atms": 0.5}  # K
 _WIND = {"windEastward": 2.0, "windNorthward": 2.0}
 
 
@@ -122,21 +131,45 @@ def observe_radiances(
     channels: Sequence[int] = (),
     density: Density | None = None,
     obs_error: ObsError | None = None,
+    scanning: Scanning | None = None,
+    error: float | None = None,
 ) -> ObsSpace:
-    """As `observe`, at `count` random places with random views across the scan, by default in all channels."""
+    """As `observe`, at `count` random places that the sensor sees, by default in all channels. `error` is in K."""
     geometry = state.geometry
-    sensor = get_radiometer(operator.sensor)
-    channels = channels or sensor.channel_numbers
+    with geometry.comm.together():
+        sensor = operator._model(channels or None).sensor
+    channels, scanning = sensor.channels.tolist(), scanning or usual_scanning(sensor)
+    if not geometry.comm.any((~geometry.rim * scanning.coverage(geometry.points)).any()):
+        raise InputError(f"{operator.sensor} sees no part of the mesh {scanning}.")
     rng = np.random.default_rng([seed, *operator.sensor.encode()])
-    latitude, longitude = _stations(geometry, count, density or (lambda points: np.ones(len(points))), rng)
-    zenith = np.round(rng.uniform(-_WIDEST_ZENITH, _WIDEST_ZENITH, count), 2)
-    view = (np.sign(zenith) * sensor.scan_angle(np.abs(zenith))).astype(np.float32)
-    columns = {LATITUDE: latitude, LONGITUDE: longitude, ZENITH_ANGLE: zenith, VIEW_ANGLE: view}
+    latitude, longitude = _stations(geometry, count, density or scanning.coverage, rng)
+    columns = {LATITUDE: latitude, LONGITUDE: longitude} | _angles(state, operator, scanning, latitude, longitude, rng)
     columns |= {"ObsValue/brightnessTemperature": np.full((count, len(channels)), np.nan)}
     space = ObsSpace.from_arrays(operator.sensor, geometry, columns, channels=channels)
-    error = _RADIANCE_ERRORS[operator.sensor.partition("_")[0]]
+    error = error or _BUILT_IN_ERRORS.get(operator.sensor.partition("_")[0], _RADIANCE_ERROR)
     values = operator.simulate(state, space) + noise * error * _unit_noise(space, rng, obs_error)
     return _with_values(space, state, values, np.full(values.shape, error), {})
+
+
+def _angles(
+    state: State,
+    operator: SatelliteRadiances,
+    scanning: Scanning,
+    latitude: np.ndarray,
+    longitude: np.ndarray,
+    rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    """Of the sensor and the sun. The built-in physics needs no azimuth and no sun."""
+    zenith = scanning.zenith(latitude, longitude, rng)
+    built_in = RADIOMETERS.get(operator.sensor)
+    height = scanning.height or (built_in.orbit_height if built_in else _ORBIT_HEIGHT)
+    angles = {ZENITH_ANGLE: zenith, VIEW_ANGLE: scan_angle(zenith, height).astype(np.float32)}
+    if operator.coefficients is not None:
+        angles[AZIMUTH_ANGLE] = scanning.azimuth(latitude, longitude, rng)
+        if state.date:
+            sun = solar_angles(latitude, longitude, state.date.timestamp())
+            angles[SOLAR_ZENITH_ANGLE], angles[SOLAR_AZIMUTH_ANGLE] = sun
+    return angles
 
 
 def _with_values(

@@ -34,10 +34,15 @@ def spread_through_window(spaces: Sequence[ObsSpace], stations: int, seed: int) 
 
 
 def observe_again(
-    states: Sequence[State], space: ObsSpace, seed: int, noise: float, obs_error: ObsError | None = None
+    states: Sequence[State],
+    space: ObsSpace,
+    seed: int,
+    noise: float,
+    obs_error: ObsError | None = None,
+    operator: ObsOperator | None = None,
 ) -> np.ndarray:
     """New values (location, variable) for existing reports. Each sees the state nearest in time, as in an analysis."""
-    operator = _usual_operator(space)
+    operator = operator or _usual_operator(space)
     slots = np.zeros(len(space), int)
     if len(states) > 1:
         times = np.array([state.date.timestamp() for state in states if state.date])
