@@ -62,7 +62,7 @@ class ErrorRamp:
 
 
 def fit_ramp(bins: CloudBins) -> ErrorRamp:
-    """The likeliest ramp whose corners lie among the bins, of which there must be `FEWEST_BINS`.
+    """The likeliest ramp with its corners among the bins, at least `FEWEST_BINS`; flat if that one would fall.
 
     The misfit has a kink wherever a corner passes a bin, so a coarse search comes before the descent.
     """
@@ -79,7 +79,12 @@ def fit_ramp(bins: CloudBins) -> ErrorRamp:
     first = np.append(places, np.log([start.clear_error, start.cloudy_error]))
     inwards = np.array([1, -1, 1, 1]) / _MOST_TRIAL_CORNERS
     options = {"initial_simplex": np.vstack([first, first + np.diag(inwards)]), "xatol": 1e-5, "fatol": 1e-10}
-    return ramp(minimize(lambda numbers: ramp(numbers).misfit(bins), first, method="Nelder-Mead", options=options).x)
+    best = ramp(minimize(lambda numbers: ramp(numbers).misfit(bins), first, method="Nelder-Mead", options=options).x)
+    if best.cloudy_error >= best.clear_error:
+        return best
+    # In a channel that sees no cloud, a fall is the chance of a few thin bins, and would give them too much weight.
+    pooled = float(np.sqrt(np.average(bins.deviation**2, weights=bins.count - 1)))
+    return ErrorRamp(lowest, lowest + span, pooled, pooled)
 
 
 def _with_corners(bins: CloudBins, clear: float, cloudy: float) -> ErrorRamp:

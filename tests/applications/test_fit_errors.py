@@ -50,6 +50,11 @@ def test_an_exact_curve_gives_back_its_ramp_and_the_figure_shows_both():
     assert_allclose(counts.lines[0].get_ydata(), bins.count)
 
 
+def test_a_ramp_never_falls():
+    ramp = fit_ramp(CloudBins(np.arange(4.0), np.full(4, 11), np.array([7.0, 7, 1, 1])))
+    assert_allclose([ramp.clear_error, ramp.cloudy_error], 5)
+
+
 def test_lius_ramp_is_recovered_from_retrieved_water(tmp_path):
     rng, count = np.random.default_rng(3), 200_000
     water = rng.exponential(0.12, (2, count))  # observed and simulated
