@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 _was_collecting = gc.isenabled()
 gc.disable()
 try:
-    from jedipy import microwave
+    from jedipy import microwave, radiative_transfer
     from jedipy.assimilation.variational.analysis import Analysis
     from jedipy.assimilation.variational.conjugate_gradient import Iterate
     from jedipy.assimilation.variational.outer_loop import OuterLoop
@@ -184,6 +184,7 @@ __all__ = [
     "load",
     "microwave",
     "plot",
+    "radiative_transfer",
     "read_ensemble",
     "read_geometry",
     "read_obs_error",

@@ -152,7 +152,7 @@ class _Block:
         out.brightness_temperature[self.rows] = self.brightness
         out.clear_brightness_temperature[self.rows] = self.clear_brightness
         out.emissivity[self.rows] = self.clear.emissivity
-        out.cloud_cover[self.rows] = 0.0 if self.cloudy is None else self.cloudy.cover
+        out.cloud_cover[self.rows] = 0.0 if self.cloudy is None else self.cloudy.cover * self.cloudy.has_water
 
     def store_jacobians(self, out: Radiances, as_crtm: bool) -> None:
         rows, scale = self.rows, self.scale

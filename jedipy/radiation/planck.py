@@ -20,7 +20,8 @@ def radiance(sensor: Sensor, temperature: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def brightness_temperature(sensor: Sensor, radiance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """T and dT/dB, for radiances (..., channel)."""
+    """T and dT/dB, for radiances (..., channel). They are NaN where a surface's fit has run wild and left none."""
+    radiance = np.where(radiance > 0, radiance, np.nan)
     x = np.log1p(sensor.planck_c1 / radiance)
     temperature = (sensor.planck_c2 / x - sensor.band_offset) / sensor.band_slope
     by_x = -sensor.planck_c2 / (sensor.band_slope * x**2)

@@ -70,7 +70,7 @@ class Ray:
             surface_planck=to_space * self.emissivity,
             skin_temperature=ground.skin_temperature,
             wind_speed=ground.wind_speed,
-            emissivity=by_emissivity - by_reflectivity,
+            emissivity=by_emissivity - by_reflectivity + ground.emissivity,
             emission=by_emissivity,
         )
 

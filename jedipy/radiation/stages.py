@@ -47,6 +47,8 @@ class GroundGradient:
     skin_temperature: np.ndarray  # of all four types together; the change of the Planck radiance is not in it
     wind_speed: np.ndarray
     transmittance: np.ndarray
+    #: By an emissivity that is given, through the sun's reflection alone. A modelled surface reflects it by other laws.
+    emissivity: np.ndarray | float = 0.0
 
 
 class SurfaceOptics(Protocol):
@@ -123,6 +125,7 @@ class CloudyColumn(Protocol):
     """The cloudy part of each footprint."""
 
     cover: np.ndarray  # (profile,): its share
+    has_water: np.ndarray  # (profile,): if not, the share is only there to carry Jacobians
     radiance: np.ndarray  # (profile, channel), leaving its top
     depth: np.ndarray  # (profile, layer, channel), vertical, of gases and particles, after delta scaling
 

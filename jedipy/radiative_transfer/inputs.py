@@ -22,6 +22,7 @@ _RANGES = {
     "temperature": (90.0, 500.0, "It must be in kelvin."),
     "water_vapor": (-0.1, 200.0, "It must be in g/kg, and not negative."),
     "ozone": (-0.01, 100.0, "It must be in ppmv, and not negative."),
+    "carbon_dioxide": (1.0, 5000.0, "It must be in ppmv."),
     "cloud_fraction": _SHARE,
     "water_content": (-1e-3, 1000.0, "It must be in kg/m² for each layer, and not negative."),
     "effective_radius": (0.0, 1e5, "It must be in µm, and not negative."),
@@ -51,6 +52,8 @@ _ANGLES = {
     "solar_azimuth": "solar_azimuth",
 }
 _USUAL_SPECIES = 5
+#: The gases that absorb in the infrared alone, and their formulas.
+TRACE_GASES = {"ozone": "O3", "carbon_dioxide": "CO2"}
 
 
 class Inputs:
@@ -84,8 +87,9 @@ class Inputs:
         pressure = self._layer_pressure(levels)
         vapour = self._array("water_vapor", self._layers)
         gases = {}
-        if "ozone" in self and sensor.band == "infrared":
-            gases["O3"] = self._array("ozone", self._layers)[:, ::-1] * 1e-6
+        for name, formula in TRACE_GASES.items():
+            if name in self and sensor.band == "infrared":
+                gases[formula] = self._array(name, self._layers)[:, ::-1] * 1e-6
         # Jacobians are large, and take the precision of this one.
         precision = np.float32 if getattr(self._columns["temperature"], "dtype", None) == np.float32 else np.float64
         temperature = self._array("temperature", self._layers).astype(precision)

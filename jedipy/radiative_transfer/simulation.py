@@ -13,7 +13,7 @@ from jedipy.formats.crtm.folder import read_model, sensor_files
 from jedipy.formats.storage.output import FileName
 from jedipy.radiation.model import RadiativeTransfer
 from jedipy.radiation.results import Radiances
-from jedipy.radiative_transfer.inputs import Inputs
+from jedipy.radiative_transfer.inputs import TRACE_GASES, Inputs
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +33,8 @@ def simulate(
 
     Returns `channel`; `tb`, `tb_clear` (K), `radiance` and `emissivity` as (profile, channel); and `total_cloud_cover`.
     With `jacobians` there are also `optical_depth` and the derivatives of `tb`, per unit of the input:
-    `k_temperature`, `k_water_vapor` and `k_ozone` (profile, channel, layer), `k_water_content` (profile, channel,
-    hydrometeor, layer), `k_skin_temperature`, `k_wind_speed` and `k_emissivity`.
+    `k_temperature`, `k_water_vapor`, `k_ozone` and `k_carbon_dioxide` (profile, channel, layer), `k_water_content`
+    (profile, channel, hydrometeor, layer), `k_skin_temperature`, `k_wind_speed` and `k_emissivity`.
     """
     inputs = Inputs(columns)
     model = _model(sensor, coefficients, inputs)
@@ -57,8 +57,9 @@ def _jacobians(seen: Radiances) -> dict[str, np.ndarray]:
         "k_temperature": seen.by_temperature,
         "k_water_vapor": np.multiply(seen.by_mixing_ratio, 1e-3, out=seen.by_mixing_ratio),
     }
-    if (by_ozone := seen.by_trace_gas.get("O3")) is not None:
-        by_layer["k_ozone"] = np.multiply(by_ozone, 1e-6, out=by_ozone)
+    for name, formula in TRACE_GASES.items():
+        if (by_gas := seen.by_trace_gas.get(formula)) is not None:
+            by_layer[f"k_{name}"] = np.multiply(by_gas, 1e-6, out=by_gas)
     if len(seen.by_water_content):
         by_layer["k_water_content"] = np.moveaxis(seen.by_water_content, 0, 2)
     return {name: values[..., ::-1] for name, values in by_layer.items()} | {

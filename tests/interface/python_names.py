@@ -17,6 +17,7 @@ def describe():
     """By dotted name: a signature, "attribute", or for a class's bases and abstract methods a list of names."""
     exported = {name: getattr(jedipy, name) for name in jedipy.__all__}
     exported["microwave.simulate"] = jedipy.microwave.simulate
+    exported["radiative_transfer.simulate"] = jedipy.radiative_transfer.simulate
     classes = {name: value for name, value in exported.items() if inspect.isclass(value)}
     found = {"__version__": ATTRIBUTE} if hasattr(jedipy, "__version__") else {}
     for name, value in exported.items():

@@ -77,7 +77,8 @@ def _read_binary(records: Records) -> _Contents:
 
 
 def _read_netcdf(variables: Variables) -> _Contents:
-    if "Water_Density_MW" in variables:
+    # CRTM defines both variables in any file that it writes, and fills one.
+    if "Water_Density_MW" in variables and not ("Reff_MW" in variables and (variables.array("Reff_MW") > 0).all()):
         raise variables.foreign("it has the DDA tables by water content, and only tables by effective radius are read")
     grids = {name: variables.array(name).astype(float).ravel() for name in _GRIDS}
     _check_release(variables.attribute("Release"), variables.foreign)

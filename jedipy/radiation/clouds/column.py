@@ -37,6 +37,7 @@ class CloudyColumn:
     def __init__(self, cover: Cover, particles: Particles, scene: Scene, *, jacobians: bool) -> None:
         self._cover, self._particles, self._scene = cover, particles, scene
         self.cover = cover.total
+        self.has_water = cover.has_water
         self._scaled = scaled = _DeltaScaling(particles, scene.gas_depth)
         self.depth = scaled.depth
         streams = np.where((scaled.scattering > 0).any(axis=1), particles.streams, 0)
@@ -82,7 +83,7 @@ class CloudyColumn:
             surface_planck=share * (by.surface_emission * self._optics.emissivity).sum(axis=1),
             skin_temperature=share * ground.skin_temperature,
             wind_speed=share * ground.wind_speed,
-            emissivity=share * (by_emissivity - by.reflectivity).sum(axis=1),
+            emissivity=share * ((by_emissivity - by.reflectivity).sum(axis=1) + ground.emissivity),
             emission=share * by_emissivity[:, -1],
         )
         return CloudGradient(

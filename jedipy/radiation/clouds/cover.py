@@ -18,6 +18,7 @@ _LEAST_PARTIAL_FRACTION = 1e-6
 
 class Cover:
     """Attributes:
+    has_water: (profile,), true if any layer has more than `LEAST_WATER` of a species.
     total: (profile,), the cloudy share. It is `when_dry` in a column without water.
     water_content: (profile, species, layer), kg/m² within that share.
     effective_radius: (profile, species, layer), m.
@@ -35,7 +36,8 @@ class Cover:
         self._weights = layer_water * self._per_water
 
         mean_fraction = (self._weights * clouds.fraction).sum(axis=1)
-        self.total = np.where(partial, mean_fraction, np.where(column_water > 0, 1.0, when_dry))
+        self.has_water = column_water > 0
+        self.total = np.where(partial, mean_fraction, np.where(self.has_water, 1.0, when_dry))
         self.water_content = water / np.where(partial, mean_fraction, 1.0)[:, None, None]
         self.effective_radius = clouds.effective_radius * self._kept
 
