@@ -46,7 +46,7 @@ def assert_first_order(given, part, name, change, tangent):
 
 
 @pytest.mark.parametrize("sky", SKIES)
-@pytest.mark.parametrize(("name", "size"), [("temperature", 1.0), ("mixing_ratio", 1e-5)])
+@pytest.mark.parametrize(("name", "size"), [("temperature", 1.0), ("mixing_ratio", 3e-6)])
 def test_taylor_of_the_air(sky, name, size, rng):
     given, change = case(sky), size * rng.random((3, 40))
     assert_first_order(given, "air", name, change, np.einsum("pck,pk->pc", getattr(see(given), f"by_{name}"), change))

@@ -54,17 +54,22 @@ def test_absorption_matches_pyrtlib():
 )
 @pytest.mark.parametrize("zenith", [0.0, 58.0])
 def test_tables_match_line_by_line(sensor, zenith):
+    """A band's transmittances are those to space, as in CRTM. They serve the sky that the ground reflects less well."""
     air = atmosphere(top=0.5, layers=70)
     skin = air.temperature[:, 0] + 2
-    fast = see_clear(sensor, None, air, skin, 0.6, zenith)
     fraction = air.mixing_ratio / (MASS_RATIO + air.mixing_ratio)
     path = slant_path(air, zenith)[..., None]
-    slow = np.empty(fast.brightness_temperature.shape)
+    emissivities = np.array([[1.0], [0.6]])
+    slow = np.empty((3, len(emissivities), len(sensor.channels)))
     for c, channel in enumerate(sensor.channels):
         frequency, weight = channel.passband(40)
         depth = path * depth_per_pascal(frequency, middles(air.level_pressure), air.temperature, fraction)
-        slow[:, c] = [specular(frequency, depth[p], air.temperature[p], skin[p], 0.6) @ weight for p in range(3)]
-    np.testing.assert_allclose(fast.brightness_temperature, slow, atol=0.1, rtol=0)
+        slow[..., c] = [
+            specular(frequency, depth[p], air.temperature[p], skin[p], emissivities) @ weight for p in range(3)
+        ]
+    black, shiny = (see_clear(sensor, None, air, skin, each, zenith).brightness_temperature for each in emissivities)
+    np.testing.assert_allclose(black, slow[:, 0], atol=0.05, rtol=0)
+    np.testing.assert_allclose(shiny, slow[:, 1], atol=0.3, rtol=0)
 
 
 def test_window_jacobians_match_differences_of_pyrtlib():
