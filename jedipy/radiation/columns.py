@@ -67,7 +67,7 @@ class Surface:
     @classmethod
     def with_defaults(cls, fractions: np.ndarray, temperatures: np.ndarray, **given: Any) -> Surface:
         """What is not given has CRTM's default (CRTM_Surface_Define.f90)."""
-        defaults = {name: np.full(len(fractions), value) for name, value in _SURFACE_DEFAULTS.items()}
+        defaults: dict[str, Any] = {name: np.full(len(fractions), value) for name, value in _SURFACE_DEFAULTS.items()}
         return cls(fractions, temperatures, **(defaults | given))
 
     @classmethod

@@ -21,7 +21,7 @@ def test_the_air_above_the_top_and_its_optical_depth(cases):
         ours, scene = Extension(crtm.air).air, crtm.scene()
         for name in ("level_pressure", "pressure", "temperature", "mixing_ratio"):
             np.testing.assert_allclose(getattr(ours, name), getattr(scene.air, name), rtol=1e-5, err_msg=name)
-        np.testing.assert_allclose(ours.trace_gases["O3"], scene.air.trace_gases["O3"], rtol=2e-5)
+        np.testing.assert_allclose(ours.trace_gases["O3"], scene.air.trace_gases["O3"], atol=1e-11)
         depth = model.gases.absorption(ours, crtm.view, np.zeros(len(crtm.rows)), jacobians=False).depth
         np.testing.assert_allclose(depth, scene.gas_depth, rtol=2e-5, atol=1e-12)
 

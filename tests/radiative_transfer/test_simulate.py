@@ -8,6 +8,7 @@ import pytest
 import jedipy
 from jedipy.radiative_transfer import simulate
 from tests.radiation.reference import Reference
+from tests.test_docs import ROOT, blocks
 
 LEVELS = np.geomspace(10, 1000, 21)
 COLUMN = {
@@ -20,6 +21,11 @@ COLUMN = {
     "wind_speed": 7.0,
 }
 CLOUD = {"water_content": np.outer([1, 0, 0, 0, 0], 0.1 * (np.arange(20) == 17)), "effective_radius": 10.0}
+
+
+def test_the_manuals_example_runs(capsys):
+    exec(blocks(ROOT / "docs/radiative-transfer.md", "python")[0], {})
+    assert capsys.readouterr().out == "(1, 15) (1, 15, 55)\n"
 
 
 def test_one_column_needs_no_files_and_few_names():

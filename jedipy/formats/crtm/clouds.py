@@ -101,6 +101,7 @@ def _check_release(release: int, foreign: Callable[[str], InputError]) -> None:
 
 def _tables(contents: _Contents, band: str, foreign: Callable[[str], InputError]) -> CloudTables:
     grids = contents.grids
+    used: tuple[str, ...]
     if band == "microwave":
         used = ("Frequency_MW", "Reff_MW", "Temperature")
         unit, materials = _GIGAHERTZ, [Material(*contents.liquid), *_by_density(contents.solid)]

@@ -46,8 +46,8 @@ class ParticleSums:
     def __init__(
         self, table: ParticleTable, water: np.ndarray, size: np.ndarray, temperature: np.ndarray, series: np.ndarray
     ) -> None:
-        arrays = (np.ascontiguousarray(array) for array in (water, size, temperature, FIRST_TERM + SERIES * series))
-        self._inputs = (table, *arrays)
+        water, size, temperature = (np.ascontiguousarray(array) for array in (water, size, temperature))
+        self._inputs = (table, water, size, temperature, np.ascontiguousarray(FIRST_TERM + SERIES * series))
         self.values = np.zeros((*temperature.shape, FIRST_TERM + SERIES, series.shape[1]))
         _add_species(*self._inputs, self.values)
 
@@ -69,7 +69,7 @@ def interpolation_matrix(grid: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _four_points(grid: np.ndarray, point: float, stencils: np.ndarray, axis: int) -> int:
+def _four_points(grid: np.ndarray, point: float, stencils: np.ndarray, axis: int | np.int64) -> int:
     """The first of four nodes around `point`. Fills `stencils[axis]` (2, 4) with their weights and slopes.
 
     As in CRTM_Interpolation.f90, the parabolas through the first three and the last three are blended linearly between

@@ -17,7 +17,7 @@ from jedipy.radiation.gases.tiles import for_each_layer, sum_from_top
 _GRAVITY = 980.665  # cm/s²
 # The predictors by their numbers in the file, as powers of the variables. T* and p* are means over the path so far,
 # weighted by its vapour.
-_PREDICTORS = (
+_PREDICTORS: tuple[dict[str, float], ...] = (
     {},
     {"T": 1},
     {"p": 1},
@@ -108,8 +108,17 @@ class WaterLines:
             1 / self._variables["p*"],
             1 / (self._coefficients.alpha * self._shifted_amount),
         )
-        inputs = (self._predictors, self._z, path, self._coefficients.channels, self._absorption, by_depth)
-        _differentiate(*self._regression, *inputs, by_log_temperature, by_log_vapour)
+        _differentiate(
+            *self._regression,
+            self._predictors,
+            self._z,
+            path,
+            self._coefficients.channels,
+            self._absorption,
+            by_depth,
+            by_log_temperature,
+            by_log_vapour,
+        )
 
 
 def _in_mid_layer(at_bottom: np.ndarray) -> np.ndarray:

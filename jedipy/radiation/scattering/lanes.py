@@ -9,7 +9,7 @@ the first `size`. Nothing checks an index, and nothing keeps the memory alive.
 
 import operator
 from math import prod
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -22,7 +22,9 @@ from jedipy.compute.simd import WIDTH, Lanes
 
 ROOM = 6
 #: For annotations: a `LaneArray` of one axis, of two, and the `Lanes` value that is an element of either.
-Vector = Matrix = Number = Any
+Vector: TypeAlias = Any
+Matrix: TypeAlias = Any
+Number: TypeAlias = Any
 
 _LANES = Lanes(types.float64, WIDTH)
 _NUMBERS = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -78,7 +80,7 @@ def _element(context: Any, builder: Any, signature: Any, arguments: list[Any]) -
     array, index = signature.args[:2]
     kinds, values = [index], [arguments[1]]
     if isinstance(index, types.BaseTuple):
-        kinds, values = list(index), cgutils.unpack_tuple(builder, arguments[1])
+        kinds, values = list(signature.args[1]), cgutils.unpack_tuple(builder, arguments[1])
     address = arguments[0]
     for axis, (kind, value) in enumerate(zip(kinds, values, strict=True)):
         stride = context.get_constant(types.intp, ROOM ** (array.axes - 1 - axis))

@@ -7,7 +7,7 @@ import numpy as np
 from jedipy.radiation.stages import GroundGradient
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PrescribedOptics:
     emissivity: np.ndarray
     reflectivity: np.ndarray
