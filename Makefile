@@ -47,7 +47,7 @@ check-oldest:
 bench: install
 	$(BIN)/python -m benchmarks.ensemble_product
 	$(BIN)/python -m benchmarks.static_product
-	$(BIN)/python -m benchmarks.radiative_transfer ../shared/data/crtm
+	$(if $(wildcard ../shared/data/crtm),$(BIN)/python -m benchmarks.radiative_transfer ../shared/data/crtm)
 	$(BIN)/python -m benchmarks.analysis $(if $(DIR),"$(DIR)")
 
 bench-case: install
