@@ -14,10 +14,11 @@ cost function:
         simulated variables: [brightnessTemperature]
         channels: 5-9
       obs operator:
-        name: CRTM                                   # served by jedipy's own microwave model
-        obs options: {Sensor_ID: amsua_n19}
-        # Clouds: [Water, Ice, Rain, Snow, Graupel]  # for all-sky, with the next two
-        # Cloud_Fraction: 1
+        name: CRTM
+        obs options:
+          Sensor_ID: amsua_n19
+          # CoefficientPath: crtm/                   # CRTM's files; without them, the built-in microwave physics
+        # Clouds: [Water, Ice, Rain, Snow, Graupel]  # for all-sky, with the next
         # Cloud_Seeding: true
       obs bias:
         output file: out/radiances/satbias.nc        # the next cycle's `input file`

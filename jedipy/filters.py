@@ -22,6 +22,7 @@ from jedipy.observations.filters.actions import (
     ReduceObsSpace,
     Reject,
 )
+from jedipy.observations.filters.assignment import Assignment, VariableAssignment
 from jedipy.observations.filters.checks import (
     BackgroundCheck,
     BoundsCheck,
@@ -41,6 +42,7 @@ __all__ = [
     "Accept",
     "Action",
     "AssignError",
+    "Assignment",
     "BackgroundCheck",
     "BoundsCheck",
     "DifferenceCheck",
@@ -61,6 +63,7 @@ __all__ = [
     "Stage",
     "ThinningBins",
     "Variable",
+    "VariableAssignment",
     "Where",
     "function",
     "where",

@@ -9,6 +9,7 @@ from functools import cache
 
 # From glibc's malloc.h.
 _TRIM_THRESHOLD, _MMAP_MAX = -1, -4
+_HUGE_BYTES = 256 << 20
 
 
 def reuse_freed_memory() -> None:
@@ -19,6 +20,15 @@ def reuse_freed_memory() -> None:
     if library := _glibc():
         library.mallopt(_MMAP_MAX, 0)
         library.mallopt(_TRIM_THRESHOLD, 2**31 - 1)
+
+
+def make_room(size: int) -> None:
+    """Give back what was kept for reuse, if arrays of so many bytes are huge. Call it as they come and as they go.
+
+    They fit in no piece that small arrays have left, so all that is kept would add to the peak.
+    """
+    if size >= _HUGE_BYTES and (library := _glibc()):
+        library.malloc_trim(0)
 
 
 @cache

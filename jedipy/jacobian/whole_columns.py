@@ -18,10 +18,12 @@ from jedipy.jacobian.sparse import ColumnJacobians
 from jedipy.linear.operator import LinearOperator
 
 _BATCH = 4096  # locations, so that reordering their Jacobians needs no large copy
+# With this many channels the Jacobians dwarf the columns that they weigh, and the order of the locations hardly counts.
+_MANY_CHANNELS = 32
 
 
 class _KernelInput(NamedTuple):
-    """One `ColumnJacobians`, for its locations in use."""
+    """One `ColumnJacobians` for its locations in use, or one variable of it for all."""
 
     jacobian: np.ndarray  # (location, variable, column), for the columns from `first_column` on
     first_column: int
@@ -57,18 +59,48 @@ class WholeColumnH(LinearOperator):
         borrowed = geometry.cell_count + np.flatnonzero(is_read[geometry.cell_count :])
         owners = halo.apply(np.full(geometry.cell_count, geometry.comm.rank))[borrowed]
         self._halo = Halo(geometry.comm, halo.ids[self.cells], halo.ids[borrowed], owners)
-        self._parts = [self._kernel_input(part, halo.ids) for part in parts]
+        self._parts: list[_KernelInput] = []
+        for part in parts:
+            if self._is_best_left_in_place(part):
+                self._parts += [self._in_place(part, name, halo.ids) for name in part.jacobians]
+            else:
+                self._parts.append(self._kernel_input(part, halo.ids))
+
+    def _is_best_left_in_place(self, part: ColumnJacobians) -> bool:
+        """A copy is ordered, and has only the locations in use, but doubles the memory while it is made."""
+        locations, channels = part.rows.shape
+        fit_the_kernels = all(
+            values.dtype == self._dtype and values.flags.c_contiguous and values.shape[2] == self.layout.depth(name)
+            for name, values in part.jacobians.items()
+        )
+        return fit_the_kernels and channels >= _MANY_CHANNELS and 2 * len(part.in_use) > locations
+
+    def _in_place(self, part: ColumnJacobians, name: str, cell_ids: np.ndarray) -> _KernelInput:
+        """One variable's Jacobian as it is. Locations that are not in use read no cells and have no rows."""
+        is_in_use = np.zeros(len(part.rows), bool)
+        is_in_use[part.in_use] = True
+        entries, interpolation = self._interpolation(part, np.arange(len(part.rows)), is_in_use, cell_ids)
+        jacobian = part.jacobians[name]
+        slopes = part.slopes[name][entries] if part.slopes else np.zeros((0, jacobian.shape[2]))
+        rows = np.ascontiguousarray(np.where(is_in_use[:, None], part.rows, -1), np.int64)
+        return _KernelInput(jacobian, self.layout.columns(name).start, rows, interpolation, slopes.astype(self._dtype))
+
+    def _interpolation(
+        self, part: ColumnJacobians, locations: np.ndarray, is_in_use: np.ndarray | bool, cell_ids: np.ndarray
+    ) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """The entries of the part's matrix that these locations read, and the kernels' form of them."""
+        matrix = part.interpolation
+        counts = np.diff(matrix.indptr)[locations] * is_in_use
+        first_entries = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+        entries = np.arange(first_entries[-1]) + np.repeat(matrix.indptr[locations] - first_entries[:-1], counts)
+        cells = self._halo.rows_of(cell_ids[matrix.indices[entries]])
+        return entries, (first_entries, cells, matrix.data[entries].astype(self._dtype))
 
     def _kernel_input(self, part: ColumnJacobians, cell_ids: np.ndarray) -> _KernelInput:
         # With the locations in the order of their cells, the interpolation reads memory in one sweep.
         first_cells = part.interpolation.indices[part.interpolation.indptr[part.in_use]]
         locations = part.in_use[stable_order(first_cells)]
-        matrix = part.interpolation
-        counts = np.diff(matrix.indptr)[locations]
-        first_entries = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
-        entries = np.arange(first_entries[-1]) + np.repeat(matrix.indptr[locations] - first_entries[:-1], counts)
-        cells = self._halo.rows_of(cell_ids[matrix.indices[entries]])
-        interpolation = (first_entries, cells, matrix.data[entries].astype(self._dtype))
+        entries, interpolation = self._interpolation(part, locations, True, cell_ids)
 
         # A part keeps only the range of columns that its own variables span.
         first_column = min(self.layout.columns(name).start for name in part.jacobians)

@@ -47,7 +47,7 @@ RENAMED = {
 class Diagnostics(Mapping[str, np.ndarray]):
     """Each is computed when it is first read, because those by layer are large and few runs need them all.
 
-    Reading does not communicate.
+    Reading one is collective.
     """
 
     def __init__(self, recipes: Mapping[str, Callable[[], np.ndarray]]) -> None:

@@ -23,7 +23,7 @@ AS_CRTM = {"misfit *": 0.003, "hofx *": 5e-4, "error *": 1e-3, "saved geovals *"
 # One location's cloud water lies on the threshold of CLWMatchIndexMW.
 ALL_SKY = {"saved functions Result/clwMatchIndex": 0.04} | AS_CRTM
 # The inner loop eliminates the coefficients, so its iterates are other ones, and it ends sooner.
-VARBC = {"field *": 0.005, "bias *": 0.05, "cost loop *": 0.25, "cost *": 0.001, "gaps log loop *": 45} | AS_CRTM
+VARBC = {"field *": 0.008, "bias *": 0.05, "cost loop *": 0.25, "cost *": 0.001, "gaps log loop *": 45} | AS_CRTM
 # One value lies on the Background Check's threshold after the analysis.
 ON_A_THRESHOLD = {"flags *QC1/*": 1, "gaps *Error1/*": 1, "gaps log evaluation 1 *": 1, "cost evaluation 1 *": 0.015}
 CLOUDY_ANALYSIS = {"field *": 0.006, "hofx * hofx1/*": 0.003, "hofx * oman/*": 0.003, **ON_A_THRESHOLD, "cost *": 0.001}

@@ -17,6 +17,8 @@ _FIELDS = {
     "q": "spechum",
     "surface pressure": "surface_pressure",
 }
+#: What JEDI saved besides H(x), each with a part of its figures' subjects.
+_SAVED = {"GeoVaLs": "geovals ", "diagnostics": "diagnostics ", "functions": " Result/", "predictors": "Predictor/"}
 
 # Another processor rounds otherwise. That may change a figure that is itself rounding by any factor, a larger one in
 # its last digit, and the flag of a value that lies on a threshold.
@@ -36,6 +38,10 @@ def tables(results):
         "field by field": _markdown(
             ["run", "file", *_FIELDS],
             [row for case, figures in compared if case.reason for row in _by_field(case, figures)],
+        ),
+        "radiances": _markdown(
+            ["run", "misfit", *_SAVED, "bias"],
+            [_of_radiances(case, figures) for case, figures in compared if _of_kind(figures, Kind.MISFIT)],
         ),
         "refused": _markdown(["jedipy names", "cases"], _refusals(case for case, _ in results)),
     }
@@ -85,6 +91,16 @@ def _summary(case, figures):
     hofx_gaps = [figure for figure in of_kind[Kind.GAPS] if " hofx" in figure.subject]
     link = f"[{case.reason}](#{_anchor(case.reason)})" if case.reason else "rounding"
     return [_title(case), *sizes, _count(of_kind[Kind.FLAGS]), _count(hofx_gaps), link]
+
+
+def _of_kind(figures, kind):
+    return [figure for figure in figures if figure.kind is kind]
+
+
+def _of_radiances(case, figures):
+    saved = _of_kind(figures, Kind.SAVED)
+    by_source = [_largest([figure for figure in saved if mark in figure.subject]) for mark in _SAVED.values()]
+    return [_title(case), _largest(_of_kind(figures, Kind.MISFIT)), *by_source, _largest(_of_kind(figures, Kind.BIAS))]
 
 
 def _by_field(case, figures):

@@ -63,5 +63,7 @@ class Predictor:
         # Each layer's share of the radiance, times the fall in temperature from the layer below to the one above.
         temperature = model.columns(locations, TEMPERATURE)
         below = np.column_stack([model.columns(locations, surface.SKIN_TEMPERATURE), temperature[:, :-2]])
-        lapse = np.einsum("ock,ok->oc", np.diff(values, axis=2), below - temperature[:, 1:])
+        # Summed by parts, so that no copy of the transmittances is needed.
+        weights = -np.diff(below - temperature[:, 1:], axis=1, prepend=0, append=0)
+        lapse = np.einsum("ock,ok->oc", values, weights)
         return lapse - np.array([(self.means or {}).get(channel, 0.0) for channel in space.channels])

@@ -10,6 +10,7 @@ import numpy as np
 from jedipy.errors import InputError
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import RUN_GROUPS, FilterData, Quantity
+from jedipy.observations.filters.named import as_quantity
 from jedipy.observations.flags import Flag
 from jedipy.observations.names import with_channels
 from jedipy.observations.space import DERIVED, ObsSpace
@@ -20,7 +21,7 @@ _FIXED_GROUPS = ("MetaData", "ObsValue", "ObsError", "PreQC", *RUN_GROUPS)
 
 @dataclass(frozen=True)
 class Assignment:
-    """`key` is Group/name. With `whole_numbers`, the values are rounded."""
+    """For `VariableAssignment`: `key` is Group/name, in a group of your own. `whole_numbers` rounds the values."""
 
     key: str
     value: float | Quantity
@@ -28,6 +29,10 @@ class Assignment:
     whole_numbers: bool = False
 
     def __post_init__(self) -> None:
+        if "/" not in self.key:
+            raise InputError(f"'{self.key}' needs its group, as in Result/{self.key}.")
+        if isinstance(self.value, str):
+            object.__setattr__(self, "value", as_quantity(self.value))
         group = self.key.partition("/")[0]
         if group.removeprefix(DERIVED) in _FIXED_GROUPS:
             raise InputError(

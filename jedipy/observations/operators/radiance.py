@@ -6,11 +6,13 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Literal, get_args
 
 import numpy as np
 
+from jedipy.compute.memory import make_room
 from jedipy.errors import InputError, suggest
 from jedipy.fields import surface
 from jedipy.fields import variables as v
@@ -35,7 +37,7 @@ log = logging.getLogger(__name__)
 Jacobians = Literal["exact", "jedi"]
 
 # Locations times channels times levels in a batch, so that the model's double-precision results stay small.
-_BATCH_VALUES = 2_000_000
+_BATCH_VALUES = 1_000_000
 # Standard air is often 10 K off the real stratosphere, and this share of that is a sounding channel's whole error.
 _MOST_WEIGHT_ABOVE_TOP = 0.03
 _OZONE_BAND = (980e2, 1080e2)  # m⁻¹
@@ -140,7 +142,8 @@ class SatelliteRadiances(ObsOperator):
         if (key := self._key(space)) not in model.remembered:
             model.remembered[key] = self._solve(model, space, jacobians=True)
         results = model.remembered[key]
-        return Simulation(results.hofx, results.diagnostics())
+        with_depths = partial(self._solve, model, space, jacobians=True, optical_depths=True)
+        return Simulation(results.hofx, results.diagnostics(with_depths))
 
     def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> SparseJacobian:
         results = model.remembered.pop(self._key(space), None) or self._solve(model, space, jacobians=True)
@@ -154,15 +157,20 @@ class SatelliteRadiances(ObsOperator):
         if self.jacobians == "jedi" and v.HUMIDITY in jacobians and _has_dry_cells(model):
             jacobians[model_fields.HUMIDITY_IF_ANY] = jacobians.pop(v.HUMIDITY)
         rows = np.where(np.isfinite(results.hofx), rows, -1)[results.inside]
-        return model.linearize_columns(some_locations(space.locations, results.inside), jacobians, rows, layout)
+        locations = some_locations(space.locations, results.inside)
+        del results  # with its diagnostics
+        make_room(sum(jacobian.nbytes for jacobian in jacobians.values()))
+        return model.linearize_columns(locations, jacobians, rows, layout)
 
     def _key(self, space: ObsSpace) -> Hashable:
         """All that the results depend on, besides the state. They hold on to the space, so its columns' id is safe."""
         options = (self.sensor, self.coefficients, tuple(self.absent_gases), self._cloud_rules, self.jacobians)
         return (*options, space.locations, space.variables, id(space.columns))
 
-    def _solve(self, model: GeoVaLs, space: ObsSpace, *, jacobians: bool) -> RadianceResults:
-        results = RadianceResults(space, self._cloud_rules.hydrometeors, jacobians)
+    def _solve(
+        self, model: GeoVaLs, space: ObsSpace, *, jacobians: bool, optical_depths: bool = False
+    ) -> RadianceResults:
+        results = RadianceResults(space, self._cloud_rules.hydrometeors, jacobians, optical_depths)
         comm = space.geometry.comm
         size = max(_BATCH_VALUES // (max(len(space.variables), 1) * space.geometry.level_count), 1)
         for ending, indices in inputs.channel_groups(self.sensor, space).items():

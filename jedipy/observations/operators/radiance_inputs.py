@@ -51,7 +51,8 @@ _LAND_FIELDS = {
 
 
 def atmosphere(model: GeoVaLs, locations: Locations, absent_gases: Sequence[str]) -> Atmosphere:
-    temperature = model.columns(locations, v.TEMPERATURE)
+    # The Jacobians come in its precision.
+    temperature = model.columns(locations, v.TEMPERATURE).astype(locations.geometry.dtype, copy=False)
     return Atmosphere(
         level_pressure=model.columns(locations, model_fields.INTERFACE_PRESSURE),
         pressure=model.columns(locations, v.PRESSURE),

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from jedipy.compute.memory import make_room
 from jedipy.fields import variables as v
 from jedipy.observations import diagnostics as names
 from jedipy.observations import model_fields
@@ -16,8 +17,8 @@ from jedipy.radiation.clouds.cover import LEAST_WATER
 from jedipy.radiation.columns import Atmosphere, Clouds
 from jedipy.radiation.results import Radiances
 
-_OPAQUE_DEPTH = 20.0  # UFO's transmittances fall no lower than exp(-20)
-_OF_EACH_CHANNEL = (names.BRIGHTNESS, names.CLEAR_SKY_BRIGHTNESS, names.RADIANCE, names.EMISSIVITY, names.CLOUD_COVER)
+_LEAST_TRANSMITTANCE = np.exp(-20)  # UFO's
+_OF_EACH_CHANNEL = (names.CLEAR_SKY_BRIGHTNESS, names.RADIANCE, names.EMISSIVITY, names.CLOUD_COVER)
 
 
 class RadianceResults:
@@ -25,22 +26,24 @@ class RadianceResults:
 
     Attributes:
         jacobians: by field of the model, (location, channel, level). Empty unless they were asked for.
+        optical_depths: the same, and only if asked for as well. Few runs need them, and they are large.
     """
 
-    def __init__(self, space: ObsSpace, hydrometeors: Sequence[str], jacobians: bool) -> None:
+    def __init__(self, space: ObsSpace, hydrometeors: Sequence[str], jacobians: bool, optical_depths: bool) -> None:
         self.space = space
         self.inside = np.flatnonzero(space.locations.inside)
         self._layer_masses = [model_fields.layer_mass(name) for name in hydrometeors]
         dtype, levels = space.geometry.dtype, space.geometry.level_count
         shape = (len(self.inside), len(space.variables))
-        self._values = {name: np.empty(shape) for name in _OF_EACH_CHANNEL}
+        self._values = {name: np.empty(shape, dtype) for name in _OF_EACH_CHANNEL} | {names.BRIGHTNESS: np.empty(shape)}
         self.jacobians: dict[str, np.ndarray] = {}
+        self.optical_depths = np.empty((*shape, levels * optical_depths), dtype)
         if jacobians:
             fields = (v.TEMPERATURE, v.HUMIDITY, *self._layer_masses)
+            make_room((len(fields) + 1) * shape[0] * shape[1] * levels * dtype.itemsize)
             self.jacobians = {field: np.empty((*shape, levels), dtype) for field in fields}
-            self._values |= {names.EMISSIVITY_JACOBIAN: np.empty(shape), names.SKIN_JACOBIAN: np.empty(shape)}
-            self._values[names.OPTICAL_DEPTHS] = np.empty((*shape, levels), dtype)
-            self._secant = np.empty(shape, dtype)
+            self._values |= {name: np.empty(shape, dtype) for name in (names.EMISSIVITY_JACOBIAN, names.SKIN_JACOBIAN)}
+            self._values[names.TRANSMITTANCES] = np.empty((*shape, levels), dtype)
             self._pressure = np.empty((len(self.inside), levels), dtype)
             self._vapour_by_humidity = np.empty((len(self.inside), levels), dtype)
 
@@ -66,8 +69,10 @@ class RadianceResults:
         place = self._place(rows, channels)
         self._values[names.EMISSIVITY_JACOBIAN][place] = found.by_emission
         self._values[names.SKIN_JACOBIAN][place] = found.by_skin_temperature
-        self._values[names.OPTICAL_DEPTHS][place] = found.optical_depth
-        self._secant[place] = 1 / np.cos(np.radians(zenith))[:, None]
+        # They end at the model's top, as JEDI's do: imported lapse-rate means and error bounds rely on that.
+        self._values[names.TRANSMITTANCES][place] = np.maximum(found.transmittance(zenith), _LEAST_TRANSMITTANCE)
+        if self.optical_depths.size:
+            self.optical_depths[place] = found.optical_depth
         self._pressure[rows] = air.pressure
         self._vapour_by_humidity[rows] = (1 + air.mixing_ratio) ** 2
 
@@ -86,10 +91,11 @@ class RadianceResults:
         """(location, channel), of all locations."""
         return self._everywhere(self._values[names.BRIGHTNESS])
 
-    def diagnostics(self) -> Diagnostics:
+    def diagnostics(self, with_depths: Callable[[], RadianceResults]) -> Diagnostics:
+        """`with_depths` solves the transfer again, and keeps the optical depths."""
         recipes: dict[str, Callable[[], np.ndarray]] = {
             **{name: partial(self._values.__getitem__, name) for name in self._values},
-            names.TRANSMITTANCES: self._transmittances,
+            names.OPTICAL_DEPTHS: lambda: with_depths().optical_depths,
             names.WEIGHTING_FUNCTION: self._weighting_function,
             names.PEAK_LAYER: self._peak_layer,
             names.TEMPERATURE_JACOBIAN: lambda: self.jacobians[v.TEMPERATURE],
@@ -99,17 +105,9 @@ class RadianceResults:
             recipes[names.jacobian_by(model_fields.JEDI_NAMES[field][0])] = partial(self.jacobians.__getitem__, field)
         return Diagnostics({name: partial(self._made_everywhere, recipe) for name, recipe in recipes.items()})
 
-    def _transmittances(self) -> np.ndarray:
-        """They end at the model's top, as JEDI's do: imported lapse-rate means and error bounds rely on that."""
-        depths = self._values[names.OPTICAL_DEPTHS]
-        path = np.empty_like(depths)
-        np.cumsum(depths[..., ::-1], axis=2, out=path[..., ::-1])
-        path *= -self._secant[..., None]
-        return np.exp(np.maximum(path, -_OPAQUE_DEPTH, out=path), out=path)
-
     def _weighting_function(self) -> np.ndarray:
         """The lowest layer has the value of the one above it."""
-        weights = np.abs(np.diff(self._transmittances()) / np.diff(np.log(self._pressure))[:, None])
+        weights = np.abs(np.diff(self._values[names.TRANSMITTANCES]) / np.diff(np.log(self._pressure))[:, None])
         return np.concatenate([weights[..., :1], weights], axis=2)
 
     def _peak_layer(self) -> np.ndarray:

@@ -140,7 +140,7 @@ def test_the_manuals_all_sky_settings_run_and_give_cloudy_scenes_larger_errors(m
     mesh, truth = mpas("mesh/x1.2562.invariant.nc"), mpas(f"truth/mpasout.{AT_00}")
     arguments = [str(truth), "--mesh", str(mesh), "--radiances", "amsua_n19:1500", "--all-sky", "--output", "obs"]
     assert main(["simulate-obs", *arguments]) == 0
-    variables, observer = map(yaml.safe_load, blocks(ROOT / "docs/radiances.md", "yaml"))
+    variables, observer = map(yaml.safe_load, blocks(ROOT / "docs/radiances.md", "yaml")[:2])
     settings = example("radiances") | {"variational": {"iterations": [{"ninner": 10}]}}
     space = settings["cost function"]["observations"]["observers"][0]["obs space"]
     space |= {"obsdatain": {"obsfile": "obs/amsua_n19.h5"}, "channels": "1-2"}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from datetime import datetime
 from typing import Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import model_validator
 
 from jedipy.config.observations.filters.base import BaseFilterSettings, Rename
 from jedipy.config.observations.quantities import QuantitySettings
@@ -29,13 +29,6 @@ class AssignmentSettings(Section):
     source_variable: QuantitySettings | None = None
     function: QuantitySettings | None = None
 
-    @field_validator("name")
-    @classmethod
-    def _has_a_group(cls, name: str) -> str:
-        if "/" not in (key := current_key(name)):
-            raise ValueError(f"'{name}' needs its group, as in Result/{name}.")
-        return key
-
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if [self.value, self.source_variable, self.function].count(None) != 2:
@@ -47,7 +40,7 @@ class AssignmentSettings(Section):
         value = source.build(date) if source else self.value
         assert value is not None
         with self.blame("name"):
-            return Assignment(self.name, value, sorted(self.channels), self.type == "int")
+            return Assignment(current_key(self.name), value, sorted(self.channels), self.type == "int")
 
 
 class VariableAssignmentSettings(BaseFilterSettings):
