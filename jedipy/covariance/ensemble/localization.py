@@ -63,6 +63,10 @@ class Localization:
     surface_at_top: bool = False
 
     def __post_init__(self) -> None:
+        of_bands = (length for band in self.wavebands for length in (band.longer_than, band.horizontal_length))
+        for given in (self.horizontal_length, self.vertical_length, *of_bands):
+            if isinstance(given, str) and given.strip().endswith("m"):
+                raise InputError(f"only YAML takes a length such as {given!r}. Give metres: 12e3 for 12 km.")
         for length in np.ravel(self.vertical_length):
             if not 0 <= length <= inf:
                 raise InputError(f"a vertical length must be zero or more, not {length}.")

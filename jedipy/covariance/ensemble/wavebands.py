@@ -61,5 +61,5 @@ def _smoother(geometry: Geometry, limit: float) -> Smoother:
     except InputError as error:  # it would quote the smoother's length, which the user never gave
         raise InputError(
             f"the mesh in {geometry.name} cannot tell apart the waves longer than {limit:g} m.\n"
-            f"A bare number is in metres; for kilometres write '{limit:g} km'."
+            f"A bare number is in metres; for kilometres write '{limit:g} km' in YAML, or {1000 * limit:.0f}."
         ) from error

@@ -253,5 +253,6 @@ def check_horizontal_length(geometry: Geometry, length: float) -> None:
     if length < finest / 10:
         raise InputError(
             f"the horizontal length of {length:g} m is far below the {finest / 1000:.3g} km between the "
-            f"closest cells of {geometry.name}.\nA bare number is in metres; for kilometres write '{length:g} km'."
+            f"closest cells of {geometry.name}.\nA bare number is in metres; "
+            f"for kilometres write '{length:g} km' in YAML, or {1000 * length:.0f}."
         )

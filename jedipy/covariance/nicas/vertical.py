@@ -34,7 +34,7 @@ def check_vertical_metres(length: float) -> None:
     if 0 < length < 40:
         raise InputError(
             f"a vertical length of {length:g} m is thinner than any level. A bare number is in metres; "
-            f"for kilometres write '{length:g} km'."
+            f"for kilometres write '{length:g} km' in YAML, or {1000 * length:.0f}."
         )
 
 
