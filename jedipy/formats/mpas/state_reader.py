@@ -5,6 +5,8 @@ The kinds of file hold different variables, so what one lacks is derived from wh
 
 from __future__ import annotations
 
+import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import partial
@@ -17,8 +19,9 @@ from jedipy.fields import thermodynamics
 from jedipy.fields import variables as v
 from jedipy.fields.belonging import base_state_findings, height_findings, order_findings
 from jedipy.fields.ensemble import Ensemble
-from jedipy.fields.findings import report
+from jedipy.fields.findings import Finding, report
 from jedipy.fields.increment import Increment, zero_increment
+from jedipy.fields.plausibility import ensemble_findings
 from jedipy.fields.state import State
 from jedipy.fields.state_plausibility import check_state
 from jedipy.formats.mpas.file import MpasFile, open_mpas
@@ -100,9 +103,20 @@ def read_ensemble(
     date: datetime | None = None,
     variables: Iterable[str] = v.STANDARD_VARIABLES,
 ) -> Ensemble:
-    """An ensemble, from one MPAS file a member. If `date` is given, each must hold that time."""
+    """An ensemble, from one MPAS file a member. If `date` is given, each must hold that time.
+
+    It warns of members that are identical, and of any that is wildly unlike the rest.
+    """
+    if isinstance(paths, str | os.PathLike):
+        raise InputError(f"read_ensemble needs a list of files, not the one name {paths}. `glob` expands a pattern.")
     names = v.analysis_variables(variables)
-    return Ensemble.from_stream((read_member(path, geometry, date, names) for path in paths), len(paths), names)
+    ensemble = Ensemble.from_stream((read_member(path, geometry, date, names) for path in paths), len(paths), names)
+    files = [os.fspath(path) for path in paths]
+    doubts = [f"{file} is listed {times} times as a member." for file, times in Counter(files).items() if times > 1]
+    doubts += [finding.text for finding in ensemble_findings(ensemble, files)]
+    # None is an error, since the caller may want the members for something other than a covariance.
+    report([Finding(text, certain=False) for text in doubts], geometry.comm)
+    return ensemble
 
 
 class FileFields(dict[str, np.ndarray]):
