@@ -25,6 +25,7 @@ from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.state import State
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.observer import Evaluation
+from jedipy.observations.overlap import warn_of_overlap
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,8 @@ class _Minimization:
     def evaluate_and_linearize(self, number: int) -> None:
         """Evaluate J at the latest state, and pose the quadratic problem about it."""
         model = self._evaluate()
+        if number == 1 and self._monitor.draws:  # so that an EDA warns for its first member only
+            warn_of_overlap(self._evaluations(0))
         if number == 1 and self._monitor.draws and may_move_far(self._evaluations(0)):
             self._suspect_increment = np.zeros((), self._cost.background.geometry.dtype)
         with self._monitor.phase("linearize and fold H"):
