@@ -8,3 +8,6 @@ REFERENCE_PRESSURE = 1.0e5
 BASE_TEMPERATURE = 250.0  # of the dry isothermal base state
 VAPOUR_EXCESS = R_VAPOUR / R_DRY - 1
 EARTH_ROTATION = 7.29212e-5
+
+#: Only fill values, such as netCDF's and IODA's, are this large.
+BEYOND_ANY_VALUE = 1e36

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jedipy.errors import InputError, suggest
+from jedipy.fields.constants import BEYOND_ANY_VALUE
+from jedipy.fields.dates import as_utc
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.interpolation import Locations, locate
 from jedipy.geometry.sphere import point_at
@@ -67,7 +70,8 @@ class ObsSpace:
         """From IODA's names, such as "MetaData/latitude" (degrees) and "ObsValue/airTemperature".
 
         Every rank passes all the observations. A single number stands for every location. An array
-        (location, channel) needs the numbers of its `channels`. MetaData may be text.
+        (location, channel) needs the numbers of its `channels`. MetaData may be text. Times may be `datetime`
+        or `datetime64`, in UTC unless they have a zone. Masked values and netCDF's fill value count as missing.
         """
         for key in (LATITUDE, LONGITUDE):
             if key not in columns:
@@ -239,14 +243,33 @@ def some_locations(locations: Locations, index: np.ndarray) -> Locations:
 
 
 def _as_columns(key: str, values: ArrayLike, channels: Sequence[int]) -> list[tuple[str, np.ndarray]]:
-    array = np.atleast_1d(values)
+    array = np.atleast_1d(np.asarray(values))
     is_text = array.dtype.kind in "US" and key.startswith("MetaData/") and key not in (LATITUDE, LONGITUDE)
-    array = array.astype(str if is_text else float, copy=False)
+    array = array.astype(str, copy=False) if is_text else _as_numbers(array)
+    if isinstance(values, np.ma.MaskedArray):
+        array = np.where(np.ma.getmaskarray(values), "" if is_text else np.nan, array)
     if array.ndim == 1:
         return [(key, array)]
     if array.shape[1:] != (len(channels),):
         raise ValueError(f"{key} has the shape {array.shape}, and there are {len(channels)} channels")
     return list(zip(with_channels(key, channels), array.T, strict=True))
+
+
+def _as_numbers(array: np.ndarray) -> np.ndarray:
+    """In double precision, with times as seconds since 1970, and NaN for the fill values of netCDF and IODA."""
+    if array.dtype.kind == "M":
+        return (array - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    if array.dtype.kind == "O":
+        array = np.frompyfunc(_seconds_if_date, 1, 1)(array)
+    numbers = array.astype(float, copy=False)
+    return np.where(np.abs(numbers) < BEYOND_ANY_VALUE, numbers, np.nan)
+
+
+def _seconds_if_date(value: object) -> object:
+    if not isinstance(value, datetime):
+        return value
+    is_known = value == value  # pandas's missing time is a datetime that, like NaN, equals nothing
+    return as_utc(value).timestamp() if is_known else np.nan
 
 
 def has_position(latitude: np.ndarray, longitude: np.ndarray, source: str) -> np.ndarray:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from jedipy.errors import InputError
+from jedipy.fields.constants import BEYOND_ANY_VALUE
 from jedipy.fields.units import Conversion, Measure, UnknownUnit
 
 Attributes = Mapping[str, Any]
@@ -31,8 +32,6 @@ JEDI_MISSING: dict[str, np.number] = {
 }
 #: What netCDF leaves where nothing was written. It has no such mark for single bytes.
 _NETCDF_FILL = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "i8": 2 - 2**63, "u8": 2**64 - 2}
-#: Beyond this lie JEDI's and netCDF's marks for floating point.
-_BEYOND_ANY_VALUE = 1e36
 
 
 def decode(
@@ -63,7 +62,7 @@ def is_marked_missing(raw: np.ndarray, attributes: Attributes, where: str) -> np
     marks = [*_numbers(attributes, "_FillValue", where), *_numbers(attributes, "missing_value", where)]
     missing = np.zeros(raw.shape, bool)
     if raw.dtype.kind == "f":
-        missing |= ~(np.abs(raw) < min(_BEYOND_ANY_VALUE, float(np.finfo(raw.dtype).max)))
+        missing |= ~(np.abs(raw) < min(BEYOND_ANY_VALUE, float(np.finfo(raw.dtype).max)))
         # A mark is often declared in another precision than the numbers have.
         with np.errstate(over="ignore"):
             marks = [raw.dtype.type(mark) for mark in marks] + [np.float32(mark) for mark in marks]

@@ -118,7 +118,7 @@ class ColumnOperator(ObsOperator):
         return {name: model.columns(space.locations, field_for_operator(name)) for name in self.fields}
 
     def _shaped(self, values: ArrayLike, what: str, shape: tuple[int, ...]) -> np.ndarray:
-        array = np.asarray(values, float)
+        array: np.ndarray = np.ma.asarray(values, float).filled(np.nan)
         if array.shape != shape:
             raise InputError(f"{type(self).__name__} gave {what} with the shape {array.shape}, not {shape}.")
         return array
