@@ -11,7 +11,7 @@ import numpy as np
 from jedipy.errors import InputError
 from jedipy.fields.from_xarray import DatasetOnMesh
 from jedipy.fields.to_xarray import chosen, dataset_of
-from jedipy.fields.variables import EDGE_WIND, STANDARD_VARIABLES, Layout, in_standard_order
+from jedipy.fields.variables import EDGE_WIND, STANDARD_VARIABLES, Layout, as_names, in_standard_order
 from jedipy.geometry.geometry import Geometry, size_of
 from jedipy.reprs import listed, summary
 
@@ -44,7 +44,9 @@ class Increment:
         interfaces: Iterable[str] = (),
     ) -> Increment:
         """`surface` names the variables without levels, besides surface pressure, and `interfaces` those like `w`."""
-        layout = Layout(tuple(variables), geometry.level_count, frozenset(surface), frozenset(interfaces))
+        layout = Layout(
+            as_names(variables), geometry.level_count, frozenset(as_names(surface)), frozenset(as_names(interfaces))
+        )
         return cls(geometry, layout, np.zeros((geometry.cell_count, layout.width), geometry.dtype))
 
     @classmethod

@@ -65,9 +65,14 @@ UNITS = {
 }
 
 
+def as_names(names: Iterable[str]) -> tuple[str, ...]:
+    """One name stands for a list of one, not for its letters."""
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
 def analysis_variables(names: Iterable[str]) -> tuple[str, ...]:
     """The names, checked, once each and in the standard order. Any scalar field of the model's files may be one."""
-    asked = set(names)
+    asked = set(as_names(names))
     for name in asked & NOT_ANALYSED:
         raise InputError(f"'{name}' cannot be an analysis variable: it follows from {', '.join(STANDARD_VARIABLES)}.")
     if not asked:

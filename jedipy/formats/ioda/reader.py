@@ -13,6 +13,7 @@ import numpy as np
 
 from jedipy.errors import InputError, suggest
 from jedipy.fields.dates import iso
+from jedipy.fields.variables import as_names
 from jedipy.formats.ioda.file import IodaFile, open_ioda
 from jedipy.formats.ioda.header import CHANNEL, LOCATION, listing
 from jedipy.formats.ioda.times import has_v3_times, read_times
@@ -51,7 +52,7 @@ def read_observations(
     An empty file gives a warning and no observations, and with `missing_ok` so does one that does not exist.
     """
     comm, name = geometry.comm, name or Path(path).stem
-    wanted = list(dict.fromkeys(map(current_name, variables or ())))
+    wanted = list(dict.fromkeys(map(current_name, as_names(variables or ()))))
     numbers = None if channels is None else sorted(set(channels))
     why = comm.broadcast(why_absent(path, missing_ok))
     if not why:

@@ -50,7 +50,7 @@ def read_state(
     `variables` names further fields of the file to read, such as hydrometeors or `w`. They must be on the cells: at the
     surface, on the levels or on the interfaces.
     """
-    wanted = v.in_standard_order([*v.STANDARD_VARIABLES, *variables])
+    wanted = v.in_standard_order([*v.STANDARD_VARIABLES, *v.as_names(variables)])
     with open_mpas(path, geometry, date) as file:
         fields = FileFields(file, _as_stored)
         names = [*wanted, v.PRESSURE, v.MIXING_RATIO, *(name for name in v.MODEL_FIELDS if name in file)]
