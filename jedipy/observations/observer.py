@@ -134,6 +134,9 @@ class Observer:
     _has_warned: bool = field(default=False, init=False, repr=False)
 
     def __post_init__(self) -> None:
+        for part in (self.operator, self.linear_operator, *self.filters):
+            if isinstance(part, type):
+                raise InputError(f"{part.__name__} is a class. Give an object of it, as in {part.__name__}(...).")
         simulated = self.space.only(self.simulated)
         if not simulated.variables:
             raise InputError(f"'{self.space.name}' has no variable to simulate.")

@@ -33,6 +33,7 @@ def later(state):
     [
         (lambda x, b: jp.analyse(b, x, []), "background must be of the type State"),
         (lambda x, b: jp.analyse(x, b, [jp.VertInterp()]), "each of observers must be of the type Observer"),
+        (lambda x, b: jp.Observer(None, jp.VertInterp), "VertInterp is a class"),
         (lambda x, b: jp.analyse(x, b, [], outer_loops=2), "outer_loops must be a list"),
         (lambda x, b: jp.analyse(x, [b], []), "1 covariances for 2 outer loops"),
         (lambda x, b: jp.analyse(x, b, [], trajectory=[later(x)]), "one of the states of the trajectory"),

@@ -49,8 +49,13 @@ class ColumnOperator(ObsOperator):
         """What filters may read as ObsDiag, each (location, variable) or (location, variable, layer)."""
         return {}
 
+    @property
+    def _field_names(self) -> Sequence[str]:
+        """`("temperature")` without a comma is text, and would be read letter by letter."""
+        return (self.fields,) if isinstance(self.fields, str) else self.fields
+
     def _extra_fields(self, observed: Collection[str]) -> tuple[str, ...]:
-        stored = (stored_field_for(field_for_operator(name)) for name in self.fields)
+        stored = (stored_field_for(field_for_operator(name)) for name in self._field_names)
         return tuple(name for name in stored if name)
 
     def _simulate(self, model: GeoVaLs, space: ObsSpace) -> Simulation:
@@ -115,7 +120,7 @@ class ColumnOperator(ObsOperator):
                     f"{type(self).__name__} needs the field '{stored}', but the state was read without it. "
                     f"{suggest_field(stored, model.state) or 'Name it under `variables` in read_state.'}"
                 )
-        return {name: model.columns(space.locations, field_for_operator(name)) for name in self.fields}
+        return {name: model.columns(space.locations, field_for_operator(name)) for name in self._field_names}
 
     def _shaped(self, values: ArrayLike, what: str, shape: tuple[int, ...]) -> np.ndarray:
         array: np.ndarray = np.ma.asarray(values, float).filled(np.nan)
