@@ -33,6 +33,7 @@ def later(state):
     [
         (lambda x, b: jp.analyse(b, x, []), "background must be of the type State"),
         (lambda x, b: jp.analyse(x, b, [jp.VertInterp()]), "each of observers must be of the type Observer"),
+        (lambda x, b: jp.Observer(None, jp.VertInterp), "VertInterp is a class"),
         (lambda x, b: jp.analyse(x, b, [], outer_loops=2), "outer_loops must be a list"),
         (lambda x, b: jp.analyse(x, [b], []), "1 covariances for 2 outer loops"),
         (lambda x, b: jp.analyse(x, b, [], trajectory=[later(x)]), "one of the states of the trajectory"),
@@ -49,6 +50,9 @@ def later(state):
         (lambda x, b: jp.train(x.geometry, [x, x], binning="mask"), "go together"),
         (lambda x, b: jp.train(x.geometry, [x, x], control_variables={"qc": {}}), "needs qc"),
         (lambda x, b: jp.train(x.geometry, forecast_differences=[(x, x, x)]), "is a pair"),
+        (lambda x, b: jp.read_ensemble("mem*.nc", x.geometry), "needs a list of files"),
+        (lambda x, b: jp.Localization(3000e3, 12), "'12 km' in YAML, or 12000"),
+        (lambda x, b: jp.Localization("3000 km", "12 km"), "only YAML takes a length such as '3000 km'"),
         (lambda x, b: jp.plot(x, "temprature"), "Did you mean 'temperature'"),
         (lambda x, b: jp.plot(x, level=0), r"from 1 \(the ground\) to 6"),
         (lambda x, b: jp.plot(b), "not this EnsembleCovariance"),
