@@ -64,7 +64,7 @@ class RadiativeTransfer:
             raise InputError(f"the radiative transfer for {self.sensor.name} was set up without cloud")
         usable = is_usable(air, surface, view, clouds)
         out = Radiances.blank(len(self.sensor), air, clouds, usable, jacobians)
-        blocks = list(self._blocks(air, usable))
+        blocks = list(self._blocks(air, surface, usable))
 
         def solve(start: int, stop: int) -> None:
             for rows in blocks[start:stop]:
@@ -92,11 +92,15 @@ class RadiativeTransfer:
             raise InputError(f"the radiative transfer for {self.sensor.name} was set up without a surface model")
         return self.surface.ground(surface, view, jacobians=jacobians)
 
-    def _blocks(self, air: Atmosphere, usable: np.ndarray) -> Iterator[np.ndarray]:
-        """Sets of profiles that need the same number of layers above their tops."""
+    def _blocks(self, air: Atmosphere, surface: Surface, usable: np.ndarray) -> Iterator[np.ndarray]:
+        """Sets of profiles that need the same number of layers above their tops.
+
+        Like surfaces go together, since each type in a block costs a pass through its model, however few it covers.
+        """
         added = added_layer_count(air.level_pressure[:, -1].astype(float))
         for count in np.unique(added[usable]):
             rows = np.flatnonzero(usable & (added == count))
+            rows = rows[np.lexsort((surface.fractions[rows] > 0).T)]
             values = (air.temperature.shape[1] + count) * len(self.sensor)
             size = min(max(_BLOCK_VALUES // values // WIDTH, 1) * WIDTH, _LARGEST_BLOCK)
             yield from np.split(rows, range(size, len(rows), size))

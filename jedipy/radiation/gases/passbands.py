@@ -6,7 +6,6 @@ band's mean transmittance from every level to space along the line of sight, whi
 
 import numpy as np
 
-from jedipy.compute.simd import WIDTH, load, store, zeros
 from jedipy.compute.threads import kernel
 from jedipy.radiation.columns import EARTH_RADIUS, Atmosphere, View
 from jedipy.radiation.exponential import exponentiate
@@ -67,12 +66,12 @@ def _secant(air: Atmosphere, view: View) -> np.ndarray:
 def _minus_sum_from_top(values: np.ndarray) -> None:
     profiles, layers, nodes = values.shape
     for p in range(profiles):
-        for n in range(0, nodes, WIDTH):
-            total = zeros(values)
-            for k in range(layers - 1, -1, -1):
-                at = (p * layers + k) * nodes + n
-                total -= load(values, at, nodes - n)
-                store(values, at, nodes - n, total)
+        total = np.zeros(nodes)
+        for k in range(layers - 1, -1, -1):
+            layer = values[p, k]
+            for n in range(nodes):
+                total[n] -= layer[n]
+                layer[n] = total[n]
 
 
 @kernel
@@ -99,13 +98,17 @@ def _differentiate(
     by_temperature: np.ndarray,
     by_mixing_ratio: np.ndarray,
 ) -> None:
-    """From the ground up, since a layer dims the view of all the levels below it."""
+    """From the ground up, since a layer dims the view of all the levels below it. A channel's nodes are adjacent."""
     profiles, layers, nodes = transmittance.shape
     for p in range(profiles):
-        by_temperature[p], by_mixing_ratio[p] = 0.0, 0.0
-        for n in range(nodes):
-            c, share, by_node = np.uint64(channel[n]), weight[n], 0.0
-            for k in range(layers):
-                by_node += by_band[p, k, c] * share * transmittance[p, k, n]
-                by_temperature[p, k, c] += by_node * on_temperature[p, k, n]
-                by_mixing_ratio[p, k, c] += by_node * on_mixing_ratio[p, k, n]
+        by_node = np.zeros(nodes)
+        for k in range(layers):
+            warming, moistening = 0.0, 0.0
+            for n in range(nodes):
+                c = np.uint64(channel[n])
+                by_node[n] += by_band[p, k, c] * weight[n] * transmittance[p, k, n]
+                warming += by_node[n] * on_temperature[p, k, n]
+                moistening += by_node[n] * on_mixing_ratio[p, k, n]
+                if n + 1 == nodes or channel[n + 1] != channel[n]:
+                    by_temperature[p, k, c], by_mixing_ratio[p, k, c] = warming, moistening
+                    warming, moistening = 0.0, 0.0
