@@ -10,12 +10,14 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 from jedipy.applications.demo.twin_case import TwinCase
 from jedipy.cli import commands, launchers, main
 from jedipy.formats.storage.output import replacing
+from tests.applications.test_fit_errors import feedback
 from tests.support import TESTDATA, example, save, small_analysis
 
 STATE = "testdata/truth.nc --mesh testdata/mesh.nc"
@@ -54,6 +56,12 @@ CASES = {
     ),
     "mesh": Case("mesh --cells 42 --terrain source.nc --output out/a.nc", "source.nc", ("out/a.nc",)),
     "simulate-obs": Case(f"simulate-obs {STATE} --sondes 3 --sfc 3 --output out", "testdata/mesh.nc", ("out/sfc.h5",)),
+    "superob": Case("superob pixels.h5 --spacing 30km --output out/a.h5", "pixels.h5", ("out/a.h5",)),
+    "fit-errors": Case(
+        "fit-errors ahi.h5 --cloud impact --variable MetaData/impact --output out/a.yaml --plot out/a.png",
+        "ahi.h5",
+        ("out/a.yaml", "out/a.png"),
+    ),
     "verify": Case("verify done/sondes.h5 --output out", "done/sondes.h5", ("out/report.html", "out/scorecard.csv")),
     "plot": Case("plot done/increment.nc --mesh source.nc --output out", "source.nc", ("out/increment.png",)),
     "demo": Case("demo --output out", None, ("out/mesh.nc", "out/out/analysis.nc", "out/.jedipy-demo")),
@@ -104,6 +112,9 @@ def prepared(tmp_path_factory):
         shutil.copytree(TESTDATA, "testdata", ignore=shutil.ignore_patterns("regional", "cycle"))
         shutil.copyfile("testdata/mesh.nc", "source.nc")
         shutil.copyfile("testdata/own_observations.csv", "own.csv")
+        shutil.copyfile("testdata/amsua_n19.h5", "pixels.h5")
+        impact = np.linspace(0, 5, 100)[:, None]
+        feedback("ahi.h5", [8], 240 + np.sin(50 * impact), 240 + 0 * impact, np.zeros((100, 1), int), impact=impact)
         write_settings()
         increment = {"increment": {"output": {"state component": {"filename": "done/increment.nc"}}}}
         assert main(["variational", save(analysis("done") | {"final": increment})]) == 0
