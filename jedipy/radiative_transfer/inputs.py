@@ -89,10 +89,14 @@ class Inputs:
         gases = {}
         for name, formula in TRACE_GASES.items():
             if name in self and sensor.band == "infrared":
-                gases[formula] = self._array(name, self._layers)[:, ::-1] * 1e-6
+                amount = self._array(name, self._layers)
+                if 0 < amount.max(initial=0) < 1e-3:
+                    raise InputError(f"{name} is {amount.max():g} at most. It must be in ppmv, not kg/kg.")
+                gases[formula] = amount[:, ::-1] * 1e-6
         # Jacobians are large, and take the precision of this one.
         precision = np.float32 if getattr(self._columns["temperature"], "dtype", None) == np.float32 else np.float64
         temperature = self._array("temperature", self._layers).astype(precision)
+        _check_vapour(vapour, temperature, pressure)
         return Atmosphere(
             levels[:, ::-1] * 100, pressure[:, ::-1] * 100, temperature[:, ::-1], vapour[:, ::-1] / 1000, gases
         )
@@ -181,7 +185,9 @@ class Inputs:
             near = nearest(name, unknown)
             raise InputError(f"columns has no '{name}'." + (f" Is '{near}' meant to be it?" if near else ""))
         try:
-            return np.ma.asarray(self._columns[name], dtype=float).filled(np.nan)
+            values = self._columns[name]
+            # A netCDF variable gives its mask only when it is sliced.
+            return np.ma.asarray(values[...] if hasattr(values, "ncattrs") else values, dtype=float).filled(np.nan)
         except (TypeError, ValueError):
             raise InputError(f"{name} is not a number or a rectangular array of numbers") from None
 
@@ -204,3 +210,13 @@ class Inputs:
         if (values != np.rint(values)).any():
             raise InputError(f"{name} must hold whole numbers")
         return values.astype(int)
+
+
+def _check_vapour(vapour: np.ndarray, temperature: np.ndarray, pressure: np.ndarray) -> None:
+    """Refuse the two slips that stay within its range. A column that is made evenly dry passes."""
+    has_mild_air = (temperature[:, -1] > 260).any()  # which can hold more than 1 g/kg
+    if has_mild_air and 10 * vapour.min() < vapour.max() < 0.05 and np.median(vapour) > 0:
+        raise InputError(f"water_vapor is {vapour.max():g} at most. It must be in g/kg, not kg/kg.")
+    is_reversed = (pressure[:, 0] < 100) & (vapour[:, 0] > 1) & (vapour[:, -1] < 0.05)
+    if is_reversed.any():
+        raise InputError("water_vapor runs from the ground up. Reverse it, to put the top first.")

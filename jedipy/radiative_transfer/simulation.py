@@ -40,6 +40,11 @@ def simulate(
     model = _model(sensor, coefficients, inputs)
     air, clouds = inputs.air(model.sensor), inputs.clouds()
     seen = model.radiances(air, inputs.surface(model.sensor), inputs.view(model.sensor), clouds, jacobians=jacobians)
+    if (is_lost := np.isnan(seen.brightness_temperature).any(axis=1)).any():
+        log.warning(
+            f"{sensor}: tb is NaN in {is_lost.sum()} profiles, first in number {is_lost.argmax()}. "
+            "The sea's model can give a negative radiance at grazing angles and in extreme winds."
+        )
     results = {
         "channel": model.sensor.channels.copy(),
         "tb": seen.brightness_temperature,

@@ -2,6 +2,7 @@
 
 import logging
 
+import netCDF4
 import numpy as np
 import pytest
 
@@ -68,6 +69,47 @@ def test_the_log_says_what_stands_in_for_a_missing_file(shared, tmp_path, caplog
     assert "there is no" in caplog.text and "FASTEM6" in caplog.text
 
 
+def test_files_may_be_renamed_but_two_sensors_files_are_a_warning(shared, tmp_path, caplog):
+    source, column = shared / "data/crtm/coefficients", COLUMN | {"prescribed_emissivity": 0.9}
+    for name, other in (("mine", "abi_gr"), ("mixed", "ahi_himawari8")):
+        (tmp_path / f"{name}.SpcCoeff.bin").symlink_to(source / "abi_gr.SpcCoeff.bin")
+        (tmp_path / f"{name}.TauCoeff.bin").symlink_to(source / f"{other}.TauCoeff.bin")
+    with caplog.at_level(logging.WARNING, "jedipy"):
+        np.testing.assert_array_equal(
+            simulate("mine", column, tmp_path)["tb"], simulate("abi_gr", column, source)["tb"]
+        )
+        assert not caplog.text
+        simulate("mixed", column, tmp_path)
+    assert "made for ahi_himawari8, but its SpcCoeff file for abi_gr" in caplog.text
+
+
+def test_a_gas_may_be_absent_but_not_in_other_units(shared):
+    folder = shared / "data/crtm/coefficients"
+    for dry in (0.0, 1e-3):
+        assert np.isfinite(simulate("abi_gr", COLUMN | {"ozone": 0.0, "water_vapor": dry}, folder)["tb"]).all()
+    with pytest.raises(jedipy.InputError, match="ppmv, not kg/kg"):
+        simulate("abi_gr", COLUMN | {"ozone": 1e-5}, folder)
+
+
+def test_a_radiance_without_a_temperature_is_a_warning(shared, caplog):
+    crtm = Reference(shared, "amsua_n19")
+    columns = crtm.columns("prescribed_emissivity") | {"zenith_angle": 85.0, "scan_angle": 60.0}
+    with caplog.at_level(logging.WARNING, "jedipy"):
+        lost = np.isnan(simulate(crtm.name, columns, crtm.folder)["tb"]).any(axis=1)
+    assert f"tb is NaN in {lost.sum()} profiles" in caplog.text
+
+
+def test_a_netcdf_variable_is_read_with_its_mask(tmp_path):
+    with netCDF4.Dataset(tmp_path / "column.nc", "w") as file:
+        variable = file.createVariable("temperature", "f8", file.createDimension("layer", 20))
+        variable[1:] = COLUMN["temperature"][1:]
+        with pytest.raises(jedipy.InputError, match=r"temperature\[0, 0\] is NaN, infinite or masked"):
+            simulate("mhs_n19", COLUMN | file.variables)
+        variable[0] = COLUMN["temperature"][0]
+        seen = simulate("mhs_n19", COLUMN | file.variables)
+    np.testing.assert_array_equal(seen["tb"], simulate("mhs_n19", COLUMN)["tb"])
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -77,6 +119,8 @@ def test_the_log_says_what_stands_in_for_a_missing_file(shared, tmp_path, caplog
         ({"temperature": np.linspace(-50, 15, 20)}, "kelvin"),
         ({"water_vapor": np.append(np.ones(19), np.nan)}, r"water_vapor\[0, 19\] is NaN"),
         ({"water_vapor": None, "water_vapour": np.ones(20)}, "Is 'water_vapour' meant"),
+        ({"water_vapor": COLUMN["water_vapor"] / 1000}, "g/kg, not kg/kg"),
+        ({"water_vapor": COLUMN["water_vapor"][::-1]}, "water_vapor runs from the ground up"),
         ({"water_fraction": 0.5}, "must sum to 1"),
         ({"wind_speed": None}, "no 'wind_speed'"),
         ({"zenith_angle": 88.0}, "85 at most"),

@@ -83,7 +83,7 @@ def _clear_air(name: str, folder: FileName | None, channels: Sequence[int] | Non
     spectral = read_spectral_file(files[0])
     numbers = spectral.sensor.channels.tolist() if channels is None else channels
     sensor = spectral.sensor.select(numbers)
-    coefficients = read_transmittance_file(files[1], numbers)
+    coefficients = read_transmittance_file(files[1], numbers, sensor.name)
     if (sensor.band == "microwave") != (len(coefficients.least) == 1):
         raise InputError(f"{files[1]} is not for the {sensor.band}, so it does not belong with {files[0].name}.")
     if zeeman := find_file(files[1].parent, f"z{name}.TauCoeff"):

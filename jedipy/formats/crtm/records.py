@@ -44,7 +44,7 @@ class Records:
         if length > left - 2 * _MARKER:
             raise InputError(
                 f"{self.path} is truncated: record {self._count + 1} declares {length} bytes, "
-                f"but {left - _MARKER} are left."
+                f"but there is room for {left - 2 * _MARKER}."
             )
         if self._marker(self._position + _MARKER + length) != length:
             raise InputError(f"{self.path} is damaged: the two lengths of record {self._count + 1} differ.")

@@ -1,5 +1,6 @@
 """TauCoeff files: the regressions for gas absorption. The layouts are those of CRTM's ODPS_Binary_IO and netCDF_IO."""
 
+import logging
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -13,6 +14,8 @@ from jedipy.radiation.gases.optran import PREDICTOR_COUNT, OptranCoefficients
 from jedipy.radiation.gases.predictors import GROUPS, Product
 from jedipy.radiation.gases.regression import TEMPERATURE
 
+log = logging.getLogger(__name__)
+
 _KIND = "TauCoeff"
 _RELEASE = 2  # of ODPS, in CRTM 2.1 to 2.4
 _ODPS = 2
@@ -22,9 +25,12 @@ _OPTRAN_PREDICTORS, _OPTRAN_ORDER = 6, 10  # at most, in one channel
 _Arrays = Mapping[str, np.ndarray]
 
 
-def read_transmittance_file(path: FileName, channels: Sequence[int]) -> OdpsCoefficients:
-    """For the channels of these numbers, in this order."""
-    arrays = _from_netcdf(path) if is_netcdf(path) else _from_records(path)
+def read_transmittance_file(path: FileName, channels: Sequence[int], sensor: str | None = None) -> OdpsCoefficients:
+    """For the channels of these numbers, in this order. `sensor` is the id inside the SpcCoeff file."""
+    made_for, arrays = _from_netcdf(path) if is_netcdf(path) else _from_records(path)
+    if sensor and made_for and made_for != sensor:
+        # Not an error, because one sensor's regressions can stand in for its twin's.
+        log.warning(f"{path} was made for {made_for}, but its SpcCoeff file for {sensor}. Do they belong together?")
     known = {number: position for position, number in enumerate(arrays["Sensor_Channel"].tolist())}
     if missing := [number for number in channels if number not in known]:
         raise InputError(f"{path} has no channel {missing[0]}, so it does not belong with the SpcCoeff file.")
@@ -63,20 +69,20 @@ def _layout(layers: int, components: int, gases: int, channels: int, main: int, 
     return records
 
 
-def _from_records(path: FileName) -> _Arrays:
+def _from_records(path: FileName) -> tuple[str, _Arrays]:
     records = Records(path, _KIND)
     release, _ = records.integers(2)
     (algorithm,) = records.integers(1)
     _check_algorithm(path, algorithm, release)
     layers, components, gases, channels, main, _, optran = records.integers(7)
     arrays = {"Group_Index": records.array("i4", ())}
-    records.read(("S20", 1), ("i4", 3))
+    name, _ = records.read(("S20", 1), ("i4", 3))
     for record in _layout(layers, components, gases, channels, main, optran):
         arrays.update(zip(record, records.read(*record.values(), mapped=True), strict=True))
-    return arrays
+    return name[0].decode("ascii", "replace").strip(" \0"), arrays
 
 
-def _from_netcdf(path: FileName) -> _Arrays:
+def _from_netcdf(path: FileName) -> tuple[str, _Arrays]:
     with open_variables(path, _KIND) as file:
         _check_algorithm(path, int(file.attribute("Algorithm")), int(file.attribute("Release")))
         sizes = [file.array(name).size for name in ("Ref_Pressure", "Component_ID", "Absorber_ID", "Sensor_Channel")]
@@ -85,7 +91,7 @@ def _from_netcdf(path: FileName) -> _Arrays:
         for record in _layout(*sizes):
             for name, (code, shape) in record.items():
                 arrays[name] = file.array(name, tuple(np.atleast_1d(shape).astype(int))).astype(code, copy=False)
-    return arrays
+        return str(getattr(file.dataset, "Sensor_Id", "")).strip(" \0"), arrays
 
 
 def _check_algorithm(path: FileName, algorithm: int, release: int) -> None:
