@@ -207,6 +207,7 @@ class SatelliteRadiances(ObsOperator):
             *_of_the_top(transfer, model, space, locations, in_use),
             *self._of_ozone(transfer, in_use),
             *self._of_clouds(transfer, model),
+            *self._of_surface(transfer, model),
             *self._of_land(transfer, model, space, locations),
         ]
         for doubt in doubts if comm.is_root else ():
@@ -235,6 +236,11 @@ class SatelliteRadiances(ObsOperator):
                 f"takes constant effective radii in place of {', '.join(lacking)}, which the state lacks. "
                 "To accept that for all particles, give 'effective radii: constant'."
             )
+
+    def _of_surface(self, transfer: RadiativeTransfer, model: GeoVaLs) -> Iterator[str]:
+        """Only with coefficient files, like the next."""
+        if self.coefficients is not None and (lacking := inputs.lacking_surface_fields(model.state, transfer.sensor)):
+            yield f"needs the surface, but the state has no {'; no '.join(lacking)}. Window channels can be far off."
 
     def _of_land(
         self, transfer: RadiativeTransfer, model: GeoVaLs, space: ObsSpace, locations: np.ndarray

@@ -48,6 +48,13 @@ _LAND_FIELDS = {
     "vegetation_type": model_fields.VEGETATION_TYPE,
     "soil_type": model_fields.SOIL_TYPE,
 }
+_STAND_INS = {
+    surface.SKIN_TEMPERATURE: "the lowest level's temperature stands in",
+    surface.EASTWARD_WIND_10M: "the lowest level's wind stands in",
+    surface.LAND_MASK: "there is no land",
+    surface.SEA_ICE: "there is no sea ice",
+    surface.SNOW_COVER: "there is no snow",
+}
 
 
 def atmosphere(model: GeoVaLs, locations: Locations, absent_gases: Sequence[str]) -> Atmosphere:
@@ -115,6 +122,12 @@ class CloudRules:
 
 def land_classification(state: State) -> str | None:
     return next((name for name, field in surface.LAND_USE.items() if field in state), None)
+
+
+def lacking_surface_fields(state: State, sensor: Sensor) -> list[str]:
+    """Each with what follows from its absence. The wind matters little in the infrared."""
+    unimportant = (surface.EASTWARD_WIND_10M,) if sensor.band == "infrared" else ()
+    return [f"{name}, so {result}" for name, result in _STAND_INS.items() if name not in (*state, *unimportant)]
 
 
 def lacking_land_fields(model: GeoVaLs, sensor: Sensor) -> list[str]:

@@ -216,13 +216,15 @@ def test_gmis_high_channels_have_their_own_angles(shared, tmp_path):
         ({"hydrometeors": CLOUDS}, {"cldfrac": None}, "the state has no cldfrac"),
         ({"hydrometeors": CLOUDS}, {}, "constant effective radii in place of re_cloud, re_ice, re_snow"),
         ({"absent_gases": ["O3"]}, {}, "channel 12 in the ozone band"),
+        ({}, {"skintemp": None, "xice": None}, "no skintemp, so the lowest level's temperature stands in; no xice"),
         ({}, {"landmask": 1.0}, "CRTM's defaults stand in for the state's land type"),
         ({"hydrometeors": CLOUDS, "radii": "constant"}, {"landmask": 1.0, "land_use_igbp": 5.0}, None),
     ],
 )
 def test_what_stands_in_for_a_missing_input_is_a_warning(options, fields, warning, crtm, caplog):
     state = cloudy_jets()
-    given = {name: np.full(state.geometry.cell_count, value) for name, value in fields.items() if value}
+    fields = {"skintemp": 290.0, "landmask": 0.0, "xice": 0.0, "snowc": 0.0} | fields
+    given = {name: np.full(state.geometry.cell_count, value) for name, value in fields.items() if value is not None}
     state = replace(state, fields={name: state[name] for name in state if name not in fields} | given)
     operator = jedipy.SatelliteRadiances(AHI, coefficients=crtm, **options)
     with caplog.at_level(logging.WARNING):
