@@ -18,6 +18,7 @@ from jedipy.formats.ioda.satbias_text import Warn, read_lapse_means
 from jedipy.observations.bias.correction import BiasCorrection
 from jedipy.observations.bias.predictors import Predictor
 from jedipy.observations.bias.table import BiasTable
+from jedipy.observations.names import current_key
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +76,8 @@ def build_bias(settings: ObserverSettings, date: datetime, quiet: bool = False) 
         for entry in listed.predictors:
             with entry.blame("tlapse"):
                 means = read_lapse_means(expand_date(entry.tlapse, date), sensor, warn) if entry.tlapse else None
-            built.append(Predictor(entry.name, entry.order, means))
+            angle = current_key(f"MetaData/{entry.var_name}") if entry.var_name else Predictor.angle
+            built.append(Predictor(entry.name, entry.order, means, angle))
         return built
 
     errors = bias.covariance.errors() if bias.covariance else None

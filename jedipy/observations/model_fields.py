@@ -12,6 +12,7 @@ from jedipy.fields import land_classes, particle_sizes, surface, thermodynamics
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
 from jedipy.observations import heights
+from jedipy.observations.tropopause import tropopause_pressure
 
 INTERFACE_PRESSURE = "interface_pressure"
 INTERFACE_HEIGHT = "zgrid"
@@ -24,6 +25,7 @@ LAND = "land_fraction"
 ICE = "ice_fraction"
 SNOW = "snow_fraction"
 FRACTIONS = (WATER, LAND, ICE, SNOW)
+TROPOPAUSE_PRESSURE = "tropopause_pressure"
 WIND_REDUCTION = "wind_reduction"
 #: Only for a Jacobian: specific humidity, with no derivative in the cells that have none.
 HUMIDITY_IF_ANY = "spechum_if_any"
@@ -98,6 +100,7 @@ JEDI_NAMES = {
     surface.NORTHWARD_WIND_10M: ("northward_wind_at_10m", "vwind_at_10m", "northward_wind_at_surface"),
     WIND_SPEED_10M: ("wind_speed_at_surface", "surface_wind_speed"),
     WIND_REDUCTION: ("wind_reduction_factor_at_10m",),
+    TROPOPAUSE_PRESSURE: ("tropopause_pressure",),
     WATER: ("water_area_fraction",),
     LAND: ("land_area_fraction",),
     ICE: ("ice_area_fraction", "seaice_fraction"),
@@ -182,6 +185,9 @@ def derive(state: State, field: str) -> np.ndarray:
         GEOPOTENTIAL_HEIGHT: lambda: heights.geopotential_levels(state),
         SURFACE_GEOPOTENTIAL_HEIGHT: lambda: heights.geopotential_ground(state),
         INTERFACE_PRESSURE: lambda: _interface_pressure(state),
+        TROPOPAUSE_PRESSURE: lambda: tropopause_pressure(
+            state[v.PRESSURE], state[v.TEMPERATURE], geometry.interface_height
+        ),
         WIND_REDUCTION: lambda: _wind_reduction(state),
         WIND_SPEED_10M: lambda: _wind_speed_10m(state),
         VEGETATION_FRACTION: lambda: state[surface.VEGETATION_COVER] / 100,

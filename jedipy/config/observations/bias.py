@@ -18,11 +18,15 @@ class PredictorSettings(Section):
     """The power to raise it to."""
     tlapse: FileTemplate | None = None
     """For `lapseRate`: a text file with lines of sensor, channel and mean. Else the `input file`'s means, or 0."""
+    var_name: str | None = Field(default=None, alias="var_name")
+    """For `sensorScanAngle`: the variable of `MetaData` to take in place of `sensorViewAngle`."""
 
     @model_validator(mode="after")
-    def _tlapse_is_used(self) -> Self:
+    def _options_are_used(self) -> Self:
         if self.tlapse and self.name != "lapseRate":
             raise ValueError("'tlapse' is for the predictor lapseRate alone.")
+        if self.var_name and self.name != "sensorScanAngle":
+            raise ValueError("'var_name' is for the predictor sensorScanAngle alone.")
         return self
 
 

@@ -158,6 +158,8 @@ class GetValuesSettings(Section):
 
     time_interpolation: Literal["nearest", "linear"] = "nearest"
     """Between the backgrounds, if there are several."""
+    tropopause_pressure_method: Literal["thompson", "wmo", "gsi"] = "thompson"
+    """No effect: like JEDI-MPAS, jedipy always takes Thompson's."""
     nnearest: Any = None
     """JEDI's; no effect."""
 

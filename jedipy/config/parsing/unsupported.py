@@ -8,8 +8,6 @@ _NO_MODEL = "No model runs inside an analysis. List the forecast's files as 'sta
 _SAME_STEPS = "Use DRPCG, which finds the same minimum."
 _REFRACTIVITY = "Assimilate atmosphericRefractivity with the operator GnssroRefNCEP."
 _DERIVED = "jedipy itself derives wind and humidity from their other forms. Anything else must be in the file."
-_INFRARED = "For cloud in the infrared there is ObsFunction/SymmCldImpactIR."
-_CLOUD = "To screen cloud and rain, use a Bounds Check on ObsFunction/CLWRetMW."
 
 _KEYS = {
     "files": _EDA,
@@ -49,7 +47,6 @@ _VALUES = {
             ("Thinning", "Temporal Thinning", "Poisson Disk Thinning"), "The nearest is Gaussian Thinning."
         ),
     },
-    "function": {"*IR": _INFRARED, "HydrometeorCheck*": _CLOUD},
 }
 PERTURBED = f"perturbed observations are not supported. {_EDA}"
 

@@ -23,11 +23,15 @@ Kind = Literal["constant", "sensorScanAngle", "emissivityJacobian", "lapseRate"]
 
 @dataclass(frozen=True)
 class Predictor:
-    """A quantity, raised to the power `order` if one is given. `means` are the lapse-rate term's, by channel."""
+    """A quantity, raised to the power `order` if one is given. `means` are the lapse-rate term's, by channel.
+
+    `angle` is the variable, in degrees, that sensorScanAngle reads.
+    """
 
     kind: Kind
     order: int | None = None
     means: Mapping[int, float] | None = None
+    angle: str = VIEW_ANGLE
 
     __repr__ = as_call
 
@@ -43,7 +47,7 @@ class Predictor:
 
     def check(self, space: ObsSpace) -> None:
         if self.kind == "sensorScanAngle":
-            space.require(VIEW_ANGLE)
+            space.require(self.angle)
         if self.means is not None and (lacking := sorted(set(space.channels) - set(self.means))):
             raise InputError(f"the tlapse file has no mean for channel {lacking[0]} of '{space.name}'.")
 
@@ -52,7 +56,7 @@ class Predictor:
         if self.kind == "constant" or not space.source_count:
             return np.ones(1)
         if self.kind == "sensorScanAngle":
-            return np.radians(space.optional(VIEW_ANGLE))[:, None]
+            return np.radians(space.optional(self.angle))[:, None]
         needed = TRANSMITTANCES if self.kind == "lapseRate" else EMISSIVITY_JACOBIAN
         if needed not in diagnostics:
             raise InputError(f"the predictor {self.kind} needs {needed}, which the operator of '{space.name}' lacks.")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -12,72 +11,98 @@ from jedipy.observations.diagnostics import CLEAR_SKY_BRIGHTNESS, CLOUD_COVER, E
 from jedipy.observations.filters.data import FilterData, Quantity, Stage, Variable
 from jedipy.observations.flags import Flag
 from jedipy.observations.functions.cloud import BAD, PURE
-from jedipy.observations.model_fields import WATER, WIND_SPEED_10M
+from jedipy.observations.functions.sounders import Sounder
+from jedipy.observations.model_fields import LAND, WATER, WIND_SPEED_10M
 from jedipy.observations.names import with_channels
 from jedipy.observations.space import ObsSpace
 
 _BRIGHTNESS = "brightnessTemperature"
 # A missing value counts as far too cold, as JEDI's mark for one does, and so fails the tests that read it.
 _MISSING = -1e30
-_AMSUA_SEES_THE_GROUND = (1, 2, 3, 4, 5, 15)
-_AMSUA_SEES_RAIN = (*_AMSUA_SEES_THE_GROUND, 6)
-#: By channel, the largest error of the emissivity that a departure over land, snow or ice may imply.
-_AMSUA_EMISSIVITY_LIMITS = {1: 0.020, 2: 0.015, 3: 0.035, 15: 0.015}
+#: The largest error of the emissivity that a departure off the sea may imply, at 23.8, 31.4, 50.3 and 89 GHz.
+_EMISSIVITY_LIMITS = (0.020, 0.015, 0.035, 0.015)
+_ATMS_AT_165 = 17
 _SCAN_BIAS = ("constant", "sensorScanAngle", *(f"sensorScanAngle_order_{order}" for order in (2, 3, 4)))
-#: The last channel of the oxygen band that sees cloud, and the first of the window at 89 GHz.
-_CLOUDY_CHANNELS = {"amsua": (5, 15), "atms": (6, 16)}
 
 
 @dataclass(frozen=True)
-class HydrometeorCheckAmsua(Quantity):
-    """1 for the channels of AMSU-A that rain, thick cloud or a wrong emissivity spoil, and 0 for the rest.
+class HydrometeorCheck(Quantity):
+    """1 for the channels of a sounder that rain, thick cloud or a wrong emissivity spoil, and 0 for the rest.
 
     `cloud_water` is the amount retrieved from the observations. UFO also has a test of the sea's emissivity, but
     its measure is never positive, so it never fails.
     """
 
     channels: Sequence[int]
+    sounder: Sounder
     cloud_water: Quantity
     stage = Stage.POST
 
     def check(self, space: ObsSpace) -> None:
-        space.indices(with_channels(_BRIGHTNESS, _AMSUA_SEES_RAIN))
+        space.indices(with_channels(_BRIGHTNESS, self._tested))
+
+    @property
+    def _tested(self) -> list[int]:
+        sounder = self.sounder
+        return [1, 2, 3, sounder.at_52_8, sounder.at_53_6, sounder.at_54_4, sounder.at_89]
 
     def read(self, data: FilterData) -> np.ndarray:
-        indices = data.channel_indices(_AMSUA_SEES_RAIN)
+        sounder, indices = self.sounder, data.channel_indices(self._tested)
         values = np.nan_to_num(data.space.values[:, indices], nan=_MISSING)
-        observed = dict(zip(_AMSUA_SEES_RAIN, values.T, strict=True))
-        departure = dict(zip(_AMSUA_SEES_RAIN, (values - data.hofx[:, indices]).T, strict=True))
+        departure = dict(zip(self._tested, (values - data.hofx[:, indices]).T, strict=True))
         over_sea = data.surface(WATER) > PURE
 
-        scattering = np.where(over_sea, self._scattering(data, observed[1], departure), 0.8)
-        is_raining = scattering**2 + (departure[6] / 0.8) ** 2 >= 1
+        scattering = np.where(over_sea, self._scattering(data, values[:, 0], departure), 0.8)
+        is_raining = scattering**2 + (departure[sounder.at_54_4] / 0.8) ** 2 >= 1
         retrieval_failed = self.cloud_water.numbers(data)[:, 0] > BAD - 1
-        is_raining |= over_sea & (retrieval_failed | self._is_cooled_by_cloud(data, observed[5]))
-        has_thick_cloud = 0.6**2 + (departure[4] / 1.8) ** 2 > 0.5
+        is_raining |= over_sea & (retrieval_failed | self._is_cooled_by_cloud(data))
+        has_thick_cloud = 0.6**2 + (departure[sounder.at_52_8] / 1.8) ** 2 > 0.5
         ground_is_hidden = ~over_sea & (has_thick_cloud | self._has_wrong_emissivity(data, departure))
 
-        spoilt = is_raining[:, None] & np.isin(self.channels, _AMSUA_SEES_RAIN)
-        spoilt |= ground_is_hidden[:, None] & np.isin(self.channels, _AMSUA_SEES_THE_GROUND)
+        spoilt = is_raining[:, None] & sounder.sees_rain(self.channels)
+        spoilt |= ground_is_hidden[:, None] & sounder.sees_cloud(self.channels)
         return spoilt.astype(float)
 
     def _scattering(self, data: FilterData, at_23_ghz: np.ndarray, departure: dict[int, np.ndarray]) -> np.ndarray:
         """The departure of `ScatteringIndex`, to first order, in units of 10 K."""
         corrected = at_23_ghz - sum(data.bias_term(name, [1])[:, 0] for name in _SCAN_BIAS if data.has_bias_term(name))
-        index = (2.41 - 0.0098 * corrected) * departure[1] + 0.454 * departure[2] - departure[15]
+        index = (2.41 - 0.0098 * corrected) * departure[1] + 0.454 * departure[2] - departure[self.sounder.at_89]
         return np.maximum(index / 10, 0)
 
-    def _is_cooled_by_cloud(self, data: FilterData, at_53_ghz: np.ndarray) -> np.ndarray:
+    def _is_cooled_by_cloud(self, data: FilterData) -> np.ndarray:
         """As in JEDI, only where the model has cloud: elsewhere CRTM hands it no clear-sky value."""
-        clear = data.diagnostic(CLEAR_SKY_BRIGHTNESS, [5])[:, 0, 0] + data.bias[:, data.channel_indices([5])[0]]
-        is_cloudy = data.diagnostic(CLOUD_COVER, [5])[:, 0, 0] > 0 if CLOUD_COVER in data.diagnostics else True
-        return is_cloudy & (at_53_ghz - clear < -0.5)
+        channel = self.sounder.at_53_6
+        is_cloudy = data.diagnostic(CLOUD_COVER, [channel])[:, 0, 0] > 0 if CLOUD_COVER in data.diagnostics else True
+        return is_cloudy & (_cloud_effect(data, channel) < -0.5)
 
     def _has_wrong_emissivity(self, data: FilterData, departure: dict[int, np.ndarray]) -> np.ndarray:
-        channels, limits = list(_AMSUA_EMISSIVITY_LIMITS), list(_AMSUA_EMISSIVITY_LIMITS.values())
+        channels = [1, 2, 3, self.sounder.at_89]
         by_emissivity = data.diagnostic(EMISSIVITY_JACOBIAN, channels)[:, :, 0]
         sizes = np.abs(np.column_stack([departure[channel] for channel in channels]))
-        return ((by_emissivity > 0) & (sizes > limits * by_emissivity)).any(axis=1)
+        return ((by_emissivity > 0) & (sizes > by_emissivity * _EMISSIVITY_LIMITS)).any(axis=1)
+
+
+class HydrometeorCheckAtms(HydrometeorCheck):
+    """It also distrusts all but open sea and bare land, and finds ice over the sea, which scatters more at 165 GHz."""
+
+    @property
+    def _tested(self) -> list[int]:
+        return [*super()._tested, _ATMS_AT_165]
+
+    def read(self, data: FilterData) -> np.ndarray:
+        over_sea = data.surface(WATER) > PURE
+        is_mixed = ~over_sea & (data.surface(LAND) <= PURE)
+        contrast = over_sea * np.abs(_cloud_effect(data, self.sounder.at_89) - _cloud_effect(data, _ATMS_AT_165))
+        spoilt = (is_mixed | (contrast > 15))[:, None] & self.sounder.sees_rain(self.channels)
+        spoilt |= (contrast > 10)[:, None] & (np.array(self.channels) >= self.sounder.at_89)
+        return np.maximum(super().read(data), spoilt)
+
+
+def _cloud_effect(data: FilterData, channel: int) -> np.ndarray:
+    """(location,) the observation less the bias and the clear-sky H(x), in K."""
+    index = data.channel_indices([channel])[0]
+    observed = np.nan_to_num(data.space.values[:, index], nan=_MISSING)
+    return observed - data.bias[:, index] - data.diagnostic(CLEAR_SKY_BRIGHTNESS, [channel])[:, 0, 0]
 
 
 @dataclass(frozen=True)
@@ -138,7 +163,7 @@ class SituationFactor(Quantity):
     """
 
     channels: Sequence[int]
-    instrument: Literal["amsua", "atms"]
+    sounder: Sounder
     observed_cloud: Quantity
     simulated_cloud: Quantity
     scattering: Quantity
@@ -159,9 +184,7 @@ class SituationFactor(Quantity):
         departures = data.space.values[:, indices] - data.hofx[:, indices]
         extra = mismatch * np.abs(departures) + multiple * self._error(data, indices)
 
-        last_sounding, first_window = _CLOUDY_CHANNELS[self.instrument]
-        channels = np.array(self.channels)
-        applies = (data.surface(WATER)[:, None] >= PURE) & ((channels <= last_sounding) | (channels >= first_window))
+        applies = (data.surface(WATER)[:, None] >= PURE) & self.sounder.sees_cloud(self.channels)
         applies &= (data.flags[:, indices] == Flag.PASS) & np.isfinite(data.errors[:, indices])
         return np.where(applies, np.sqrt(1 + (extra / data.errors[:, indices]) ** 2), 1.0)
 

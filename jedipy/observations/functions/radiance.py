@@ -1,4 +1,4 @@
-"""Functions for the quality control of microwave radiances. Most have a component for each of their `channels`."""
+"""Functions for the quality control of radiances. Most have a component for each of their `channels`."""
 
 from __future__ import annotations
 
@@ -12,15 +12,44 @@ from jedipy.observations.diagnostics import EMISSIVITY_JACOBIAN, SKIN_JACOBIAN, 
 from jedipy.observations.filters.data import FilterData, Quantity, Stage
 from jedipy.observations.flags import Flag
 from jedipy.observations.functions.cloud import PURE
+from jedipy.observations.functions.sounders import SOUNDERS
 from jedipy.observations.model_fields import FRACTIONS, SURFACE_GEOPOTENTIAL_HEIGHT, WATER
 from jedipy.observations.space import LATITUDE
 
-Instrument = Literal["amsua", "mhs"]
+Instrument = Literal["amsua", "atms", "mhs"]
 
-_AMSUA_WINDOW_CHANNELS = (1, 2, 3, 4, 5, 15)
-#: By channel, the height of the ground in m above which its error grows. The others never see the ground.
-_AMSUA_HIGH_GROUND = dict.fromkeys((1, 2, 3, 4, 5, 6, 15), 2000.0) | {7: 4000.0}
-_MHS_HIGH_GROUND = 2000.0
+#: The height of the ground in m above which errors grow.
+HIGH_GROUND = 2000.0
+_HIGH_GROUND_AT_54_9_GHZ = 4000.0
+_ATMS_BOUND_IN_CLOUD = 10.0  # K
+#: The channels whose loss takes others with it, and the channels beyond the oxygen band that it takes.
+_LINKED_CHANNELS = {
+    "amsua": ((4, 5, 6), (15,)),
+    "atms": ((4, 5, 6, 7), (16, 17, 18)),
+    "mhs": ((2, 3, 4, 5), (1, 2, 3, 4, 5)),
+}
+
+
+def surface_kinds(data: FilterData) -> np.ndarray:
+    """(location,) 0 to 4 for sea, land, ice, snow and mixed surfaces."""
+    is_pure = [data.surface(fraction) >= PURE for fraction in FRACTIONS]
+    return np.select(is_pure, range(len(FRACTIONS)), default=len(FRACTIONS))
+
+
+def is_passing(data: FilterData, channels: Sequence[int]) -> np.ndarray:
+    """(location, channel) false for a value that is rejected or passive, or has no error."""
+    indices = data.channel_indices(channels)
+    return (data.flags[:, indices] == Flag.PASS) & ~np.isnan(data.errors[:, indices])
+
+
+@dataclass(frozen=True)
+class ChannelErrors(Quantity):
+    """The same error for a channel at every location, in K."""
+
+    errors: Sequence[float]
+
+    def read(self, data: FilterData) -> np.ndarray:
+        return np.broadcast_to(np.array(self.errors, float), (len(data.space), len(self.errors)))
 
 
 @dataclass(frozen=True)
@@ -68,10 +97,10 @@ class TopographyFactor(Quantity):
     defers_filter = True
 
     def read(self, data: FilterData) -> np.ndarray:
-        if self.instrument == "mhs":
-            high_ground = [_MHS_HIGH_GROUND] * len(self.channels)
-        else:
-            high_ground = [_AMSUA_HIGH_GROUND.get(channel, np.inf) for channel in self.channels]
+        high_ground = np.full(len(self.channels), HIGH_GROUND)
+        if sounder := SOUNDERS.get(self.instrument):
+            high_ground[~sounder.sees_rain(self.channels)] = np.inf
+            high_ground[np.equal(self.channels, sounder.at_54_9)] = _HIGH_GROUND_AT_54_9_GHZ
         height = data.surface(SURFACE_GEOPOTENTIAL_HEIGHT)[:, None]
         return np.sqrt(np.maximum(height / high_ground, 1))
 
@@ -87,8 +116,7 @@ class SurfaceJacobianFactor(Quantity):
 
     @np.errstate(divide="ignore", invalid="ignore")
     def read(self, data: FilterData) -> np.ndarray:
-        is_pure = [data.surface(fraction) >= PURE for fraction in FRACTIONS]
-        surface_type = np.select(is_pure, range(len(FRACTIONS)), default=len(FRACTIONS))[:, None]  # mixed comes last
+        surface_type = surface_kinds(data)[:, None]
         emissivity_jacobian = data.diagnostic(EMISSIVITY_JACOBIAN, self.channels)[:, :, 0]
         skin_jacobian = data.diagnostic(SKIN_JACOBIAN, self.channels)[:, :, 0]
         from_emissivity = np.take(self.emissivity_errors, surface_type) * abs(emissivity_jacobian)
@@ -101,11 +129,12 @@ class SurfaceJacobianFactor(Quantity):
 class ErrorBound(Quantity):
     """The largest departure to accept: `threshold` times the `error` over the square of the `factors`.
 
-    It is capped at `largest`, except for AMSU-A's window channels over the sea, where cloud makes errors large.
+    It is capped at `largest`. Cloud makes errors large over the sea, so there the window channels of an `all_sky`
+    sounder have no cap (AMSU-A) or one of 10 K (ATMS).
     """
 
     channels: Sequence[int]
-    instrument: Instrument
+    all_sky: Instrument | None
     error: Quantity
     factors: Sequence[Quantity]
     largest: Sequence[float]
@@ -116,27 +145,29 @@ class ErrorBound(Quantity):
         count = len(self.channels)
         factor = np.prod([factor.numbers(data, count) for factor in self.factors], axis=0)
         bound = self.threshold * self.error.numbers(data, count) / factor**2
-        is_window = np.isin(self.channels, _AMSUA_WINDOW_CHANNELS) & (self.instrument == "amsua")
-        over_sea = data.surface(WATER)[:, None] >= PURE
-        return np.where(is_window & over_sea, bound, np.minimum(bound, self.largest))
+        capped = np.minimum(bound, self.largest)
+        if self.all_sky is None:
+            return capped
+        in_cloud = (data.surface(WATER)[:, None] >= PURE) & SOUNDERS[self.all_sky].sees_cloud(self.channels)
+        return np.where(in_cloud, np.minimum(bound, _ATMS_BOUND_IN_CLOUD) if self.all_sky == "atms" else bound, capped)
 
 
 @dataclass(frozen=True)
 class InterChannelConsistency(Quantity):
-    """For AMSU-A: 1 for channel 15 and for the channels below one of 4 to 6 that is in use but lost; else 0.
+    """1 for the channels that go with a sounding channel that is `in_use` but not passing; else 0.
 
-    A value is lost if it is rejected or passive, or has no error.
+    Those are the channels below it, and the ones at and just above 89 GHz. Of MHS they are all.
     """
 
     channels: Sequence[int]
-    use_flags: Sequence[int]
+    instrument: Instrument
+    in_use: Sequence[bool]
     defers_filter = True
 
     def read(self, data: FilterData) -> np.ndarray:
         channels = np.array(self.channels)
-        in_use = np.array(self.use_flags) >= 1
-        sounding = channels[in_use & (channels >= 4) & (channels <= 6)]
-        variables = data.channel_indices(sounding.tolist())
-        is_lost = (data.flags[:, variables] != Flag.PASS) | np.isnan(data.errors[:, variables])
+        watched, followers = _LINKED_CHANNELS[self.instrument]
+        sounding = channels[np.isin(channels, watched) & self.in_use]
+        is_lost = ~is_passing(data, sounding.tolist())
         highest_lost = (is_lost * sounding).max(axis=1, initial=0, keepdims=True)  # 0 if none is
-        return ((channels < highest_lost) | ((channels == 15) & (highest_lost > 0))).astype(float)
+        return ((channels < highest_lost) | (np.isin(channels, followers) & (highest_lost > 0))).astype(float)

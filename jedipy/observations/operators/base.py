@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +51,10 @@ class ObsOperator(ABC):
     @abstractmethod
     def check(self, space: ObsSpace) -> None:
         """Raise `InputError` if the operator cannot simulate these observations."""
+
+    def _wavenumbers(self, channels: Sequence[int]) -> np.ndarray:
+        """(channel,) the central ones in m⁻¹, if the operator knows its sensor."""
+        raise InputError("MetaData/sensorCentralWavenumber is needed by location and channel, or the operator CRTM.")
 
     @abstractmethod
     def _simulate(self, model: GeoVaLs, space: ObsSpace) -> np.ndarray | Simulation:

@@ -126,6 +126,9 @@ class SatelliteRadiances(ObsOperator):
         numbers = None if channels is None else tuple(channels)
         return self.coefficients._model(self.sensor, numbers, bool(self.hydrometeors), land_classes)
 
+    def _wavenumbers(self, channels: Sequence[int]) -> np.ndarray:
+        return self._model(channels).sensor.wavenumber
+
     @property
     def _cloud_rules(self) -> CloudRules:
         return CloudRules(tuple(dict.fromkeys(self.hydrometeors)), self.cloud_fraction, self.radii, self.seeding)

@@ -209,8 +209,8 @@ def test_the_warning_names_the_filters_that_left_nothing(last, warning, caplog, 
     [
         ("Background Check RONBAM", "filter 'Background Check RONBAM' is not supported"),
         (
-            "Bounds Check, test variables: [ObsFunction/NearSSTRetCheckIR]",
-            "'NearSSTRetCheckIR' is not supported",
+            "Bounds Check, test variables: [ObsFunction/CloudCostFunction]",
+            "'CloudCostFunction' is not supported",
         ),
         ("Bounds Check, test variables: [ObsFunction/CLWRetMW]", r"line 4: .*\n  'clwret_ch238' is missing"),
         (

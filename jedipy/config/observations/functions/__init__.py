@@ -16,8 +16,13 @@ FUNCTIONS.add(
     radiance.ErrorBoundSettings,
     radiance.InterChannelSettings,
     hydrometeors.HydrometeorCheckAmsuaSettings,
+    hydrometeors.HydrometeorCheckAtmsSettings,
     hydrometeors.ScatteringSettings,
     hydrometeors.CloudMatchSettings,
     hydrometeors.SituationSettings,
     infrared.CloudImpactSettings,
+    infrared.SunlightSettings,
+    infrared.InfraredBoundSettings,
+    infrared.CloudDetectionSettings,
+    infrared.SeaTemperatureSettings,
 )

@@ -35,5 +35,6 @@ class ByChannel(FunctionSettings):
         for key in self.per_channel:
             values, count = getattr(self, key), max(len(self.channels), 1)
             if values is not None and len(values) != count:
-                raise ValueError(f"'{key}' needs a number for each channel, so {count}, but has {len(values)}.")
+                name = type(self).model_fields[key].alias or key
+                raise ValueError(f"'{name}' needs a number for each channel, so {count}, but has {len(values)}.")
         return self

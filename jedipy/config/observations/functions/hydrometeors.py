@@ -12,6 +12,7 @@ from jedipy.config.observations.quantities import FunctionSettings, QuantitySett
 from jedipy.config.parsing.values import OneOrMany
 from jedipy.observations.filters.data import Quantity
 from jedipy.observations.functions import hydrometeors
+from jedipy.observations.functions.sounders import SOUNDERS
 
 
 class HydrometeorCheckAmsuaSettings(ByChannel):
@@ -25,7 +26,14 @@ class HydrometeorCheckAmsuaSettings(ByChannel):
     """No effect, in JEDI either."""
 
     def build(self, date: datetime) -> Quantity:
-        return hydrometeors.HydrometeorCheckAmsua(self.numbers, self.clwret_function.build(date))
+        return hydrometeors.HydrometeorCheck(self.numbers, SOUNDERS["amsua"], self.clwret_function.build(date))
+
+
+class HydrometeorCheckAtmsSettings(HydrometeorCheckAmsuaSettings):
+    model_config = ConfigDict(title="HydrometeorCheckATMS")
+
+    def build(self, date: datetime) -> Quantity:
+        return hydrometeors.HydrometeorCheckAtms(self.numbers, SOUNDERS["atms"], self.clwret_function.build(date))
 
 
 class ScatteringSettings(FunctionSettings):
@@ -81,14 +89,14 @@ class SituationSettings(ByChannel):
     @field_validator("sensor")
     @classmethod
     def _is_known(cls, sensor: str) -> str:
-        if instrument_of(sensor) not in ("amsua", "atms"):
+        if instrument_of(sensor) not in SOUNDERS:
             raise ValueError(f"this function knows AMSU-A and ATMS, not '{sensor}'.")
         return sensor
 
     def build(self, date: datetime) -> Quantity:
         return hydrometeors.SituationFactor(
             self.numbers,
-            instrument_of(self.sensor),
+            SOUNDERS[instrument_of(self.sensor)],
             self.clwobs_function.build(date),
             self.clwbkg_function.build(date),
             self.scatobs_function.build(date),

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from datetime import datetime
+from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
-from jedipy.config.observations.functions.channels import ByChannel
-from jedipy.observations.filters.data import Quantity
-from jedipy.observations.functions import infrared
+from jedipy.config.observations.functions.channels import ByChannel, Numbers
+from jedipy.config.observations.functions.radiance import BySurface
+from jedipy.config.observations.quantities import QuantitySettings
+from jedipy.config.parsing.values import OneOrMany
+from jedipy.observations.filters.data import Quantity, Variable
+from jedipy.observations.functions import infrared, infrared_retrievals, radiance
+
+Flags = Annotated[tuple[int, ...], OneOrMany]
 
 
 class CloudImpactSettings(ByChannel):
@@ -22,3 +28,62 @@ class CloudImpactSettings(ByChannel):
 
     def build(self, date: datetime) -> Quantity:
         return infrared.SymmetricCloudImpact(self.numbers, (self.slope, self.midpoint) if self.scale_by_omb else None)
+
+
+class SunlightSettings(ByChannel):
+    model_config = ConfigDict(title="ObsErrorFactorWavenumIR")
+
+    def build(self, date: datetime) -> Quantity:
+        return infrared.SunlightFactor(self.numbers)
+
+
+class _WithErrors(ByChannel):
+    errors: Numbers | None = Field(default=None, alias="error parameter vector")
+    """Each channel's error before any inflation, in K. By default the file's."""
+
+    def _error(self) -> Quantity:
+        if self.errors is None:
+            return Variable("ObsError/brightnessTemperature", self.numbers)
+        return radiance.ChannelErrors(self.errors)
+
+
+class InfraredBoundSettings(_WithErrors):
+    model_config = ConfigDict(title="ObsErrorBoundIR")
+    per_channel = ("errors", "obserr_bound_max")
+    obserr_bound_latitude: QuantitySettings
+    obserr_bound_transmittop: QuantitySettings
+    obserr_bound_max: Numbers
+    """The cap for each channel, in K."""
+
+    def build(self, date: datetime) -> Quantity:
+        factors = [self.obserr_bound_latitude.build(date), self.obserr_bound_transmittop.build(date)]
+        return infrared.ErrorBound(self.numbers, self._error(), factors, self.obserr_bound_max)
+
+
+class CloudDetectionSettings(_WithErrors):
+    model_config = ConfigDict(title="CloudDetectMinResidualIR")
+    per_channel = ("errors", "use_flag", "use_flag_clddet")
+    use_flag: Flags
+    """For each channel. One with a negative flag is also cloudy if it peaks at or below the cloud."""
+    use_flag_clddet: Flags
+    """For each channel. The cloud is fitted to those with an odd, positive flag."""
+    obserr_dtempf: BySurface
+    """The largest skin temperature error over sea, land, ice, snow and mixed surfaces. The sea's is 3 K anyway."""
+
+    def build(self, date: datetime) -> Quantity:
+        fitted = [flag > 0 and flag % 2 == 1 for flag in self.use_flag_clddet]
+        monitored = [flag < 0 for flag in self.use_flag]
+        return infrared_retrievals.MinimumResidualCloud(
+            self.numbers, fitted, monitored, self.obserr_dtempf, self._error()
+        )
+
+
+class SeaTemperatureSettings(_WithErrors):
+    model_config = ConfigDict(title="NearSSTRetCheckIR")
+    per_channel = ("errors", "use_flag")
+    use_flag: Flags
+    """For each channel; 1 is in use."""
+
+    def build(self, date: datetime) -> Quantity:
+        in_use = [flag >= 1 for flag in self.use_flag]
+        return infrared_retrievals.SeaTemperatureCheck(self.numbers, in_use, self._error())

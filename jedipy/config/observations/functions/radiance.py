@@ -1,30 +1,37 @@
-"""The functions for the quality control of microwave radiances."""
+"""The functions for the quality control of radiances."""
 
 from __future__ import annotations
 
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, ClassVar, Self
 
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from jedipy.config.observations.functions.channels import ByChannel, Numbers, instrument_of
 from jedipy.config.observations.quantities import FunctionSettings, QuantitySettings
 from jedipy.config.parsing.values import NotNegative, OneOrMany, Positive
 from jedipy.observations.filters.data import Quantity
-from jedipy.observations.functions import radiance
+from jedipy.observations.functions import infrared, radiance
+from jedipy.observations.functions.sounders import SOUNDERS
 
 BySurface = Annotated[tuple[NotNegative, ...], Field(min_length=5, max_length=5)]
 
 
+_MICROWAVE = ("amsua", "atms", "mhs")
+_INFRARED = ("abi", "ahi", "airs", "avhrr3", "crisfsr", "iasi", "seviri")
+
+
 class _BySensor(ByChannel):
+    instruments: ClassVar[tuple[str, ...]] = _MICROWAVE
+
     sensor: str
-    """An AMSU-A or an MHS, such as `amsua_n19`."""
+    """An AMSU-A, an ATMS or an MHS, such as `amsua_n19`."""
 
     @field_validator("sensor")
     @classmethod
     def _is_known(cls, sensor: str) -> str:
-        if instrument_of(sensor) not in ("amsua", "mhs"):
-            raise ValueError(f"this function knows AMSU-A and MHS, not '{sensor}'.")
+        if instrument_of(sensor) not in cls.instruments:
+            raise ValueError(f"this function knows {', '.join(cls.instruments)}, not '{sensor}'.")
         return sensor
 
 
@@ -33,9 +40,11 @@ class UseFlagSettings(ByChannel):
     per_channel = ("use_flag",)
     use_flag: Annotated[tuple[int, ...], OneOrMany]
     """For each channel; 1 is in use."""
+    passive_bc: bool = Field(default=False, alias="use passive_bc")
+    """A flag of -1 counts as 1."""
 
     def build(self, date: datetime) -> Quantity:
-        return radiance.UseFlags(self.use_flag)
+        return radiance.UseFlags([1 if self.passive_bc and flag == -1 else flag for flag in self.use_flag])
 
 
 class LatitudeSettings(FunctionSettings):
@@ -56,8 +65,13 @@ class TopTransmittanceSettings(ByChannel):
 
 class TopographySettings(_BySensor):
     model_config = ConfigDict(title="ObsErrorFactorTopoRad")
+    instruments = (*_MICROWAVE, *_INFRARED)
+    sensor: str
+    """An AMSU-A, ATMS, MHS, ABI, AHI, AIRS, AVHRR3, CrIS-FSR, IASI or SEVIRI, such as `amsua_n19`."""
 
     def build(self, date: datetime) -> Quantity:
+        if instrument_of(self.sensor) in _INFRARED:
+            return infrared.TopographyFactor(self.numbers)
         return radiance.TopographyFactor(self.numbers, instrument_of(self.sensor))
 
 
@@ -76,9 +90,11 @@ class SurfaceJacobianSettings(ByChannel):
 
 class ErrorBoundSettings(_BySensor):
     model_config = ConfigDict(title="ObsErrorBoundMW")
-    per_channel = ("obserr_bound_max",)
-    obserr_function: QuantitySettings
+    per_channel = ("obserr_bound_max", "errors")
+    obserr_function: QuantitySettings | None = None
     """The error."""
+    errors: Numbers | None = Field(default=None, alias="error parameter vector")
+    """In its place, an error for each channel. The cap then holds everywhere."""
     obserr_bound_latitude: QuantitySettings
     obserr_bound_transmittop: QuantitySettings
     obserr_bound_topo: QuantitySettings
@@ -87,25 +103,34 @@ class ErrorBoundSettings(_BySensor):
     threshold: Positive = 3.0
     """Multiplies the error."""
 
+    @model_validator(mode="after")
+    def _has_an_error(self) -> Self:
+        if self.obserr_function is None and self.errors is None:
+            raise ValueError("give 'obserr_function' or 'error parameter vector'.")
+        return self
+
     def build(self, date: datetime) -> Quantity:
         factors = [
             f.build(date) for f in (self.obserr_bound_latitude, self.obserr_bound_transmittop, self.obserr_bound_topo)
         ]
-        error, instrument = self.obserr_function.build(date), instrument_of(self.sensor)
-        return radiance.ErrorBound(self.numbers, instrument, error, factors, self.obserr_bound_max, self.threshold)
+        instrument = instrument_of(self.sensor)
+        if self.obserr_function is None or self.errors is not None:
+            error: Quantity = radiance.ChannelErrors(self.errors or ())
+            all_sky = None
+        else:
+            error = self.obserr_function.build(date)
+            all_sky = instrument if instrument in SOUNDERS else None
+        return radiance.ErrorBound(self.numbers, all_sky, error, factors, self.obserr_bound_max, self.threshold)
 
 
-class InterChannelSettings(UseFlagSettings):
+class InterChannelSettings(_BySensor):
     model_config = ConfigDict(title="InterChannelConsistencyCheck")
-    sensor: str
-    """An AMSU-A, such as `amsua_n19`."""
-
-    @field_validator("sensor")
-    @classmethod
-    def _is_amsua(cls, sensor: str) -> str:
-        if instrument_of(sensor) != "amsua":
-            raise ValueError(f"this function knows AMSU-A, not '{sensor}'.")
-        return sensor
+    per_channel = ("use_flag",)
+    use_flag: Annotated[tuple[int, ...], OneOrMany]
+    """For each channel; 1 is in use."""
+    passive_bc: bool = Field(default=False, alias="use passive_bc")
+    """Flags of -1 and 0 count as in use."""
 
     def build(self, date: datetime) -> Quantity:
-        return radiance.InterChannelConsistency(self.numbers, self.use_flag)
+        in_use = [flag >= (-1 if self.passive_bc else 1) for flag in self.use_flag]
+        return radiance.InterChannelConsistency(self.numbers, instrument_of(self.sensor), in_use)
