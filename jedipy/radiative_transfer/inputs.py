@@ -52,6 +52,8 @@ _ANGLES = {
     "solar_azimuth": "solar_azimuth",
 }
 _USUAL_SPECIES = 5
+_SOME_WATER = 1e-3  # kg/m² in a layer
+_SMALLEST_RADIUS = 2.0  # µm, where CRTM's tables begin
 #: The gases that absorb in the infrared alone, and their formulas.
 TRACE_GASES = {"ozone": "O3", "carbon_dioxide": "CO2"}
 
@@ -112,6 +114,9 @@ class Inputs:
         )
         if 0 < radius.max(initial=0) < 0.1:
             raise InputError(f"effective_radius is {radius.max():g} at most. It must be in µm, not m.")
+        in_cloud = radius[content > _SOME_WATER]
+        if in_cloud.size and 0 < in_cloud.max() < _SMALLEST_RADIUS:
+            raise InputError(f"effective_radius is {in_cloud.max():g} at most in cloud. It must be in µm, not mm.")
         fraction = (
             self._array("cloud_fraction", self._layers) if "cloud_fraction" in self else np.ones(content[:, 0].shape)
         )
@@ -127,6 +132,8 @@ class Inputs:
         given: dict[str, Any] = {
             name: self._array(name) * unit for name, unit in _SURFACE_FACTORS.items() if name in self
         }
+        if "soil_temperature" in given:  # zero is a common filler, where there is no soil
+            self._within("soil_temperature", given["soil_temperature"][given["soil_temperature"] > 0], *_SKIN)
         given |= {name: self._whole(name, self._array(name)) for name in _CLASSES if name in self}
         if "observed_tb" in self and sensor.band == "microwave":
             observed = self._shaped("observed_tb", len(sensor))

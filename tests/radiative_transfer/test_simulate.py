@@ -91,6 +91,14 @@ def test_a_gas_may_be_absent_but_not_in_other_units(shared):
         simulate("abi_gr", COLUMN | {"ozone": 1e-5}, folder)
 
 
+def test_radii_in_millimetres_and_soil_in_celsius_are_refused():
+    with pytest.raises(jedipy.InputError, match="µm, not mm"):
+        simulate("amsua_n19", COLUMN | {"water_content": 0.01, "effective_radius": 0.6})
+    land = {"water_fraction": 0.0, "land_fraction": 1.0, "land_temperature": 290.0, "soil_temperature": 15.0}
+    with pytest.raises(jedipy.InputError, match=r"soil_temperature holds 15\. It must be in kelvin"):
+        simulate("amsua_n19", COLUMN | land)
+
+
 def test_a_radiance_without_a_temperature_is_a_warning(shared, caplog):
     crtm = Reference(shared, "amsua_n19")
     columns = crtm.columns("prescribed_emissivity") | {"zenith_angle": 85.0, "scan_angle": 60.0}

@@ -21,7 +21,7 @@ from jedipy.parallel.communicator import Communicator
 _LIMITS = {
     **dict.fromkeys((*v.WINDS, v.EDGE_WIND, "w", surface.EASTWARD_WIND_10M, surface.NORTHWARD_WIND_10M), (-500, 500)),
     **dict.fromkeys((v.MIXING_RATIO, v.HUMIDITY, *v.HYDROMETEORS), (-0.1, 0.5)),
-    **dict.fromkeys((surface.SEA_ICE, surface.SNOW_COVER), (-0.5, 1.5)),
+    **dict.fromkeys((surface.SEA_ICE, surface.SNOW_COVER, v.CLOUD_FRACTION), (-0.5, 1.5)),
     **dict.fromkeys((surface.SKIN_TEMPERATURE, "sst"), (0, 500)),
     **dict.fromkeys((v.PRESSURE, "pressure_base", v.SURFACE_PRESSURE), (-np.inf, 2e5)),
     v.PRESSURE_PERTURBATION: (-1e5, 2e5),

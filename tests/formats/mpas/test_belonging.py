@@ -209,6 +209,14 @@ def test_numbers_that_no_atmosphere_has_are_refused(case, geometry, edited):
         jedipy.read_state(edited(change), geometry)
 
 
+def test_a_cloud_fraction_in_per_cent_is_refused(edited):
+    def add_cloud(file):
+        file.createVariable("cldfrac", "f4", file["qv"].dimensions)[:] = np.full(file["qv"].shape, 60.0)
+
+    with pytest.raises(jedipy.InputError, match="cldfrac holds 60"):
+        jedipy.read_state(edited(add_cloud), jedipy.read_geometry(MESH), variables=["cldfrac"])
+
+
 def test_a_mesh_that_declares_feet_is_refused(edited):
     with pytest.raises(jedipy.InputError, match="zgrid has the unit 'ft'"):
         jedipy.read_geometry(edited(poke("zgrid", None, units="ft"), MESH, bare=False))
