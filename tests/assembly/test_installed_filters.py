@@ -1,5 +1,7 @@
 """The filter and the function of docs/extending.md, from packages outside jedipy, against their formulas."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -24,7 +26,7 @@ def test_they_run_from_yaml(workdir, monkeypatch, ranks):
     if ranks == 1:
         assert main(["hofx", run]) == 0
     else:
-        result = mpirun(ranks, "jedipy", "hofx", run)
+        result = mpirun(ranks, sys.executable, "-m", "jedipy", "hofx", run)
         assert result.returncode == 0, result.stderr
 
     is_far = np.hypot(*(read(FEEDBACK, f"ombg/{name}") for name in WINDS)) > 5

@@ -1,6 +1,7 @@
 """The covariance of docs/extending.md, from a package outside jedipy, against the dense formula."""
 
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +76,9 @@ def test_it_runs_in_a_hybrid_on_three_ranks(installed, matrix):
         {"weight": {"value": 0.25}, "covariance": installed()},
         {"weight": {"value": 2}, "covariance": {"covariance model": "MPASstatic"}},  # the identity
     ]
-    result = mpirun(3, "jedipy", *single_observation({"covariance model": "hybrid", "components": components}))
+    result = mpirun(
+        3, sys.executable, "-m", "jedipy", *single_observation({"covariance model": "hybrid", "components": components})
+    )
     assert result.returncode == 0, result.stderr
     assert_increment_is_that_of(0.25 * at_the_cell(matrix) + 2 * np.eye(len(matrix)))
 
