@@ -27,6 +27,7 @@ def commands(page):
     return [shlex.split(line, comments=True) for line in lines if re.match(r"(mpirun -n \d+ )?jedipy ", line)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
 def test_the_commands_run(page, workdir):
     shutil.copytree(ROOT / "configs", "configs")

@@ -207,6 +207,7 @@ def test_mesh(workdir):
     assert (geometry.cell_count, geometry.level_count, geometry.interface_height.max()) == (642, 7, 20000)
 
 
+@pytest.mark.long
 def test_demo(tmp_path, capsys):
     (tmp_path / "background.nc").write_text("precious")
     assert main(["demo", "--output", str(tmp_path)]) == 2

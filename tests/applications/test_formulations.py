@@ -63,6 +63,7 @@ def error_ratios(settings, truth, background):
     return np.array([rms(after[name]) / rms(before[name]) for name in VARIABLES])
 
 
+@pytest.mark.long
 def test_the_alpha_form_gives_the_analysis_of_the_summed_covariance(increment, record_property):
     alpha, summed = example("formulations/alpha"), example("formulations/alpha")
     hybrid = summed["cost function"]["background error"]
@@ -202,6 +203,7 @@ def test_fgat_beats_3dvar_for_observations_at_the_ends_of_the_window(real_case, 
     assert (timed < plain).all() and timed.max() < 1
 
 
+@pytest.mark.long
 def test_4denvar_beats_3denvar_for_observations_spread_over_the_window(workdir, record_property):
     """Twenty members and the truth are forecasts of the built-in model, from draws around the background."""
     members = example("formulations/window_members") | {"perturbations": {"members": 21}}

@@ -58,6 +58,7 @@ def case(request, mpas, tmp_path_factory):
     return files
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["3dvar", "3dhybrid"])
 def test_the_analysis_is_nearer_the_truth_and_the_same_on_three_ranks(kind, case, tmp_path, record_property):
     folder, mesh, background = case

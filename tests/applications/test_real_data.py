@@ -13,6 +13,7 @@ from tests.test_docs import blocks
 PAGE = ROOT / "docs/real-data.md"
 
 
+@pytest.mark.long
 def test_the_withheld_sondes_are_fitted_far_better(shared, tmp_path, monkeypatch, record_property):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "gfs.grib2").symlink_to(shared / "data/gridded/states/gfs_2011011012_f120_2p5deg.grib2")

@@ -91,6 +91,7 @@ def error_ratios(out, mpas):
     return [rms(analysis[name] - truth[name]) / rms(background[name] - truth[name]) for name in VARIABLES]
 
 
+@pytest.mark.long
 def test_3denvar_has_the_rms_sizes_of_the_exact_linear_analysis(run, mpas, record_property):
     """`make validate` compares the fields."""
     out = run(2, 0, 1)
@@ -104,6 +105,7 @@ def test_3denvar_has_the_rms_sizes_of_the_exact_linear_analysis(run, mpas, recor
             assert np.abs(hofx - reference).max() < 3e-7 * np.abs(reference).max()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("weights", [(1, 0), (0.5, 0.5)], ids=["3DVar", "hybrid"])
 def test_every_variable_comes_closer_to_the_truth(weights, run, mpas, record_property):
     ratios = error_ratios(run(2, *weights), mpas)
@@ -124,6 +126,7 @@ def assert_same(first, others, tolerance):
     return worst
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-6), ("single", 1e-4)])
 def test_one_two_and_three_ranks_agree(precision, tolerance, run, record_property):
     filters = [

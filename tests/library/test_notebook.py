@@ -1,6 +1,7 @@
 """The manual's notebook runs in a Jupyter kernel, and its results are what its text says."""
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 from tests.support import ROOT
@@ -14,6 +15,7 @@ assert with_them < min(without, before), humidity_error
 """
 
 
+@pytest.mark.long
 def test_the_notebook_runs_and_draws_its_pictures():
     notebook = nbformat.read(ROOT / "docs/hybrid-analysis.ipynb", as_version=4)
     notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS))

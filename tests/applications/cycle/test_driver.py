@@ -107,6 +107,7 @@ def killed_at(change, arguments):
     return status != 0
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_killed_again_and_again_it_ends_with_the_same_bits_and_no_litter(workdir):
     settings = with_ensemble(members=2) | {"forecasts": {"hours": 3}, "keep": {"states": 1, "analysis members": 1}}

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import jedipy
 from jedipy.cli import main
@@ -56,6 +57,7 @@ def lay_out(shared, mpas, truth):
     shutil.copytree(shared / "reference/jedi-yaml", "testinput")
 
 
+@pytest.mark.long
 def test_calibrations_analyses_and_dirac_run_in_order(shared, mpas, tmp_path, monkeypatch, record_property):
     monkeypatch.chdir(tmp_path)
     geometry = jedipy.read_geometry(mpas("mesh/x1.2562.invariant.nc"))

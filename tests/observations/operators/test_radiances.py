@@ -99,6 +99,7 @@ def twin(mpas):
     return truth, background, lambda names: jedipy.read_ensemble(members, geometry, variables=names)
 
 
+@pytest.mark.long
 def test_clear_sky_radiances_reduce_temperature_and_humidity_error(twin, record_property):
     truth, background, ensemble = twin
     observers = []
@@ -118,6 +119,7 @@ def test_clear_sky_radiances_reduce_temperature_and_humidity_error(twin, record_
         assert (found.increment - reference.increment).rms(name) < 1e-3 * reference.increment.rms(name)
 
 
+@pytest.mark.long
 def test_all_sky_radiances_reduce_cloud_error(twin, record_property):
     truth, background, ensemble = twin
     observers = []
