@@ -11,6 +11,8 @@ import jedipy
 from jedipy.cli import main
 from tests.support import AT_00, OBS_FILES, ROOT, example, jedipy_on, read, save
 
+pytestmark = pytest.mark.long
+
 WINDS = ("uReconstructZonal", "uReconstructMeridional")
 
 
@@ -96,7 +98,6 @@ def test_a_westerly_gives_low_pressure_on_its_poleward_side_and_high_on_the_othe
     assert 0.4 < -pressure.min() / pressure.max() < 2.5
 
 
-@pytest.mark.long
 def test_the_hybrid_beats_both_of_its_parts(real, default, shared, mpas, record_property):
     background, truth = real.background, jedipy.read_state(mpas(f"truth/mpasout.{AT_00}"), real.geometry)
     observers = [
@@ -163,7 +164,6 @@ CHOICES = {
 }
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("name", CHOICES)
 def test_every_choice_gives_a_finite_b_of_the_samples_size(name, real, capsys, tmp_path):
     path = real(**{"count": 8} | CHOICES[name])
@@ -191,7 +191,6 @@ def test_scale_factors_in_the_training_and_in_the_analysis_are_the_same(real, de
     assert (first > first.max() / 2).sum() > 3 * (plain > plain.max() / 2).sum()
 
 
-@pytest.mark.long
 def test_a_regional_b_and_a_global_b_on_a_regional_mesh(mpas, default_file, default, real, tmp_path):
     mesh = mpas("other_meshes/regional.invariant.nc")
     source = mpas(f"other_meshes/regional.mpasout.{AT_00}")
