@@ -109,5 +109,5 @@ def _warn_of_idle_settings(observers: list[Observer], analysed: tuple[str, ...])
                 f"the bias coefficients of '{name}' are applied but not updated: 'obs bias' has no 'covariance'."
             )
         seen = extra_fields(observer.operator, observer.space.variables)
-        if fixed := [field for field in seen if field in v.HYDROMETEORS and field not in analysed]:
+        if fixed := [field for field in seen if field in (*v.HYDROMETEORS, v.REFLECTIVITY) and field not in analysed]:
             log.warning(f"'{name}' sees {', '.join(fixed)}, but cannot correct them: they are not analysis variables.")

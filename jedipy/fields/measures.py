@@ -10,6 +10,7 @@ _FIELDS = {
     units.FRACTION: (surface.SEA_ICE, surface.SNOW_COVER),
     units.TEMPERATURE: (v.TEMPERATURE, v.POTENTIAL_TEMPERATURE, surface.SKIN_TEMPERATURE, "sst"),
     units.PRESSURE: (v.PRESSURE, "pressure_base", v.PRESSURE_PERTURBATION, v.SURFACE_PRESSURE),
+    units.REFLECTIVITY: (v.REFLECTIVITY,),
     units.DENSITY: (v.DRY_DENSITY,),
 }
 #: For the fields of MPAS's files.

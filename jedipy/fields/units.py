@@ -243,6 +243,7 @@ RADIANS = Measure(
 )
 #: Some files call N-units a pure number, which they are.
 REFRACTIVITY = Measure("refractivity", {"N units, N, N-units, N-unit, N unit, 1e-6, 1, unitless, dimensionless": 1})
+REFLECTIVITY = Measure("radar reflectivity", {"dBZ, dBZe, dB": 1})
 #: Snow, rain or cloud as the mass over an area. A length is the depth of the liquid water.
 WATER_PATH = Measure(
     "water over an area",

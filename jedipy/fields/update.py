@@ -18,6 +18,7 @@ from jedipy.geometry.wind import normal_components
 
 _INPUTS = (v.TEMPERATURE, v.HUMIDITY, v.MIXING_RATIO, v.PRESSURE)
 _FOLLOWERS = (v.HUMIDITY, v.MIXING_RATIO, v.PRESSURE, v.DRY_DENSITY, v.POTENTIAL_TEMPERATURE)
+_AMOUNTS = (*v.HYDROMETEORS, v.REFLECTIVITY)
 # Columns are updated this many at a time, which keeps the temporaries in cache.
 _BATCH = 1024
 
@@ -29,7 +30,7 @@ def updated_fields(fields: Mapping[str, np.ndarray], increment: Increment) -> di
     # A further scalar that is nowhere negative is taken to be an amount, such as ozone, and stays so.
     # The upward wind is none, although it is zero everywhere at a cold start.
     further = [name for name in increment.variables if name not in (*v.STANDARD_VARIABLES, v.UPWARD_WIND)]
-    amounts = [name for name in further if name in v.HYDROMETEORS or not geometry.comm.any(fields[name].min() < 0)]
+    amounts = [name for name in further if name in _AMOUNTS or not geometry.comm.any(fields[name].min() < 0)]
     reached = {*increment.variables, *_FOLLOWERS, v.PRESSURE_PERTURBATION} & fields.keys()
     # The edges come first, so that the other fields can reuse the memory that they work in.
     on_edges = {}

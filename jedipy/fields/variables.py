@@ -39,6 +39,9 @@ SURFACE_HEIGHT = "surface_height"
 STANDARD_VARIABLES = (TEMPERATURE, HUMIDITY, EASTWARD_WIND, NORTHWARD_WIND, SURFACE_PRESSURE)
 HYDROMETEORS = ("qc", "qi", "qr", "qs", "qg")
 RAIN_NUMBER = "nr"  # drops in a kilogram of air
+#: The microphysics' own radar reflectivity, in dBZ. A state's is never below `NO_ECHO`.
+REFLECTIVITY = "refl10cm"
+NO_ECHO = 0.0  # dBZ
 CLOUD_FRACTION = "cldfrac"
 #: The effective radii, in metres, that the model's microphysics gives its radiation.
 STORED_RADII = {"qc": "re_cloud", "qi": "re_ice", "qs": "re_snow"}
@@ -65,6 +68,7 @@ UNITS = {
     NORTHWARD_WIND: "m s-1",
     SURFACE_PRESSURE: "Pa",
     UPWARD_WIND: "m s-1",
+    REFLECTIVITY: "dBZ",
     STREAM_FUNCTION: "m2 s-1",
     VELOCITY_POTENTIAL: "m2 s-1",
     PSEUDO_RELATIVE_HUMIDITY: "1",

@@ -32,6 +32,7 @@ _NAMES = {
     "sensorAzimuthAngle solarZenithAngle solarAzimuthAngle beamAzimuthAngle beamTiltAngle",
     units.RADIANS: "bendingAngle",
     units.REFRACTIVITY: "atmosphericRefractivity",
+    units.REFLECTIVITY: f"equivalentReflectivityFactor {v.REFLECTIVITY}",
     units.VOLUME_RATIO: "o3vmr",
     units.FREQUENCY: "sensorCentralFrequency",
     units.WATER_PATH: "cloudWaterRetrievedFromObservation cloudWaterRetrievedFromSimulatedObservation",

@@ -44,6 +44,7 @@ _ONLY_FROM = {
     **{name: (name,) for name in (surface.SNOW_DEPTH, surface.LEAF_AREA_INDEX, *surface.LAND_USE.values())},
     **{name: (name,) for name in (surface.SOIL_MOISTURE, surface.SOIL_TEMPERATURE)},
 }
+_READ_ON_REQUEST = (*v.HYDROMETEORS, v.RAIN_NUMBER, v.REFLECTIVITY, v.CLOUD_FRACTION)
 _BATCH = 1024  # cells, so that temporaries stay in the processor's cache
 _GRAMS_OF_VAPOUR = "qv_in_g_per_kg"
 #: Each hydrometeor's mass in a layer, kg m⁻², and the mixing ratio that it comes from.
@@ -85,6 +86,8 @@ JEDI_NAMES = {
     "qr": ("rain_water",),
     "qs": ("snow_water",),
     "qg": ("graupel",),
+    v.RAIN_NUMBER: ("rain_number_concentration",),
+    v.REFLECTIVITY: ("equivalent_reflectivity_factor",),
     **{field: (f"mass_content_of_{_PARTICLES[name]}_in_atmosphere_layer",) for field, name in LAYER_MASSES.items()},
     v.CLOUD_FRACTION: ("cloud_area_fraction_in_atmosphere_layer",),
     v.SURFACE_PRESSURE: ("air_pressure_at_surface", "surface_pressure"),
@@ -144,7 +147,7 @@ def stored_field_for(field: str) -> str | None:
     if field == UPWARD_WIND_ON_LEVELS:
         return v.UPWARD_WIND
     is_always_there = field in JEDI_NAMES or field in surface.ALL or field == INTERFACE_HEIGHT
-    return field if field in (*v.HYDROMETEORS, v.CLOUD_FRACTION) or not is_always_there else None
+    return field if field in _READ_ON_REQUEST or not is_always_there else None
 
 
 def can_give(state: State, field: str) -> bool:

@@ -25,6 +25,8 @@ _OLD_NAMES = {
     "air_pressure": "pressure",
     "refractivity": "atmosphericRefractivity",
     "bending_angle": "bendingAngle",
+    "equivalent_reflectivity_factor": "equivalentReflectivityFactor",
+    "radial_velocity": "radialVelocity",
     "altitude": "height",
     "station_elevation": "stationElevation",
     "station_altitude": "stationElevation",

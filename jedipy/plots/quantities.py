@@ -26,6 +26,7 @@ _QUANTITIES = {
     v.PSEUDO_RELATIVE_HUMIDITY: PlottedField("Pseudo relative humidity", "%", 100),
     v.VORTICITY: PlottedField("Vorticity", "10⁻⁵/s", 1e5),
     v.DIVERGENCE: PlottedField("Divergence", "10⁻⁵/s", 1e5),
+    v.REFLECTIVITY: PlottedField("Reflectivity", "dBZ"),
     "qc": PlottedField("Cloud water", "g/kg", 1000),
     "qi": PlottedField("Cloud ice", "g/kg", 1000),
     "qr": PlottedField("Rain", "g/kg", 1000),

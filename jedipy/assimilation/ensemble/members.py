@@ -11,7 +11,7 @@ from jedipy.fields import variables as v
 from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.state import State
 
-_WATER = (v.HUMIDITY, v.MIXING_RATIO, *v.HYDROMETEORS)
+_WATER = (v.HUMIDITY, v.MIXING_RATIO, *v.HYDROMETEORS, v.REFLECTIVITY)
 
 
 class MemberSums:

@@ -202,6 +202,9 @@ class FileFields(dict[str, np.ndarray]):
             density = self[v.DRY_DENSITY] * (1 + self[v.MIXING_RATIO])
             diagnosed = thermodynamics.surface_pressure(self[v.PRESSURE], density, self._geometry.interface_height)
             return diagnosed.astype(density.dtype)
+        if name == v.REFLECTIVITY and not self._as_stored:
+            # The model marks clear air with -35 dBZ or so, and radar products with 0. As in JEDI-MPAS, both become 0.
+            return np.maximum(file.read_field(name), v.NO_ECHO)
         return file.read_field(name)
 
     def _if_filled(self, name: str) -> np.ndarray | None:

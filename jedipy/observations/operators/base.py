@@ -27,6 +27,7 @@ MODEL_VARIABLES = {
     "windEastward": v.EASTWARD_WIND,
     "windNorthward": v.NORTHWARD_WIND,
     "windUpward": v.UPWARD_WIND,
+    "equivalentReflectivityFactor": v.REFLECTIVITY,
     "stationPressure": v.SURFACE_PRESSURE,
 }
 
@@ -122,8 +123,8 @@ class LevelOperator(ObsOperator):
                 raise self._cannot_simulate(variable, space)
 
     def _extra_fields(self, observed: Collection[str]) -> tuple[str, ...]:
-        observes_w = any(MODEL_VARIABLES.get(name, name) == v.UPWARD_WIND for name in observed)
-        return (v.UPWARD_WIND,) if observes_w else ()
+        fields = [MODEL_VARIABLES.get(name, name) for name in observed]
+        return tuple(field for field in (v.UPWARD_WIND, v.REFLECTIVITY) if field in fields)
 
     def _check_fields(self, space: ObsSpace, held: Collection[str]) -> None:
         for variable in space.variables:
