@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly import meshes
-from jedipy.assembly.observers import Rename, build_observers, feedback_file, fields_for_operators
+from jedipy.assembly.observers import Rename, build_observers, feedback_file, fields_for_operators, white_noise
 from jedipy.assembly.plans.hofx import beside, plan_hofx, plan_hofx_of_analysis
 from jedipy.assembly.review.before_run import reviewed
+from jedipy.assimilation.variational.perturbed_observations import perturbations_of
 from jedipy.config.parsing.document import load_document
 from jedipy.config.runs.variational import HofxRun, VariationalRun
 from jedipy.formats.ioda.writer import evaluation_groups, write_observations
@@ -42,12 +43,16 @@ def run(yaml_file: FileName) -> None:
         model = GeoVaLs(states[len(states) // 2], states)
         evaluations = [Comparison(observer, model).evaluate() for observer in observers]
         monitor.evaluated(evaluations, jb=0.0)
+    made = [evaluation.hofx for evaluation in evaluations]
+    if settings.make_obs:
+        for number, noise in enumerate(white_noise(settings.observations, observers, window)):
+            made[number] = made[number] + perturbations_of(evaluations[number], noise)
     with monitor.phase("write"):
-        for observer, evaluation in zip(settings.observations.observers, evaluations, strict=True):
+        for observer, evaluation, values in zip(settings.observations.observers, evaluations, made, strict=True):
             if not (output := feedback_file(observer, date)):
                 continue
             path = rename(str(output.path))
-            extra = {"ObsValue": evaluation.hofx} if settings.make_obs else {"ombg": evaluation.departures}
+            extra = {"ObsValue": values} if settings.make_obs else {"ombg": evaluation.departures}
             write_observations(path, evaluation.space, evaluation_groups(evaluation) | extra, evaluation.dropped)
     monitor.observation_table([[evaluation] for evaluation in evaluations])
     monitor.closing_table()

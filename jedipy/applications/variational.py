@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly import builders
 from jedipy.assembly.bias import write_bias_files
 from jedipy.assembly.cost import CostBuilder
-from jedipy.assembly.observers import build_observers
+from jedipy.assembly.observers import build_observers, white_noise
 from jedipy.assembly.outputs import LoopIncrements, write_outputs
 from jedipy.assembly.plans.plan import Plan
 from jedipy.assembly.plans.variational import plan_variational
@@ -28,6 +29,11 @@ from jedipy.observations.operators.base import extra_fields
 from jedipy.parallel.launch import world
 
 log = logging.getLogger(__name__)
+
+_NO_BLOCK = (
+    "DRPBlockLanczos solves each member alone here, as DRPLanczos does. The minimum is that of JEDI's block, "
+    "which may reach it in fewer iterations."
+)
 
 
 def run(yaml_file: FileName) -> Analysis:
@@ -65,6 +71,12 @@ def analyse_and_write(
     if monitor.comm.is_root:
         _warn_of_idle_settings(observers, cost.analysis_variables)
     problem = builder.cost(backgrounds, observers)
+    if observations.obs_perturbations:
+        with monitor.phase("perturb the observations"):
+            problem = replace(problem, white_noise=white_noise(observations, observers, cost.time_window.window()))
+        monitor.say(f"The observations are perturbed, with the seed {observations.seed}.")
+    if minimizer.algorithm == "DRPBlockLanczos":
+        monitor.say(_NO_BLOCK)
     _describe(cost, problem, monitor)
 
     loops = [iteration.outer_loop() for iteration in settings.variational.iterations]

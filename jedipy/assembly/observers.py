@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from datetime import datetime
 
+import numpy as np
+
 from jedipy.assembly.bias import bias_inputs, build_bias
 from jedipy.assembly.files import NamedFile
+from jedipy.assimilation.variational.perturbed_observations import noise_stream
 from jedipy.config.kinds import kinds_in
 from jedipy.config.observations.filters.base import Rename, filter_of, output_files
 from jedipy.config.observations.observers import (
@@ -116,6 +119,14 @@ def build_observers(
         for observer in settings.observers
     )
     return [build_observer(each, build_space(each, geometry, window, date), date, rename, window) for each in entries]
+
+
+def white_noise(settings: ObservationsSettings, observers: Sequence[Observer], window: TimeWindow) -> list[np.ndarray]:
+    """Each observer's η (location, variable) for `obs perturbations`, or none at all."""
+    if not settings.obs_perturbations:
+        return []
+    stream = noise_stream(window.begin, settings.seed)
+    return [entry.noise().draw(stream, observer) for entry, observer in zip(settings.observers, observers, strict=True)]
 
 
 def build_space(settings: ObserverSettings, geometry: Geometry, window: TimeWindow, date: datetime) -> ObsSpace:

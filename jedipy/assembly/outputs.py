@@ -23,6 +23,7 @@ from jedipy.formats.ioda.writer import feedback_groups, write_observations
 from jedipy.formats.mpas.background_copy import write_analysis_into
 from jedipy.formats.mpas.state_writer import write_increment
 from jedipy.jacobian.mesh_change import MeshChange
+from jedipy.observations.observer import effective_values
 
 
 def analysis_files(settings: VariationalRun) -> dict[int, NamedFile]:
@@ -115,4 +116,6 @@ def write_outputs(settings: VariationalRun, backgrounds: Sequence[State], analys
     for observer, series in zip(cost.required_observations().observers, analysis.evaluations, strict=True):
         if feedback := feedback_file(observer, cost.analysis_time()):
             named = {name: evaluation.departures for name, evaluation in zip(names, series, strict=True) if name}
+            if cost.required_observations().obs_perturbations:
+                named["EffectiveObsValue"] = effective_values(series[0])
             write_observations(feedback.path, series[0].space, named | feedback_groups(series), series[-1].dropped)

@@ -51,6 +51,7 @@ class Evaluation:
     monitoring_only: bool
     off_domain: OffDomain = field(default_factory=dict)
     obs_error: ObsError = field(default_factory=DiagonalObsError)  # how the `errors` are correlated
+    _perturbations: np.ndarray | None = None  # what a member of an EDA adds to y
 
     def to_dataframe(self) -> pandas.DataFrame:
         """The table of `ObsSpace.to_dataframe`, a row for each location and variable, with these columns added.
@@ -90,7 +91,7 @@ class Evaluation:
     @property
     def departures(self) -> np.ndarray:
         """y - H(x), for rejected values too."""
-        return self.space.values - self.hofx
+        return effective_values(self) - self.hofx
 
     def flagged_off_domain(self) -> dict[Flag, np.ndarray]:
         """For each flag that a regional mesh sets, the values that have it for that reason."""
@@ -100,6 +101,12 @@ class Evaluation:
         """Jo = ½ (y - H(x))ᵀR⁻¹(y - H(x)) over all ranks."""
         whitened = r_matrix(self).whiten(self.departures[self.used])
         return self.space.geometry.comm.dot(whitened, whitened) / 2
+
+
+def effective_values(evaluation: Evaluation) -> np.ndarray:
+    """y (location, variable), with its perturbations if it has any."""
+    values, perturbations = evaluation.space.values, evaluation._perturbations
+    return values if perturbations is None else values + perturbations
 
 
 def r_matrix(evaluation: Evaluation, used: np.ndarray | None = None) -> RMatrix:

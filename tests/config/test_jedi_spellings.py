@@ -246,7 +246,7 @@ def test_a_cycle_takes_jedis_analysis(workdir):
         ("variational:", "variational:\n  minimizer: {algorithm: MINRES}", "not 'MINRES'. Use DRPCG"),
         ("{name: VertInterp}", "{name: RTTOV}", "'RTTOV' is not supported. The nearest is the operator CRTM"),
         ("{name: VertInterp}", "{name: GnssroBndROPP1D}", "with the operator GnssroRefNCEP"),
-        ("obs perturbations: false", "obs perturbations: true", "use 'jedipy ensemble'"),
+        ("obs perturbations: false}", "obs perturbations: true}", "Move it to"),
         ("\noutput:", "\nfiles: [a.yaml]\noutput:", "'files' is not supported here. For an EDA"),
         ("\noutput:", "\nfinal: {analysis to structured grid: {}}\noutput:", "Outputs are on the MPAS mesh"),
         ("length: PT6H", "length: 6", "line 7: cost function > window length:\n  '6' is not a duration"),

@@ -59,6 +59,8 @@ CASES = [
         },
         DUAL,
     ),
+    Case("var_eda", AFTER_AN_INCREMENT),
+    Case("var_eda", AFTER_AN_INCREMENT, ranks=3),
     Case("var_fgat", {"field * spechum": 4e-4, **AFTER_THE_FIRST_FGAT_LOOP}, FGAT),
     Case("var_fgat2", {"cost loop 2 *": 0.07, "cost evaluation 2 *": 0.18, **AFTER_THE_FIRST_FGAT_LOOP}, FGAT),
     Case(
@@ -130,7 +132,6 @@ CASES = [
     Refused("hofx_rrfs", "ObsErrorFactorPressureCheck"),
     Refused("hofx_rrfs_features", "ObsErrorFactorPressureCheck"),
     Refused("var_rrfs", "ObsErrorFactorPressureCheck"),
-    Refused("var_eda", "obs perturbations"),
     Refused("letkf", "local ensemble DA"),
     Refused("letkf_vertical", "local ensemble DA"),
     Refused("getkf_observer", "local ensemble DA"),

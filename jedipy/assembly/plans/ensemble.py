@@ -98,6 +98,9 @@ def plan_ensemble_update(
     if centre:
         plan.states.append(StateInput(centre.dated(date), date, variables))
     plan_observations(plan, analysis)
+    if cost.observations and cost.observations.obs_perturbations:
+        with plan.noting(cost.observations, "obs perturbations"):
+            raise InputError("this is for one member's own YAML. Here, the method says whether there is noise.")
 
     if method.name == "EDA":
         with plan.noting(cost, "cost type"):

@@ -15,6 +15,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property, partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -77,6 +78,8 @@ class CostFunction:
     rebalance: Callable[[State], State] | None = None
     #: Further terms Jc.
     constraints: Sequence[MisfitTerm] = ()
+    #: For a member of an EDA, each observer's η (location, variable): y is perturbed by R^½ η.
+    white_noise: Sequence[np.ndarray] = ()
 
     def __post_init__(self) -> None:
         for variable in self.covariance.variables:
@@ -135,7 +138,7 @@ class CostFunction:
         return [Increment(self.background.geometry, covariance.layout, slot) for slot in slots]
 
     def _observation_terms(self) -> list[ObservationTerm]:
-        return [ObservationTerm(observer) for observer in self.observers]
+        return [ObservationTerm(observer, noise) for observer, noise in zip_longest(self.observers, self.white_noise)]
 
     def _linearize_terms(
         self, terms: CostTerms, model: GeoVaLs, covariance: Covariance

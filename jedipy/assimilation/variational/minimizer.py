@@ -10,7 +10,7 @@ from jedipy.assimilation.variational.conjugate_gradient import ConjugateGradient
 from jedipy.assimilation.variational.lanczos import Lanczos
 from jedipy.errors import InputError, suggest
 
-Algorithm = Literal["DRPCG", "DRIPCG", "RPCG", "CG", "DRPLanczos", "RPLanczos", "Lanczos"]
+Algorithm = Literal["DRPCG", "DRIPCG", "RPCG", "CG", "DRPLanczos", "RPLanczos", "Lanczos", "DRPBlockLanczos"]
 SpaceName = Literal["auto", "model", "observation", "control"]
 Solver = ConjugateGradient | Lanczos
 
@@ -23,6 +23,8 @@ _SPACES = {
     "DRPLanczos": ("observation", "model", "control"),
     "RPLanczos": ("observation",),
     "Lanczos": ("control",),
+    # JEDI's shares the search directions among the members of an EDA. Here each has its own, as in DRPLanczos.
+    "DRPBlockLanczos": ("observation", "model", "control"),
 }
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jedipy.assimilation.variational.bias_term import BiasTerm
+from jedipy.assimilation.variational.perturbed_observations import perturbations_of, perturbed
 from jedipy.assimilation.variational.terms import Misfit, MisfitTerm, TermValue
 from jedipy.fields.variables import Layout
 from jedipy.jacobian.sparse import SparseJacobian
@@ -16,10 +17,13 @@ class ObservationTerm(MisfitTerm):
     """Jo = ½ (h(x) - y)ᵀR⁻¹(h(x) - y) of one observer. Linearized, the second term of Jung et al. (2024, equation 1).
 
     h(x) includes the bias correction. If its coefficients are learnt, `bias` is their own term of J.
+    With `white_noise` η (location, variable), y is perturbed by R^½ η after the first quality control.
     """
 
-    def __init__(self, observer: Observer) -> None:
+    def __init__(self, observer: Observer, white_noise: np.ndarray | None = None) -> None:
         self.observer = observer
+        self._white_noise = white_noise
+        self._perturbations: np.ndarray | None = None
         correction = observer.bias_correction
         self.bias = BiasTerm(correction, observer.space) if correction and correction.errors else None
         #: At the background, and then after each outer loop.
@@ -28,6 +32,10 @@ class ObservationTerm(MisfitTerm):
     def evaluate(self, model: GeoVaLs) -> TermValue:
         coefficients = self.bias.coefficients if self.bias else None
         evaluation = self._compare(Comparison(self.observer, model), coefficients)
+        if self._white_noise is not None:
+            if self._perturbations is None:
+                self._perturbations = perturbations_of(evaluation, self._white_noise)
+            evaluation = perturbed(evaluation, self._perturbations)
         self.evaluations.append(evaluation)
         return observation_cost(evaluation)
 

@@ -2,29 +2,21 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
+from jedipy.assimilation.variational.perturbed_observations import ObservationNoise
 from jedipy.config.kinds import Kind
 from jedipy.config.observations import functions  # noqa: F401  (lists the built-in ones)
 from jedipy.config.observations.bias import BiasSettings
 from jedipy.config.observations.filters.base import AnyFilter, BaseFilterSettings
 from jedipy.config.observations.operators.base import AnyOperator
 from jedipy.config.observations.quantities import VariableName
+from jedipy.config.parsing.faults import faults_at
 from jedipy.config.parsing.section import Section
-from jedipy.config.parsing.unsupported import PERTURBED
 from jedipy.config.parsing.values import FileTemplate, Integers, expand_date
 from jedipy.observations.filters.data import Stage
-
-
-def _unperturbed(perturb: bool) -> bool:
-    if perturb:
-        raise ValueError(PERTURBED)
-    return perturb
-
-
-Unperturbed = Annotated[bool, AfterValidator(_unperturbed)]
 
 
 class EngineSettings(Section):
@@ -114,7 +106,7 @@ class ObsSpaceSettings(Section):
     """JEDI's; no effect."""
     io_pool: IoPoolSettings = IoPoolSettings()
     obs_perturbations_seed: int | None = None
-    """JEDI's; no effect."""
+    """For `obs perturbations`; by default 0. As in JEDI, the first observer's seeds the noise of all."""
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -123,15 +115,21 @@ class ObsSpaceSettings(Section):
 
 
 class ObsErrorSettings(Kind):
-    idle_keys = (
-        *("obs perturbations amplitude", "random amplitude", "zero-mean perturbations"),
-        *("member", "number of members", "reconditioning"),
-    )
+    idle_keys = ("reconditioning",)
+    other_keys: ClassVar = {"random amplitude": "obs perturbations amplitude"}
 
-    covariance_model: Literal["diagonal", "cross variable covariances"] = "diagonal"
-    """The second [correlates the channels or variables](observations.md#correlated-errors) of each location."""
+    covariance_model: Literal["diagonal", "diagonal ufo", "cross variable covariances"] = "diagonal"
+    """The last [correlates the channels or variables](observations.md#correlated-errors) of each location."""
     input_file: FileTemplate | None = None
     """The correlations, for `cross variable covariances`."""
+    obs_perturbations_amplitude: float = 1.0
+    """The size of [`obs perturbations`](jedi-programs.md#a-member-of-an-eda), in observation errors."""
+    zero_mean_perturbations: bool = Field(default=False, alias="zero-mean perturbations")
+    """Make them sum to zero over the members, which must then have the same seed and observations."""
+    member: int | None = None
+    """For that: this member's number, from 1."""
+    number_of_members: int | None = None
+    """For that: at least 2."""
 
     @model_validator(mode="after")
     def _file_fits_the_model(self) -> Self:
@@ -143,7 +141,19 @@ class ObsErrorSettings(Kind):
 
     @property
     def is_diagonal(self) -> bool:
-        return self.covariance_model == "diagonal"
+        return self.covariance_model.startswith("diagonal")
+
+    def noise(self) -> ObservationNoise:
+        """Raises `ValueError` if the members are not rightly counted, which matters only with `obs perturbations`."""
+        if not self.zero_mean_perturbations:
+            return ObservationNoise(self.obs_perturbations_amplitude)
+        if self.member is None or self.number_of_members is None:
+            raise ValueError("'zero-mean perturbations' needs 'member' and 'number of members'.")
+        if self.number_of_members < 2:
+            raise ValueError("'zero-mean perturbations' needs a 'number of members' of at least 2.")
+        if not 1 <= self.member <= self.number_of_members:
+            raise ValueError(f"'member' must be from 1 to {self.number_of_members}, not {self.member}.")
+        return ObservationNoise(self.obs_perturbations_amplitude, self.member, self.number_of_members)
 
     def input_files(self, date: datetime | None) -> list[str]:
         return [expand_date(self.input_file, date)] if self.input_file else []
@@ -191,6 +201,9 @@ class ObserverSettings(Section):
             raise ValueError("'obs filters' cannot be mixed with 'obs pre', 'obs prior' or 'obs post filters'.")
         return self
 
+    def noise(self) -> ObservationNoise:
+        return self.obs_error.noise() if self.obs_error else ObservationNoise()
+
     def all_filters(self) -> list[tuple[BaseFilterSettings, Stage | None]]:
         """Each with the stage that its list fixes."""
         lists = (self.obs_filters, self.obs_pre_filters, self.obs_prior_filters, self.obs_post_filters)
@@ -200,11 +213,28 @@ class ObserverSettings(Section):
 class ObservationsSettings(Section):
     observers: tuple[ObserverSettings, ...]
     """As in JEDI-MPAS 1.0, the list may stand directly under `observations`."""
-    obs_perturbations: Unperturbed = False
-    """Must be false."""
+    obs_perturbations: bool = False
+    """Add a draw from R to the observations, as [a member of an EDA](jedi-programs.md#a-member-of-an-eda) does."""
     get_values: GetValuesSettings | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _from_list(cls, data: Any) -> Any:
         return {"observers": data} if isinstance(data, list) else data
+
+    @model_validator(mode="after")
+    def _members_are_counted(self) -> Self:
+        faults: dict[tuple[str | int, ...], ValueError] = {}
+        for number, observer in enumerate(self.observers if self.obs_perturbations else ()):
+            try:
+                observer.noise()
+            except ValueError as error:
+                faults["observers", number, "obs error"] = error
+        if faults:
+            raise faults_at(faults)
+        return self
+
+    @property
+    def seed(self) -> int:
+        """That of `obs perturbations`."""
+        return next((observer.obs_space.obs_perturbations_seed or 0 for observer in self.observers), 0)

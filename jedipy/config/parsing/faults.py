@@ -49,7 +49,7 @@ class Fault:
         return self.cause if self.has_own_place else str(self.place.error(self.cause))
 
 
-def faults_at(causes: Mapping[tuple[str, ...], object]) -> ValidationError:
+def faults_at(causes: Mapping[tuple[Any, ...], object]) -> ValidationError:
     """For a validator to raise, if the faults are under these keys of its block and not in the block as a whole."""
     errors: list[Any] = [
         {"type": "value_error", "loc": keys, "input": None, "ctx": {"error": ValueError(str(cause))}}

@@ -29,7 +29,6 @@ _KEYS = {
 _VALUES = {
     "cost type": {"4D-*": "There is no linear model. The nearest is 4D-Ens-Var, or else 3D-FGAT."},
     "algorithm": {
-        "DRPBlockLanczos": _EDA,
         **dict.fromkeys(("PCG", "IPCG", "PLanczos", "DRPFOM", "*GMRES*", "MINRES", "SaddlePoint", "PFF"), _SAME_STEPS),
     },
     "name": {
@@ -48,7 +47,6 @@ _VALUES = {
         ),
     },
 }
-PERTURBED = f"perturbed observations are not supported. {_EDA}"
 
 
 def instead_of_key(key: str) -> str:

@@ -18,7 +18,7 @@ from jedipy.config.model import (
     WindowSettings,
 )
 from jedipy.config.names import ModelVariable
-from jedipy.config.observations.observers import ObservationsSettings, Unperturbed
+from jedipy.config.observations.observers import ObservationsSettings
 from jedipy.config.observations.operators.base import bind_namelist
 from jedipy.config.parsing.document import Block
 from jedipy.config.parsing.faults import faults_at
@@ -38,6 +38,12 @@ def _in_order(names: tuple[str, ...]) -> tuple[str, ...]:
         return analysis_variables(names)
     except InputError as error:
         raise ValueError(str(error)) from error
+
+
+def _unperturbed(perturb: bool) -> bool:
+    if perturb:
+        raise ValueError("JEDI no longer reads this here. Move it to 'cost function > observations'.")
+    return perturb
 
 
 AnalysisVariables = Annotated[tuple[ModelVariable, ...], AfterValidator(_in_order)]
@@ -159,6 +165,8 @@ class MinimizerSettings(Section):
     """[All take the same steps](minimization.md). `CG` and `Lanczos` work on the alpha control variable."""
     space: SpaceName = "auto"
     """`auto` is observation space, where the algorithm allows it."""
+    members: int | None = Field(default=None, ge=1)
+    """JEDI's, for `DRPBlockLanczos`; no effect, because each member is solved alone."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -220,8 +228,8 @@ class IterationSettings(Section):
     """Lengths for this loop alone."""
     diagnostics: DiagnosticsSettings = DiagnosticsSettings()
     online_diagnostics: OnlineDiagnosticsSettings | None = None
-    obs_perturbations: Unperturbed = False
-    """Must be false."""
+    obs_perturbations: Annotated[bool, AfterValidator(_unperturbed)] = False
+    """Must be false. The one under `observations` counts."""
     test: Any = None
     """JEDI's; no effect."""
 
@@ -304,7 +312,7 @@ class HofxRun(RunSettings):
     """It must be valid inside the time window. Of several dated `states`, an observation sees the nearest."""
     observations: ObservationsSettings
     make_obs: bool = False
-    """Also store H(x) as `ObsValue`."""
+    """Also store H(x) as `ObsValue`; with `obs perturbations`, plus a draw from R."""
 
     @classmethod
     def respell(cls, block: Block) -> None:

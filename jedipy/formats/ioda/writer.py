@@ -28,7 +28,17 @@ FEEDBACK_FORMAT_VERSION = 1
 _PRIVATE_ATTRIBUTES = ("DIMENSION_LIST", "REFERENCE_LIST", "CLASS", "NAME", "_Netcdf4", "_NCProperties")
 _BARE_DIMENSION = "not a netCDF variable"  # in netCDF's name for a dimension without values
 # Groups that an earlier run wrote. Left in, they would pass for results of this one.
-_RESULT_GROUPS = ("hofx", "ObsBias", "EffectiveQC", "EffectiveError", "innov", "ombg", "oman", "BackgroundSpread")
+_RESULT_GROUPS = (
+    "hofx",
+    "ObsBias",
+    "EffectiveQC",
+    "EffectiveError",
+    "innov",
+    "ombg",
+    "oman",
+    "BackgroundSpread",
+    "EffectiveObsValue",
+)
 
 
 def evaluation_groups(evaluation: Evaluation, suffix: str = "") -> dict[str, np.ndarray]:
