@@ -4,13 +4,20 @@ from __future__ import annotations
 
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly import meshes
-from jedipy.assembly.observers import Rename, build_observers, feedback_file, fields_for_operators, white_noise
+from jedipy.assembly.observers import (
+    Rename,
+    build_observers,
+    feedback_file,
+    fields_for_operators,
+    white_noise,
+    write_feedback_of,
+)
 from jedipy.assembly.plans.hofx import beside, plan_hofx, plan_hofx_of_analysis
 from jedipy.assembly.review.before_run import reviewed
 from jedipy.assimilation.variational.perturbed_observations import perturbations_of
 from jedipy.config.parsing.document import load_document
 from jedipy.config.runs.variational import HofxRun, VariationalRun
-from jedipy.formats.ioda.writer import evaluation_groups, write_observations
+from jedipy.formats.ioda.writer import evaluation_groups
 from jedipy.formats.storage.output import FileName, publish
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.observer import Comparison
@@ -47,16 +54,20 @@ def run(yaml_file: FileName) -> None:
     if settings.make_obs:
         for number, noise in enumerate(white_noise(settings.observations, observers, window)):
             made[number] = made[number] + perturbations_of(evaluations[number], noise)
+    skipped = []
     with monitor.phase("write"):
         for observer, evaluation, values in zip(settings.observations.observers, evaluations, made, strict=True):
             if not (output := feedback_file(observer, date)):
                 continue
             path = rename(str(output.path))
             extra = {"ObsValue": values} if settings.make_obs else {"ombg": evaluation.departures}
-            write_observations(path, evaluation.space, evaluation_groups(evaluation) | extra, evaluation.dropped)
+            groups = evaluation_groups(evaluation) | extra
+            if not write_feedback_of(observer, path, evaluation.space, groups, evaluation.dropped):
+                skipped.append(path)
     monitor.observation_table([[evaluation] for evaluation in evaluations])
     monitor.closing_table()
     publish(comm)
     for file in plan.outputs:
-        monitor.tell(f"Wrote {file.path}")
+        if str(file.path) not in skipped:
+            monitor.tell(f"Wrote {file.path}")
     monitor.say("Run: Finishing oops::HofX3D<jedipy> with status = 0")

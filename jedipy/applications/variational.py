@@ -83,7 +83,7 @@ def analyse_and_write(
     steps = LoopIncrements(settings, backgrounds, problem.covariance.layout)
     analysis = minimize(problem, loops, minimizer.algorithm, minimizer.space, monitor, steps.note)
     with monitor.phase("write"):
-        write_outputs(settings, backgrounds, analysis, builder.meshes)
+        skipped = write_outputs(settings, backgrounds, analysis, builder.meshes)
         steps.write()
         with monitor.comm.together():
             for number, (entry, observer) in enumerate(zip(observations.observers, observers, strict=True)):
@@ -93,7 +93,8 @@ def analyse_and_write(
     monitor.closing_table()
     publish(monitor.comm)
     for output in plan.outputs:
-        monitor.say(f"Wrote {output.path}")
+        if output.path not in skipped:
+            monitor.say(f"Wrote {output.path}")
     monitor.say("Run: Finishing oops::Variational<jedipy> with status = 0")
     return background, analysis
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -33,6 +34,8 @@ from jedipy.config.parsing.values import expand_date
 from jedipy.formats.ioda.names import numbered
 from jedipy.formats.ioda.obs_error import read_obs_error
 from jedipy.formats.ioda.reader import read_observations, why_absent
+from jedipy.formats.ioda.writer import write_observations
+from jedipy.formats.storage.output import FileName
 from jedipy.geometry.geometry import Geometry
 from jedipy.observations.bias.correction import BiasCorrection
 from jedipy.observations.filters.base import Filter
@@ -80,6 +83,25 @@ def feedback_file(settings: ObserverSettings, date: datetime) -> NamedFile | Non
     if space.io_pool.numbers_feedback(world().size):
         name = numbered(name)
     return NamedFile(name, space.obsdataout, may_overwrite=space.obsdataout.may_overwrite)
+
+
+def write_feedback_of(
+    settings: ObserverSettings,
+    path: FileName,
+    space: ObsSpace,
+    groups: Mapping[str, np.ndarray],
+    dropped: np.ndarray | None = None,
+) -> bool:
+    """As `write_observations`, but it heeds `empty obs space action`. Returns whether it wrote the file. Collective."""
+    output = settings.obs_space.obsdataout
+    comm = space.geometry.comm
+    has_locations = comm.any(len(space.rows) > (0 if dropped is None else np.count_nonzero(dropped)))
+    if has_locations or output is None or output.empty_obs_space_action == "create output":
+        write_observations(path, space, groups, dropped)
+        return True
+    if comm.is_root and os.path.exists(path):
+        log.warning(f"'{space.name}' has no observations and writes no feedback, so {path} is still an earlier run's.")
+    return False
 
 
 def _saver_name(settings: ObserverSettings, name: str) -> str:

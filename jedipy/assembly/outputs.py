@@ -10,7 +10,7 @@ import numpy as np
 
 from jedipy.assembly.files import NamedFile
 from jedipy.assembly.meshes import Meshes
-from jedipy.assembly.observers import feedback_file
+from jedipy.assembly.observers import feedback_file, write_feedback_of
 from jedipy.assimilation.variational.outer_loop import Analysis
 from jedipy.config.model import OutputSettings
 from jedipy.config.runs.variational import CostFunctionSettings, IncrementOutputSettings, VariationalRun
@@ -19,9 +19,10 @@ from jedipy.fields.dates import iso
 from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
-from jedipy.formats.ioda.writer import feedback_groups, write_observations
+from jedipy.formats.ioda.writer import feedback_groups
 from jedipy.formats.mpas.background_copy import write_analysis_into
 from jedipy.formats.mpas.state_writer import write_increment
+from jedipy.formats.storage.output import FileName
 from jedipy.jacobian.mesh_change import MeshChange
 from jedipy.observations.observer import effective_values
 
@@ -97,7 +98,10 @@ class LoopIncrements:
             write_increment(file.path, increment, date=date)
 
 
-def write_outputs(settings: VariationalRun, backgrounds: Sequence[State], analysis: Analysis, meshes: Meshes) -> None:
+def write_outputs(
+    settings: VariationalRun, backgrounds: Sequence[State], analysis: Analysis, meshes: Meshes
+) -> list[FileName]:
+    """Returns the feedback files that were skipped for want of observations."""
     cost = settings.cost_function
     for slot, file in analysis_files(settings).items():
         write_analysis_into(
@@ -113,9 +117,13 @@ def write_outputs(settings: VariationalRun, backgrounds: Sequence[State], analys
         write_increment(file.path, change, date=before.date)
     names = [iteration.diagnostics.departures for iteration in settings.variational.iterations]
     names.append(settings.final.diagnostics.departures)
+    skipped = []
     for observer, series in zip(cost.required_observations().observers, analysis.evaluations, strict=True):
         if feedback := feedback_file(observer, cost.analysis_time()):
             named = {name: evaluation.departures for name, evaluation in zip(names, series, strict=True) if name}
             if cost.required_observations().obs_perturbations:
                 named["EffectiveObsValue"] = effective_values(series[0])
-            write_observations(feedback.path, series[0].space, named | feedback_groups(series), series[-1].dropped)
+            groups = named | feedback_groups(series)
+            if not write_feedback_of(observer, feedback.path, series[0].space, groups, series[-1].dropped):
+                skipped.append(feedback.path)
+    return skipped

@@ -10,13 +10,15 @@ from enum import IntEnum
 from pathlib import Path
 
 from jedipy.assembly.files import NamedFile
+from jedipy.config.parsing.grouping import Grouped
 from jedipy.config.parsing.section import Section
 from jedipy.errors import InputError
 from jedipy.fields.findings import Finding
 from jedipy.formats.storage.input import check_input
 from jedipy.formats.storage.output import FileName, check_could_write, clash, refuse_clash
 
-_MOST_NAMED = 5
+_OBSERVER = re.compile(r"'[^']+'(?=: )")
+_FILE_NAME = re.compile(r"\S+\.(?:bin|h5|nc4?|txt)\b")
 
 
 class Depth(IntEnum):
@@ -31,8 +33,7 @@ class Problems:
     def __init__(self, depth: Depth) -> None:
         self.depth = depth
         self.warnings: list[str] = []
-        # By the message without its file's name, so that the members of one template share an entry.
-        self._found: dict[str, tuple[str, list[str]]] = {}
+        self._found = Grouped()
         self._readable: dict[str, bool] = {}
         self._written: set[object] = set()
         #: Inputs that an earlier step of the run will write. They are neither opened nor missed.
@@ -41,10 +42,9 @@ class Problems:
     def __len__(self) -> int:
         return len(self._found)
 
-    def add(self, text: str, path: FileName | None = None) -> None:
-        first, others = self._found.setdefault(text.replace(os.fspath(path), "\0") if path else text, (text, []))
-        if path and text != first and os.fspath(path) not in others:
-            others.append(os.fspath(path))
+    def add(self, text: str, subject: FileName | None = None) -> None:
+        """Problems that differ only in their place and their `subject`, a file or an observer, are reported as one."""
+        self._found.add(text, os.fspath(subject) if subject else None)
 
     @contextmanager
     def noting(self, section: Section | None = None, key: str | None = None) -> Iterator[None]:
@@ -105,15 +105,17 @@ class Problems:
             self._written.add(identity)
 
     def messages(self) -> list[str]:
-        """In the order of their lines."""
-        return sorted((text + _also(others) for text, others in self._found.values()), key=_position)
+        """Each as it was added."""
+        return self._found.ungrouped()
 
+    def report(self) -> str:
+        """One message for each cause, in the order of their lines, and their count."""
+        return self._found.report()
 
-def _also(paths: list[str]) -> str:
-    more = f" and {len(paths) - _MOST_NAMED} more" if len(paths) > _MOST_NAMED else ""
-    return f"\n  The same holds for {', '.join(paths[:_MOST_NAMED])}{more}." if paths else ""
-
-
-def _position(message: str) -> tuple[str, int]:
-    place = re.match(r"(.*?), line (\d+)", message)
-    return (place[1], int(place[2])) if place else ("", 0)
+    def grouped_warnings(self) -> list[str]:
+        """One for each cause. Those of an observer begin with its name, and may name files of its own."""
+        grouped = Grouped()
+        for text in self.warnings:
+            observer = _OBSERVER.match(text)
+            grouped.add(text, observer[0] if observer else None, _FILE_NAME.findall(text))
+        return list(grouped)

@@ -269,5 +269,5 @@ def test_jedis_own_files_pass_but_for_what_the_manual_lists_as_unsupported(share
     for path in paths:
         status, report = main(["check", str(path), "--no-files"]), capsys.readouterr().err
         assert status == (2 if path.name == "hofx3d.yaml" else 0), report
-        for cause in re.findall(r"^  (.*)", report, re.M):
+        for cause in re.findall(r"^  (?!The same )(.*)", report, re.M):
             assert re.search(r"'([A-Za-z0-9]+)", cause)[1] in unsupported, cause

@@ -52,6 +52,22 @@ def test_streams_as_editors_save_them(content, tmp_path):
     assert streams(path).template("input") == "état.nc"
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        STREAMS.format("").replace("/>", '\n filename_template="second.nc"/>'),
+        STREAMS.format("").replace('"input" ', '"input"'),
+        STREAMS.format("<stream name=\"wind&rain\" packages = 'a' gattr_update>notes & more</stream>"),
+        "Streams for the 120 km mesh\n" + STREAMS.format("") + 'unused: <stream name="input"/>',
+    ],
+)
+def test_streams_that_only_mpas_would_accept(text, tmp_path):
+    (path := tmp_path / "streams").write_text(text, "utf-8")
+    assert streams(path).template("input") == "état.nc"
+    streams(path).write(tmp_path / "copy", False, timedelta(hours=6), None)
+    assert streams(tmp_path / "copy").template("da_state")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
 def test_a_namelist_and_a_lapse_table_as_editors_save_them(encoding, tmp_path):
     path = tmp_path / "text"
@@ -68,6 +84,8 @@ FAULTS = {
     "wrong encoding": (streams, declared("ascii"), "does not fit its text"),
     "nesting": (streams, STREAMS.format("<a>" * 5000 + "</a>" * 5000), "nested more than"),
     "open comments": (streams, STREAMS.format("<!--" * 100_000), "not an XML file"),
+    "open quote": (streams, STREAMS.format('<a b="1"\n b="2"/>\n<a c="3/>'), "not an XML file.*line 5"),
+    "long tag": (streams, STREAMS.format("<a" + " b =" * 100_000), "not an XML file"),
     "repeat count": (namelist, NAMELIST.format("a = 2000000000*1"), "more than 2000 values"),
     "subscripts": (namelist, NAMELIST.format("a(1,1,1) = 1, a(999,999,999) = 1"), "more than 2000 values"),
     "many keys": (namelist, NAMELIST.format(" ".join(f"a{n}=1" for n in range(9000))), "more than 2000 values"),

@@ -13,7 +13,7 @@ from jedipy.assembly.meshes import mesh_file
 from jedipy.config.covariance.models import ensembles_in
 from jedipy.config.model import GeometrySettings, OutputSettings, StateOrStates, StateSettings, StatesSettings
 from jedipy.config.observations.bias import PriorSettings
-from jedipy.config.observations.observers import EngineSettings, IoPoolSettings, ObserverSettings, ObsFileSettings
+from jedipy.config.observations.observers import EngineSettings, FeedbackFileSettings, IoPoolSettings, ObserverSettings
 from jedipy.config.parsing.document import Block, load_document
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import parse_duration
@@ -171,7 +171,7 @@ def _observer(observer: ObserverSettings, folder: CycleFolder, handed_on: Path |
     if "missing_file_action" not in engine.model_fields_set:
         source = _with(source, engine=_with(engine, missing_file_action="warn"), obsfile=None)
     # A cycle's folder has its own names, without JEDI's numbers.
-    feedback = ObsFileSettings(obsfile=str(folder.feedback(space.name)))
+    feedback = FeedbackFileSettings(obsfile=str(folder.feedback(space.name)))
     space = _with(space, obsdatain=source, obsdataout=feedback, io_pool=IoPoolSettings())
     if bias and (covariance := bias.covariance):
         prior = covariance.prior

@@ -23,6 +23,7 @@ from jedipy.config.forecast_models import ModelSettings
 from jedipy.config.model import GeometrySettings, StateSettings
 from jedipy.config.observations.observers import ObservationsSettings
 from jedipy.config.parsing.document import Block, Place
+from jedipy.config.parsing.ignored import warnings_of_ignored_keys
 from jedipy.config.parsing.salvage import plain_inputs, salvage
 from jedipy.config.parsing.section import Section
 from jedipy.config.runs.dirac import ImpulseSettings
@@ -135,6 +136,7 @@ class Plan:
         self.documents.append(document)
         named = list(plain_inputs(document))
         settings, faults = salvage(kind, document)
+        self.warnings += warnings_of_ignored_keys(document)
         if faults:
             self.faults += map(str, faults)
             self.named_in_faulty_yaml += named

@@ -46,8 +46,8 @@ def approve(plan: Plan, depth: Depth = Depth.HEADERS) -> Review:
     """Review the plan, give the warnings, and raise one `InputError` for all the problems. It does not communicate."""
     review = Review(depth)
     review.examine(plan)
-    for warning in dict.fromkeys(review.problems.warnings):
+    for warning in review.problems.grouped_warnings():
         log.warning(warning)
-    if messages := review.problems.messages():
-        raise InputError("\n".join(messages + [f"There are {len(messages)} problems."] * (len(messages) > 1)))
+    if review.problems:
+        raise InputError(review.problems.report())
     return review

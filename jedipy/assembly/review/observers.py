@@ -109,7 +109,7 @@ class ObserverCheck:
         with _without_warnings():
             faults = self._faults(space, unfit)
         for fault in faults:
-            problems.add(fault)
+            problems.add(fault, f"'{source.name}'")
         if is_read and not unfit and not faults and problems.depth == Depth.VALUES:
             with problems.noting():
                 build_observer(self.settings, space, self.date)

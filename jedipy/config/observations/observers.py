@@ -69,6 +69,11 @@ class ObsFileSettings(Section):
         return self.engine is None or self.engine.allow_overwrite
 
 
+class FeedbackFileSettings(ObsFileSettings):
+    empty_obs_space_action: Literal["create output", "skip output"] = "create output"
+    """Whether an observer without any location still gets its file."""
+
+
 class IoPoolSettings(Section):
     # JEDI's other keys say which of its ranks read and write, and how.
     model_config = ConfigDict(extra="ignore")
@@ -90,7 +95,7 @@ class ObsSpaceSettings(Section):
     """What the log and the closing table call these observations."""
     obsdatain: ObsFileSettings
     """The observations."""
-    obsdataout: ObsFileSettings | None = None
+    obsdataout: FeedbackFileSettings | None = None
     """The feedback file."""
     simulated_variables: tuple[VariableName, ...] = Field(min_length=1)
     """IODA's names of the variables to assimilate."""

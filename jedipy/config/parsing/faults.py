@@ -11,6 +11,7 @@ from typing import Any
 from pydantic_core import ErrorDetails, ValidationError
 
 from jedipy.config.parsing.document import Block, Items, Place
+from jedipy.config.parsing.grouping import UNKNOWN_KEY
 from jedipy.config.parsing.unsupported import instead_of_key, instead_of_value
 from jedipy.errors import InputError, nearest, suggest
 
@@ -110,7 +111,7 @@ def _unknown_key(place: Place, trail: Trail, key: str) -> Fault:
     # A key that the block already has is not what was meant.
     meant = nearest(key, [name for name in (*known, *getattr(block, "also_known", ())) if name not in (block or ())])
     hint = f"Did you mean '{meant}'?" if meant else suggest("", known)
-    return Fault(place, trail, f"unknown key. {hint}", is_unknown_key=True, meant=meant)
+    return Fault(place, trail, f"{UNKNOWN_KEY} {hint}", is_unknown_key=True, meant=meant)
 
 
 def _find(document: Block, location: tuple[str | int, ...]) -> tuple[Place, Trail]:

@@ -10,6 +10,8 @@ from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, model_
 
 from jedipy.config.parsing.document import Block
 from jedipy.config.parsing.faults import describe
+from jedipy.config.parsing.grouping import Grouped
+from jedipy.config.parsing.ignored import ignored_keys
 from jedipy.config.parsing.spellings import move
 from jedipy.errors import InputError
 
@@ -51,12 +53,13 @@ class Section(BaseModel):
         cls.respell(data)
         data.also_known = [*cls.idle_keys, *cls.other_keys, *cls.respelt_keys]
         data.known = [field.alias or name for name, field in cls.model_fields.items()]
+        without_effect = {*cls.idle_keys, *ignored_keys(data)}
         # A key with nothing after it counts as absent.
         section = build(
             {
                 key: value
                 for key, value in data.items()
-                if (value is not None if key in data.known else key not in cls.idle_keys)
+                if (value is not None if key in data.known else key not in without_effect)
             }
         )
         section._block = data
@@ -68,7 +71,7 @@ class Section(BaseModel):
         try:
             return cls.model_validate(document)
         except ValidationError as error:
-            problems = list(map(str, describe(document, error.errors())))
+            problems = Grouped(map(str, describe(document, error.errors()))).by_line()
         more = [f"... and {len(problems) - _MOST_ERRORS} more."] if len(problems) > _MOST_ERRORS else []
         raise InputError("\n".join(problems[:_MOST_ERRORS] + more))
 

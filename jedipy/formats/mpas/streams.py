@@ -24,6 +24,11 @@ ANALYSIS, DA_STATE, RESTART = f"mpasin.{_STAMP}", f"mpasout.{_STAMP}", f"restart
 # MPAS's own files have some kilobytes, and two levels below <streams>.
 _MOST_BYTES, _DEEPEST = 1_000_000, 20
 _COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
+# A tag that opens an element, and one attribute in it, as loosely as MPAS's parser (ezxml) reads them.
+_OPENING_TAG = re.compile(r"<(?P<name>[^\W\d][^\s/<>]*+)(?P<attributes>[^<>]*?)(?P<end>/?)>")
+_ATTRIBUTE = re.compile(r"""(?P<key>[^\s=/"']++)(?:[\s=]*+(?P<value>"[^"]*+"|'[^']*+'))?""")
+_BARE_AMPERSAND = re.compile(r"&(?!(?:lt|gt|amp|quot|apos|#\d+|#x[\da-fA-F]+);)")
+_LAST_TAG = re.compile(r"</streams\s*>")
 _DECLARATION = re.compile(r"\s*<\?xml[^>]*>")
 
 
@@ -94,7 +99,7 @@ def _parse(path: Path) -> Element:
     if declaration := _DECLARATION.match(text):
         text = _line_ends(declaration[0]) + _as_declared(text[declaration.end() :], declaration[0], path)
     try:
-        root = ElementTree.fromstring(text.encode(errors="surrogateescape"))
+        root = ElementTree.fromstring(_as_strict_xml(text).encode(errors="surrogateescape"))
     except (ElementTree.ParseError, ValueError, LookupError) as error:
         raise InputError(f"{path} is not an XML file of streams: {error}.") from error
     level = [root]
@@ -103,6 +108,29 @@ def _parse(path: Path) -> Element:
     if level:
         raise InputError(f"{path} is not MPAS's streams file: its elements are nested more than {_DEEPEST} deep.")
     return root
+
+
+def _as_strict_xml(text: str) -> str:
+    """What MPAS takes from a file that XML's rules would refuse. Each tag stays on its line.
+
+    MPAS passes over text around the outermost element, takes a bare & as it is, needs no space between attributes,
+    and of a repeated attribute takes the first.
+    """
+    start = max(text.find("<"), 0)
+    last_tag = _LAST_TAG.search(text)
+    text = _line_ends(text[:start]) + text[start : last_tag.end() if last_tag else None]
+    return _OPENING_TAG.sub(_strict_tag, _BARE_AMPERSAND.sub("&amp;", text))
+
+
+def _strict_tag(tag: re.Match[str]) -> str:
+    if _ATTRIBUTE.sub("", tag["attributes"]).strip():
+        return tag[0]  # a value lacks a quote, which the parser will report
+    values: dict[str, str] = {}
+    for attribute in _ATTRIBUTE.finditer(tag["attributes"]):
+        values.setdefault(attribute["key"], attribute["value"] or '""')
+    attributes = "".join(f" {key}={value}" for key, value in values.items())
+    lost_lines = "\n" * (tag[0].count("\n") - attributes.count("\n"))
+    return f"<{tag['name']}{attributes}{lost_lines}{tag['end']}>"
 
 
 def _as_declared(text: str, declaration: str, path: Path) -> str:
