@@ -6,7 +6,7 @@ import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
@@ -247,6 +247,7 @@ def build_observer(
         linear=settings.get_values is not None and settings.get_values.time_interpolation == "linear",
         halfway_is_later=window is not None and window.include == "begin",
     )
+    space = replace(space, grouping=tuple(f"MetaData/{name}" for name in source.obsdatain.obsgrouping.group_variables))
     parts = observer_parts(settings, space, date, rename)
     assert parts.operator is not None
     with operator.blame():

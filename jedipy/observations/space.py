@@ -62,6 +62,7 @@ class ObsSpace:
     units: Mapping[str, str] = field(default_factory=dict)  # as declared, of columns that jedipy has no unit for
     unreadable: Mapping[str, str] = field(default_factory=dict)  # why each is refused, should anything need it
     window: TimeWindow | None = None  # the one that chose them
+    grouping: tuple[str, ...] = ()  # the columns whose values make a record, such as one profile
 
     @classmethod
     def from_arrays(
@@ -234,6 +235,26 @@ def with_times(space: ObsSpace, linear: bool, halfway_is_later: bool = False) ->
     seconds = space.optional(DATE_TIME)
     timed = TimedLocations(known.geometry, known.ids, known.cells, known.weights, seconds, linear, halfway_is_later)
     return replace(space, locations=timed)
+
+
+def record_numbers(space: ObsSpace) -> np.ndarray:
+    """(location,) a number from 0 for each one's record, the same on all ranks. Collective.
+
+    A record's locations may lie on several ranks. Without a `grouping`, each location is a record.
+    """
+    if not space.grouping:
+        return space.locations.ids.astype(np.int64)
+    numbers = np.zeros(len(space), np.int64)
+    for key in space.grouping:
+        places, count = _places_among_all(space, space[key])
+        numbers, _ = _places_among_all(space, numbers * count + places)
+    return numbers
+
+
+def _places_among_all(space: ObsSpace, values: np.ndarray) -> tuple[np.ndarray, int]:
+    """The index of each value among the distinct ones of all ranks, and how many those are."""
+    distinct = np.unique(np.concatenate(space.geometry.comm.allgather(np.unique(values))))
+    return np.searchsorted(distinct, values), len(distinct)
 
 
 def some_locations(locations: Locations, index: np.ndarray) -> Locations:

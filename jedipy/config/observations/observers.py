@@ -48,7 +48,7 @@ class ObsFileSettings(Section):
     obsfile: FileTemplate | None = None
     """The older spelling, in place of `engine`."""
     obsgrouping: GroupingSettings = GroupingSettings()
-    """Its variables must exist. No operator or filter here depends on records."""
+    """What makes a record, such as one profile. Its variables must exist."""
 
     @model_validator(mode="after")
     def _has_one_file(self) -> Self:
