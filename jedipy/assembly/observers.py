@@ -163,6 +163,7 @@ def build_space(settings: ObserverSettings, geometry: Geometry, window: TimeWind
             channels=source.channels,
             missing_ok=source.obsdatain.missing_ok,
             fill_gaps=source.fill_gaps,
+            made_later=settings.made_by_filters(),
         )
 
 
@@ -198,7 +199,7 @@ def observer_parts(
         if given and is_wanted(given):
             with guard(given, None):
                 built = operator_of(given, date)
-                built.check(space.only(source.simulated_variables))
+                built.check(assigned.only(source.simulated_variables))
                 return built
         return None
 
@@ -222,7 +223,7 @@ def observer_parts(
             with comm.together():
                 bias = build_bias(settings, date, quiet=not comm.is_root)
             assert bias is not None
-            bias.check(space)
+            bias.check(assigned)
             parts.bias_correction = bias
     if settings.obs_error and is_wanted(settings.obs_error):
         with guard(settings.obs_error, "input file"), comm.together():

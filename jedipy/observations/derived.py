@@ -121,15 +121,17 @@ def source_names(variable: str) -> list[str]:
     return list(dict.fromkeys(name for derivation in _DERIVATIONS.get(variable, ()) for name in derivation.sources))
 
 
-def with_derived_values(space: ObsSpace, fill_gaps: bool = True) -> ObsSpace:
+def with_derived_values(space: ObsSpace, fill_gaps: bool = True, leave: Container[str] = ()) -> ObsSpace:
     """Derive each variable that the space lacks from its other forms; with `fill_gaps`, each missing value. Collective.
 
     A derived value that has no error or quality mark of its own gets the converted error of its source,
-    and the worst of its sources' marks.
+    and the worst of its sources' marks. The variables to `leave` are those that a filter will derive.
     """
     filled: dict[str, np.ndarray] = {}
     is_root = space.geometry.comm.is_root
     for variable in space.variables:
+        if variable in leave:
+            continue
         if fill_gaps or f"ObsValue/{variable}" not in space.columns:
             columns, counts = _derive(space, variable)
             filled |= columns

@@ -6,7 +6,7 @@ import logging
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,13 +16,15 @@ from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
 from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.bias.correction import Bias, BiasCorrection
+from jedipy.observations.diagnostics import Diagnostics
 from jedipy.observations.domain import OffDomain, off_domain
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import FilterData, Stage
+from jedipy.observations.filters.savers import Saver
 from jedipy.observations.flags import Flag
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.obs_error import DiagonalObsError, ObsError
-from jedipy.observations.operators.base import ObsOperator
+from jedipy.observations.operators.base import ObsOperator, Simulation
 from jedipy.observations.operators.composite import Composite
 from jedipy.observations.r_matrix import RMatrix
 from jedipy.observations.space import ObsSpace
@@ -95,7 +97,9 @@ class Evaluation:
 
     def flagged_off_domain(self) -> dict[Flag, np.ndarray]:
         """For each flag that a regional mesh sets, the values that have it for that reason."""
-        return {flag: where[:, None] & (self.flags == flag) for flag, where in self.off_domain.items()}
+        return {
+            flag: (where & ~self.dropped)[:, None] & (self.flags == flag) for flag, where in self.off_domain.items()
+        }
 
     def cost(self) -> float:
         """Jo = ½ (y - H(x))ᵀR⁻¹(y - H(x)) over all ranks."""
@@ -144,19 +148,17 @@ class Observer:
         for part in (self.operator, self.linear_operator, *self.filters):
             if isinstance(part, type):
                 raise InputError(f"{part.__name__} is a class. Give an object of it, as in {part.__name__}(...).")
-        simulated = self.space.only(self.simulated)
+        assigned = self._extended_space
+        simulated = assigned.only(self.simulated)
         if not simulated.variables:
             raise InputError(f"'{self.space.name}' has no variable to simulate.")
         self.operator.check(simulated)
         if self.linear_operator:
             self.linear_operator.check(simulated)
-        assigned = self.space
-        for obs_filter in self.filters:
-            assigned = obs_filter.extended(assigned)
         for obs_filter in self.filters:
             obs_filter.check(assigned)
         if self.bias_correction:
-            self.bias_correction.check(self.space)
+            self.bias_correction.check(assigned)
         if not isinstance(self.obs_error, ObsError):
             kind = type(self.obs_error).__name__
             raise InputError(f"obs_error must be an ObsError, such as a CrossVariableObsError, not a {kind}.")
@@ -187,6 +189,14 @@ class Observer:
                     log.warning(f"'{self.space.name}', {label}: {doubt}")
 
     @cached_property
+    def _extended_space(self) -> ObsSpace:
+        """With a blank column for each variable that the filters add."""
+        space = self.space
+        for obs_filter in self.filters:
+            space = obs_filter.extended(space)
+        return space
+
+    @cached_property
     def _off_domain(self) -> OffDomain:
         return off_domain(self.space)
 
@@ -208,7 +218,9 @@ class Comparison:
     This is how the rest of jedipy uses an `Observer`. It is cheap to make, and every method is collective.
     """
 
-    def __init__(self, observer: Observer, model: GeoVaLs) -> None:
+    def __init__(self, observer: Observer, model: GeoVaLs, filtered: ObsSpace | None = None) -> None:
+        """`filtered` is the space of an evaluation, if there is one: the operator may read what filters wrote."""
+        self._filtered = filtered
         self.observer = observer
         self.model = model
         self.space = observer.space
@@ -217,7 +229,7 @@ class Comparison:
 
     def hofx(self) -> np.ndarray:
         """H(x), (location, variable), without bias correction or quality control."""
-        return self._operator._hofx(self.model, self.space)
+        return self._operator._hofx(self.model, self._operators_space)
 
     def linearize(self, rows: np.ndarray, layout: Layout) -> SparseJacobian:
         """The Jacobian of H at this state, by increments of this `layout`.
@@ -225,7 +237,7 @@ class Comparison:
         `rows` (location, variable) gives each value its row in the Jacobian, or -1 to leave it out.
         """
         operator = self._for_simulated_variables(self.observer.linear_operator or self.observer.operator)
-        return operator._linearize(self.model, self.space, rows, layout)
+        return operator._linearize(self.model, self._operators_space, rows, layout)
 
     def evaluate(
         self, iteration: int = 0, before: Evaluation | None = None, coefficients: np.ndarray | None = None
@@ -236,16 +248,13 @@ class Comparison:
         """
         observer = self.observer
         data = self._starting_from(before)
-
-        data.flag(~np.isfinite(self.space.values), Flag.MISSING)
-        self._flag_off_domain(data)  # first, so that thinning keeps none of them in place of a usable one
         self._run_filters(data, iteration, Stage.PRE)
         self._run_filters(data, iteration, Stage.PRIOR)
 
-        hofx, data.diagnostics = self._operator._simulation(self.model, self.space)
+        hofx, data.diagnostics = self._simulation(data)
         bias = None
         if observer.bias_correction:
-            bias = observer.bias_correction.evaluate(self.model, self.space, data.diagnostics, coefficients)
+            bias = observer.bias_correction.evaluate(self.model, data.space, data.diagnostics, coefficients)
         data.bias_model = bias
         data.bias = bias.values if bias else np.zeros_like(hofx)
         data.hofx = hofx + data.bias
@@ -262,7 +271,7 @@ class Comparison:
 
         passed = data.flags == Flag.PASS
         self._refuse_impossible_errors(data.errors, passed)
-        self._warn_of_use(passed)
+        self._warn_of_use(data.space, passed)
         return Evaluation(
             data.space,
             data.hofx,
@@ -293,7 +302,40 @@ class Comparison:
             data.errors = before.errors.copy()
             data.flagged_by = before.flagged_by.copy()
             data.dropped = before.dropped.copy()
+        data.flag(~np.isfinite(data.space.values), Flag.MISSING)
+        self._flag_off_domain(data)  # first, so that thinning keeps none of them in place of a usable one
         return data
+
+    @cached_property
+    def _operators_space(self) -> ObsSpace:
+        """The observations as the filters before H(x) leave them. Those run only if one writes what operators read."""
+        if self._filtered is not None:
+            return self._filtered
+        early = [each for each in self.observer.filters if each.runs_at < Stage.POST and 0 in each.iterations]
+        early = [each for each in sorted(early, key=lambda each: each.runs_at) if not isinstance(each, Saver)]
+        while early and not early[-1].changes_inputs:
+            early.pop()
+        if not early:
+            return self.space
+        data = self._starting_from(None)
+        for obs_filter in early:
+            obs_filter.run(data, index=-1)
+        return data.space
+
+    def _simulation(self, data: FilterData) -> Simulation:
+        """H(x) and the diagnostics, which are missing at the locations that have been dropped."""
+        remain = ~data.dropped
+        hofx, diagnostics = self._operator._simulation(self.model, data.space.at(remain))
+        if remain.all():
+            return Simulation(hofx, diagnostics)
+
+        def everywhere(values: np.ndarray) -> np.ndarray:
+            whole = np.full((len(remain), *values.shape[1:]), np.nan, np.result_type(values, np.float32))
+            whole[remain] = values
+            return whole
+
+        recipes = {name: partial(lambda name: everywhere(diagnostics[name]), name) for name in diagnostics}
+        return Simulation(everywhere(hofx), Diagnostics(recipes))
 
     def _flag_off_domain(self, data: FilterData) -> None:
         for flag, where in self.observer._off_domain.items():
@@ -306,12 +348,14 @@ class Comparison:
                     obs_filter.run(data, index)
                 except InputError as error:
                     raise InputError(f"'{self.space.name}', {self.observer._filter_labels[index]}: {error}") from error
+                if obs_filter.changes_inputs:  # a value that it has made may lie where the mesh cannot take it
+                    self._flag_off_domain(data)
 
-    def _warn_of_use(self, passed: np.ndarray) -> None:
+    def _warn_of_use(self, space: ObsSpace, passed: np.ndarray) -> None:
         """Only the first time, since an ensemble evaluates the same observer for each member."""
         if not (self.observer._has_warned or self.observer.monitoring_only):
             object.__setattr__(self.observer, "_has_warned", True)
-            self._operator._warn_of_use(self.model, self.space, passed)
+            self._operator._warn_of_use(self.model, space, passed)
 
     def _refuse_impossible_errors(self, errors: np.ndarray, passed: np.ndarray) -> None:
         space = self.space

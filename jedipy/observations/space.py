@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +33,8 @@ ELEVATION = "MetaData/stationElevation"
 REFRACTIVITY = "atmosphericRefractivity"
 #: JEDI's filters write their results to a group with this prefix, such as DerivedObsValue.
 DERIVED = "Derived"
+#: What a file holds a column as. In memory all but text are floating-point numbers, with NaN for what is missing.
+ValueType = Literal["float", "int", "string", "datetime", "bool"]
 
 # Degrees. Some files count on past 360, but no track goes twice around; numbers beyond are marks such as -999.
 _WIDEST_LONGITUDE = 720.0
@@ -63,6 +65,9 @@ class ObsSpace:
     unreadable: Mapping[str, str] = field(default_factory=dict)  # why each is refused, should anything need it
     window: TimeWindow | None = None  # the one that chose them
     grouping: tuple[str, ...] = ()  # the columns whose values make a record, such as one profile
+    types: Mapping[str, ValueType] = field(default_factory=dict)  # of the numbers that are no floats; no channel in key
+    hidden: Mapping[str, np.ndarray] = field(default_factory=dict)  # columns as they were before a filter derived them
+    by_channel: Mapping[str, float] = field(default_factory=dict)  # what is given for each channel, and not by location
 
     @classmethod
     def from_arrays(
@@ -215,7 +220,8 @@ class ObsSpace:
         if wanted.all():
             return self
         columns = {key: values[wanted] for key, values in self.columns.items()}
-        return replace(self, locations=some_locations(self.locations, wanted), columns=columns)
+        hidden = {key: values[wanted] for key, values in self.hidden.items()}
+        return replace(self, locations=some_locations(self.locations, wanted), columns=columns, hidden=hidden)
 
 
 @dataclass(frozen=True, eq=False)

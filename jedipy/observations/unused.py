@@ -43,7 +43,7 @@ def _causes(evaluation: Evaluation) -> list[tuple[str, np.ndarray]]:
     """Words for each cause, and the values (location, variable) that it flagged."""
     missing = evaluation.flags == Flag.MISSING  # the value or its error
     absent = np.isnan(evaluation.space.values)
-    off_domain = evaluation.flagged_off_domain()
+    off_domain = {flag: where[:, None] & (evaluation.flags == flag) for flag, where in evaluation.off_domain.items()}
     return [
         *((domain_reason(flag), where) for flag, where in off_domain.items()),
         ("missing", missing & absent),

@@ -120,7 +120,8 @@ class ObserverCheck:
         file = obs_file(source.obsdatain, self.date)
         if not why_absent(file.path, source.obsdatain.missing_ok) and self.problems.can_read(file):
             with suppress(InputError):
-                return read_layout(file.path, _any_globe(), source.variables, source.name, source.channels)
+                made_later = self.settings.made_by_filters()
+                return read_layout(file.path, _any_globe(), source.variables, source.name, source.channels, made_later)
         return None
 
     def _from_file(self) -> ObsSpace | None:

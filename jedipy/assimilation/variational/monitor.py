@@ -33,8 +33,9 @@ _NOTABLE_RISE = 1e-3
 
 
 def flag_counts(evaluation: Evaluation) -> dict[Flag, np.ndarray]:
-    """For each flag, how many values of each variable have it, over all ranks."""
-    counts = np.array([(evaluation.flags == flag).sum(axis=0) for flag in Flag])
+    """For each flag, how many values of each variable have it, over all ranks. Dropped locations do not count."""
+    flags = evaluation.flags[~evaluation.dropped]
+    counts = np.array([(flags == flag).sum(axis=0) for flag in Flag])
     return dict(zip(Flag, evaluation.space.geometry.comm.sum(counts), strict=True))
 
 
@@ -90,12 +91,13 @@ class Monitor:
         for flag, where in evaluation.off_domain.items():
             if places := self.comm.sum(int(where.sum())):
                 self.say(f"'{evaluation.space.name}' has {places} locations {domain_reason(flag)} (flag {flag:d}).")
+        remaining = len(evaluation.space.kept) - self.comm.sum(int(evaluation.dropped.sum()))
         for index, variable in enumerate(evaluation.space.variables):
             subject = f"QC {evaluation.space.name} {variable}:"
             for flag, count in counts.items():
                 if flag != Flag.PASS and count[index]:
                     self.say(f"{subject} {count[index]} {flag.jedi_phrase}.")
-            self.say(f"{subject} {counts[Flag.PASS][index]} passed out of {len(evaluation.space.kept)} observations.")
+            self.say(f"{subject} {counts[Flag.PASS][index]} passed out of {remaining} observations.")
 
     def evaluated(self, evaluations: Sequence[Evaluation], jb: float) -> None:
         """`nonlinear_cost`, for a run that compares observations with a state but minimizes nothing."""

@@ -43,7 +43,7 @@ class ObservationTerm(MisfitTerm):
         evaluation = self.evaluations[-1]
         used = evaluation.used
         rows = np.where(used, first_row + np.cumsum(used).reshape(used.shape) - 1, -1)
-        jacobian = Comparison(self.observer, model).linearize(rows, layout)
+        jacobian = Comparison(self.observer, model, evaluation.space).linearize(rows, layout)
         if self.bias:
             return self.bias.eliminate_from(evaluation), jacobian
         return Misfit(used.ravel(), evaluation.departures[used], r_matrix(evaluation).inverse_multiply), jacobian

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from datetime import datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from jedipy.config.kinds import Kind, Registry
 from jedipy.config.observations.quantities import QuantitySettings
@@ -72,6 +72,42 @@ class AssignErrorSettings(ActionSettings):
         return actions.AssignError(function or self.error_parameter or self.error_parameter_vector or ())
 
 
+class SetFlagSettings(ActionSettings):
+    name: Literal["set", "unset"]
+    flag: str = Field(min_length=1)
+    """One that `Create Diagnostic Flags` has made."""
+    ignore: Literal["none", "rejected observations", "defective observations"] = "none"
+    """The values whose diagnostic flag stays as it is: all that are not passing, or those with flag 10, 11 or 15."""
+    set_observation_report_flags: bool = False
+    """Change the flag of the whole location too."""
+    set_variable_flags_to_observation_report: bool = False
+    """Then copy that to every filter variable."""
+
+    @model_validator(mode="after")
+    def _has_the_report(self) -> Self:
+        if self.set_variable_flags_to_observation_report and not self.set_observation_report_flags:
+            raise ValueError("'set variable flags to observation report' needs 'set observation report flags'.")
+        return self
+
+    def build(self, date: datetime) -> actions.Action:
+        return actions.SetDiagnosticFlag(
+            self.flag,
+            value=self.name == "set",
+            ignore=self.ignore,
+            report=self.set_observation_report_flags,
+            from_report=self.set_variable_flags_to_observation_report,
+        )
+
+
+class SetFlagBitSettings(ActionSettings):
+    name: Literal["set flag bit"]
+    bit: int = Field(ge=0, le=30)
+    """Of `DiagnosticFlags/<variable>`, from 0 at the lowest."""
+
+    def build(self, date: datetime) -> actions.Action:
+        return actions.SetFlagBit(self.bit)
+
+
 ACTIONS = Registry(ActionSettings, "action", "jedipy.actions", key="name")  # type: ignore[type-abstract]
-ACTIONS.add(PlainActionSettings, InflateErrorSettings, AssignErrorSettings)
+ACTIONS.add(PlainActionSettings, InflateErrorSettings, AssignErrorSettings, SetFlagSettings, SetFlagBitSettings)
 AnyAction = Annotated[ActionSettings, ACTIONS.chooser()]

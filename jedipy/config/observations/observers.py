@@ -10,7 +10,7 @@ from jedipy.assimilation.variational.perturbed_observations import ObservationNo
 from jedipy.config.kinds import Kind
 from jedipy.config.observations import functions  # noqa: F401  (lists the built-in ones)
 from jedipy.config.observations.bias import BiasSettings
-from jedipy.config.observations.filters.base import AnyFilter, BaseFilterSettings
+from jedipy.config.observations.filters.base import AnyFilter, BaseFilterSettings, derived_values
 from jedipy.config.observations.operators.base import AnyOperator
 from jedipy.config.observations.quantities import VariableName
 from jedipy.config.parsing.faults import faults_at
@@ -102,7 +102,7 @@ class ObsSpaceSettings(Section):
     observed_variables: tuple[VariableName, ...] = ()
     """Further variables to filter, but not to assimilate."""
     derived_variables: tuple[VariableName, ...] = ()
-    """Like `observed variables`. The file must have them, usually in `DerivedObsValue`, or another form of them."""
+    """Like `observed variables`. A filter makes them, or the file has them, usually in `DerivedObsValue`."""
     fill_gaps: bool = False
     """Derive missing values of wind, temperature and humidity [from their other forms](files.md#other-forms)."""
     channels: Integers | None = None
@@ -208,6 +208,10 @@ class ObserverSettings(Section):
 
     def noise(self) -> ObservationNoise:
         return self.obs_error.noise() if self.obs_error else ObservationNoise()
+
+    def made_by_filters(self) -> set[str]:
+        """The observed variables that the file need not have."""
+        return {name for entry, _ in self.all_filters() for name in derived_values(entry)}
 
     def all_filters(self) -> list[tuple[BaseFilterSettings, Stage | None]]:
         """Each with the stage that its list fixes."""

@@ -4,9 +4,17 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from datetime import datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from jedipy.config.kinds import Kind, Registry
 from jedipy.config.parsing.document import Block
@@ -16,9 +24,24 @@ from jedipy.config.parsing.values import Integers
 from jedipy.errors import InputError, suggest
 from jedipy.observations.filters.data import Components, Quantity, Variable
 from jedipy.observations.names import current_key, current_name, split_channel, with_channels
+from jedipy.observations.space import ValueType
 
 VariableName = Annotated[str, AfterValidator(current_name)]
-_FUNCTION = "ObsFunction/"
+#: A value whose type is known only from where it goes.
+ValueText = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
+#: The groups of functions, each with the type of its values.
+_FUNCTION_GROUPS: dict[str, ValueType] = {
+    "ObsFunction": "float",
+    "IntObsFunction": "int",
+    "StringObsFunction": "string",
+    "DateTimeObsFunction": "datetime",
+}
+
+
+def _function_in(key: str) -> str | None:
+    """The name of the function, without a channel, if the key is one."""
+    group, _, name = key.partition("/")
+    return split_channel(name)[0] if group in _FUNCTION_GROUPS else None
 
 
 class NamedSettings(Section):
@@ -31,6 +54,8 @@ class NamedSettings(Section):
 
 
 class SimulatedVariable(NamedSettings):
+    idle_keys = ("sensor",)
+
     name: VariableName
     """A simulated variable."""
     channels: Integers = frozenset()
@@ -50,10 +75,16 @@ class FunctionSettings(Kind):
     """
 
     model_config = ConfigDict(alias_generator=lambda name: name)
+    #: The types of value that it can give.
+    _types: ClassVar[tuple[ValueType, ...]] = ("float",)
 
     @abstractmethod
     def build(self, date: datetime) -> Quantity:
         """The function for a run of this date. Every rank builds its own, so it must not communicate."""
+
+    def _build_as(self, kind: ValueType, date: datetime) -> Quantity:
+        """With values of one of its `_types`."""
+        return self.build(date)
 
 
 FUNCTIONS = Registry(FunctionSettings, "function", "jedipy.functions")  # type: ignore[type-abstract]
@@ -75,8 +106,8 @@ class QuantitySettings(NamedSettings):
         key = current_key(name)
         if "/" not in key:
             raise ValueError(f"'{name}' needs its group, as in MetaData/{name}.")
-        function = split_channel(key.removeprefix(_FUNCTION))[0]
-        if key.startswith(_FUNCTION) and function not in FUNCTIONS:
+        function = _function_in(key)
+        if function is not None and function not in FUNCTIONS:
             advice = instead_of_value("function", function) or suggest(function, FUNCTIONS.names())
             raise ValueError(f"the function '{function}' is not supported. {advice}")
         return key
@@ -85,12 +116,20 @@ class QuantitySettings(NamedSettings):
     @classmethod
     def _of_the_function(cls, options: Any, _: Any, info: ValidationInfo) -> Any:
         name = info.data.get("name")
-        if name and name.startswith(_FUNCTION):
-            function = split_channel(name.removeprefix(_FUNCTION))[0]
+        if name and (function := _function_in(name)):
             return FUNCTIONS.read(function, options if options is not None else {})
-        if name and isinstance(options, Block | list | str):
+        # A variable that holds a function's values is often written with that function's channels still under it.
+        is_idle = isinstance(options, Block) and set(options) == {"channels"}
+        if name and isinstance(options, Block | list | str) and not is_idle:
             raise ValueError(f"only a function has options, and {name} is not one.")
         return None
+
+    @model_validator(mode="after")
+    def _has_the_type(self) -> Self:
+        group, _, function = self.name.partition("/")
+        if self.options and _FUNCTION_GROUPS[group] not in self.options._types:
+            raise ValueError(f"there is no {self.name}, but only ObsFunction/{function}.")
+        return self
 
     @model_validator(mode="after")
     def _has_the_channels(self) -> Self:
@@ -108,7 +147,7 @@ class QuantitySettings(NamedSettings):
         if self.options is None:
             return Variable(self.name, self._channels())
         with self.options.blame():
-            function = self.options.build(date)
+            function = self.options._build_as(_FUNCTION_GROUPS[self.name.partition("/")[0]], date)
             if not isinstance(function, Quantity):
                 raise InputError(f"the settings of {self.name} built no jedipy.filters.ObsFunction.")
         offered = sorted(getattr(self.options, "channels", ()))

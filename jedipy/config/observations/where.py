@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
@@ -63,7 +64,8 @@ class WhereSettings(RangeSettings):
     is_in: Words | None = None
     """Texts as in `[47001, 47002]` or `47001, 47002`, or whole numbers as in `4-7,9`."""
     is_not_in: Words | None = None
-    value: Literal["is_valid", "is_not_valid"] | None = None
+    value: Literal["is_valid", "is_not_valid", "is_true", "is_false"] | None = None
+    """The last two are for diagnostic flags."""
     is_defined: bool = False
     """The older spelling of `value: is_valid`; it needs nothing after it."""
     is_not_defined: bool = False
@@ -113,6 +115,8 @@ class WhereSettings(RangeSettings):
         tolerances = (self.absolute_tolerance or 0.0, self.relative_tolerance or 0.0)
         if self.is_limited:
             yield where.Within(quantity, self.range())
+        if self.value in ("is_true", "is_false"):
+            yield where.IsTrue(quantity, self.value == "is_true")
         for wanted, valid, words, targets, bits in (
             (True, self.is_defined, self.is_in, self.is_close_to_any_of, self.any_bit_set_of),
             (False, self.is_not_defined, self.is_not_in, self.is_not_close_to_any_of, self.any_bit_unset_of),
@@ -131,6 +135,11 @@ class WhereSettings(RangeSettings):
             if wildcards:
                 patterns = (re.escape(text).replace(r"\*", ".*").replace(r"\?", ".") for text in wildcards)
                 yield where.Matches(quantity, "|".join(patterns), wildcards)
+
+
+def where_of(entries: Iterable[WhereSettings], operator: Literal["and", "or"], date: datetime) -> where.Where:
+    conditions = [test for entry in entries for test in entry.conditions(entry.variable.build(date))]
+    return where.Where(tuple(conditions), any_of=operator == "or")
 
 
 def _as_integers(words: tuple[str, ...]) -> frozenset[int] | None:

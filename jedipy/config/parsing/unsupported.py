@@ -42,9 +42,7 @@ _VALUES = {
     "filter": {
         "Background Check RONBAM": "The nearest is Background Check.",
         "Variable Transforms": _DERIVED,
-        **dict.fromkeys(
-            ("Thinning", "Temporal Thinning", "Poisson Disk Thinning"), "The nearest is Gaussian Thinning."
-        ),
+        "Poisson Disk Thinning": "The nearest is Gaussian Thinning.",
     },
 }
 

@@ -53,7 +53,7 @@ class IodaFile(IodaHeader):
         if raw.dtype.kind not in "fiub":
             raise InputError(f"{self.name}: {key} holds neither numbers nor text.")
         values = self.conversion(key)(declared.decode(raw, attributes, self._where(key)))
-        return np.rint(values.astype(float)) if self._is_time(key) else values
+        return np.rint(values.astype(float)) if self.is_time(key) else values
 
     def attributes(self, key: str) -> dict[str, Any]:
         """Those that say what the variable's numbers mean."""
@@ -88,7 +88,7 @@ class IodaFile(IodaHeader):
 
     def conversion(self, key: str) -> units.Conversion:
         """From the unpacked numbers to jedipy's unit, if it has one for this variable."""
-        if self._is_time(key):
+        if self.is_time(key):
             return time_conversion(self.attributes(key), self._where(key))
         measure = measure_of(key)
         if measure is None:
@@ -104,7 +104,7 @@ class IodaFile(IodaHeader):
 
     def is_converted(self, key: str) -> bool:
         """Whether `read` unpacks the variable or changes its unit. Times, which keep their epoch, do not count."""
-        if self.variables[key].is_text or self._is_time(key):
+        if self.variables[key].is_text or self.is_time(key):
             return False
         steps = (declared.packing(self.attributes(key), self._where(key)), self.conversion(key))
         return any(step != units.UNCHANGED for step in steps)
@@ -122,7 +122,7 @@ class IodaFile(IodaHeader):
             outside &= ~declared.is_marked_missing(raw, attributes, where)
         return np.array([not_finite, np.count_nonzero(outside)])
 
-    def _is_time(self, key: str) -> bool:
+    def is_time(self, key: str) -> bool:
         plain = key.removeprefix(DERIVED)
         return plain == DATE_TIME or (plain.startswith("MetaData/") and has_epoch(self.unit(key)))
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -22,7 +23,16 @@ from jedipy.geometry.geometry import Geometry
 from jedipy.observations.derived import DERIVABLE, is_derivable, source_names, with_derived_values
 from jedipy.observations.measures import measure_of
 from jedipy.observations.names import current_name, split_channel, with_channels
-from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE, ObsSpace, has_position, locate_degrees
+from jedipy.observations.space import (
+    DATE_TIME,
+    DERIVED,
+    LATITUDE,
+    LONGITUDE,
+    ObsSpace,
+    ValueType,
+    has_position,
+    locate_degrees,
+)
 from jedipy.observations.window import TimeWindow
 from jedipy.parallel.communicator import Communicator
 from jedipy.parallel.exchange import Blocks, Gather
@@ -43,6 +53,7 @@ def read_observations(
     channels: Iterable[int] | None = None,
     missing_ok: bool = False,
     fill_gaps: bool = True,
+    made_later: Collection[str] = (),
 ) -> ObsSpace:
     """The observations in an IODA file of version 1, 2 or 3, shared among the ranks by where they are.
 
@@ -50,6 +61,7 @@ def read_observations(
     if the file lacks them, and with `fill_gaps` also where some of their values are missing. `channels` are numbers,
     by default all. With a `window`, the locations outside it and those without a position are dropped, as in JEDI.
     An empty file gives a warning and no observations, and with `missing_ok` so does one that does not exist.
+    The file need not have the variables that are `made_later`, by a filter.
     """
     comm, name = geometry.comm, name or Path(path).stem
     wanted = list(dict.fromkeys(map(current_name, as_names(variables or ()))))
@@ -58,7 +70,8 @@ def read_observations(
     if not why:
         with open_ioda(path, comm) as file:
             if file.count:
-                return with_derived_values(_read(file, geometry, name, wanted, numbers, window), fill_gaps)
+                space = _read(file, geometry, name, wanted, numbers, window, made_later)
+                return with_derived_values(space, fill_gaps, leave=made_later)
             wanted = wanted or _observed(file)
             numbers, why = numbers or file.channels, "holds no locations"
     if comm.is_root:
@@ -74,11 +87,17 @@ def no_observations(name: str, geometry: Geometry, variables: Iterable[str], cha
 
 
 def read_layout(
-    path: FileName, geometry: Geometry, variables: Sequence[str], name: str, channels: Iterable[int] | None
+    path: FileName,
+    geometry: Geometry,
+    variables: Sequence[str],
+    name: str,
+    channels: Iterable[int] | None,
+    made_later: Collection[str] = (),
 ) -> ObsSpace:
     """From the header alone: the variables and columns that `read_observations` would give, at no location."""
     with open_ioda(path, geometry.comm) as file:
-        chosen, numbers = _chosen(file, list(dict.fromkeys(variables)), None if channels is None else sorted(channels))
+        wanted = list(dict.fromkeys(variables))
+        chosen, numbers = _chosen(file, wanted, None if channels is None else sorted(channels), made_later)
         columns = {DATE_TIME: np.empty(0)}
         unreadable = _unreadable(file)
         for key in _columns(file, numbers):
@@ -88,9 +107,9 @@ def read_layout(
                 columns |= dict.fromkeys(names, np.empty(0, str if stored.is_text else float))
         empty = no_observations(name, geometry, (), None)
         layout = replace(empty, variables=chosen, columns=columns, source=file.name, source_count=file.count)
-        layout = replace(layout, unreadable=unreadable)
+        layout = replace(layout, unreadable=unreadable, types=_types(file), by_channel=_by_channel(file))
         _require_readable(layout)
-        return with_derived_values(layout, fill_gaps=False)
+        return with_derived_values(layout, fill_gaps=False, leave=made_later)
 
 
 def why_absent(path: FileName, missing_ok: bool) -> str | None:
@@ -107,12 +126,14 @@ def _read(
     wanted: list[str],
     numbers: list[int] | None,
     window: TimeWindow | None,
+    made_later: Collection[str],
 ) -> ObsSpace:
     comm = geometry.comm
     for doubt in file.doubts if comm.is_root else ():
         log.warning(doubt)
     with comm.together():
-        variables, channels = _chosen(file, wanted, numbers)
+        variables, channels = _chosen(file, wanted, numbers, made_later)
+        by_channel = _by_channel(file)
         unreadable = _unreadable(file)
         seconds = _times(file, required=window is not None)
         timely = np.arange(file.count) if window is None or seconds is None else _inside(file, seconds, window, comm)
@@ -141,6 +162,8 @@ def _read(
         units={key: file.unit(key) for key in keys if measure_of(key) is None and file.unit(key)},
         unreadable=unreadable,
         window=window,
+        types=_types(file),
+        by_channel=by_channel,
     )
     _require_readable(space)
     _warn_of_unmarked(file, space, blocks)
@@ -161,6 +184,30 @@ def _read_columns(
         else:
             columns.update(zip(with_channels(key, channels), gather.fetch(block[:, places]).T.copy(), strict=True))
     return columns
+
+
+def _types(file: IodaFile) -> dict[str, ValueType]:
+    """Of the columns of numbers that are no floats."""
+    types: dict[str, ValueType] = {}
+    for key in _columns(file, file.channels):
+        stored = file.variables[key]
+        if stored.dataset.dtype.kind in "iu" and not key.removeprefix(DERIVED).startswith(("ObsValue/", "ObsError/")):
+            with suppress(InputError):  # it is then unreadable
+                if file.is_time(key):
+                    types[key] = "datetime"
+                elif not _is_rewritten(file, key):
+                    types[key] = "int"
+    return types
+
+
+def _by_channel(file: IodaFile) -> dict[str, float]:
+    """The variables that have a number for each channel and none for each location, with the channel in the key."""
+    values: dict[str, float] = {}
+    for key, stored in file.variables.items():
+        if "/" in key and stored.dimensions == (CHANNEL,) and stored.dataset.dtype.kind in "fiu" and file.channels:
+            with suppress(InputError):  # it stays unreadable
+                values.update(zip(with_channels(key, file.channels), file.read(key).tolist(), strict=False))
+    return values
 
 
 def _is_rewritten(file: IodaFile, key: str) -> bool:
@@ -235,7 +282,9 @@ def _observed(file: IodaFile) -> list[str]:
     return list(dict.fromkeys(key.removeprefix("ObsValue/") for key in keys))
 
 
-def _chosen(file: IodaFile, wanted: list[str], numbers: list[int] | None) -> tuple[tuple[str, ...], list[int]]:
+def _chosen(
+    file: IodaFile, wanted: list[str], numbers: list[int] | None, made_later: Collection[str]
+) -> tuple[tuple[str, ...], list[int]]:
     """The variables, with one for each channel, and the channels."""
     for key in (LATITUDE, LONGITUDE):
         if key not in _columns(file, ()) or file.variables[key].is_text:
@@ -254,6 +303,10 @@ def _chosen(file: IodaFile, wanted: list[str], numbers: list[int] | None) -> tup
     channels = file.channels if numbers is None else numbers
     variables, by_channel = [], False
     for variable in wanted or observed:
+        if variable not in observed and variable in made_later:
+            variables += with_channels(variable, channels)
+            by_channel |= bool(channels)
+            continue
         if variable not in observed and not is_derivable(variable, keys):
             raise InputError(f"{file.name} has no ObsValue/{variable}. {_advice(variable, observed)}")
         stored = file.variables.get(f"ObsValue/{variable}")

@@ -20,7 +20,7 @@ from jedipy.observations.bias.table import plain_predictor
 from jedipy.observations.measures import unit_of
 from jedipy.observations.names import split_channel, with_channels
 from jedipy.observations.observer import Evaluation
-from jedipy.observations.space import DATE_TIME, DERIVED, ObsSpace
+from jedipy.observations.space import DATE_TIME, DERIVED, ObsSpace, ValueType
 
 FEEDBACK_FORMAT_VERSION = 1
 
@@ -89,7 +89,7 @@ def write_observations(
     # Left in, the derived form of a variable would hide the one that replaces it.
     hiding = {DERIVED + name for key in added for name in (key, split_channel(key)[0])}
     columns = {
-        key: values
+        key: space.hidden.get(key, values)
         for key, values in space.columns.items()
         if key not in hiding and (not space.from_file or space.converted & {key, split_channel(key)[0]})
     } | added
@@ -99,8 +99,9 @@ def write_observations(
         if space.from_file:
             on_root(partial(_copy_input, space=space, rows=rows[order], replaced=hiding | set(variables)))
         for key, values in variables.items():
-            if parts := comm.gather(_as_stored(key, values[wanted])):
-                unit = unit_of(key) or space.units.get(key)
+            kind = None if key.partition("/")[0] in groups else space.types.get(split_channel(key)[0])
+            if parts := comm.gather(_as_stored(key, values[wanted], kind)):
+                unit = unit_of(DATE_TIME if kind == "datetime" else key) or space.units.get(key)
                 on_root(partial(_add_variable, key=key, values=np.concatenate(parts)[order], unit=unit))
 
 
@@ -113,8 +114,10 @@ def _by_variable(columns: Mapping[str, np.ndarray], channels: Sequence[int]) -> 
         if stem in columns:
             yield stem, columns[stem]
         else:
-            missing = np.full(len(next(iter(columns.values()))), np.nan)
-            yield stem, np.column_stack([columns.get(key, missing) for key in with_channels(stem, channels)])
+            keys = with_channels(stem, channels)
+            some = next(columns[key] for key in keys if key in columns)
+            missing = np.full(len(some), "" if some.dtype.kind == "U" else np.nan)
+            yield stem, np.column_stack([columns.get(key, missing) for key in keys])
 
 
 def _create(path: Path, count: int, channels: Sequence[int]) -> h5py.File:
@@ -128,12 +131,14 @@ def _create(path: Path, count: int, channels: Sequence[int]) -> h5py.File:
     return file
 
 
-def _as_stored(key: str, values: np.ndarray) -> np.ndarray:
+def _as_stored(key: str, values: np.ndarray, kind: ValueType | None) -> np.ndarray:
     """In the type that JEDI expects, with its mark for what is missing."""
     if values.dtype.kind == "U":
         return np.where(values == "", MISSING_TEXT, values).astype(object)
-    whole = values.dtype.kind == "i" or key.partition("/")[0].endswith("QC")
-    fill = MISSING["i8" if key == DATE_TIME else "i4" if whole else "f4"]
+    if kind == "bool":
+        return (values == 1).astype(np.int8)
+    whole = kind == "int" or values.dtype.kind == "i" or key.partition("/")[0].endswith("QC")
+    fill = MISSING["i8" if key == DATE_TIME or kind == "datetime" else "i4" if whole else "f4"]
     stored = np.full(values.shape, fill)
     valid = np.abs(values) < (2**31 if fill.dtype == np.int32 else 1e36)
     stored[valid] = values[valid]
@@ -143,13 +148,15 @@ def _as_stored(key: str, values: np.ndarray) -> np.ndarray:
 def _add_variable(file: h5py.File, key: str, values: np.ndarray, unit: str | None) -> None:
     if values.dtype == object:
         dataset = new_variable(file, key, data=values, dtype=h5py.string_dtype())
+    elif values.dtype == np.int8:  # true or false, and never missing
+        dataset = new_variable(file, key, data=values)
     else:
         fill = MISSING[values.dtype.str[1:]]
         dataset = new_variable(file, key, data=values, fillvalue=fill)
         dataset.attrs["_FillValue"] = np.array([fill])
     for axis, dimension in zip(dataset.dims, (LOCATION, CHANNEL), strict=False):
         axis.attach_scale(file[dimension])
-    if unit and values.dtype != np.int32:
+    if unit and values.dtype not in (np.int32, np.int8):
         dataset.attrs["units"] = np.bytes_(unit.encode())
 
 

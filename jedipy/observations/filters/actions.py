@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -12,7 +13,14 @@ from jedipy.errors import InputError
 from jedipy.observations.filters.data import FilterData, Quantity
 from jedipy.observations.filters.named import as_quantity
 from jedipy.observations.flags import Flag
+from jedipy.observations.space import ObsSpace
 from jedipy.reprs import as_call
+
+DIAGNOSTIC_FLAGS = "DiagnosticFlags"
+#: The name of a diagnostic flag of the whole location, in place of a variable's.
+REPORT = "observationReport"
+#: The flags that no action takes back.
+_DEFECTS = (Flag.MISSING, Flag.PRE_QC, Flag.HOFX_FAILED)
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,9 @@ class Action(ABC):
 
     #: Whether it replaces the file's errors, which then need not be possible.
     _assigns_errors = False
+
+    def check(self, space: ObsSpace, variables: Sequence[str]) -> None:  # noqa: B027
+        """Raise `InputError` if it cannot act on these `variables`."""
 
     @abstractmethod
     def apply(self, data: FilterData, selection: Selection) -> None: ...
@@ -54,7 +65,7 @@ class Accept(Action):
     """Undo a rejection, unless the value is missing, failed PreQC or has no H(x)."""
 
     def apply(self, data: FilterData, selection: Selection) -> None:
-        final = np.isin(data.flags, (Flag.MISSING, Flag.PRE_QC, Flag.HOFX_FAILED)) | data.dropped[:, None]
+        final = np.isin(data.flags, _DEFECTS) | data.dropped[:, None]
         accepted = selection.values & ~final
         data.flags[accepted], data.flagged_by[accepted] = Flag.PASS, -1
 
@@ -64,8 +75,78 @@ class ReduceObsSpace(Action):
     """Drop the locations at which all the filter's variables are selected, and leave the others as they are."""
 
     def apply(self, data: FilterData, selection: Selection) -> None:
-        data.dropped |= selection.values[:, selection.variables].all(axis=1)
-        data.flag(data.dropped[:, None], selection.flag, selection.filter_index)
+        if selection.variables:
+            data.dropped |= selection.values[:, selection.variables].all(axis=1)
+            data.flag(data.dropped[:, None], selection.flag, selection.filter_index)
+
+
+@dataclass(frozen=True)
+class SetDiagnosticFlag(Action):
+    """Give DiagnosticFlags/`name`/<variable> this `value`, but for the values that it is to `ignore`.
+
+    With `report`, the flag of the whole location gets it too, if any variable's does. With `from_report`, every
+    variable's flag then becomes that of the location.
+    """
+
+    name: str
+    value: bool = True
+    ignore: Literal["none", "rejected observations", "defective observations"] = "none"
+    report: bool = False
+    from_report: bool = False
+
+    def check(self, space: ObsSpace, variables: Sequence[str]) -> None:
+        names = [REPORT] if self.report else []
+        _require_created(space, [self._key(name) for name in (*variables, *names)])
+
+    def apply(self, data: FilterData, selection: Selection) -> None:
+        space = data.space
+        keys = [self._key(space.variables[index]) for index in selection.variables]
+        report = self._key(REPORT)
+        _require_created(space, [*keys, report] if self.report else keys)
+        selected = (selection.values & ~self._ignored(data.flags))[:, selection.variables]
+        changed = {key: self._changed(space[key], where) for key, where in zip(keys, selected.T, strict=True)}
+        if self.report:
+            changed[report] = self._changed(space[report], selected.any(axis=1))
+        if self.from_report:
+            changed = dict.fromkeys(changed, changed[report])
+        data.store(changed, "bool")
+
+    def _key(self, variable: str) -> str:
+        return f"{DIAGNOSTIC_FLAGS}/{self.name}/{variable}"
+
+    def _ignored(self, flags: np.ndarray) -> np.ndarray:
+        if self.ignore == "rejected observations":
+            return flags != Flag.PASS
+        return np.isin(flags, _DEFECTS if self.ignore == "defective observations" else ())
+
+    def _changed(self, flag: np.ndarray, where: np.ndarray) -> np.ndarray:
+        return np.where(where, self.value, flag == 1)
+
+
+@dataclass(frozen=True)
+class SetFlagBit(Action):
+    """Set a `bit`, counted from 0 at the lowest, of the whole number DiagnosticFlags/<variable>."""
+
+    bit: int
+
+    def check(self, space: ObsSpace, variables: Sequence[str]) -> None:
+        _require_created(space, [f"{DIAGNOSTIC_FLAGS}/{variable}" for variable in variables])
+
+    def apply(self, data: FilterData, selection: Selection) -> None:
+        space = data.space
+        self.check(space, [space.variables[index] for index in selection.variables])
+        changed = {}
+        for index in selection.variables:
+            key = f"{DIAGNOSTIC_FLAGS}/{space.variables[index]}"
+            bits = np.nan_to_num(space.optional(key)).astype(np.int64)
+            changed[key] = np.where(selection.values[:, index], bits | 1 << self.bit, bits).astype(float)
+        data.store(changed, "int")
+
+
+def _require_created(space: ObsSpace, keys: Sequence[str]) -> None:
+    for key in keys:
+        if key not in space:
+            raise InputError(f"{key} does not exist yet. A filter 'Create Diagnostic Flags' must make it first.")
 
 
 @dataclass(frozen=True)

@@ -64,8 +64,15 @@ class Filter(ABC):
         """Raise `InputError` if the filter does not fit these observations."""
         for quantity in quantities_in(self):
             quantity.check(space)
-        space.indices(self.variables)
+        variables = [space.variables[index] for index in space.indices(self.variables)]
+        for action in self.actions:
+            action.check(space, variables)
         _ = self.runs_at
+
+    @property
+    def changes_inputs(self) -> bool:
+        """Whether it writes to a group that operators read."""
+        return False
 
     def extended(self, space: ObsSpace) -> ObsSpace:
         """With a blank column for each variable that it adds, against which to check the other filters."""

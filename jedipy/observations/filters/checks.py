@@ -97,6 +97,7 @@ class BoundsCheck(Filter):
     tests: Sequence[Quantity] = ()
     missing_is_outside: bool = True
     any_test_selects_all: bool = False
+    only_passing_count: bool = False  # with that, a test counts only where the variable in its place is passing
 
     def __post_init__(self) -> None:
         _require_range(self.range)
@@ -113,6 +114,10 @@ class BoundsCheck(Filter):
         together = self.any_test_selects_all and bool(self.tests)
         values = _side_by_side(tests, data, None if together else len(variables))
         outside = self.range.excludes(values) | (np.isnan(values) & self.missing_is_outside)
+        if self.only_passing_count and self.tests and (together or values.shape[1] == 1):
+            if values.shape[1] != len(variables):
+                raise InputError(f"there are {values.shape[1]} variables to test, for {len(variables)} to be passing.")
+            outside &= data.flags[:, variables] == Flag.PASS
         return where & (outside.any(axis=1, keepdims=True) if together else outside)
 
 

@@ -15,12 +15,13 @@ from jedipy.fields.surface import BOUNDARY_ZONE
 from jedipy.observations.bias.correction import Bias
 from jedipy.observations.bias.table import plain_predictor
 from jedipy.observations.diagnostics import RENAMED
+from jedipy.observations.filters.stored import with_columns
 from jedipy.observations.flags import Flag
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.model_fields import CLASSES, field_named
 from jedipy.observations.names import split_channel, with_channels
 from jedipy.observations.operators.base import ObsOperator
-from jedipy.observations.space import ObsSpace
+from jedipy.observations.space import DERIVED, ObsSpace, ValueType
 
 
 class Stage(IntEnum):
@@ -68,6 +69,19 @@ class FilterData:
         self.flags[newly] = flag
         self.flagged_by[newly] = by
 
+    def store(self, columns: Mapping[str, np.ndarray], kind: ValueType = "float") -> None:
+        """Keep the columns, each (location,), for later filters, the operator and the feedback.
+
+        Where an observed value appears or vanishes, its flag for a missing value follows.
+        """
+        self.space = with_columns(self.space, columns, kind)
+        for index, variable in enumerate(self.space.variables):
+            values = columns.get(f"{DERIVED}ObsValue/{variable}")
+            if values is not None:
+                flags = self.flags[:, index]
+                flags[(flags == Flag.MISSING) & np.isfinite(values) & ~self.dropped] = Flag.PASS
+                flags[(flags == Flag.PASS) & np.isnan(values)] = Flag.MISSING
+
     def surface(self, field: str) -> np.ndarray:
         """(location,) a model field at the surface or the lowest level. Collective."""
         interpolate = self.model.category if field == BOUNDARY_ZONE or field in CLASSES else self.model.at
@@ -104,7 +118,9 @@ class FilterData:
 
     def channel_indices(self, channels: Sequence[int]) -> list[int]:
         """The variables that are these channels."""
-        places = {split_channel(variable)[1]: index for index, variable in enumerate(self.space.variables)}
+        places: dict[int | None, int] = {}
+        for index in np.argsort(~self.simulated, kind="stable"):  # an observed radiance has the same channels
+            places.setdefault(split_channel(self.space.variables[index])[1], int(index))
         for channel in channels:
             if channel not in places:
                 raise InputError(f"{channel} is not among the channels of '{self.space.name}'.")
@@ -163,8 +179,9 @@ class Variable(Quantity):
         elif group in _CURRENT:
             space.indices(with_channels(name, self.channels))
         elif group not in ("ObsDiag", "ObsBiasTerm"):
-            for key in self._columns(space):
-                space.require(key)
+            for key in self.columns(space):
+                if key not in space.by_channel:
+                    space.require(key)
 
     def read(self, data: FilterData) -> np.ndarray:
         group, _, name = self.key.partition("/")
@@ -181,11 +198,22 @@ class Variable(Quantity):
         if group in _CURRENT:
             table = getattr(data, _CURRENT[group])
             return table[:, data.space.indices(with_channels(name, self.channels))].astype(float)
-        return np.column_stack([data.space[key] for key in self._columns(data.space)])
+        return np.column_stack([_column(data.space, key) for key in self.columns(data.space)])
 
-    def _columns(self, space: ObsSpace) -> list[str]:
+    def columns(self, space: ObsSpace) -> list[str]:
+        """Its keys in the space, one for each channel. As in JEDI, one without channels stands for any."""
         by_channel = with_channels(self.key, self.channels or space.channels)
-        return by_channel if self.channels or by_channel[0] in space.columns else [self.key]
+        if any(key in space.columns or key in space.by_channel for key in by_channel):
+            return by_channel
+        if self.key in space.columns or not self.channels:
+            return [self.key] * max(len(self.channels), 1)
+        return by_channel
+
+
+def _column(space: ObsSpace, key: str) -> np.ndarray:
+    if key in space.by_channel and key not in space.columns:
+        return np.full(len(space), space.by_channel[key])
+    return space[key]
 
 
 @dataclass(frozen=True)

@@ -27,3 +27,8 @@ def difference(value: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """`value` - `reference`, each rounded to single precision first unless it is as large as a date."""
     is_large = np.fmax(np.abs(value), np.abs(reference)) > _LARGEST_EXACT_SINGLE
     return np.where(is_large, value - reference, single(value) - single(reference))
+
+
+def single_unless_large(values: np.ndarray) -> np.ndarray:
+    """In double precision, but rounded as in single unless it is as large as a date."""
+    return np.where(np.abs(values) > _LARGEST_EXACT_SINGLE, values, single(values)).astype(float)

@@ -75,6 +75,16 @@ class IsValid(Condition):
 
 
 @dataclass(frozen=True)
+class IsTrue(Condition):
+    """For diagnostic flags. A missing one is false: JEDI's files declare false to be their mark for that."""
+
+    wanted: bool = True
+
+    def holds(self, values: np.ndarray) -> np.ndarray:
+        return (np.nan_to_num(self._numbers(values)) != 0) == self.wanted
+
+
+@dataclass(frozen=True)
 class IsIn(Condition):
     """The set as `words`, and as `integers` if it can be read so. A missing number is neither in nor out."""
 

@@ -11,6 +11,9 @@ FILTERS.add(
     checks.PerformActionSettings,
     checks.DifferenceCheckSettings,
     assignment.VariableAssignmentSettings,
+    assignment.CreateDiagnosticFlagsSettings,
     thinning.ThinningSettings,
+    thinning.TemporalThinningSettings,
+    thinning.RandomThinningSettings,
     occultation.OccultationErrorSettings,
 )

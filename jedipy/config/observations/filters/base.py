@@ -12,13 +12,12 @@ from pydantic import model_validator
 from jedipy.config.kinds import Kind, Registry
 from jedipy.config.observations.actions import AnyAction
 from jedipy.config.observations.quantities import SimulatedVariable, names_of
-from jedipy.config.observations.where import WhereSettings
+from jedipy.config.observations.where import WhereSettings, where_of
 from jedipy.config.parsing.values import Integers
 from jedipy.errors import InputError
-from jedipy.observations.filters.actions import Reject
+from jedipy.observations.filters.actions import Action, Reject
 from jedipy.observations.filters.base import Filter, with_options
 from jedipy.observations.filters.data import Stage
-from jedipy.observations.filters.where import Where
 
 #: Changes the name of a file that a filter writes.
 Rename = Callable[[str], str]
@@ -26,6 +25,8 @@ Rename = Callable[[str], str]
 
 class BaseFilterSettings(Kind):
     """An entry of `obs filters`. Only the few filters without `where` and `action` derive from this directly."""
+
+    idle_keys = ("udescriptor",)  # a label, by which a workflow's scripts find the filter
 
     filter: str
     apply_at_iterations: Integers = frozenset({0})
@@ -45,6 +46,10 @@ class BaseFilterSettings(Kind):
         return ()
 
     def _output_files(self, date: datetime) -> Iterable[str]:
+        return ()
+
+    def _observed_values(self) -> Iterable[str]:
+        """The variables, without channels, that it writes to DerivedObsValue."""
         return ()
 
     def _complete(self, built: Filter, date: datetime, rename: Rename) -> Filter:
@@ -72,14 +77,16 @@ class FilterSettings(BaseFilterSettings):
             raise ValueError("give either 'action' or 'actions'.")
         return self
 
+    def _default_action(self) -> Action:
+        return Reject()
+
     def _complete(self, built: Filter, date: datetime, rename: Rename) -> Filter:
-        conditions = [test for entry in self.where for test in entry.conditions(entry.variable.build(date))]
         actions = [action.build(date) for action in self.actions or filter(None, [self.action])]
         return with_options(
             built,
             variables=names_of(self.filter_variables),
-            where=Where(tuple(conditions), self.where_operator == "or"),
-            actions=tuple(actions) or (Reject(),),
+            where=where_of(self.where, self.where_operator, date),
+            actions=tuple(actions) or (self._default_action(),),
         )
 
 
@@ -110,3 +117,8 @@ def filter_of(settings: BaseFilterSettings, stage: Stage | None, date: datetime,
 def output_files(settings: BaseFilterSettings, date: datetime) -> list[str]:
     """Those that the filter writes, before they are renamed."""
     return list(settings._output_files(date))
+
+
+def derived_values(settings: BaseFilterSettings) -> list[str]:
+    """The observed variables that the filter makes, so that the file need not have them."""
+    return list(settings._observed_values())

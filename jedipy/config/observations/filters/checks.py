@@ -13,6 +13,7 @@ from jedipy.config.observations.quantities import QuantitySettings
 from jedipy.config.observations.where import RangeSettings
 from jedipy.config.parsing.values import NotNegative, Positive
 from jedipy.observations.filters import checks
+from jedipy.observations.filters.actions import Accept, Action, Reject
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.where import Range
 
@@ -61,6 +62,10 @@ class TestVariableSettings(QuantitySettings):
     """No effect but a warning: the limits belong to the filter."""
     maxvalue: float | None = None
     """The same."""
+    any_selects_all: bool | None = Field(
+        default=None, alias="flag all filter variables if any test variable is out of bounds"
+    )
+    """No effect."""
 
 
 class BoundsCheckSettings(RangeSettings, FilterSettings):
@@ -72,10 +77,14 @@ class BoundsCheckSettings(RangeSettings, FilterSettings):
         default=False, alias="flag all filter variables if any test variable is out of bounds"
     )
     """Only with `test variables`."""
+    only_passing: bool = Field(
+        default=False, alias="test only filter variables with passed qc when flagging all filter variables"
+    )
+    """Each test variable then counts only where its filter variable is passing."""
 
     def build(self, date: datetime) -> Filter:
         tests, missing = [test.build(date) for test in self.test_variables], self.treat_missing_as_out_of_bounds
-        return checks.BoundsCheck(self.range(), tests, missing, self.any_selects_all)
+        return checks.BoundsCheck(self.range(), tests, missing, self.any_selects_all, self.only_passing)
 
     def warnings(self) -> Iterator[str]:
         for test in self.test_variables:
@@ -94,7 +103,11 @@ class DomainCheckSettings(FilterSettings):
 
 
 class PerformActionSettings(FilterSettings):
-    filter: Literal["Perform Action", "BlackList", "RejectList"]
+    filter: Literal["Perform Action", "BlackList", "RejectList", "AcceptList"]
+    """The default action of `AcceptList` is `accept`."""
+
+    def _default_action(self) -> Action:
+        return Accept() if self.filter == "AcceptList" else Reject()
 
     def build(self, date: datetime) -> Filter:
         return checks.PerformAction()
