@@ -49,6 +49,7 @@ bench: install
 	$(BIN)/python -m benchmarks.static_product
 	$(if $(wildcard ../shared/data/crtm),$(BIN)/python -m benchmarks.radiative_transfer ../shared/data/crtm)
 	$(BIN)/python -m benchmarks.many_channels
+	$(BIN)/python -m benchmarks.radar
 	$(BIN)/python -m benchmarks.analysis $(if $(DIR),"$(DIR)")
 
 bench-case: install

@@ -112,6 +112,11 @@ CASES = [
     Calibration("bump_loc_small"),
     Calibration("bump_train", has_samples=False),
     Calibration("bump_balance_points", has_samples=False),
+    # Radar
+    Case("hofx_radar_wind"),
+    Case("hofx_radar_wind", ranks=3),
+    Case("hofx_radar_reflectivity"),
+    Case("hofx_radar_reflectivity", ranks=3),
     # Radiances
     Case("hofx_amsua_clear", AS_CRTM, RADIANCES),
     Case("hofx_amsua_overcast", AS_CRTM, RADIANCES),
@@ -127,8 +132,6 @@ CASES = [
     Refused("hofx_bending_metoffice", "GnssroBendMetOffice"),
     Refused("var_bending_metoffice", "GnssroBendMetOffice"),
     Refused("hofx_ground_gnss", "GroundgnssMetOffice"),
-    Refused("hofx_radar_wind", "RadarDopplerWind"),
-    Refused("hofx_radar_reflectivity", "DirectZDA"),
     Refused("hofx_rrfs", "ObsErrorFactorPressureCheck"),
     Refused("hofx_rrfs_features", "ObsErrorFactorPressureCheck"),
     Refused("var_rrfs", "ObsErrorFactorPressureCheck"),

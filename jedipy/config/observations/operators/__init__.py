@@ -1,6 +1,6 @@
 """Settings under `obs operator`: a module for each kind, and a line for it here. CRTM's are in `assembly`."""
 
-from jedipy.config.observations.operators import composite, in_situ, refractivity, surface_pressure
+from jedipy.config.observations.operators import composite, in_situ, radar, refractivity, surface_pressure
 from jedipy.config.observations.operators.base import OPERATORS
 
 OPERATORS.add(
@@ -9,5 +9,9 @@ OPERATORS.add(
     surface_pressure.SfcPCorrectedSettings,
     surface_pressure.SfcCorrectedSettings,
     refractivity.RefractivitySettings,
+    radar.DopplerWindSettings,
+    radar.RadialVelocitySettings,
+    radar.DirectZDASettings,
+    radar.RadarReflectivitySettings,
     composite.CompositeSettings,
 )

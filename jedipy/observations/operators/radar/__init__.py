@@ -1,0 +1,1 @@
+"""Weather radar: the beam's geometry, radial velocity, and reflectivity from hydrometeors."""
