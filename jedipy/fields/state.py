@@ -15,7 +15,7 @@ from jedipy.fields.dates import iso
 from jedipy.fields.from_xarray import DatasetOnMesh
 from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.to_xarray import chosen, dataset_of
-from jedipy.fields.update import updated_fields
+from jedipy.fields.update import updated_fields, updated_surface_layer
 from jedipy.fields.variables import (
     FOR_OPERATORS,
     HUMIDITY,
@@ -52,6 +52,7 @@ class State(Mapping[str, np.ndarray]):
     date: datetime | None = None
     _: KW_ONLY
     _geopotential_levels: bool = False  # as its file says
+    _surface_layer_follows: bool = False  # whether increments reach t2m, q2, u10 and v10
 
     # A mapping would compare its arrays, and be no key of a dictionary.
     __eq__ = object.__eq__
@@ -127,7 +128,10 @@ class State(Mapping[str, np.ndarray]):
                     f"{variable} is {self[variable].shape} in the state, but {increment[variable].shape} in the "
                     "increment. Name it under `surface` or `interfaces` in Increment.zeros."
                 )
-        return replace(self, fields={**self.fields, **updated_fields(self.fields, increment)})
+        updated = updated_fields(self.fields, increment)
+        if self._surface_layer_follows:
+            updated |= updated_surface_layer(self.fields, increment)
+        return replace(self, fields={**self.fields, **updated})
 
     __radd__ = __add__
 

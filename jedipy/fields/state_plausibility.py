@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from jedipy.fields import surface
 from jedipy.fields import variables as v
 from jedipy.fields.findings import Finding, report, some_rows
 from jedipy.parallel.communicator import Communicator
@@ -21,6 +22,8 @@ _AT_THE_GROUND = {
     v.TEMPERATURE: _KELVIN,
     v.MIXING_RATIO: _FRACTION,
     v.HUMIDITY: _FRACTION,
+    surface.TEMPERATURE_2M: _KELVIN,
+    surface.HUMIDITY_2M: _FRACTION,
 }
 
 

@@ -2,6 +2,7 @@
 
 SKIN_TEMPERATURE = "skintemp"  # K
 EASTWARD_WIND_10M, NORTHWARD_WIND_10M = "u10", "v10"  # m/s
+TEMPERATURE_2M, HUMIDITY_2M = "t2m", "q2"  # K, kg/kg
 LAND_MASK = "landmask"  # 1 on land, 0 on water
 SEA_ICE, SNOW_COVER = "xice", "snowc"  # fractions of the cell
 BOUNDARY_ZONE = "bdyMaskCell"  # 0 inside a regional mesh, rising to 7 at its rim
@@ -18,3 +19,7 @@ ALL = frozenset(
     {SKIN_TEMPERATURE, EASTWARD_WIND_10M, NORTHWARD_WIND_10M, LAND_MASK, SEA_ICE, SNOW_COVER, BOUNDARY_ZONE}
     | {SNOW_DEPTH, VEGETATION_COVER, LEAF_AREA_INDEX, SOIL_MOISTURE, SOIL_TEMPERATURE, SOIL_CLASS, *LAND_USE.values()}
 )
+
+#: No field, but a request among those that a state is read with: that it hold t2m and q2 if its file does, and that
+#: these and the 10 m wind follow the increments of the lowest level.
+SURFACE_LAYER = "surface layer"

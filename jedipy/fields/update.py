@@ -52,6 +52,19 @@ def updated_fields(fields: Mapping[str, np.ndarray], increment: Increment) -> di
     return dict(sorted((updated | on_edges).items()))  # the same order on every rank
 
 
+def updated_surface_layer(fields: Mapping[str, np.ndarray], increment: Increment) -> dict[str, np.ndarray]:
+    """The fields at 2 and 10 m, moved by the increment of the lowest level, unless they have one of their own."""
+    updated = {}
+    for name, above in v.ABOVE_SURFACE_LAYER.items():
+        if name in fields and name not in increment and above in increment:
+            change = increment[above][:, 0]
+            if above == v.HUMIDITY:
+                change = np.maximum(change, -np.maximum(fields[name], 0))
+            updated[name] = np.empty_like(fields[name])
+            _add(fields[name], change, updated[name])
+    return updated
+
+
 def _edge_wind(before: np.ndarray, increment: Increment) -> np.ndarray:
     geometry = increment.geometry
     wind = np.zeros((len(geometry.cells.ids), 2, geometry.level_count), geometry.dtype)

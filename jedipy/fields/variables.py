@@ -49,6 +49,13 @@ STORED_RADII = {"qc": "re_cloud", "qi": "re_ice", "qs": "re_snow"}
 CLOUD_DIAGNOSTICS = (CLOUD_FRACTION, *STORED_RADII.values())
 #: The fields that a state may hold just for the observation operators' sake.
 FOR_OPERATORS = surface_fields.ALL.union(CLOUD_DIAGNOSTICS)
+#: The model's diagnostics at 2 and 10 m, each with the analysis variable on whose lowest level it hangs.
+ABOVE_SURFACE_LAYER = {
+    surface_fields.TEMPERATURE_2M: TEMPERATURE,
+    surface_fields.HUMIDITY_2M: HUMIDITY,
+    surface_fields.EASTWARD_WIND_10M: EASTWARD_WIND,
+    surface_fields.NORTHWARD_WIND_10M: NORTHWARD_WIND,
+}
 SURFACE_VARIABLES = frozenset({SURFACE_PRESSURE, SURFACE_HEIGHT})
 WINDS = (EASTWARD_WIND, NORTHWARD_WIND)
 POTENTIALS = (STREAM_FUNCTION, VELOCITY_POTENTIAL)

@@ -99,6 +99,8 @@ JEDI_NAMES = {
         "average_surface_temperature_within_field_of_view",
         *(f"skin_temperature_at_surface_where_{kind}" for kind in ("sea", "land", "ice", "snow")),
     ),
+    surface.TEMPERATURE_2M: ("air_temperature_at_2m",),
+    surface.HUMIDITY_2M: ("water_vapor_mixing_ratio_wrt_moist_air_at_2m",),
     surface.EASTWARD_WIND_10M: ("eastward_wind_at_10m", "uwind_at_10m", "eastward_wind_at_surface"),
     surface.NORTHWARD_WIND_10M: ("northward_wind_at_10m", "vwind_at_10m", "northward_wind_at_surface"),
     WIND_SPEED_10M: ("wind_speed_at_surface", "surface_wind_speed"),
@@ -146,6 +148,8 @@ def stored_field_for(field: str) -> str | None:
         return LAYER_MASSES[field]
     if field == UPWARD_WIND_ON_LEVELS:
         return v.UPWARD_WIND
+    if field in (surface.TEMPERATURE_2M, surface.HUMIDITY_2M):
+        return field
     is_always_there = field in JEDI_NAMES or field in surface.ALL or field == INTERFACE_HEIGHT
     return field if field in _READ_ON_REQUEST or not is_always_there else None
 

@@ -22,6 +22,8 @@ from jedipy.geometry.sphere import unit
 from jedipy.linear.checks import adjoint_error
 from jedipy.linear.operator import BlockRow, ColumnMatrix, IdentityMatrix, Scaling
 from jedipy.observations.network import observe, observe_radiances
+from jedipy.observations.operators.station import SfcCorrected
+from jedipy.observations.space import HEIGHT
 from tests.observations.cases import StandInRadiance
 from tests.support import correlation_root, jets, random_ensemble
 
@@ -143,6 +145,10 @@ OPERATORS = {
     "virtual temperature": lambda: sampling(variable="virtualTemperature"),
     "Identity": lambda: sampling(jedipy.Identity()),
     "SfcPCorrected": lambda: sampling(jedipy.SfcPCorrected(), "sfc"),
+    "SfcPCorrected as GSI": lambda: sampling(jedipy.SfcPCorrected("GSI", elevation=HEIGHT), variable="stationPressure"),
+    "SfcCorrected as GSL": lambda: sampling(SfcCorrected("GSL", elevation=HEIGHT), variable="airTemperature"),
+    "SfcCorrected as UKMO": lambda: sampling(SfcCorrected("UKMO", elevation=HEIGHT), variable="airTemperature"),
+    "wind at 10 m": lambda: sampling(jedipy.Identity(), variable="windEastwardAt10M"),
     "refractivity": lambda: sampling(jedipy.GnssroRefNCEP(), variable="atmosphericRefractivity"),
     "Composite": lambda: sampling(
         jedipy.Composite(

@@ -14,7 +14,7 @@ from jedipy.config.observations.filters.base import filter_of
 from jedipy.config.observations.observers import ObserverSettings
 from jedipy.config.parsing.document import load_document
 from jedipy.linear.checks import taylor_errors
-from tests.support import whole, whole_obs
+from tests.support import jets, whole, whole_obs
 
 _HEAD = (
     "obs space: {name: test, obsdatain: {obsfile: none}, simulated variables: [any]}\nobs operator: {name: Identity}\n"
@@ -35,6 +35,22 @@ def on_cells(state, count):
         "MetaData/latitude": np.degrees(whole(geometry, geometry.latitude)[:count]),
         "MetaData/longitude": np.degrees(whole(geometry, geometry.longitude)[:count]),
     }
+
+
+def standard_temperature(height):
+    return 288.15 - 0.0065 * height
+
+
+def standard_pressure(height):
+    return 101325 * (standard_temperature(height) / 288.15) ** (9.80665 / (287.05 * 0.0065))
+
+
+def standard_air(levels=200, cells=162):
+    """Dry air with the standard lapse rate all the way up, over flat ground at sea level."""
+    state = jets(cells, levels)
+    height = state.geometry.height
+    fields = {"pressure": standard_pressure(height), "temperature": standard_temperature(height), "spechum": 0 * height}
+    return replace(state, fields={**state.fields, **fields, "surface_pressure": np.full(len(height), 101325.0)})
 
 
 def with_cells(state, **fields):

@@ -24,8 +24,10 @@ from jedipy.config.kinds import Kind, is_installed, kinds_in
 from jedipy.config.observations.filters.base import BaseFilterSettings
 from jedipy.config.observations.observers import ObsErrorSettings, ObservationsSettings, ObserverSettings
 from jedipy.config.observations.operators.base import OperatorSettings, alias_files, check_aliases, operator_of
+from jedipy.config.observations.quantities import FunctionSettings
 from jedipy.config.parsing.section import Section
 from jedipy.errors import InputError
+from jedipy.fields.surface import SURFACE_LAYER
 from jedipy.formats.ioda.names import second_ranks_file
 from jedipy.formats.ioda.reader import no_observations, read_layout, why_absent
 from jedipy.geometry.geometry import Geometry
@@ -63,7 +65,7 @@ def fields_seen(settings: ObservationsSettings, date: datetime, problems: Proble
             if _can_be_built(operator, date, problems):
                 with problems.noting(operator):
                     names += extra_fields(operator_of(operator, date), observer.obs_space.simulated_variables)
-    return names
+    return [name for name in names if name != SURFACE_LAYER]  # which has stand-ins
 
 
 def _can_be_built(part: Section, date: datetime, problems: Problems) -> bool:
@@ -183,6 +185,6 @@ class ObserverCheck:
         settings = self.settings
         filters = [entry for entry, _ in settings.all_filters()]
         for kind in kinds_in([settings.obs_operator, settings.obs_error, *filters]):
-            if isinstance(kind, OperatorSettings | ObsErrorSettings | BaseFilterSettings):
+            if isinstance(kind, OperatorSettings | ObsErrorSettings | BaseFilterSettings | FunctionSettings):
                 with self.problems.noting(kind):
                     self.problems.warnings += [f"'{settings.obs_space.name}': {text}" for text in kind.warnings()]

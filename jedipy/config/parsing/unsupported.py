@@ -21,7 +21,6 @@ _KEYS = {
     "frequency": "With $h and $m in the file's name, 4D-Ens-Var writes every time slot.",
     "* without bc": "Give those channels an observer of their own, without 'obs bias'.",
     "output variance": "An impulse's response at its own place is B's variance there.",
-    "gsl parameters": "The schemes are UKMO and WRFDA.",
     "obsfiles": "Give each file an observer of its own.",
 }
 

@@ -9,6 +9,7 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from weakref import WeakKeyDictionary
@@ -25,6 +26,7 @@ from jedipy.fields.increment import Increment, zero_increment
 from jedipy.fields.plausibility import ensemble_findings
 from jedipy.fields.state import State
 from jedipy.fields.state_plausibility import check_state
+from jedipy.fields.surface import HUMIDITY_2M, SURFACE_LAYER, TEMPERATURE_2M
 from jedipy.formats.mpas.file import MpasFile, open_mpas
 from jedipy.formats.mpas.surface_reader import read_surface
 from jedipy.formats.storage.output import FileName
@@ -54,7 +56,8 @@ def read_state(
     surface, on the levels or on the interfaces. With hydrometeors come the cloud fraction and the effective radii,
     if the file has them.
     """
-    wanted = v.in_standard_order([*v.STANDARD_VARIABLES, *v.as_names(variables)])
+    asked = {*v.STANDARD_VARIABLES, *v.as_names(variables)}
+    wanted = v.in_standard_order(asked - {SURFACE_LAYER})
     with open_mpas(path, geometry, date) as file:
         fields = FileFields(file, _as_stored)
         names = [*wanted, v.PRESSURE, v.MIXING_RATIO, *(name for name in v.MODEL_FIELDS if name in file)]
@@ -62,6 +65,8 @@ def read_state(
         fields.warn_of_other_mesh(_background)
         if held.keys() & set(v.HYDROMETEORS):
             held = fields.cloud_diagnostics() | held
+        if SURFACE_LAYER in asked:
+            return replace(whole_state(file, fields.at_two_metres() | held), _surface_layer_follows=True)
         return whole_state(file, held)
 
 
@@ -156,6 +161,10 @@ class FileFields(dict[str, np.ndarray]):
             if field is not None and field.shape[1:] == (self._geometry.level_count,):
                 found[name] = field.astype(self._geometry.dtype, copy=False)
         return found
+
+    def at_two_metres(self) -> dict[str, np.ndarray]:
+        """Those of t2m and q2 that the model has filled."""
+        return {name: self[name] for name in (TEMPERATURE_2M, HUMIDITY_2M) if self._if_filled(name) is not None}
 
     def __missing__(self, name: str) -> np.ndarray:
         field = self._obtain(name)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
@@ -13,11 +13,14 @@ from jedipy.errors import InputError
 from jedipy.fields import units
 from jedipy.fields import variables as v
 from jedipy.fields.findings import Finding
+from jedipy.fields.surface import SURFACE_LAYER
+from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations import remoteness, wrong_units
 from jedipy.observations.geovals import GeoVaLs, LevelWeights, Method
 from jedipy.observations.model_fields import field_named
 from jedipy.observations.operators.base import MODEL_VARIABLES, LevelOperator
 from jedipy.observations.operators.coordinate_advice import coordinate_advice
+from jedipy.observations.operators.surface_layer import AT_STANDARD_HEIGHT, jacobian_of, surface_layer_value
 from jedipy.observations.space import HEIGHT, ObsSpace
 
 log = logging.getLogger(__name__)
@@ -29,7 +32,33 @@ Coordinate = Literal["pressure", "height", "geopotential_height"]
 
 @dataclass(frozen=True)
 class Identity(LevelOperator):
-    """A surface field, or the lowest level of any other."""
+    """A surface field, or the lowest level of any other. A name such as airTemperatureAt2M means the model's own."""
+
+    def _extra_fields(self, observed: Collection[str]) -> tuple[str, ...]:
+        in_surface_layer = any(name in AT_STANDARD_HEIGHT for name in observed)
+        return (*super()._extra_fields(observed), *([SURFACE_LAYER] if in_surface_layer else []))
+
+    def _check_fields(self, space: ObsSpace, held: Collection[str]) -> None:
+        super()._check_fields(space, [*held, *AT_STANDARD_HEIGHT])
+
+    def _simulate(self, model: GeoVaLs, space: ObsSpace) -> np.ndarray:
+        columns = []
+        for name in space.variables:
+            if name in AT_STANDARD_HEIGHT:
+                columns.append(surface_layer_value(model, space, AT_STANDARD_HEIGHT[name]))
+            else:
+                columns.append(super()._simulate(model, space.only([name])))
+        return np.column_stack(columns)
+
+    def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> SparseJacobian:
+        parts = []
+        for index, name in enumerate(space.variables):
+            if name in AT_STANDARD_HEIGHT:
+                terms = [(AT_STANDARD_HEIGHT[name], self._levels(model, space))]
+                parts.append(jacobian_of(terms, model, space, rows[:, index], layout))
+            else:
+                parts.append(super()._linearize(model, space.only([name]), rows[:, [index]], layout))
+        return SparseJacobian.join(parts)
 
     def _levels(self, model: GeoVaLs, space: ObsSpace) -> LevelWeights:
         return LevelWeights.lowest(space.locations)

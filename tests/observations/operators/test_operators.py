@@ -9,7 +9,7 @@ from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.config.observations.operators.in_situ import VertInterpSettings
 from jedipy.linear.checks import taylor_errors
 from jedipy.observations.network import observe
-from jedipy.observations.operators.surface_pressure import SfcCorrected
+from jedipy.observations.operators.surface_pressure import StationPressure
 from tests.support import AT_00, OBS_FILES, jets, whole, whole_obs
 
 pytestmark = pytest.mark.parallel
@@ -104,7 +104,7 @@ SENSIBLE = {"airTemperature": [300, 280, 290]}
 HUMID = {"specificHumidity": [0, 0.01, np.nan]}
 
 
-@pytest.mark.parametrize(("operator", "suffix"), [(jedipy.SfcPCorrected, ""), (SfcCorrected, "At2M")])
+@pytest.mark.parametrize(("operator", "suffix"), [(jedipy.SfcPCorrected, ""), (StationPressure, "At2M")])
 @pytest.mark.parametrize(
     ("reports", "at_station"),
     [
@@ -129,7 +129,7 @@ def test_sfc_corrected_needs_an_elevation_and_says_when_it_passes_over_a_tempera
     columns = {"ObsValue/stationPressure": 95000, "MetaData/stationElevation": [400, np.nan]}
     space, column = at_cell(state, 40, columns | {"ObsError/stationPressure": 100, "ObsValue/airTemperature": 250})
     space = replace(space, variables=("stationPressure",))
-    evaluation = jedipy.Observer(space, SfcCorrected("WRFDA")).evaluate(state)
+    evaluation = jedipy.Observer(space, StationPressure("WRFDA")).evaluate(state)
     mean = column["virtual"][0] + 0.0065 * column["height"][0] / 2
     expected = 95000 * (1 - np.exp(9.80665 * 400 / (287.05 * mean))) + column["surface_pressure"]
     assert whole_obs(space, evaluation.hofx)[0, 0] == pytest.approx(expected, rel=1e-12)

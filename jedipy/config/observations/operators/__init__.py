@@ -1,13 +1,14 @@
 """Settings under `obs operator`: a module for each kind, and a line for it here. CRTM's are in `assembly`."""
 
-from jedipy.config.observations.operators import composite, in_situ, radar, refractivity, surface_pressure
+from jedipy.config.observations.operators import composite, in_situ, radar, refractivity, surface
 from jedipy.config.observations.operators.base import OPERATORS
 
 OPERATORS.add(
     in_situ.VertInterpSettings,
     in_situ.IdentitySettings,
-    surface_pressure.SfcPCorrectedSettings,
-    surface_pressure.SfcCorrectedSettings,
+    surface.SfcPCorrectedSettings,
+    surface.SfcCorrectedSettings,
+    surface.NeutralWindSettings,
     refractivity.RefractivitySettings,
     radar.DopplerWindSettings,
     radar.RadialVelocitySettings,

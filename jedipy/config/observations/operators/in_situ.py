@@ -6,6 +6,8 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any, Literal
 
+from pydantic import field_validator
+
 from jedipy.config.observations.operators.base import OperatorSettings
 from jedipy.config.observations.quantities import VariableName
 from jedipy.observations.names import current_key
@@ -71,6 +73,15 @@ def _interpolation(coordinate: Coordinate, group: str, name: str | None, method:
 
 class IdentitySettings(OperatorSettings):
     name: Literal["Identity"]
+    level_index_0_is_closest_to_surface: bool = False
+    """Must be false: JEDI-MPAS counts its GeoVaLs from the top."""
+
+    @field_validator("level_index_0_is_closest_to_surface")
+    @classmethod
+    def _counts_from_the_top(cls, from_the_ground: bool) -> bool:
+        if from_the_ground:
+            raise ValueError("with MPAS this would compare surface reports with the model's top. Leave it out.")
+        return from_the_ground
 
     def build(self, date: datetime) -> Identity:
         return Identity()
