@@ -18,6 +18,8 @@ RADIANCES = "Radiances"
 
 # H(x) of an analysis carries the rounding of its increment.
 AFTER_AN_INCREMENT = {"hofx * hofx[12]/*": 5e-5, "hofx * oman/*": 5e-5}
+# JEDI computes these factors in single precision, some from small differences of ln p.
+GSI_ERRORS = {"error *": 2e-4}
 AFTER_THE_FIRST_FGAT_LOOP = {"cost evaluation 1 *": 0.07, "gaps log evaluation [12] * nobs": 25}
 AS_CRTM = {"misfit *": 0.003, "hofx *": 5e-4, "error *": 1e-3, "saved geovals *": 1e-5, "saved *": 5e-4}
 # One location's cloud water lies on the threshold of CLWMatchIndexMW.
@@ -37,6 +39,10 @@ CASES = [
     Case("hofx_operators", {"flags sondes_nofilter *": 765, "gaps sondes_nofilter EffectiveError/*": 727}, NO_FILTERS),
     Case("hofx_filters"),
     Case("hofx_filters", ranks=3),
+    Case("hofx_rrfs_features", GSI_ERRORS),
+    Case("hofx_rrfs", GSI_ERRORS),
+    Case("hofx_rrfs", GSI_ERRORS, ranks=3),
+    Case("var_rrfs", GSI_ERRORS | AFTER_AN_INCREMENT | {"field increment *": 1e-3}),
     Case("hofx_variable_mesh"),
     Case("hofx_regional", {"flags sfc *": 321, "flags sondes *": 230, "gaps * EffectiveError/*": 182}, REGIONAL),
     Case("hofx_regional", {"flags *": 133}, REGIONAL, variant="no closed rings", edit=edits.open_boundary_zone),
@@ -132,9 +138,6 @@ CASES = [
     Refused("hofx_bending_metoffice", "GnssroBendMetOffice"),
     Refused("var_bending_metoffice", "GnssroBendMetOffice"),
     Refused("hofx_ground_gnss", "GroundgnssMetOffice"),
-    Refused("hofx_rrfs", "ObsErrorFactorPressureCheck"),
-    Refused("hofx_rrfs_features", "ObsErrorFactorPressureCheck"),
-    Refused("var_rrfs", "ObsErrorFactorPressureCheck"),
     Refused("letkf", "local ensemble DA"),
     Refused("letkf_vertical", "local ensemble DA"),
     Refused("getkf_observer", "local ensemble DA"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Annotated, Any, ClassVar, Self
 
@@ -85,6 +86,10 @@ class FunctionSettings(Kind):
     def _build_as(self, kind: ValueType, date: datetime) -> Quantity:
         """With values of one of its `_types`."""
         return self.build(date)
+
+    def warnings(self) -> Iterable[str]:
+        """Sentences on settings that are accepted, but may not do what their user expects."""
+        return ()
 
 
 FUNCTIONS = Registry(FunctionSettings, "function", "jedipy.functions")  # type: ignore[type-abstract]

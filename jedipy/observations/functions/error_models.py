@@ -20,13 +20,16 @@ class StepwiseLinear(Quantity):
     nodes: Sequence[float]  # rising or falling
     errors: Sequence[float]
     scale: Quantity | None = None
+    rounded: bool = False  # to a whole number, with halves away from zero
 
     def read(self, data: FilterData) -> np.ndarray:
         x = self.x.numbers(data)
         rising = np.argsort(self.nodes)
         errors = np.interp(x, np.take(self.nodes, rising), np.take(self.errors, rising))
         errors[np.isnan(x)] = np.nan  # a table of one node would give its error even there
-        return errors * self.scale.numbers(data) if self.scale else errors
+        if self.scale:
+            errors = errors * self.scale.numbers(data)
+        return np.trunc(errors + np.copysign(0.5, errors)) if self.rounded else errors
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,14 @@
 """The `options` of each `ObsFunction`: a module for each kind, and a line for it here."""
 
-from jedipy.config.observations.functions import cloud, error_models, general, hydrometeors, infrared, radiance
+from jedipy.config.observations.functions import (
+    cloud,
+    conventional,
+    error_models,
+    general,
+    hydrometeors,
+    infrared,
+    radiance,
+)
 from jedipy.config.observations.quantities import FUNCTIONS
 
 FUNCTIONS.add(
@@ -9,6 +17,13 @@ FUNCTIONS.add(
     general.ConditionalSettings,
     error_models.StepwiseLinearSettings,
     error_models.RampSettings,
+    conventional.HumidityErrorSettings,
+    conventional.SpacingFactorSettings,
+    conventional.PositionFactorSettings,
+    conventional.StationPressureFactorSettings,
+    conventional.GrossWindSettings,
+    conventional.DirectionSettings,
+    conventional.SpeedSettings,
     cloud.CloudSettings,
     cloud.SymmetricCloudSettings,
     radiance.UseFlagSettings,

@@ -15,16 +15,13 @@ from jedipy.observations.filters.data import Quantity
 from jedipy.observations.functions import error_models
 
 
-class StepwiseLinearSettings(FunctionSettings):
-    model_config = ConfigDict(title="ObsErrorModelStepwiseLinear")
+class ErrorTableSettings(FunctionSettings):
     xvar: QuantitySettings
     """What the error depends on."""
     xvals: Numbers = Field(min_length=1)
     """Rising or falling values of `xvar`."""
     errors: Numbers
     """The error at each."""
-    scale_factor_var: QuantitySettings | None = None
-    """Multiplies the result."""
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:
@@ -34,9 +31,17 @@ class StepwiseLinearSettings(FunctionSettings):
             raise ValueError("'xvals' must rise all the way, or fall all the way.")
         return self
 
+
+class StepwiseLinearSettings(ErrorTableSettings):
+    model_config = ConfigDict(title="ObsErrorModelStepwiseLinear")
+    scale_factor_var: QuantitySettings | None = None
+    """Multiplies the result."""
+    round_to_the_nearest_integer: bool = False
+
     def build(self, date: datetime) -> Quantity:
         scale = self.scale_factor_var.build(date) if self.scale_factor_var else None
-        return error_models.StepwiseLinear(self.xvar.build(date), self.xvals, self.errors, scale)
+        rounded = self.round_to_the_nearest_integer
+        return error_models.StepwiseLinear(self.xvar.build(date), self.xvals, self.errors, scale, rounded)
 
 
 class RampSettings(ByChannel):
