@@ -10,6 +10,7 @@ from math import inf
 import numpy as np
 
 from jedipy.covariance.base import Covariance
+from jedipy.covariance.ensemble.covariance import localization_as_covariance
 from jedipy.covariance.ensemble.localization import Localization, ShapedLocalization
 from jedipy.covariance.ensemble.pointwise import FromRoot
 from jedipy.covariance.nicas.bump_shape import BumpSubgrid
@@ -50,6 +51,8 @@ class BumpLengths:
     subgrid: BumpSubgrid = field(default_factory=BumpSubgrid)
     #: The levels for which BUMP has no lengths, and so no variance. `horizontal` has stand-ins there.
     missing: tuple[int, ...] = ()
+    #: It smooths the same noise as the other groups of its block.
+    crossed: bool = False
 
     def alone(self, name: str, layout: v.Layout) -> BumpLengths:
         """That of one variable. A surface field has the lengths of the level that it sits on."""
@@ -98,19 +101,24 @@ Central = Sequence[BumpLengths] | Sequence[StoredCorrelation]
 
 def as_localization(correlations: Sequence[BumpLengths], layout: v.Layout, background: State) -> Localization:
     """The first one's lengths also serve any variable that none of them has. Collective."""
+    parts = [each for given in correlations for each in given.sharing_noise(layout)]
+    crossed = parts[0].crossed
+    with_levels = [each for each in parts if not layout.surface.issuperset(each.variables)]
     groups = {}
-    for given in correlations:
-        for each in given.sharing_noise(layout):
-            depth = max(map(layout.depth, each.variables))
-            vertical = each.vertical_correlation(background, depth)
-            groups[each.variables] = ShapedLocalization(
-                each.gaspari_cohn_lengths(background.geometry, depth),
-                inf if depth == 1 else each.vertical,
-                each.coordinate,
-                surface_at_top=each.surface_at_top and depth > 1,
-                vertical_correlation=np.broadcast_to(vertical, (layout.levels, layout.levels)),
-            )
-    return replace(groups.pop(next(iter(groups))), groups=groups)
+    for each in parts:
+        depth = max(map(layout.depth, each.variables))
+        # Surface fields have no vertical length, but their share of a crossed noise is that of the level they sit on.
+        column = with_levels[0] if crossed and depth == 1 and with_levels else each
+        column_depth = max(map(layout.depth, column.variables))
+        vertical = column.vertical_correlation(background, column_depth)
+        groups[each.variables] = ShapedLocalization(
+            each.gaspari_cohn_lengths(background.geometry, depth),
+            inf if column_depth == 1 else column.vertical,
+            column.coordinate,
+            surface_at_top=each.surface_at_top and column_depth > 1,
+            vertical_correlation=np.broadcast_to(vertical, (layout.levels, layout.levels)),
+        )
+    return replace(groups.pop(next(iter(groups))), groups=groups, crossed=crossed)
 
 
 def correlation_root(background: State, layout: v.Layout, correlations: Central) -> LinearOperator:
@@ -122,9 +130,13 @@ def correlation_root(background: State, layout: v.Layout, correlations: Central)
         return IdentityMatrix(shape)
     for name in (name for each in correlations for name in each.variables):
         smoothed[layout.columns(name)] = 1
-    if rebuilt := _rebuilt(correlations):
+    rebuilt = _rebuilt(correlations)
+    if rebuilt and rebuilt[0].crossed:
+        crossed = localization_as_covariance(geometry, layout, as_localization(rebuilt, layout, background), background)
+        by_member = Reshape(shape, (shape[0], 1, shape[1])) @ Scaling(smoothed, shape) @ crossed.square_root
+    elif rebuilt:
         groups = [group for each in rebuilt for group in each.sharing_noise(layout)]
-        by_member: LinearOperator = BlockRow([_root_of_group(background, layout, group) for group in groups])
+        by_member = BlockRow([_root_of_group(background, layout, group) for group in groups])
     else:
         stored = [each for each in correlations if isinstance(each, StoredCorrelation)]
         by_member = stored_root(geometry, layout, stored)
@@ -151,10 +163,8 @@ def control_covariance(
     background: State, control: v.Layout, correlations: Central, blocks: Sequence[OuterBlock]
 ) -> Covariance:
     """Kₙ … K₁ C K₁ᵀ … Kₙᵀ, for the `control` variables themselves. Collective."""
-    root = correlation_root(background, control, correlations)
-    for block in blocks:
-        root = block @ root
-    return FromRoot(background.geometry, control, root)
+    correlation = FromRoot(background.geometry, control, correlation_root(background, control, correlations))
+    return through_blocks(correlation, blocks)
 
 
 def saber_covariance(
@@ -169,16 +179,41 @@ def saber_covariance(
     layout = v.Layout.of(background.fields, v.analysis_variables(variables), geometry.level_count)
     covariance = _as_static(background, layout, control, _rebuilt(correlations), blocks)
     if covariance is None:
-        root = control_covariance(background, control, correlations, blocks).square_root
-        makes_wind = set(v.POTENTIALS) & set(control.variables) and set(v.WINDS) & set(variables)
-        inner = potentials_layout(layout) if makes_wind else layout
-        covariance = FromRoot(geometry, inner, _Selection(geometry.cell_count, control, inner) @ root)
-        if makes_wind:
-            covariance = WindFromPotentials(covariance, layout, "kite areas")
+        return in_analysis_variables(
+            background, variables, control_covariance(background, control, correlations, blocks)
+        )
+    return _with_specific_humidity(background, control, covariance)
+
+
+def through_blocks(covariance: Covariance, blocks: Sequence[OuterBlock]) -> Covariance:
+    """Kₙ … K₁ B K₁ᵀ … Kₙᵀ."""
+    root = covariance.square_root
+    for block in blocks:
+        root = block @ root
+    return FromRoot(covariance.geometry, covariance.layout, root)
+
+
+def in_analysis_variables(background: State, variables: Sequence[str], of_control: Covariance) -> Covariance:
+    """K B Kᵀ, where K is JEDI's Control2Analysis. A variable that no control variable makes has no variance."""
+    geometry = background.geometry
+    control = of_control.layout
+    layout = v.Layout.of(background.fields, v.analysis_variables(variables), geometry.level_count)
+    makes_wind = set(v.POTENTIALS) & set(control.variables) and set(v.WINDS) & set(variables)
+    inner = potentials_layout(layout) if makes_wind else layout
+    selected = _Selection(geometry.cell_count, control, inner) @ of_control.square_root
+    covariance: Covariance = FromRoot(geometry, inner, selected)
+    if makes_wind:
+        covariance = WindFromPotentials(covariance, layout, "kite areas")
+    return _with_specific_humidity(background, control, covariance)
+
+
+def _with_specific_humidity(background: State, control: v.Layout, covariance: Covariance) -> Covariance:
+    """From one whose humidity is still that of the `control` variables."""
     if RELATIVE_HUMIDITY not in control.variables:
         return covariance
     saturation = saturation_humidity(background[v.TEMPERATURE], background[v.PRESSURE])
-    return WeightedCovariance(covariance, dict.fromkeys(variables, np.ones(1)) | {v.HUMIDITY: saturation / 100})
+    factors = dict.fromkeys(covariance.variables, np.ones(1)) | {v.HUMIDITY: saturation / 100}
+    return WeightedCovariance(covariance, factors)
 
 
 def _analysed_as(name: str) -> str:
@@ -193,7 +228,9 @@ def _as_static(
     blocks: Sequence[OuterBlock],
 ) -> Covariance | None:
     """The usual chain, a univariate C, then Σ, then a balance, is that of the static B, which is much faster."""
-    univariate = [group for group in correlations if len(group.variables) == 1 or not group.duplicated]
+    univariate = [
+        group for group in correlations if not group.crossed and (len(group.variables) == 1 or not group.duplicated)
+    ]
     alone = {name: group.alone(name, control) for group in univariate for name in group.variables}
     scalings: list[Deviations] = []
     for block in blocks:
@@ -216,21 +253,27 @@ def _as_static(
         if isinstance(block, Balance)
         for term in block.regressions
     ]
-    return FactoredCovariance(static_factors(background, layout.variables, parts, regressions, "kite areas"))
+    factors = static_factors(background, layout.variables, parts, regressions, "kite areas", warn_of_gaps=False)
+    return FactoredCovariance(factors)
 
 
 class _Selection(LinearOperator):
-    """From the control variables, the columns of those that are analysed."""
+    """From the control variables to the columns of `layout`. Those of other variables are zero."""
 
     def __init__(self, cells: int, control: v.Layout, layout: v.Layout) -> None:
-        columns = {_analysed_as(name): np.r_[control.columns(name)] for name in control.variables}
         self.domain = (cells, control.width)
-        self._columns = np.concatenate([columns[name] for name in layout.variables])
+        self._shape = (cells, layout.width)
+        analysed = [name for name in control.variables if _analysed_as(name) in layout.variables]
+        self._columns = [(control.columns(name), layout.columns(_analysed_as(name))) for name in analysed]
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        return x.take(self._columns, axis=1)
+        result = np.zeros(self._shape, x.dtype)
+        for source, target in self._columns:
+            result[:, target] = x[:, source]
+        return result
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         result = np.zeros(self.domain, y.dtype)
-        result[:, self._columns] = y
+        for source, target in self._columns:
+            result[:, source] = y[:, target]
         return result

@@ -63,6 +63,15 @@ class CovarianceKind(CovarianceSettings, CovarianceTraits):
     def review(self, run: UnderReview) -> None:
         """Note what is wrong inside its files. Members and files of fields are reviewed for it."""
 
+    def without_variance(self, variables: Sequence[str]) -> list[str]:
+        """Those of the analysis variables that it can be told from the settings to leave as they are."""
+        made = self.variables_made()
+        return [] if made is None else [name for name in variables if name not in made]
+
+    def variables_inside(self, variables: Sequence[str]) -> Sequence[str]:
+        """Those that its members and its files of fields must give, for these analysis variables."""
+        return variables
+
     def noise_lengths(self, members: int) -> Iterable[NoiseLengths]:
         """Those that the YAML itself gives. `members` is the size of the largest ensemble."""
         return ()

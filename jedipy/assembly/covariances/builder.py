@@ -32,6 +32,7 @@ class CovarianceBuilder:
     times: Sequence[datetime] = ()  # of the increment, if it has several
     lengths: LengthsSettings | None = None  # in place of each localization's own
     adjust: Adjust | None = None  # has the last word on each ensemble's covariance
+    is_inside_blocks: bool = False  # SABER's outer ones, so that the members need not be states
     _made: dict[Hashable, Any] = field(default_factory=dict)
 
     @classmethod

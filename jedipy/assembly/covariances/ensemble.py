@@ -6,6 +6,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -25,6 +26,7 @@ from jedipy.assembly.covariances.own_localization import OwnLocalizationSettings
 from jedipy.assembly.covariances.saber_localization import SaberLocalizationSettings
 from jedipy.assembly.files import NamedFile
 from jedipy.assembly.meshes import geometry_files
+from jedipy.assembly.saber.samples import SampleReader
 from jedipy.config.covariance.bump import SaberSection
 from jedipy.config.covariance.localization import LengthsSettings
 from jedipy.config.covariance.members import EnsembleMembers
@@ -36,11 +38,15 @@ from jedipy.config.parsing.values import FileTemplate, Positive
 from jedipy.config.profile import FieldFileSettings
 from jedipy.covariance.base import Covariance
 from jedipy.covariance.ensemble.covariance import EnsembleCovariance
+from jedipy.covariance.ensemble.in_time import EnsembleInTime
 from jedipy.covariance.ensemble.pointwise import StoredLocalized
 from jedipy.covariance.static.covariance import StaticCovariance
+from jedipy.errors import InputError
 from jedipy.fields.ensemble import Ensemble, inflate
 from jedipy.fields.plausibility import check_ensemble
+from jedipy.fields.variables import Layout
 from jedipy.parallel.communicator import Communicator
+from jedipy.training.calibration_samples import CalibrationSamples
 
 log = logging.getLogger(__name__)
 
@@ -136,7 +142,11 @@ class EnsembleSettings(EnsembleMembers, SaberSection, CovarianceKind):
         return parts
 
     def assemble(self, builder: CovarianceBuilder) -> Covariance:
-        return self.form.localize(builder, self._members(builder))
+        covariance = self.form.localize(builder, self._members(builder))
+        decay = self.form.decay_in_time()
+        if decay is None or not isinstance(covariance, EnsembleInTime):
+            return covariance
+        return covariance.decaying([time.timestamp() for time in builder.times], decay.total_seconds())
 
     def with_diagnosed_weights(self, builder: CovarianceBuilder, static: Covariance) -> list[tuple[float, Covariance]]:
         assert isinstance(static, StaticCovariance)
@@ -160,17 +170,34 @@ class EnsembleSettings(EnsembleMembers, SaberSection, CovarianceKind):
         geometry = builder.geometry
         variables = builder.variables
         warn_of_repeats(members, None, geometry.comm)
-        with members[0].blame():
-            source = meshes.named(self.geometry) if self.geometry else meshes.holding(members[0].path(None), geometry)
-        states = (meshes.member(member, source, geometry, variables) for member in members)
-        ensemble = Ensemble.from_stream(states, len(members), variables, times=len(self.time_lags or [0]))
-        check_ensemble(ensemble, [member.path(None) for member in members])
+        read = self._of_control_variables if builder.is_inside_blocks else self._of_states
+        ensemble = read(members, builder)
         if self.inflation_value != 1:
             inflate(ensemble, dict.fromkeys(variables, np.full((1, 1), self.inflation_value)))
         if self.inflation_field:
             with self.inflation_field.blame():
                 inflate(ensemble, meshes.fields(self.inflation_field, geometry, variables))
         return ensemble
+
+    def _of_states(self, members: list[StateSettings], builder: CovarianceBuilder) -> Ensemble:
+        meshes = builder.meshes
+        geometry = builder.geometry
+        with members[0].blame():
+            source = meshes.named(self.geometry) if self.geometry else meshes.holding(members[0].path(None), geometry)
+        states = (meshes.member(member, source, geometry, builder.variables) for member in members)
+        ensemble = Ensemble.from_stream(states, len(members), builder.variables, times=len(self.time_lags or [0]))
+        check_ensemble(ensemble, [member.path(None) for member in members])
+        return ensemble
+
+    def _of_control_variables(self, members: list[StateSettings], builder: CovarianceBuilder) -> Ensemble:
+        """The members are read as the samples of a calibration are."""
+        if self.geometry or self.time_lags:
+            raise InputError("members inside SABER's outer blocks take no 'geometry' and no 'time lags'.")
+        geometry = builder.geometry
+        layout = Layout.of(builder.meshes.background.fields, builder.variables, geometry.level_count)
+        files = SampleReader(geometry, builder.variables, None)
+        samples = CalibrationSamples(geometry, layout, [partial(files.read, member) for member in members])
+        return samples.in_memory(builder.variables, sub_ensembles=1)
 
 
 def warn_of_repeats(members: Sequence[StateSettings], date: datetime | None, comm: Communicator) -> None:

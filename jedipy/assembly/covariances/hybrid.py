@@ -5,20 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from jedipy.assembly.covariances.base import CovarianceKind, NoiseLengths, Recipe, UnderReview, field_files
 from jedipy.assembly.covariances.builder import CovarianceBuilder
 from jedipy.assembly.covariances.installed import kind_of
 from jedipy.assembly.files import NamedFile
 from jedipy.config.covariance.bump import SaberSection
+from jedipy.config.covariance.lacking import is_lacking
 from jedipy.config.covariance.localization import LengthsSettings
 from jedipy.config.covariance.members import EnsembleMembers
 from jedipy.config.covariance.models import AnyCovariance, EnclosingRun
 from jedipy.config.covariance.saber import IDLE_IN_ANY_COVARIANCE
+from jedipy.config.parsing.document import Block, Items
 from jedipy.config.parsing.section import Section
 from jedipy.config.parsing.values import NotNegative, OneOrMany, Positive
 from jedipy.config.profile import VaryingSettings, word_or_block
@@ -35,6 +37,7 @@ class WeightSettings(VaryingSettings):
     """The weight tapers to this across the background's humidity tropopause."""
     taper_levels: int = Field(default=5, ge=1)
     """The taper starts this many levels below the tropopause, and ends as many above."""
+    _weighted: Sequence[str] | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -54,13 +57,21 @@ class WeightSettings(VaryingSettings):
         numbers = self.numbers()
         return numbers[0] if len(numbers) == 1 and self.above_tropopause in (None, numbers[0]) else None
 
+    def leave_out_all_but(self, variables: Sequence[str] | None) -> None:
+        """A file needs no weights for the variables to which its component gives no variance. None stands for all."""
+        self._weighted = variables
+
     def fields_needed(self, variables: Sequence[str]) -> Sequence[str]:
-        return [self.variable] if self.variable else variables
+        return [self.variable] if self.variable else self._with_variance(variables)
+
+    def _with_variance(self, variables: Sequence[str]) -> list[str]:
+        return [name for name in variables if self._weighted is None or name in self._weighted]
 
     def on_mesh(self, builder: CovarianceBuilder) -> dict[str, np.ndarray]:
         """For each analysis variable, (1 or cell, 1 or level)."""
         if self.filename:
-            weights = builder.meshes.fields(self, builder.geometry, builder.variables)
+            weights = dict.fromkeys(builder.variables, np.zeros((1, 1)))
+            weights |= builder.meshes.fields(self, builder.geometry, self._with_variance(builder.variables))
         else:
             weights = dict.fromkeys(builder.variables, self.on(builder.geometry, self.numbers()))
         if self.above_tropopause is None:
@@ -78,6 +89,12 @@ class ComponentSettings(Section):
     weight: WeightOrAuto = "auto"
     """`auto` diagnoses the weights of a static B and of an ensemble with `localization: auto`."""
     covariance: AnyCovariance
+
+    @model_validator(mode="after")
+    def _weighs_what_it_has(self) -> Self:
+        if self.weight != "auto":
+            self.weight.leave_out_all_but(self.kind.variables_made())
+        return self
 
     @property
     def kind(self) -> CovarianceKind:
@@ -98,6 +115,14 @@ class ComponentSettings(Section):
             return 1.0, weighted(covariance, weights)
 
 
+def _is_switched_off(component: Any) -> bool:
+    """For a block of YAML: whether its weight is the plain number 0."""
+    try:
+        return list(component["weight"]) == ["value"] and float(component["weight"]["value"]) == 0
+    except (KeyError, TypeError, ValueError):
+        return False
+
+
 class HybridSettings(SaberSection, CovarianceKind):
     idle_keys = IDLE_IN_ANY_COVARIANCE
     refused_keys: ClassVar = dict.fromkeys(
@@ -109,6 +134,16 @@ class HybridSettings(SaberSection, CovarianceKind):
     """The covariances to add up."""
     inverse_beta1: Annotated[float, Field(ge=0, le=1)] | None = None
     """Wang's spelling for a static B and an ensemble, in place of weights: they get this, and 1 less this."""
+
+    @classmethod
+    def respell(cls, block: Block) -> None:
+        """Workflows switch a component off by its weight, and leave it in the file."""
+        components = block.get("components")
+        if not isinstance(components, Items):
+            return
+        for index in reversed(range(len(components))):
+            if _is_switched_off(components[index]) and is_lacking(components[index].get("covariance")):
+                del components[index], components.places[index]
 
     @model_validator(mode="after")
     def _has_weights(self) -> Self:
@@ -160,6 +195,14 @@ class HybridSettings(SaberSection, CovarianceKind):
     def bind(self, run: EnclosingRun) -> None:
         for part in self.used():
             part.kind.bind(replace(run, may_calibrate=False))
+
+    def without_variance(self, variables: Sequence[str]) -> list[str]:
+        left_out = [part.kind.without_variance(variables) for part in self.used()]
+        return [name for name in variables if all(name in names for names in left_out)]
+
+    def variables_inside(self, variables: Sequence[str]) -> Sequence[str]:
+        needed = [part.kind.variables_inside(variables) for part in self.used()]
+        return [name for name in variables if all(name in names for names in needed)]
 
     def ensembles(self) -> list[EnsembleMembers]:
         return [ensemble for part in self.used() for ensemble in part.kind.ensembles()]

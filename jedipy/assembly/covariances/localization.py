@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -61,6 +61,10 @@ class LocalizationForm:
     def has_lengths(self) -> bool:
         """Whether there is an L for a Dirac test to show."""
         return False
+
+    def decay_in_time(self) -> timedelta | None:
+        """The scale of the localization between time slots, if there is one."""
+        return None
 
     def allows_packing(self) -> bool:
         """Whether a large ensemble may be kept in 16 bits."""

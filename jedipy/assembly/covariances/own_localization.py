@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import pairwise
 from math import inf
 from typing import Literal, Self
@@ -24,7 +24,7 @@ from jedipy.config.covariance.localization import (
 )
 from jedipy.config.names import ModelVariable
 from jedipy.config.parsing.section import Section
-from jedipy.config.parsing.values import Length, parse_length
+from jedipy.config.parsing.values import Duration, Length, parse_length
 from jedipy.covariance.ensemble.localization import Localization, Waveband, WindSpace
 from jedipy.covariance.nicas.subgrid import POTENTIAL_RESOLUTION, RESOLUTION
 from jedipy.covariance.nicas.vertical import VerticalCoordinate
@@ -51,8 +51,11 @@ class OwnLocalizationSettings(Section, LocalizationForm):
     """The same in the vertical coordinate. 0 uncouples the levels; without it the vertical is not localized."""
     vertical_coordinate: VerticalCoordinate = "height"
     """What vertical distance is measured in. Height and pressure are mesh means."""
-    multivariate_strategy: Literal["duplicated", "univariate"] = "duplicated"
-    """Whether the variables outside `groups` share one alpha, or each has its own."""
+    multivariate_strategy: Literal["duplicated", "univariate", "crossed"] = "duplicated"
+    """Whether the variables outside `groups` share one alpha, or each has its own. With `crossed`, the `groups` too
+    keep their covariances with each other and with the rest."""
+    time_decay: Duration | None = None
+    """In 4DEnVar, two times Δt apart are localized by exp(-Δt² / 2T²), with this T."""
     groups: tuple[GroupSettings, ...] = ()
     space: WindSpace = "wind"
     """`psi-chi` localizes the stream function and the velocity potential in place of the wind."""
@@ -87,6 +90,9 @@ class OwnLocalizationSettings(Section, LocalizationForm):
             if given and (metres := _listed_metres(given) + of_wavebands):
                 yield NoiseLengths(metres, resolution, members)
 
+    def decay_in_time(self) -> timedelta | None:
+        return self.time_decay
+
     def has_lengths(self) -> bool:
         return True
 
@@ -109,7 +115,8 @@ class OwnLocalizationSettings(Section, LocalizationForm):
         wavebands = [
             Waveband(band.longer_than, _horizontal_on_mesh(band.horizontal_length, builder)) for band in self.wavebands
         ]
-        return Localization(*shared, coordinate, groups=groups, space=self.space, wavebands=wavebands)
+        crossed = self.multivariate_strategy == "crossed"
+        return Localization(*shared, coordinate, groups=groups, space=self.space, wavebands=wavebands, crossed=crossed)
 
     def _lengths_on_mesh(self, builder: CovarianceBuilder) -> tuple[np.ndarray, np.ndarray]:
         """Horizontal (1 or cell, 1 or level) and vertical (1 or level,)."""

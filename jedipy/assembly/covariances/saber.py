@@ -5,18 +5,23 @@ The blocks' own keys are in `config.covariance.saber`, and the reading of their 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
+from typing import Any
+
+from pydantic import model_validator
 
 from jedipy.assembly.covariances.base import CovarianceKind, UnderReview
 from jedipy.assembly.covariances.builder import CovarianceBuilder
+from jedipy.assembly.covariances.saber_around_kind import SaberAroundKindSettings
 from jedipy.assembly.files import NamedFile
 from jedipy.assembly.saber.build import read_correlations, read_outer_block
 from jedipy.assembly.saber.calibration import Calibration
 from jedipy.assembly.saber.files import central_files, folders_of_deviations, outer_files
 from jedipy.assembly.saber.lengths import BlockReader
 from jedipy.assembly.saber.review import review_central_block, review_outer_block
-from jedipy.config.covariance.saber import SaberSettings
+from jedipy.config.covariance.saber import SaberSettings, are_control_variables
+from jedipy.config.covariance.saber_kinds import has_kind_in_centre
 from jedipy.covariance.base import Covariance
 from jedipy.covariance.saber import Central, OuterBlock, control_covariance, saber_covariance
 from jedipy.fields.variables import Layout
@@ -26,6 +31,12 @@ Chain = tuple[Layout, Central, Sequence[OuterBlock]]
 
 
 class SaberCovarianceSettings(SaberSettings, CovarianceKind):
+    @model_validator(mode="wrap")
+    @classmethod
+    def _of_its_central_block(cls, given: Any, build: Callable[[Any], Any]) -> Any:
+        """The central blocks `Ensemble` and `Hybrid` make another kind of B, under the same `covariance model`."""
+        return SaberAroundKindSettings.model_validate(given) if has_kind_in_centre(given) else build(given)
+
     def files(self, date: datetime | None, times: Sequence[datetime] = ()) -> list[NamedFile]:
         files = central_files(self.saber_central_block, "cor", date, folders_of_deviations(self, date))
         for block in self.outer_blocks():
@@ -47,10 +58,14 @@ class SaberCovarianceSettings(SaberSettings, CovarianceKind):
 
     def assemble(self, builder: CovarianceBuilder) -> Covariance:
         background = builder.background
+
+        def make() -> Covariance:
+            if are_control_variables(builder.variables):  # a component of SABER's block Hybrid
+                return control_covariance(background, *self._read(builder))
+            return saber_covariance(background, builder.variables, *self._read(builder))
+
         with builder.monitor.phase("set up B"), self.blame():
-            return builder.once(
-                ("static", id(self)), lambda: saber_covariance(background, builder.variables, *self._read(builder))
-            )
+            return builder.once(("static", id(self)), make)
 
     def assemble_for_dirac(self, builder: CovarianceBuilder, on_control_variables: bool) -> Covariance:
         background = builder.background

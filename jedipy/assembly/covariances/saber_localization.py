@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
@@ -22,6 +22,7 @@ from jedipy.config.covariance.saber import IDLE_IN_ANY_COVARIANCE, CentralBlockS
 from jedipy.config.parsing.document import Block
 from jedipy.config.parsing.faults import as_value_error
 from jedipy.config.parsing.spellings import move
+from jedipy.config.parsing.values import Duration
 from jedipy.covariance.base import Covariance
 from jedipy.covariance.ensemble.localization import Localization
 from jedipy.covariance.ensemble.pointwise import StoredLocalized, pointwise_covariance
@@ -31,12 +32,14 @@ from jedipy.errors import InputError
 
 
 class SaberLocalizationSettings(SaberSection, LocalizationForm):
-    idle_keys = (*IDLE_IN_ANY_COVARIANCE, "localization variables", "variables", "timeslots")
+    idle_keys = (*IDLE_IN_ANY_COVARIANCE, "localization variables", "variables", "timeslots", "communication mode")
     refused_keys: ClassVar = {"saber outer blocks": "To scale the members, use 'inflation field'."}
 
     localization_method: Literal["SABER", "BUMP"]
     saber_central_block: CentralBlockSettings
     """With `ID`, only the ensemble's variances are left."""
+    time_decay: Duration | None = None
+    """In 4DEnVar, two times Δt apart are localized by exp(-Δt² / 2T²), with this T."""
 
     @classmethod
     def respell(cls, block: Block) -> None:
@@ -83,6 +86,9 @@ class SaberLocalizationSettings(SaberSection, LocalizationForm):
             raise InputError("it needs another localization than the identity. Or set 'self exclusion: false'.")
         if self.saber_central_block.bump.stored_operator:
             raise InputError("it does not work with 'stored operator'. Leave that out, or set 'self exclusion: false'.")
+
+    def decay_in_time(self) -> timedelta | None:
+        return self.time_decay
 
     def has_lengths(self) -> bool:
         return self.saber_central_block.saber_block_name != "ID"

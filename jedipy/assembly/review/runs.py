@@ -106,12 +106,15 @@ class Review:
     ) -> None:
         problems = self.problems
         model = self.model
+        kind = kind_of(settings)
+        if idle := kind.without_variance(variables):
+            problems.warnings.append(f"B gives no variance to {', '.join(idle)}, so the analysis will not change that.")
         most_members = 0
         for ensemble in ensembles_in(settings):
             meshes = [model.add_mesh(ensemble.geometry, date)] if ensemble.geometry else model.meshes
             with problems.noting(ensemble):
                 for members in ensemble.members_at(times or [date]):
-                    mesh = model.check_members(members, variables, meshes)
+                    mesh = model.check_members(members, kind.variables_inside(variables), meshes)
                     self.load.member_columns += len(members) * (mesh.cells if mesh else 0)
                     most_members = max(most_members, len(members))
         if problems.depth == Depth.VALUES and self.load.mesh:
@@ -120,9 +123,9 @@ class Review:
         with problems.noting(settings):
             for file in covariance_files(settings, date, times) if problems.depth > Depth.SETTINGS else ():
                 if problems.can_read(file) and isinstance(section := file.section, FieldFileSettings):
-                    model.check_fields(file, section.fields_needed(variables))
+                    model.check_fields(file, section.fields_needed(kind.variables_inside(variables)))
         if problems.depth > Depth.SETTINGS:
-            kind_of(settings).review(UnderReview(problems, date, variables, meshes_of_loops or model.meshes))
+            kind.review(UnderReview(problems, date, variables, meshes_of_loops or model.meshes))
 
     def _observers(self, given: ObservationsInput, analysed: Sequence[str]) -> list[str]:
         """Returns the fields that they read besides the standard ones."""

@@ -292,7 +292,9 @@ class Calibration:
         horizontal, vertical = estimated.in_bumps_shape(group.bump.diagnostics.diagnosed_lengths_scaling)
         at_top = self._reader.surface_at_top(group, LengthFiles())
         subgrid = group.bump.nicas.subgrid(group.name)
-        in_height = BumpLengths(group.variables, horizontal, vertical, "height", group.duplicated, at_top, subgrid)
+        in_height = BumpLengths(
+            group.variables, horizontal, vertical, "height", group.duplicated, at_top, subgrid, crossed=group.crossed
+        )
         lengths = in_height.in_coordinate(COORDINATES_OF_BUMP[self._unit], self._background)
         self._reader.report(group, lengths, purpose, f"{len(self._settings.samples())} members")
         return lengths

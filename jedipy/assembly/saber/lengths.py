@@ -107,14 +107,14 @@ class BlockReader:
                 "change it on those levels."
             )
         self.report(group, found, purpose, source)
-        return found
+        return replace(found, crossed=group.crossed)
 
     def stored_operator(self, block: CentralBlockSettings, group: Group) -> StoredCorrelation:
         with group.bump.blame():
             files = self._files(group, "cor", ())
             found = self._nicas(block, group, files).operator(self.surface_at_top(group, files))
         self.monitor.say(f"NICAS of {group.name}: the stored operator in {files.nicas}")
-        return found
+        return replace(found, crossed=group.crossed)
 
     def _files(self, group: Group, purpose: Purpose, nearby: Sequence[Path]) -> LengthFiles:
         with self.geometry.comm.together():
@@ -216,7 +216,7 @@ class BlockReader:
             return at_top
         if files.is_record:
             return self._attribute(str(files.horizontal), "level_for_2d_variables") == "first"
-        if group.duplicated and self.depth(group) > 1:
+        if group.crossed or (group.duplicated and self.depth(group) > 1):
             self.warn(
                 "'model > level for 2d variables' is not given, so as in JEDI surface fields sit on the model's top "
                 "level ('first'), apart from the air above the ground. For the lowest level, write 'last'."

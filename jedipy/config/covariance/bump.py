@@ -24,7 +24,7 @@ _NO_GSI = "GSI's statistics cannot be read. Train from an ensemble, or use 'cova
 _NO_ATLAS = "Fields are read and written as MPAS files: use the key with 'model' in place of 'atlas'."
 _AUTO = "Weights are diagnosed in the analysis itself, by a hybrid without 'weight' and with 'localization: auto'."
 _WHOLE_MESH = "Statistics cover the whole mesh. To bin them by a mask, use jedipy's own YAML for 'jedipy train'."
-_STRATEGIES = {"specific_univariate": "univariate", "common": "duplicated"}
+_STRATEGIES = {"specific_univariate": "univariate", "common": "duplicated", "specific_multivariate": "crossed"}
 
 
 def keys(text: str) -> tuple[str, ...]:
@@ -120,8 +120,8 @@ class DriverSettings(SaberSection):
         "interpolate from gsi data": _NO_GSI,
     }
 
-    multivariate_strategy: Literal["univariate", "duplicated"] | None = None
-    """Whether each variable is smoothed alone, or the sum of a group's. NICAS needs it."""
+    multivariate_strategy: Literal["univariate", "duplicated", "crossed"] | None = None
+    """Whether each variable has a noise of its own, or each group, or all groups share one. NICAS needs it."""
     compute_correlation: bool = False
     """Estimate `cor_rh` and `cor_rv` from the ensemble."""
     compute_localization: bool = False
@@ -140,7 +140,7 @@ class DriverSettings(SaberSection):
     @field_validator("multivariate_strategy", mode="before")
     @classmethod
     def _any_generation(cls, name: Any) -> Any:
-        if name in ("crossed", "specific_multivariate", "duplicated and weighted", "common_weighted"):
+        if name in ("duplicated and weighted", "common_weighted"):
             raise ValueError(f"the strategy '{name}' is not supported. The nearest is 'duplicated'.")
         return _STRATEGIES.get(name, name) if isinstance(name, str) else name
 

@@ -7,15 +7,16 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from jedipy.config.covariance.bump import BumpSettings, ModelFileSettings, SaberSection, keys, values_of
 from jedipy.config.covariance.bump_spellings import gather_blocks, respell_block
+from jedipy.config.covariance.lacking import refusal_of_block
 from jedipy.config.covariance.models import CovarianceSettings, CovarianceTraits, EnclosingRun
 from jedipy.config.model import MemberList, OutputSettings, StateSettings, VerticalUnit
 from jedipy.config.names import ModelVariable
 from jedipy.config.parsing.document import Block
-from jedipy.config.parsing.faults import as_value_error
+from jedipy.config.parsing.faults import as_value_error, faults_at
 from jedipy.config.parsing.values import Positive
 from jedipy.covariance.saber import RELATIVE_HUMIDITY
 from jedipy.errors import InputError, suggest
@@ -24,19 +25,18 @@ from jedipy.fields import variables as v
 #: The analysis variables that Control2Analysis makes of a control variable, where that is not a copy.
 MADE_INTO = {**dict.fromkeys(v.POTENTIALS, v.WINDS), RELATIVE_HUMIDITY: (v.HUMIDITY,)}
 
-_NICAS = "The nearest is BUMP_NICAS."
-_OTHER_BLOCKS = {
-    **dict.fromkeys(("diffusion", "FastLAM", "spectral covariance", "gsi static covariance"), _NICAS),
-    "Ensemble": "Use 'covariance model: ensemble'.",
-    "Hybrid": "Use 'covariance model: hybrid'.",
-    "BUMP_PsiChiToUV": "Use the 'linear variable change' Control2Analysis.",
-}
+
 #: Switches for JEDI's own tests, and for how it spends time and memory.
 IDLE_IN_ANY_COVARIANCE = keys(
     """date, no outer loop update, full inverse, full inverse iterations, full inverse accuracy, randomization size,
     iterative ensemble loading, adjoint test, adjoint tolerance, inverse test, inverse tolerance, square-root test,
     square-root tolerance, run components recursively"""
 )
+
+
+def are_control_variables(variables: Sequence[str]) -> bool:
+    """Whether some of them are held by no state, and exist only inside a change of variables."""
+    return any(name in MADE_INTO for name in variables)
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,13 @@ class Group:
 
     @property
     def duplicated(self) -> bool:
-        return self.bump.drivers.multivariate_strategy == "duplicated"
+        """Whether its variables share one smoothed field."""
+        return self.bump.drivers.multivariate_strategy in ("duplicated", "crossed")
+
+    @property
+    def crossed(self) -> bool:
+        """Whether that is made of the same noise as the other groups'."""
+        return self.bump.drivers.multivariate_strategy == "crossed"
 
 
 class BlockSettings(SaberSection):
@@ -70,12 +76,13 @@ class BlockSettings(SaberSection):
     def respell(cls, block: Block) -> None:
         respell_block(block)
 
-    @field_validator("saber_block_name", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _exists_here(cls, name: Any) -> Any:
-        if isinstance(name, str) and name in _OTHER_BLOCKS:
-            raise ValueError(f"the block '{name}' is not supported. {_OTHER_BLOCKS[name]}")
-        return name
+    def _exists_here(cls, given: Any) -> Any:
+        """Of a block that jedipy lacks, the name is the one fault worth telling."""
+        if isinstance(given, dict) and (refusal := refusal_of_block(given.get("saber block name"))):
+            raise faults_at({("saber block name",): refusal})
+        return given
 
     @model_validator(mode="after")
     def _reads_or_calibrates(self) -> Self:
@@ -114,7 +121,9 @@ class CentralBlockSettings(BlockSettings):
             raise ValueError("standard deviations and a balance go into 'saber outer blocks' of their own.")
         for grid in bump.each_grid():
             if grid.drivers.multivariate_strategy is None:
-                raise ValueError("'drivers' needs a 'multivariate strategy': univariate or duplicated.")
+                raise ValueError("'drivers' needs a 'multivariate strategy': univariate, duplicated or crossed.")
+            if grid.drivers.multivariate_strategy == "crossed" and len(bump.each_grid()) > 1:
+                raise ValueError("the strategy 'crossed' needs all variables in one grid. List them as its 'groups'.")
             if bool(grid.vertical_length) != bool(grid.horizontal_length):
                 raise ValueError("'horizontal length' and 'vertical length' go together.")
         if bump.stored_operator and self.calibration:
@@ -253,6 +262,18 @@ class OuterBlockSettings(BlockSettings):
             raise ValueError(f"the balance goes round in a circle: {', '.join(error.args[1])}.") from None
 
 
+def check_balances(blocks: Sequence[OuterBlockSettings], control: Sequence[str]) -> None:
+    """Raise `InputError` if one of them has a variable that is not among the `control` variables."""
+    for block in blocks:
+        for name in block.balanced_in_order():
+            if name not in block.active(control):
+                with block.bump.vertical_balance.blame():
+                    raise InputError(
+                        f"{name} is in the balance, but is not an active control variable. "
+                        f"{suggest(name, block.active(control))}"
+                    )
+
+
 class VariableChangeSettings(SaberSection):
     other_keys: ClassVar = {"variable change": "linear variable change name"}
 
@@ -274,6 +295,16 @@ class VariableChangeSettings(SaberSection):
                 raise ValueError(f"{name} and {min(twice)} describe the same error; keep one of them.")
         return self
 
+    def control_variables(self, variables: Sequence[str]) -> tuple[str, ...]:
+        """For these analysis variables. Those beyond the standard ones, such as hydrometeors, may be left out."""
+        with self.blame("input variables"):
+            if missing := [name for name in self.left_out(variables) if name in v.STANDARD_VARIABLES]:
+                raise InputError(f"none of these makes the analysis variable {missing[0]}. Add it to them.")
+        return tuple(dict.fromkeys(self.input_variables))
+
+    def left_out(self, variables: Sequence[str]) -> list[str]:
+        return [name for name in variables if name not in self.reached()]
+
     def reached(self) -> list[str]:
         return list(dict.fromkeys(made for name in self.input_variables for made in MADE_INTO.get(name, (name,))))
 
@@ -290,10 +321,7 @@ class JediStaticSettings(SaberSection, CovarianceSettings, CovarianceTraits):
         """For these analysis variables."""
         if (change := self.linear_variable_change) is None:
             return tuple(variables)
-        with change.blame("input variables"):
-            if missing := [name for name in variables if name not in change.reached()]:
-                raise InputError(f"none of these makes the analysis variable {missing[0]}. Add it to them.")
-        return tuple(dict.fromkeys(change.input_variables))
+        return change.control_variables(variables)
 
     def check_variables(self, control: Sequence[str]) -> None:
         """Raise `InputError` if the settings do not fit these control variables."""
@@ -370,11 +398,4 @@ class SaberSettings(JediStaticSettings):
 
     def check_variables(self, control: Sequence[str]) -> None:
         self.saber_central_block.groups(control)
-        for block in self.outer_blocks():
-            for name in block.balanced_in_order():
-                if name not in block.active(control):
-                    with block.bump.vertical_balance.blame():
-                        raise InputError(
-                            f"{name} is in the balance, but is not an active control variable. "
-                            f"{suggest(name, block.active(control))}"
-                        )
+        check_balances(self.outer_blocks(), control)

@@ -20,6 +20,12 @@ def move(source: Block, key: str, target: Block, new_key: str) -> None:
     target[new_key], target.places[new_key] = source.pop(key), source.places.pop(key)
 
 
+def put(block: Block, key: str, value: Any) -> None:
+    """A key that the YAML implies. It gets the line of its block."""
+    block[key] = value
+    block.places[key] = block.place
+
+
 def gather_window(block: Block) -> None:
     """`window begin` and `window length`, as before December 2023."""
     older = [key for key in WINDOW_KEYS if key in block]

@@ -8,6 +8,10 @@ _NO_MODEL = "No model runs inside an analysis. List the forecast's files as 'sta
 _SAME_STEPS = "Use DRPCG, which finds the same minimum."
 _REFRACTIVITY = "Assimilate atmosphericRefractivity with the operator GnssroRefNCEP."
 _DERIVED = "jedipy itself derives wind and humidity from their other forms. Anything else must be in the file."
+OWN_STATIC_B = (
+    "'jedipy train' makes a static B from your ensemble or forecasts, for 'covariance model: static'. "
+    "In a hybrid, a component of weight 0 is passed over."
+)
 
 _KEYS = {
     "files": _EDA,
@@ -37,6 +41,7 @@ _VALUES = {
     },
     "covariance model": {
         "within group covariances": "Errors can be correlated only within a location. Inflate them, or thin.",
+        **dict.fromkeys(("gsi*", "GSI*"), OWN_STATIC_B),
     },
     "filter": {
         "Background Check RONBAM": "The nearest is Background Check.",

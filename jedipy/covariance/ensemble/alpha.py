@@ -13,7 +13,7 @@ from jedipy.covariance.ensemble.localization import (
     Localization,
     horizontal_lengths,
     levels_then_interfaces,
-    vertical_modes,
+    shared_vertical_modes,
 )
 from jedipy.covariance.nicas.bands import Band, bands_on_shared_noise
 from jedipy.covariance.nicas.correlation import SmoothingByPlace
@@ -48,7 +48,8 @@ class AlphaField:
 class Alpha:
     """`smoothing` goes from the control vector (..., member) to the arrays of the `fields`, end to end.
 
-    Each group of variables has noise of its own. Within a group, all wavebands and levels share it. Collective.
+    Each group of variables has noise of its own, unless the groups are crossed. Within a group, all wavebands and
+    levels share it. Collective.
     """
 
     def __init__(
@@ -71,19 +72,23 @@ class Alpha:
             halo = Halo.sharing(geometry.comm, np.zeros(1, np.int64))
             self.smoothing: LinearOperator = halo @ IdentityMatrix((halo.owned, 1, members))
             return
-        groups = [self._group(names, own, localization) for names, own in localization.by_group(layout.variables)]
-        self.smoothing = groups[0][0] if len(groups) == 1 else _side_by_side(groups, members)
+        groups = localization.by_group(layout.variables)
+        sharing = [groups] if localization.crossed else [[group] for group in groups]
+        parts = [self._from_one_noise(each, localization) for each in sharing]
+        self.smoothing = parts[0][0] if len(parts) == 1 else _side_by_side(parts, members)
 
-    def _group(
-        self, variables: tuple[str, ...], own: Localization, whole: Localization
+    def _from_one_noise(
+        self, groups: Sequence[tuple[tuple[str, ...], Localization]], whole: Localization
     ) -> tuple[LinearOperator, Shape]:
-        """The group's smoothing, and the shape of its result."""
+        """The smoothing of these groups of variables, each with its own lengths, and the shape of its result."""
         geometry = self._geometry
-        # If the group has a variable on the interfaces, those count as further levels until `_parts`.
-        with_interfaces = not self._interfaces.isdisjoint(variables)
-        modes = vertical_modes(geometry, own, self._background, with_interfaces)
-        lengths = [horizontal_lengths(geometry, band.horizontal_length) for band in whole.wavebands]
-        lengths.append(horizontal_lengths(geometry, own.horizontal_length))
+        # If there is a variable on the interfaces, those count as further levels until `_parts`.
+        with_interfaces = any(not self._interfaces.isdisjoint(variables) for variables, _ in groups)
+        modes_of_groups = shared_vertical_modes(geometry, [own for _, own in groups], self._background, with_interfaces)
+        of_wavebands = [band.horizontal_length for band in whole.wavebands]
+        lengths = [
+            horizontal_lengths(geometry, given) for _, own in groups for given in (*of_wavebands, own.horizontal_length)
+        ]
         if with_interfaces:
             lengths = [each[:, levels_then_interfaces(geometry)] if each.shape[1] > 1 else each for each in lengths]
         resolution = POTENTIAL_RESOLUTION if whole.space == "psi-chi" else RESOLUTION
@@ -92,6 +97,9 @@ class Alpha:
         shapes = []
         own_cells = slice(geometry.cell_count)
         for band in bands:
+            group, waveband = divmod(band.field, len(whole.wavebands) + 1)
+            variables, own = groups[group]
+            modes = modes_of_groups[group]
             subgrid = band.subgrid
             by_level = lengths[band.field].shape[1] > 1
             operator, its_modes = _smoothing(
@@ -105,12 +113,12 @@ class Alpha:
                 scale[:, band.levels] = normalization
             else:
                 interpolation = csr_array(diags_array(normalization[:, 0]) @ interpolation)
-            field = AlphaField(variables, band.field, interpolation, its_modes, scale)
+            field = AlphaField(variables, waveband, interpolation, its_modes, scale)
             for part in self._parts(field, own.surface_at_top):
                 self.fields.append(part)
                 operators.append(operator)
                 shapes.append(part.shape(self._members))
-        noise = halo @ IdentityMatrix((halo.owned, modes.shape[1], self._members))
+        noise = halo @ IdentityMatrix((halo.owned, modes_of_groups[0].shape[1], self._members))
         if len(operators) == 1:
             return operators[0] @ noise, shapes[0]
         return BlockColumn(operators, shapes) @ noise, (sum(map(prod, shapes)),)

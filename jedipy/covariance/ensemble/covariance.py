@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import prod
 
 import numpy as np
 
-from jedipy.covariance.base import Change, Covariance, CovarianceInTime
+from jedipy.covariance.base import Covariance
 from jedipy.covariance.ensemble.alpha import Alpha
+from jedipy.covariance.ensemble.in_time import EnsembleInTime
 from jedipy.covariance.ensemble.leave_out import WithoutMember
 from jedipy.covariance.ensemble.localization import Localization
 from jedipy.covariance.ensemble.member_sum import member_sum
@@ -18,9 +18,10 @@ from jedipy.covariance.potentials import WindFromPotentials, as_potentials, pote
 from jedipy.errors import InputError
 from jedipy.fields.ensemble import Ensemble, storage_of
 from jedipy.fields.state import State
-from jedipy.fields.variables import POTENTIALS, WINDS
+from jedipy.fields.variables import POTENTIALS, WINDS, Layout
+from jedipy.geometry.geometry import Geometry
 from jedipy.jacobian.linearized_h import LinearizedH
-from jedipy.linear.operator import BlockColumn, LinearOperator, Reshape, Sum
+from jedipy.linear.operator import LinearOperator
 
 
 class EnsembleCovariance(Covariance):
@@ -62,14 +63,12 @@ class EnsembleCovariance(Covariance):
         return WithoutMember(self, index)
 
     def localization_alone(self) -> EnsembleCovariance:
-        """L itself, that of the shortest waves: the covariance of two members whose variance is 1 everywhere."""
-        shape = (self.geometry.cell_count, 2, self.layout.width)
-        ones = Ensemble.from_array(self.geometry, self.layout, np.broadcast_to([[0.5**0.5], [-(0.5**0.5)]], shape))
+        """L itself, that of the shortest waves."""
         if plain := self.localization:
             winds = dict(zip(POTENTIALS, WINDS, strict=True)) if self._in_potentials else {}
             groups = {tuple(winds.get(name, name) for name in names): own for names, own in plain.groups.items()}
             plain = replace(plain, groups=groups, space="wind", wavebands=())
-        return EnsembleCovariance(ones, plain, background=self._background)
+        return localization_as_covariance(self.geometry, self.layout, plain, self._background)
 
     def _member_sum(self, ensemble: Ensemble) -> Covariance:
         limits = [band.longer_than for band in self.localization.wavebands] if self.localization else []
@@ -82,31 +81,16 @@ class EnsembleCovariance(Covariance):
         return WindFromPotentials(total, self.layout) if self._in_potentials else total
 
 
-def ensemble_in_time(covariance: EnsembleCovariance, ensembles: Sequence[Ensemble]) -> Covariance:
+def localization_as_covariance(
+    geometry: Geometry, layout: Layout, localization: Localization | None, background: State | None
+) -> EnsembleCovariance:
+    """L, as the localized covariance of two members whose variance is 1 everywhere."""
+    shape = (geometry.cell_count, 2, layout.width)
+    ones = Ensemble.from_array(geometry, layout, np.broadcast_to([[0.5**0.5], [-(0.5**0.5)]], shape))
+    return EnsembleCovariance(ones, localization, background=background)
+
+
+def ensemble_in_time(covariance: EnsembleCovariance, ensembles: Sequence[Ensemble]) -> EnsembleInTime:
     """With the same localization, and the same members at each time of the window, among them its own."""
     sums = [covariance._sum if each is covariance.ensemble else covariance._member_sum(each) for each in ensembles]
     return EnsembleInTime(covariance._alpha.smoothing, sums)
-
-
-class EnsembleInTime(CovarianceInTime):
-    """The B of 4DEnVar: one smoothed alpha multiplies the members at every time (Buehner et al. 2010)."""
-
-    def __init__(self, smoothing: LinearOperator, sums: Sequence[Covariance]) -> None:
-        self.geometry = sums[0].geometry
-        self.layout = sums[0].layout
-        self.slots = len(sums)
-        self._smoothing = smoothing
-        self._sums = sums
-
-    @property
-    def square_root(self) -> LinearOperator:
-        shape = (self.slots, self.geometry.cell_count, self.layout.width)
-        stacked = BlockColumn([each.square_root for each in self._sums], [shape[1:]] * self.slots)
-        return Reshape((prod(shape),), shape) @ stacked @ self._smoothing
-
-    def sampled_square_root(self, observe: LinearizedH) -> LinearOperator:
-        pairs = zip(self._sums, observe.slots, strict=True)
-        return Sum([each.observed_square_root(slot) for each, slot in pairs]) @ self._smoothing
-
-    def at_each_time(self, change: Change) -> Covariance:
-        return EnsembleInTime(self._smoothing, [change(each) for each in self._sums])

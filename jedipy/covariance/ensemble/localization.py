@@ -18,6 +18,7 @@ from jedipy.covariance.nicas.vertical import (
     in_local_lengths,
     leading_modes,
     level_positions,
+    modes_on_shared_noise,
 )
 from jedipy.errors import InputError, suggest
 from jedipy.fields import variables as v
@@ -47,6 +48,7 @@ class Localization:
     the vertical unlocalized.
 
     `groups` gives some variables lengths and an alpha of their own, which ends their covariances with the rest.
+    If they are `crossed`, all groups smooth the same noise, each with its own lengths, and so keep those covariances.
     With `space` "psi-chi", the stream function and the velocity potential are localized in place of the wind.
     `wavebands` go from the longest waves down, and the remaining waves take the lengths above.
     Surface pressure is localized as if it were on the lowest level or, with `surface_at_top`, on the highest.
@@ -61,6 +63,7 @@ class Localization:
     space: WindSpace = "wind"
     wavebands: Sequence[Waveband] = ()
     surface_at_top: bool = False
+    crossed: bool = False
 
     def __post_init__(self) -> None:
         of_bands = (length for band in self.wavebands for length in (band.longer_than, band.horizontal_length))
@@ -147,3 +150,13 @@ def vertical_modes(
     """(level, mode): the square root of the vertical localization. `with_interfaces`, rows for those follow."""
     correlation = localization._vertical_correlation(geometry, background, with_interfaces)
     return geometry.comm.broadcast(leading_modes(correlation))
+
+
+def shared_vertical_modes(
+    geometry: Geometry, localizations: Sequence[Localization], background: State | None, with_interfaces: bool
+) -> list[np.ndarray]:
+    """The `vertical_modes` of each of several localizations that smooth the same noise."""
+    if len(localizations) == 1:
+        return [vertical_modes(geometry, localizations[0], background, with_interfaces)]
+    correlations = [each._vertical_correlation(geometry, background, with_interfaces) for each in localizations]
+    return geometry.comm.broadcast(modes_on_shared_noise(correlations))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jedipy.covariance.base import Covariance
-from jedipy.covariance.ensemble.covariance import EnsembleInTime
+from jedipy.covariance.ensemble.in_time import EnsembleInTime
 from jedipy.covariance.nicas.stored import StoredCorrelation, stored_root
 from jedipy.fields.ensemble import Ensemble
 from jedipy.fields.variables import Layout

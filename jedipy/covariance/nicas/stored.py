@@ -14,11 +14,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from jedipy.covariance.nicas.columns import ToColumns
+from jedipy.errors import InputError
 from jedipy.fields.variables import Layout
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.halo import Halo
 from jedipy.geometry.stencil import Stencil
-from jedipy.linear.operator import BlockRow, IdentityMatrix, LinearOperator, Reshape
+from jedipy.linear.operator import BlockRow, IdentityMatrix, LinearOperator, Reshape, Sum
 
 
 @dataclass(frozen=True)
@@ -36,33 +37,58 @@ class NicasMatrices:
 
 @dataclass(frozen=True)
 class StoredCorrelation:
-    """The sum of some `components`, for variables that share their noise if `duplicated`."""
+    """The sum of some `components`, for variables that share their noise if `duplicated`.
+
+    If it is `crossed`, they share it with the other groups too. BUMP then gives all groups the same subgrid.
+    """
 
     variables: tuple[str, ...]
     components: Sequence[NicasMatrices]
     duplicated: bool
     surface_at_top: bool
+    crossed: bool = False
 
 
 def stored_root(
     geometry: Geometry, layout: Layout, correlations: Sequence[StoredCorrelation], members: int = 1
 ) -> LinearOperator:
     """C^½ for so many `members` at once, to (cell, member, column). Other variables get zero. Collective."""
+    if correlations[0].crossed:
+        return _crossed_root(geometry, layout, correlations, members)
     terms = []
     for correlation in correlations:
         together = [correlation.variables] if correlation.duplicated else [(name,) for name in correlation.variables]
         for matrices in correlation.components:
-            root = _component_root(geometry, matrices, members)
+            root = _component_root(geometry, matrices, Halo.sharing(geometry.comm, matrices.sources), members)
             shape = (geometry.cell_count, matrices.levels, members)
             terms += [ToColumns(shape, layout, names, correlation.surface_at_top) @ root for names in together]
     return BlockRow(terms)
 
 
-def _component_root(geometry: Geometry, matrices: NicasMatrices, members: int) -> LinearOperator:
-    """From white noise (node, member) to (cell, level, member)."""
-    halo = Halo.sharing(geometry.comm, matrices.sources)
+def _crossed_root(
+    geometry: Geometry, layout: Layout, correlations: Sequence[StoredCorrelation], members: int
+) -> LinearOperator:
+    """Each component has one noise, which every group smooths with its own matrices."""
+    if len({len(correlation.components) for correlation in correlations}) > 1:
+        raise InputError("the strategy 'crossed' needs NICAS files with as many components for each group.")
+    terms = []
+    for of_groups in zip(*(correlation.components for correlation in correlations), strict=True):
+        halo = Halo.sharing(geometry.comm, np.unique(np.concatenate([matrices.sources for matrices in of_groups])))
+        roots = []
+        for group, matrices in zip(correlations, of_groups, strict=True):
+            shape = (geometry.cell_count, matrices.levels, members)
+            to_columns = ToColumns(shape, layout, group.variables, group.surface_at_top)
+            roots.append(to_columns @ _component_root(geometry, matrices, halo, members))
+        terms.append(Sum(roots))
+    return BlockRow(terms)
+
+
+def _component_root(geometry: Geometry, matrices: NicasMatrices, halo: Halo, members: int) -> LinearOperator:
+    """From white noise (node, member) to (cell, level, member). The `halo` brings the noise of all its sources."""
     given = matrices.convolution
-    convolution = csr_array((given.data, halo.rows_of(matrices.sources)[given.indices], given.indptr), given.shape)
+    convolution = csr_array(
+        (given.data, halo.rows_of(matrices.sources)[given.indices], given.indptr), (given.shape[0], len(halo.ids))
+    )
     cells = geometry.cell_count
     levels = matrices.levels
     return (

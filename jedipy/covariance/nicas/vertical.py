@@ -1,5 +1,6 @@
 """Vertical correlations, as a few modes."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -111,3 +112,24 @@ def leading_modes(correlation: np.ndarray, tolerance: float = _TOLERANCE) -> np.
         if np.abs(kept @ kept.T - correlation).max() <= tolerance:
             break
     return kept
+
+
+def modes_on_shared_noise(correlations: Sequence[np.ndarray], tolerance: float = _TOLERANCE) -> list[np.ndarray]:
+    """As `leading_modes` for each correlation Cᵢ, but from one noise, so that Vᵢ Vⱼᵀ is near Cᵢ^½ Cⱼ^½.
+
+    The square roots are the symmetric ones, which smooth the noise of each level over its neighbours.
+    """
+    roots = []
+    for correlation in correlations:
+        values, vectors = np.linalg.eigh(correlation)
+        roots.append(vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
+    whole = np.vstack(roots)
+    patterns = np.linalg.svd(whole, full_matrices=False)[2].T  # (level, mode) of the noise, the main first
+    patterns = patterns * np.where(np.cos(np.arange(len(patterns))) @ patterns < 0, -1, 1)
+    varies = np.concatenate([correlation.diagonal() > 0 for correlation in correlations])
+    for count in range(1, len(patterns) + 1):
+        modes = whole @ patterns[:, :count]
+        modes *= (varies / np.maximum(np.linalg.norm(modes, axis=1), 1e-30))[:, None]
+        if np.abs(modes @ modes.T - whole @ whole.T).max() <= tolerance:
+            break
+    return np.split(modes, len(roots))

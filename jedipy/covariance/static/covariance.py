@@ -94,6 +94,7 @@ def static_factors(
     parts: Sequence[Univariate],
     regressions: Sequence[Regression],
     vertex_weights: VertexWeights = "barycentric",
+    warn_of_gaps: bool = True,
 ) -> StaticFactors:
     """For these analysis `variables`, with only the control variables that reach them, directly or by the balance."""
     geometry = background.geometry
@@ -101,7 +102,7 @@ def static_factors(
     reached = {part.name: set(analysed_through(part.name)) & set(analysis.variables) for part in parts}
     if not any(reached.values()):
         raise InputError(f"the static B has none of the analysis variables: {', '.join(analysis.variables)}.")
-    if geometry.comm.is_root:
+    if warn_of_gaps and geometry.comm.is_root:
         for name in sorted(set(analysis.variables).difference(*reached.values())):
             log.warning(f"{name} is an analysis variable, but the static B gives it no variance.")
     regressions = [term for term in regressions if reached[term.target]]

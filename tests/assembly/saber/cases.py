@@ -74,15 +74,15 @@ def on_root(action):
             action()
 
 
-def write_fields(path, fields):
-    """Each broadcasts to (cell, level). The time is that of some training."""
+def write_fields(path, fields, time="2001-02-03_00:00:00"):
+    """Each broadcasts to (cell, level). By default, the time is that of some training."""
 
     def write():
         path.parent.mkdir(exist_ok=True)
         with netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as file:
             for name, size in {"Time": None, "nCells": CELLS, "nVertLevels": LEVELS, "StrLen": 19}.items():
                 file.createDimension(name, size)
-            file.createVariable("xtime", "S1", ("Time", "StrLen"))[0] = np.frombuffer(b"2001-02-03_00:00:00", "S1")
+            file.createVariable("xtime", "S1", ("Time", "StrLen"))[0] = np.frombuffer(time.encode(), "S1")
             for name, values in fields.items():
                 field = np.broadcast_to(values, (CELLS, LEVELS))
                 axes = ("Time", "nCells") if name == PS else ("Time", "nCells", "nVertLevels")

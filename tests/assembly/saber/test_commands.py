@@ -44,8 +44,16 @@ def test_dirac_calibrates_first_and_applies_what_it_found(workdir):
                 "saber central block": cases.nicas(".", "duplicated", model={"nearest 3d level": "top"}, **LENGTHS),
             },
         },
+        cases.saber(
+            {
+                "saber block name": "Ensemble",
+                "localization": {"saber central block": cases.nicas(".", "crossed", **LENGTHS)},
+            },
+            ensemble={"members": MEMBERS},
+            **{"linear variable change": cases.TO_ANALYSIS},
+        ),
     ],
-    ids=["MPASstatic", "surface at the top"],
+    ids=["MPASstatic", "surface at the top", "crossed in control variables"],
 )
 def test_observation_space_takes_the_steps_of_model_space(workdir, covariance):
     increments = []

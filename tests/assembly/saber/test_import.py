@@ -312,13 +312,13 @@ def test_a_faulty_file_is_named(folder, spoil, message):
 
 
 def test_what_is_unsupported_is_refused_by_name_all_at_once(folder):
-    central = cases.nicas(folder, "crossed", nicas={"minimum level": [{"value": 3}], "resolution": 8})
+    central = cases.nicas(folder, "duplicated and weighted", nicas={"minimum level": [{"value": 3}], "resolution": 8})
     settings = cases.saber(central, {"saber block name": "BUMP_PsiChiToUV"}, **{"adjoint test": True})
     with pytest.raises(InputError) as caught:
         DiracRun.from_document(load_document(cases.save_run(folder, settings)))
     causes = [line.strip() for line in str(caught.value).splitlines()[1::2]]
     assert [re.search("'(.*?)' is not supported. .", cause)[1] for cause in causes] == [
-        "crossed",
+        "duplicated and weighted",
         "minimum level",
         "BUMP_PsiChiToUV",
     ]

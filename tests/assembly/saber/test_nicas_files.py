@@ -3,10 +3,12 @@
 import logging
 import re
 import shutil
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
+from scipy.sparse import diags_array
 
 from jedipy.assembly.covariances import CovarianceBuilder
 from jedipy.assembly.meshes import Meshes
@@ -88,6 +90,24 @@ def test_the_stored_operator_is_the_sum_of_its_components_for_each_variable(fold
     }
     for name, field in times(covariance, given).items():
         np.testing.assert_allclose(field, expected[name], atol=1e-10)
+    assert adjoint_error(covariance.square_root, rng, comm.sum) < 1e-12
+
+
+def test_crossed_stored_operators_smooth_one_noise(folder, comm, rng):
+    narrow = replace(nicas("by level"), convolution=nicas("by level").convolution.power(3))
+    write(folder, {T: [(1, nicas("by level"))], Q: [(1, narrow)]})
+    covariance = cases.build(
+        folder, cases.saber(cases.nicas(folder, "crossed", **STORED) | {"active variables": [T, Q]})
+    )
+    given = noise()
+    roots = {
+        name: [diags_array(each.norm[level]) @ each.unnormalized(level) for level in reversed(range(LEVELS))]
+        for name, each in ((T, nicas("by level")), (Q, narrow))
+    }
+    shared = sum(root.T @ given[name][:, level] for name in roots for level, root in enumerate(roots[name]))
+    found = times(covariance, given)
+    for name in roots:
+        np.testing.assert_allclose(found[name], np.column_stack([root @ shared for root in roots[name]]), atol=1e-10)
     assert adjoint_error(covariance.square_root, rng, comm.sum) < 1e-12
 
 
