@@ -66,7 +66,8 @@ class SaberAroundKindSettings(JediStaticSettings, CovarianceKind):
     def assemble(self, builder: CovarianceBuilder) -> Covariance:
         with self.blame():
             control = self.control_variables(builder.variables)
-        covariance = self.inner.assemble(replace(builder, variables=control, is_inside_blocks=self._has_blocks()))
+        is_inside_blocks = builder.is_inside_blocks or self._has_blocks()
+        covariance = self.inner.assemble(replace(builder, variables=control, is_inside_blocks=is_inside_blocks))
         background = builder.background
         with builder.monitor.phase("set up B"), self.blame():
             if settings := self.outer_blocks():
