@@ -36,7 +36,7 @@ from jedipy.observations.filters.own import ObsFilter, ObsFunction
 from jedipy.observations.filters.thinning import GaussianThinning, ThinningBins
 from jedipy.observations.filters.where import Range, Where
 from jedipy.observations.flags import Flag
-from jedipy.observations.functions.error_models import NcepRefractivityError
+from jedipy.observations.functions.occultation_errors import NcepRefractivityError
 
 __all__ = [
     "Accept",

@@ -8,8 +8,8 @@ from jedipy.fields.constants import GRAVITY, KAPPA, R_DRY, VAPOUR_EXCESS
 Arrays = tuple[np.ndarray, ...]
 
 # JEDI-MPAS leaves stratospheric humidity alone: from the 20th level up, at or above 150 hPa.
-_FIRST_DRY_LEVEL = 19
-_DRY_PRESSURE = 15000.0
+FIRST_DRY_LEVEL = 19
+DRY_PRESSURE = 15000.0
 
 
 @kernel
@@ -27,7 +27,7 @@ def column_changes(state: Arrays, surface: Arrays, steps: Arrays, interfaces: np
         for k in range(levels):
             t = np.float64(temperature[cell, k])
             q = np.float64(humidity[cell, k])
-            dry = k >= _FIRST_DRY_LEVEL and pressure[cell, k] <= _DRY_PRESSURE
+            dry = k >= FIRST_DRY_LEVEL and pressure[cell, k] <= DRY_PRESSURE
             step = 0.0 if dry else np.float64(d_given[cell, k])
             wetness = 1 / (1 - q)
             virtual[k] = t * (1 + VAPOUR_EXCESS * q * wetness)

@@ -80,6 +80,10 @@ class GeoVaLs:
             columns += weights[:, corner, None] * field[cells[:, corner]]
         return columns[:, 0] if field.shape[1] == 1 else columns
 
+    def of_cells(self, cells: np.ndarray, variable: str) -> np.ndarray:
+        """(cell, level) in double precision, at cells as `interpolation` numbers them."""
+        return self._on_mesh(variable)[cells].astype(float)
+
     def category(self, locations: Locations, variable: str) -> np.ndarray:
         """(location,) of a surface field of whole numbers: the one with the most weight in the triangle."""
         cells, weights = self._around(locations)

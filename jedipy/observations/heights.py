@@ -50,6 +50,13 @@ def geopotential_levels(state: State) -> np.ndarray:
     return height if has_geopotential_levels(state) else geopotential_height(height, latitude)
 
 
+def geopotential_interfaces(state: State) -> np.ndarray:
+    """(cell, level + 1) geopotential metres, from the ground to the model's top."""
+    height = state.geometry.interface_height
+    latitude = state.geometry.latitude[:, None]
+    return height if has_geopotential_levels(state) else geopotential_height(height, latitude)
+
+
 def geopotential_ground(state: State) -> np.ndarray:
     """(cell,) geopotential metres."""
     ground = state.geometry.interface_height[:, 0]

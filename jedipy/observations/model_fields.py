@@ -17,6 +17,7 @@ from jedipy.observations.tropopause import tropopause_pressure
 INTERFACE_PRESSURE = "interface_pressure"
 INTERFACE_HEIGHT = "zgrid"
 GEOPOTENTIAL_HEIGHT = "geopotential_height"
+INTERFACE_GEOPOTENTIAL_HEIGHT = "interface_geopotential_height"
 SURFACE_GEOPOTENTIAL_HEIGHT = "surface_geopotential_height"
 #: As in JEDI-MPAS, the mean of w on the interfaces below and above each level.
 UPWARD_WIND_ON_LEVELS = "w_on_levels"
@@ -81,6 +82,7 @@ JEDI_NAMES = {
     INTERFACE_PRESSURE: ("air_pressure_levels",),
     v.HEIGHT: ("height_above_mean_sea_level", "height", "geometric_height"),
     GEOPOTENTIAL_HEIGHT: ("geopotential_height",),
+    INTERFACE_GEOPOTENTIAL_HEIGHT: ("geopotential_height_levels",),
     "qc": ("cloud_liquid_water",),
     "qi": ("cloud_liquid_ice",),
     "qr": ("rain_water",),
@@ -190,6 +192,7 @@ def derive(state: State, field: str) -> np.ndarray:
         UPWARD_WIND_ON_LEVELS: lambda: v.on_levels(derive(state, v.UPWARD_WIND), geometry.level_count),
         v.SURFACE_HEIGHT: lambda: geometry.interface_height[:, 0],
         GEOPOTENTIAL_HEIGHT: lambda: heights.geopotential_levels(state),
+        INTERFACE_GEOPOTENTIAL_HEIGHT: lambda: heights.geopotential_interfaces(state),
         SURFACE_GEOPOTENTIAL_HEIGHT: lambda: heights.geopotential_ground(state),
         INTERFACE_PRESSURE: lambda: _interface_pressure(state),
         TROPOPAUSE_PRESSURE: lambda: tropopause_pressure(
@@ -248,7 +251,7 @@ def _interface_pressure(state: State) -> np.ndarray:
     result[:, 0] = state[v.SURFACE_PRESSURE]
     for cells in (slice(start, start + _BATCH) for start in range(0, len(result), _BATCH)):
         z = state.geometry.interface_height[cells]
-        log_p = np.log(state[v.PRESSURE][cells])
+        log_p = np.log(state[v.PRESSURE][cells], dtype=float)  # some operators take differences across thin layers
         weight_above = (z[:, 1:-1] - z[:, :-2]) / (z[:, 2:] - z[:, :-2])
         result[cells, 1:-1] = np.exp(weight_above * log_p[:, 1:] + (1 - weight_above) * log_p[:, :-1])
         beyond = (z[:, -1] - z[:, -2]) / (z[:, -1] - z[:, -3])

@@ -245,7 +245,7 @@ def test_a_cycle_takes_jedis_analysis(workdir):
         ("3D-Var", "4D-Var", "not '4D-Var'. There is no linear model. The nearest is 4D-Ens-Var"),
         ("variational:", "variational:\n  minimizer: {algorithm: MINRES}", "not 'MINRES'. Use DRPCG"),
         ("{name: VertInterp}", "{name: RTTOV}", "'RTTOV' is not supported. The nearest is the operator CRTM"),
-        ("{name: VertInterp}", "{name: GnssroBndROPP1D}", "with the operator GnssroRefNCEP"),
+        ("{name: VertInterp}", "{name: GnssroBndROPP2D}", "The nearest is GnssroBndROPP1D"),
         ("obs perturbations: false}", "obs perturbations: true}", "Move it to"),
         ("\noutput:", "\nfiles: [a.yaml]\noutput:", "'files' is not supported here. For an EDA"),
         ("\noutput:", "\nfinal: {analysis to structured grid: {}}\noutput:", "Outputs are on the MPAS mesh"),

@@ -15,6 +15,7 @@ DUAL = "Dual resolution"
 FGAT = "3D-FGAT"
 LETKF = "The LETKF"
 RADIANCES = "Radiances"
+GNSS = "Bending angles and zenith delays"
 
 # H(x) of an analysis carries the rounding of its increment.
 AFTER_AN_INCREMENT = {"hofx * hofx[12]/*": 5e-5, "hofx * oman/*": 5e-5}
@@ -132,12 +133,23 @@ CASES = [
     Case("var_amsua_varbc", VARBC, RADIANCES),
     Case("envar_amsua_allsky", CLOUDY_ANALYSIS | AS_CRTM, RADIANCES),
     Case("envar_amsua_allsky", CLOUDY_ANALYSIS | AS_CRTM, RADIANCES, ranks=3),
-    Refused("hofx_bending", "GnssroBndNBAM"),
-    Refused("var_bending", "GnssroBndNBAM"),
-    Refused("envar_bending", "GnssroBndNBAM"),
-    Refused("hofx_bending_metoffice", "GnssroBendMetOffice"),
-    Refused("var_bending_metoffice", "GnssroBendMetOffice"),
-    Refused("hofx_ground_gnss", "GroundgnssMetOffice"),
+    # GNSS
+    Case("hofx_bending"),
+    Case("hofx_bending", ranks=3),
+    Case("hofx_bending_metoffice", {"hofx *": 1e-5}, GNSS),
+    Case("hofx_ground_gnss"),
+    # The humidity increment is 1e-11 kg/kg, which the analysis's single precision cannot hold near the ground.
+    Case("var_bending", {"field increment spechum": 0.25}, GNSS),
+    Case("envar_bending", AFTER_AN_INCREMENT),
+    Case("envar_bending", AFTER_AN_INCREMENT, ranks=3),
+    Case("var_bending_metoffice", {"hofx *": 5e-5}, GNSS),
+    Case(
+        "envar_bending",
+        {"field *": 0.75, "hofx *[12n]/*": 0.13, "cost *": 0.05},
+        GNSS,
+        variant="full derivative",
+        edit=edits.full_derivative,
+    ),
     Refused("letkf", "local ensemble DA"),
     Refused("letkf_vertical", "local ensemble DA"),
     Refused("getkf_observer", "local ensemble DA"),

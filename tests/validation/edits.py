@@ -76,3 +76,8 @@ def _write_fields(path, fields):
             file.createDimension(name, size)
         for name, values in fields.items():
             file.createVariable(name, float, dimensions[: 1 + values.ndim])[:] = values[np.newaxis]
+
+
+def full_derivative(settings):
+    for observer in settings["cost function"]["observations"]["observers"]:
+        observer["obs operator"]["full derivative"] = True

@@ -6,7 +6,6 @@ _EDA = "For an EDA, use 'jedipy ensemble' with the method EDA."
 _OWN_MESH = "Outputs are on the MPAS mesh. Write them under 'output' or 'final > increment', and regrid those."
 _NO_MODEL = "No model runs inside an analysis. List the forecast's files as 'states', or use 'name: PseudoModel'."
 _SAME_STEPS = "Use DRPCG, which finds the same minimum."
-_REFRACTIVITY = "Assimilate atmosphericRefractivity with the operator GnssroRefNCEP."
 _DERIVED = "jedipy itself derives wind and humidity from their other forms. Anything else must be in the file."
 OWN_STATIC_B = (
     "'jedipy train' makes a static B from your ensemble or forecasts, for 'covariance model: static'. "
@@ -37,14 +36,15 @@ _VALUES = {
     "name": {
         "MPAS": _NO_MODEL,
         "RTTOV*": "The nearest is the operator CRTM, which reads CRTM's coefficient files.",
-        **dict.fromkeys(("GnssroBnd*", "GnssroBend*", "GnssroRefMetOffice"), _REFRACTIVITY),
+        "GnssroBndROPP2D": "The nearest is GnssroBndROPP1D, which takes the column at each tangent point.",
+        "GnssroRefMetOffice": "The nearest is GnssroRefNCEP.",
+        "GroundgnssROPP": "The nearest is GroundgnssMetOffice.",
     },
     "covariance model": {
         "within group covariances": "Errors can be correlated only within a location. Inflate them, or thin.",
         **dict.fromkeys(("gsi*", "GSI*"), OWN_STATIC_B),
     },
     "filter": {
-        "Background Check RONBAM": "The nearest is Background Check.",
         "Variable Transforms": _DERIVED,
         "Poisson Disk Thinning": "The nearest is Gaussian Thinning.",
     },

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jedipy.errors import InputError
 from jedipy.observations.filters.data import FilterData, Quantity
-from jedipy.observations.space import HEIGHT, LATITUDE, REFRACTIVITY, ObsSpace
 
 
 @dataclass(frozen=True)
@@ -50,22 +48,3 @@ class Ramp(Quantity):
             # Where the first two nodes are equal the ramp is a step, and the step's own x has the first error.
             columns.append(np.where(x <= nodes[0], errors[0], np.interp(x, nodes, errors)))
         return np.column_stack(columns)
-
-
-@dataclass(frozen=True)
-class NcepRefractivityError(Quantity):
-    """NCEP's error of refractivity in N-units, by height and latitude."""
-
-    def check(self, space: ObsSpace) -> None:
-        if REFRACTIVITY not in space.variables:
-            raise InputError(f"ROobserror is for {REFRACTIVITY}, which '{space.name}' does not simulate.")
-        space.require(HEIGHT)
-
-    @np.errstate(over="ignore")
-    def read(self, data: FilterData) -> np.ndarray:
-        km = data.space.optional(HEIGHT) / 1000
-        is_tropical = np.abs(data.space.optional(LATITUDE)) < 20
-        # Each fit is of the logarithm of 1 / error.
-        in_tropics = np.where(km > 10, 2.013 - 0.060 * km + 0.0045 * km**2, -1.18 + 0.058 * km + 0.025 * km**2)
-        elsewhere = -1.321 + 0.341 * km - 0.005 * km**2
-        return np.exp(-np.where(is_tropical, in_tropics, elsewhere))[:, None]

@@ -16,4 +16,5 @@ FILTERS.add(
     thinning.TemporalThinningSettings,
     thinning.RandomThinningSettings,
     occultation.OccultationErrorSettings,
+    occultation.BendingCheckSettings,
 )

@@ -1,6 +1,6 @@
 """Settings under `obs operator`: a module for each kind, and a line for it here. CRTM's are in `assembly`."""
 
-from jedipy.config.observations.operators import composite, in_situ, radar, refractivity, surface
+from jedipy.config.observations.operators import composite, gnss, in_situ, radar, refractivity, surface
 from jedipy.config.observations.operators.base import OPERATORS
 
 OPERATORS.add(
@@ -10,6 +10,10 @@ OPERATORS.add(
     surface.SfcCorrectedSettings,
     surface.NeutralWindSettings,
     refractivity.RefractivitySettings,
+    gnss.NbamSettings,
+    gnss.MetOfficeBendingSettings,
+    gnss.RoppSettings,
+    gnss.ZenithDelaySettings,
     radar.DopplerWindSettings,
     radar.RadialVelocitySettings,
     radar.DirectZDASettings,

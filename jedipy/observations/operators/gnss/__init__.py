@@ -1,0 +1,1 @@
+"""Operators for GNSS signals: bending angles of radio occultations, and zenith delays at ground stations."""
