@@ -13,7 +13,7 @@ def define(parser: ArgumentParser) -> None:
     add("files", type=Path, nargs="+", metavar="FILE", help="BUFR, PREPBUFR, GSI diag, atmPrf or CSV, in any mixture")
     add("--output", type=Path, required=True, metavar="DIR", help="gets one IODA file a type, such as sondes.h5")
     add = parser.add_argument_group("for CSV files").add_argument
-    add("--type", choices=KINDS, help="of rows that name none; default: sondes with a pressure or height, else sfc")
+    add("--type", choices=KINDS, help="of rows that name none; by default, their columns tell")
     add("--date-order", choices=("dmy", "mdy"), help="for dates such as 01/02/2024")
     add("--decimal", choices=("point", "comma"), help="for numbers such as 1,013")
     add("--encoding", type=_encoding, metavar="NAME", help="such as cp1252, for a file that is not Unicode")

@@ -10,6 +10,7 @@ import numpy as np
 
 from jedipy.errors import InputError
 from jedipy.fields import conversions, thermodynamics, units
+from jedipy.observations.remoteness import is_surface_report
 from jedipy.observations.space import DERIVED, ELEVATION, HEIGHT, PRESSURE, ObsSpace
 
 log = logging.getLogger(__name__)
@@ -96,6 +97,16 @@ def _same_as(name: str) -> _Derivation:
     return _Derivation((name,), lambda space, values: values, keeps_error=True)
 
 
+def _at_a_station(name: str) -> _Derivation:
+    """The same value, in the reports that nothing puts above the ground."""
+
+    def convert(space: ObsSpace, values: np.ndarray) -> np.ndarray:
+        has_level = np.isfinite(_first_known(space, PRESSURE, *_HEIGHTS[:2]))
+        return np.where(is_surface_report(space) | ~has_level, values, np.nan)
+
+    return _Derivation((name,), convert, keeps_error=True)
+
+
 #: For each variable, the best way first.
 _DERIVATIONS = {
     "windEastward": [_same_as("windEastwardAt10M"), *_wind(0)],
@@ -110,6 +121,7 @@ _DERIVATIONS = {
     ],
 }
 DERIVABLE = tuple(_DERIVATIONS)
+_DERIVATIONS |= {f"{name}At{10 if name.startswith('wind') else 2}M": [_at_a_station(name)] for name in DERIVABLE}
 
 
 def is_derivable(variable: str, keys: Container[str]) -> bool:

@@ -20,7 +20,7 @@ _NAMES = {
     units.PRESSURE: "pressure stationPressure surfacePressure pressureReducedToMeanSeaLevel standardPressure "
     f"altimeterSetting pressureAtTopOfCloud pressureAtBaseOfCloud {v.SURFACE_PRESSURE}",
     units.LENGTH: "height stationElevation heightOfSurface heightOfLandSurface pressureSensorAltitude flightLevel "
-    "earthRadiusCurvature geoidUndulation impactParameterRO impactHeightRO zenithTotalDelay",
+    "earthRadiusCurvature geoidUndulation impactParameterRO impactHeightRO zenithTotalDelay gateRange",
     units.GEOPOTENTIAL_HEIGHT: "geopotentialHeight geopotential_height",
     units.TEMPERATURE: "airTemperature virtualTemperature dewPointTemperature dewpointTemperature wetBulbTemperature "
     "potentialTemperature brightnessTemperature skinTemperature seaSurfaceTemperature waterTemperature "

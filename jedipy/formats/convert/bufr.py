@@ -68,6 +68,8 @@ def _tables(reports: Reports, contents: Contents) -> Iterator[Table]:
         yield from read_prepbufr(reports, contents)
     elif reports.has(BENDING_ANGLE, REFRACTIVITY):
         yield from read_occultations(reports, contents)
+    elif reports.has(bufr_conventional.PATH_DELAY):
+        yield from bufr_conventional.read_zenith_delays(reports, contents)
     elif reports.category in _READERS:
         yield from _READERS[reports.category](reports, contents)
     elif reports.has(*BRIGHTNESS):

@@ -1,4 +1,4 @@
-"""Soundings, surface and aircraft reports and satellite winds in BUFR. Numbers are descriptors of WMO's table B."""
+"""Soundings, surface, aircraft and ground GNSS reports and satellite winds in BUFR. Numbers are of WMO's table B."""
 
 from collections.abc import Iterator
 
@@ -51,6 +51,7 @@ _ROLL_QUALITY, _REPORT_QUALITY, _SENSOR_QUALITY, _MOISTURE_QUALITY = 2064, 33002
 _TRANSMISSION_QUALITY, _POSITION_QUALITY, _ELEVATION_QUALITY, _CHECKS = 33022, 33023, 33024, 33035
 _INDICATOR_KIND, _WITHOUT_FORECAST = 1044, (4, 5)
 _THRESHOLD = 33036
+PATH_DELAY, _SATELLITE_ELEVATION, _DELAY_FLAGS = 15031, 7021, 33038
 _WIND_MARKS = ("PreQC/windEastward", "PreQC/windNorthward")
 
 
@@ -171,6 +172,22 @@ def read_satellite_winds(reports: Reports, contents: Contents) -> Iterator[Table
         ncep_mark(reports, "SWQM"),
     )
     yield Table("satwind", _no_better_than(mark, reports.place_and_time() | columns | _wind(reports)))
+
+
+def read_zenith_delays(reports: Reports, contents: Contents) -> Iterator[Table]:
+    """Ground GNSS in the template 3-07-022: of the delays along several paths, that towards the zenith."""
+    paths = reports.split(reports.positions(_SATELLITE_ELEVATION))
+    delays = paths.number(PATH_DELAY)
+    is_zenith = (paths.number(_SATELLITE_ELEVATION) == 90) & np.isfinite(delays)
+    contents.note((np.isfinite(delays) & ~is_zenith).sum(), "slant delays", "only the zenith's is converted")
+    zenith = np.full(len(reports), np.nan)
+    zenith[paths.report[is_zenith]] = delays[is_zenith]
+    columns = _surface_header(reports) | {
+        "MetaData/qualityFlags": reports.number(_DELAY_FLAGS),
+        "ObsValue/zenithTotalDelay": zenith,
+        "PreQC/zenithTotalDelay": worst(position_mark(reports), _elevation_mark(reports)),
+    }
+    yield Table("ground_gnss", columns)
 
 
 def _level_starts(reports: Reports) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from jedipy.fields import conversions
 from jedipy.formats.convert.contents import Contents
 from jedipy.formats.convert.default_errors import default_error, nominal_pressure
+from jedipy.formats.convert.remote_sensing import GEOMETRIES
 from jedipy.formats.convert.table import (
     ELEVATION,
     FLIGHT_LEVEL,
@@ -32,6 +33,9 @@ _STANDARD_VARIABLES = {
     "satwind": _WIND,
     "profiler": _WIND,
     "gnssro": ("atmosphericRefractivity", "bendingAngle"),
+    "scatwind": _WIND,
+    "ground_gnss": ("zenithTotalDelay",),
+    "radar": ("radialVelocity", "equivalentReflectivityFactor"),
 }
 _ALOFT = ("sondes", "aircraft", "satwind", "profiler")
 #: What no atmosphere does. Reports that nobody has checked hold such values.
@@ -42,6 +46,9 @@ _POSSIBLE = {
     "windEastward": (-160, 160),
     "windNorthward": (-160, 160),
     "stationPressure": (45000, 110000),
+    "zenithTotalDelay": (0.5, 3),
+    "radialVelocity": (-160, 160),
+    "equivalentReflectivityFactor": (-50, 90),
 }
 _STATION_TOP = 20.0  # m: what is higher above its station is aloft
 #: Where a sonde, an aircraft or a station can be: in Pa and m.
@@ -54,6 +61,10 @@ def complete(table: Table, contents: Contents) -> Table:
     table = replace(table, columns=table.columns | standard)
     if table.kind == "sfc" or table.kind in _ALOFT:
         table = _with_humidity(_with_wind(_with_levels(table), contents), contents)
+    if table.kind == "scatwind":
+        table = _with_wind(table, contents)
+    if table.kind in GEOMETRIES:
+        table = GEOMETRIES[table.kind](table, contents)
     placed = (np.abs(table[LATITUDE]) <= 90) & (np.abs(table[LONGITUDE]) <= 360) & np.isfinite(table[DATE_TIME])
     observed = np.any([table.has(variable) for variable in table.variables], axis=0)
     table = contents.keep(table, observed, "no value of a variable that jedipy assimilates")
@@ -79,7 +90,7 @@ def _marks(table: Table, variable: str) -> np.ndarray:
     if table.kind in _ALOFT:
         by_height = np.isnan(table[PRESSURE]) & _is_outside(table[HEIGHT], POSSIBLE_HEIGHT)
         impossible |= _is_outside(table[PRESSURE], POSSIBLE_PRESSURE) | by_height
-    if variable == "stationPressure" or table.kind == "sfc":
+    if variable in ("stationPressure", "zenithTotalDelay") or table.kind == "sfc":
         impossible |= _is_outside(table[ELEVATION], POSSIBLE_ELEVATION)
     if variable == "specificHumidity" and table.kind == "sfc":  # which is made with the station's pressure
         impossible |= _is_outside(table[PRESSURE], _POSSIBLE["stationPressure"])

@@ -12,8 +12,16 @@ from jedipy.errors import InputError
 from jedipy.fields import units
 from jedipy.formats.convert.completion import POSSIBLE_ELEVATION, POSSIBLE_HEIGHT, POSSIBLE_PRESSURE
 from jedipy.formats.convert.csv_text import LONGEST_CELL, BadCell, is_missing, plain
+from jedipy.formats.convert.remote_sensing import (
+    CURVATURE_RADIUS,
+    IMPACT_PARAMETER,
+    RADAR_LATITUDE,
+    RADAR_LONGITUDE,
+    UNDULATION,
+)
 from jedipy.formats.convert.table import ELEVATION, FLIGHT_LEVEL, GEOPOTENTIAL_HEIGHT, HEIGHT, PRESSURE, STATION
 from jedipy.formats.storage.output import FileName
+from jedipy.observations.operators.radar import beam
 from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE
 
 _ANGLES = (units.LATITUDE, units.LONGITUDE, units.ANGLE)
@@ -83,6 +91,41 @@ QUANTITIES = (
     KnownColumn("Reported/windSpeed", "wind speed, speed, wspd", units.SPEED, (0, 200)),
     KnownColumn("Reported/windDirection", "wind direction, direction, wdir", units.ANGLE, (0, 360)),
     KnownColumn("ObsValue/stationPressure", "station pressure, surface pressure, ps", units.PRESSURE, (3e4, 115e3)),
+    KnownColumn(
+        "ObsValue/airTemperatureAt2M", "2 m temperature, air temperature at 2 m, t2m", units.TEMPERATURE, (150, 350)
+    ),
+    KnownColumn(
+        "ObsValue/specificHumidityAt2M",
+        "2 m specific humidity, specific humidity at 2 m, q2",
+        units.MASS_RATIO,
+        (0, 0.06),
+    ),
+    KnownColumn(
+        "ObsValue/windEastwardAt10M", "10 m eastward wind, wind eastward at 10 m, u10", units.SPEED, (-200, 200)
+    ),
+    KnownColumn(
+        "ObsValue/windNorthwardAt10M", "10 m northward wind, wind northward at 10 m, v10", units.SPEED, (-200, 200)
+    ),
+    KnownColumn("ObsValue/zenithTotalDelay", "zenith total delay, zenith delay, ztd", units.LENGTH, (0.3, 4)),
+    KnownColumn("ObsValue/bendingAngle", "bending angle", units.RADIANS, (-0.01, 0.2)),
+    KnownColumn(
+        "ObsValue/atmosphericRefractivity", "refractivity, atmospheric refractivity", units.REFRACTIVITY, (0, 550)
+    ),
+    KnownColumn(IMPACT_PARAMETER, "impact parameter, impact parameter RO", units.LENGTH, (6.2e6, 6.7e6)),
+    KnownColumn(CURVATURE_RADIUS, "radius of curvature, earth radius curvature", units.LENGTH, (6.2e6, 6.5e6)),
+    KnownColumn(UNDULATION, "geoid undulation", units.LENGTH, (-150, 150)),
+    KnownColumn("ObsValue/radialVelocity", "radial velocity, doppler velocity", units.SPEED, (-200, 200)),
+    KnownColumn(
+        "ObsValue/equivalentReflectivityFactor",
+        "reflectivity, equivalent reflectivity factor",
+        units.REFLECTIVITY,
+        (-95, 95),
+    ),
+    KnownColumn(RADAR_LATITUDE, "radar latitude", units.LATITUDE, (-90, 90)),
+    KnownColumn(RADAR_LONGITUDE, "radar longitude", units.LONGITUDE, (-180, 360)),
+    KnownColumn(beam.AZIMUTH, "azimuth, beam azimuth angle", units.ANGLE, (0, 360)),
+    KnownColumn(beam.TILT, "tilt, elevation angle, beam tilt angle", units.ANGLE, (-90, 90)),
+    KnownColumn(beam.RANGE, "range, gate range", units.LENGTH, (0, 1e6)),
 )
 WIND_ERROR = "ObsError/wind"
 _ERRORS = tuple(

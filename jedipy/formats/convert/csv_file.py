@@ -18,31 +18,77 @@ from jedipy.formats.convert.csv_columns import KNOWN_NAMES, WIND_ERROR, Column, 
 from jedipy.formats.convert.csv_rows import CsvRows, read_rows
 from jedipy.formats.convert.csv_text import LONGEST_CELL, BadCell, Spelling
 from jedipy.formats.convert.csv_times import TIME_KEYS, read_times
+from jedipy.formats.convert.remote_sensing import (
+    CURVATURE_RADIUS,
+    IMPACT_PARAMETER,
+    RADAR_LATITUDE,
+    RADAR_LONGITUDE,
+    UNDULATION,
+)
 from jedipy.formats.convert.table import (
     ELEVATION,
     FLIGHT_LEVEL,
     GEOPOTENTIAL_HEIGHT,
     HEIGHT,
     PRESSURE,
+    RECORD,
     STATION,
     Table,
     first_known,
+    same_rows,
 )
 from jedipy.formats.storage.output import FileName
+from jedipy.observations.operators.radar import beam
 from jedipy.observations.space import DATE_TIME, LATITUDE, LONGITUDE
 
-KINDS = ("sondes", "aircraft", "satwind", "profiler", "sfc")
-_OTHER_NAMES = {"sonde": "sondes", "radiosonde": "sondes", "amv": "satwind", "surface": "sfc"}
+KINDS = ("sondes", "aircraft", "satwind", "profiler", "sfc", "scatwind", "ground_gnss", "gnssro", "radar")
+_OTHER_NAMES = {
+    "sonde": "sondes",
+    "radiosonde": "sondes",
+    "amv": "satwind",
+    "surface": "sfc",
+    "scatterometer": "scatwind",
+    "occultation": "gnssro",
+}
 #: So many unknown columns are named in the summary, and the rest counted.
 _MOST_NAMED = 50
-_HEMISPHERES = {LATITUDE: "NS", LONGITUDE: "EW"}
+_HEMISPHERES = {LATITUDE: "NS", LONGITUDE: "EW", RADAR_LATITUDE: "NS", RADAR_LONGITUDE: "EW"}
+#: What only a surface station reports, and the variable that each is written as.
+_AT_STANDARD_HEIGHT = {
+    "airTemperatureAt2M": "airTemperature",
+    "specificHumidityAt2M": "specificHumidity",
+    "windEastwardAt10M": "windEastward",
+    "windNorthwardAt10M": "windNorthward",
+}
+#: The columns that belong to one type of observation alone. A value in one of them gives its row that type.
+_OWN_COLUMNS = {
+    "sfc": tuple(f"ObsValue/{name}" for name in _AT_STANDARD_HEIGHT),
+    "ground_gnss": ("ObsValue/zenithTotalDelay",),
+    "gnssro": (
+        "ObsValue/bendingAngle",
+        "ObsValue/atmosphericRefractivity",
+        IMPACT_PARAMETER,
+        CURVATURE_RADIUS,
+        UNDULATION,
+    ),
+    "radar": (
+        "ObsValue/radialVelocity",
+        "ObsValue/equivalentReflectivityFactor",
+        RADAR_LATITUDE,
+        RADAR_LONGITUDE,
+        beam.AZIMUTH,
+        beam.TILT,
+        beam.RANGE,
+    ),
+}
 _WIND = ("ObsValue/windEastward", "ObsValue/windNorthward", "Reported/windSpeed")
 #: The columns that give the value to which an error belongs, besides the one of its own name.
 _OTHER_SOURCES = {
-    WIND_ERROR: _WIND,
+    WIND_ERROR: (*_WIND, "ObsValue/windEastwardAt10M", "ObsValue/windNorthwardAt10M"),
     "ObsError/windEastward": ("Reported/windSpeed",),
     "ObsError/windNorthward": ("Reported/windSpeed",),
-    "ObsError/specificHumidity": ("Reported/dewPoint", "Reported/relativeHumidity"),
+    "ObsError/airTemperature": ("ObsValue/airTemperatureAt2M",),
+    "ObsError/specificHumidity": ("Reported/dewPoint", "Reported/relativeHumidity", "ObsValue/specificHumidityAt2M"),
     "ObsError/stationPressure": (PRESSURE,),
 }
 
@@ -71,7 +117,7 @@ def read_csv(path: FileName, text: str, spelling: Spelling, kind: str | None, co
     table = Table("", columns)
     kinds = _kinds(found.get("type"), table, kind)
     for name in dict.fromkeys(kinds.tolist()):
-        yield _as_kind(table.rows(kinds == name), name)
+        yield _as_kind(_without_foreign(table.rows(kinds == name), name, found, contents), name)
 
 
 def _columns(path: FileName, rows: CsvRows, contents: Contents) -> dict[str, Column]:
@@ -113,7 +159,7 @@ def _unknown(header: str) -> str:
     name = re.split(r"[(\[]", header[:LONGEST_CELL])[0].strip().lower()
     measured, _ = identify(name.removesuffix("error").strip(" _"))
     if measured and measured.measure:  # the nearest name would be another variable's error
-        return "errors are read for temperature, specific humidity, wind and station pressure"
+        return "errors are read for the variables that are written, such as specific humidity"
     near = get_close_matches(name, KNOWN_NAMES, n=1, cutoff=0.75)
     return "not a known name" + (f"; is it '{near[0]}'?" if near else "")
 
@@ -169,9 +215,14 @@ def _numbers(column: Column, decimal: str | None, header_line: int) -> np.ndarra
 
 
 def _kinds(types: Column | None, table: Table, default: str | None) -> np.ndarray:
-    """(row,) the type column's, or else the user's, or else "sondes" for what has a vertical coordinate."""
+    """(row,) the type column's, or else the user's, or else the one that the row's values point to."""
     aloft = np.isfinite(first_known(table[PRESSURE], table[HEIGHT], table[GEOPOTENTIAL_HEIGHT], table[FLIGHT_LEVEL]))
-    kinds = np.full(len(table), default) if default else np.where(aloft, "sondes", "sfc")
+    kinds = np.where(aloft, "sondes", "sfc")
+    for kind, keys in _OWN_COLUMNS.items():
+        values = first_known(*(table[key] for key in keys if key.startswith("ObsValue/")))
+        kinds = np.where(np.isfinite(values), kind, kinds)
+    if default:
+        kinds = np.full(len(table), default)
     if types is None:
         return kinds
 
@@ -185,8 +236,32 @@ def _kinds(types: Column | None, table: Table, default: str | None) -> np.ndarra
     return np.where(np.isnan(named), kinds, np.array(KINDS)[np.nan_to_num(named).astype(int)])
 
 
+def _without_foreign(table: Table, kind: str, found: dict[str, Column], contents: Contents) -> Table:
+    """Without the columns that this type of observation cannot have. Their values are counted."""
+    own = set(_OWN_COLUMNS.get(kind, ()))
+    if kind == "scatwind":
+        own = {*_OTHER_SOURCES[WIND_ERROR], "Reported/windDirection"}
+    foreign = {key for keys in _OWN_COLUMNS.values() for key in keys}
+    if kind in ("scatwind", "ground_gnss", "gnssro", "radar"):
+        foreign |= {key for key in table.columns if key.startswith(("ObsValue/", "Reported/"))}
+    foreign -= own
+    for key in (key for key in found if key in foreign):
+        count = np.isfinite(table[key]).sum()
+        contents.note(count, f"values of column '{found[key].header}'", f"the type {kind} has no such value")
+    foreign |= {key.replace("ObsValue", "ObsError") for key in foreign}
+    return Table(kind, {key: values for key, values in table.columns.items() if key not in foreign})
+
+
 def _as_kind(table: Table, kind: str) -> Table:
     columns = dict(table.columns)
+    for at_height, plain in _AT_STANDARD_HEIGHT.items():
+        for group in ("ObsValue", "ObsError"):
+            if (given := columns.pop(f"{group}/{at_height}", None)) is not None:
+                columns[f"{group}/{plain}"] = first_known(given, table[f"{group}/{plain}"])
+    if kind == "ground_gnss":
+        columns[ELEVATION] = first_known(table[ELEVATION], table[HEIGHT])
+    if kind == "gnssro":  # a profile is the rows that share a time and a name
+        columns[RECORD] = 1.0 * same_rows(table[DATE_TIME], table[STATION])
     if kind == "sfc":  # a station's pressure and height are those at the ground
         columns["ObsValue/stationPressure"] = first_known(table["ObsValue/stationPressure"], table[PRESSURE])
         columns[ELEVATION] = first_known(table[ELEVATION], table[HEIGHT], table[GEOPOTENTIAL_HEIGHT])

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from jedipy.errors import InputError
 from jedipy.formats.convert.contents import Contents
 from jedipy.formats.convert.csv_columns import identify
+from jedipy.formats.convert.remote_sensing import RADAR_LATITUDE, RADAR_LONGITUDE
 from jedipy.formats.storage.output import FileName
 from jedipy.observations.space import LATITUDE, LONGITUDE
 
@@ -68,7 +69,8 @@ def _find_header(path: FileName, lines: list[str]) -> tuple[int, str]:
 
 def _is_header(cells: list[str]) -> bool:
     quantities = (identify(cell)[0] for cell in set(cells))
-    return {LATITUDE, LONGITUDE} <= {quantity.key for quantity in quantities if quantity}
+    keys = {quantity.key for quantity in quantities if quantity}
+    return {LATITUDE, LONGITUDE} <= keys or {RADAR_LATITUDE, RADAR_LONGITUDE} <= keys
 
 
 def _records(path: FileName, lines: list[str], start: int, delimiter: str, contents: Contents) -> dict[int, list[str]]:

@@ -18,6 +18,14 @@ WIND = {
 }
 SURFACE_TEMPERATURE, SURFACE_WIND, STATION_PRESSURE = 2.0, 2.5, 120.0
 RELATIVE_HUMIDITY = 0.2
+SCATTEROMETER_WIND = 2.0
+#: In Pa, m, m/s and dBZ.
+_EVERYWHERE = {
+    "stationPressure": STATION_PRESSURE,
+    "zenithTotalDelay": 0.015,
+    "radialVelocity": 2.0,
+    "equivalentReflectivityFactor": 5.0,
+}
 CHANNELS = {
     "amsua": (2.5, 2.2, 2.0, 0.55, 0.3, 0.25, 0.25, 0.25, 0.25, 0.35, 0.4, 0.55, 0.8, 3.0, 3.5),
     "mhs": (2.5, 2.5, 2.5, 2.0, 2.0),
@@ -40,8 +48,10 @@ def default_error(table: Table, variable: str) -> np.ndarray:
         return np.maximum(np.interp(height, (0, 10000), (low, high)) * np.abs(values), floor)
     if variable == "specificHumidity":
         return RELATIVE_HUMIDITY * humidity_scale(table)
-    if variable == "stationPressure":
-        return np.full(len(table), STATION_PRESSURE)
+    if variable in _EVERYWHERE:
+        return np.full(len(table), _EVERYWHERE[variable])
+    if table.kind == "scatwind":
+        return np.full(len(table), SCATTEROMETER_WIND)
     profiles, surface = (WIND, SURFACE_WIND) if variable.startswith("wind") else (TEMPERATURE, SURFACE_TEMPERATURE)
     if table.kind == "sfc":
         return np.full(len(table), surface)

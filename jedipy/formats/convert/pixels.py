@@ -14,6 +14,7 @@ from jedipy.formats.ioda.header import CHANNEL, CHANNEL_NUMBERS, LOCATION
 from jedipy.formats.ioda.times import read_times
 from jedipy.formats.storage.time_units import has_epoch
 from jedipy.observations.names import current_key
+from jedipy.observations.operators.radar.beam import RADIAL_VELOCITY, REFLECTIVITY
 from jedipy.observations.space import DATE_TIME, DERIVED, LATITUDE, LONGITUDE
 from jedipy.observations.superobs import Boxes, boxes_in_image, boxes_on_earth
 
@@ -50,6 +51,11 @@ class SuperObs:
 
 def read_superobs(file: IodaFile, averaging: Averaging, contents: Contents) -> SuperObs:
     """`contents` learns what became of the pixels: those that went into a super-observation count as written."""
+    if of_radar := [name for name in (RADIAL_VELOCITY, REFLECTIVITY) if f"ObsValue/{name}" in file.variables]:
+        raise InputError(
+            f"{file.name} holds a radar's {of_radar[0]}, and superob averages only an imager's pixels: its boxes know "
+            "neither heights nor beams. Thin the gates with the filter Gaussian Thinning."
+        )
     latitude, longitude = (_numbers(file, key, (LOCATION,)) for key in (LATITUDE, LONGITUDE))
     seconds = read_times(file)
     kelvin, marks = _good_values(file, averaging.worst_mark, contents)

@@ -33,6 +33,7 @@ _ROUNDING = {
     "windEastward": 0.26,
     "windNorthward": 0.26,
     "stationPressure": 5.1,
+    "zenithTotalDelay": 5.1e-4,
 }
 _RELATIVE_ROUNDING = 0.005  # of the others: what 0.05 K of dew point does to the humidity
 _DEGREES_APART = 0.1  # ships give their position to a tenth of a degree
@@ -141,8 +142,8 @@ def _station(table: Table) -> np.ndarray:
 
 
 def _is_named(table: Table) -> np.ndarray:
-    """Satellite winds are not of a station, whatever NCEP writes in its place."""
-    if STATION not in table.columns or table.kind == "satwind":
+    """Satellites' reports are not of a station, whatever NCEP writes in its place. A radar's are not where it is."""
+    if STATION not in table.columns or table.kind in ("satwind", "scatwind", "gnssro", "radar"):
         return np.zeros(len(table), bool)
     return table[STATION] != ""
 

@@ -13,6 +13,7 @@ _KINDS = {
     "aircraft": (130, 131, 133, 134, 135, 230, 231, 233, 234, 235),
     "satwind": tuple(range(240, 261)),
     "profiler": (223, 224, 227, 228, 229),
+    "scatwind": (285, 286, 289, 290, 291),
     "sfc": (180, 181, 182, 183, 187, 188, *range(192, 196), 280, 281, 282, 284, 287, 288, *range(292, 296)),
 }
 #: Radars, whose heights are geometric as those of surface stations are. Balloons, type 229 too, give geopotential.
@@ -44,7 +45,7 @@ def _with_height_named(table: Table, types: np.ndarray) -> Table:
     height = columns.pop(HEIGHT)
     if table.kind == "aircraft":
         columns[FLIGHT_LEVEL] = height
-    elif table.kind != "satwind":  # whose height is only its pressure in the standard atmosphere
+    elif table.kind not in ("satwind", "scatwind"):  # whose height is not measured
         is_geometric = np.isin(types, _RADARS) | (table.kind == "sfc")
         columns[HEIGHT] = np.where(is_geometric, height, np.nan)
         if table.kind != "sfc":

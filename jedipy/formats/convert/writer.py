@@ -11,11 +11,12 @@ from jedipy.formats.ioda.header import LOCATION
 from jedipy.formats.storage.hdf5_output import BufferedHdf5
 from jedipy.formats.storage.output import FileName, provenance
 from jedipy.observations.measures import unit_of
+from jedipy.observations.operators.radar.beam import DIRECTION, GSI_DIRECTION
 from jedipy.observations.space import DATE_TIME
 
 CONVERTED_FORMAT_VERSION = 1
 
-_OWN_UNITS = {"MetaData/percentConfidence": "percent"}
+_OWN_UNITS = {"MetaData/percentConfidence": "percent", **dict.fromkeys((*DIRECTION, *GSI_DIRECTION), "1")}
 
 
 def write_table(

@@ -48,7 +48,7 @@ def test_conventional_files_merge(convert, tmp_path, capsys):
             tmp_path / "uv",
             "uv",
             **sonde,
-            Observation_Type=[245, 290],
+            Observation_Type=[245, 283],
             Pressure=3e4,
             u_Observation=9.0,
             v_Observation=-2.0,
@@ -69,7 +69,7 @@ def test_conventional_files_merge(convert, tmp_path, capsys):
     assert [files["satwind"][key][0] for key in ("MetaData/pressure", "ObsValue/windNorthward")] == [3e4, -2]
     assert [files["sfc"][f"{group}/stationPressure"][0] for group in ("ObsValue", "ObsError")] == [83500, 200]
     report = capsys.readouterr().out
-    assert "type 290" in report
+    assert "type 283" in report
     assert "only virtualTemperature is known" in report
 
 

@@ -48,6 +48,11 @@ def beam_geometry(
     return {**dict(zip(DIRECTION, (east, north, np.sin(local_tilt)), strict=True)), HEIGHT: height}
 
 
+def in_both_namings(geometry: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The columns of `beam_geometry`, and its direction under GSI's names too, so that either operator reads it."""
+    return geometry | {other: geometry[key] for key, other in zip(DIRECTION, GSI_DIRECTION, strict=True)}
+
+
 def gate_position(
     latitude: np.ndarray, longitude: np.ndarray, tilt: np.ndarray, azimuth: np.ndarray, distance: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
