@@ -22,6 +22,8 @@ from jedipy.config.runs.cycle import CycleRun
 from jedipy.config.runs.dirac import DiracRun
 from jedipy.config.runs.ensemble import EnsembleRun
 from jedipy.config.runs.forecast import ForecastRun
+from jedipy.config.runs.programs import InflationRun, MeanVarianceRun, MemberListRun, PerturbationRun, RemapRun
+from jedipy.config.runs.stepping import Hofx4DRun
 from jedipy.config.runs.training import TrainRun
 from jedipy.config.runs.variational import HofxRun, VariationalRun
 
@@ -30,12 +32,18 @@ MARK = "<!-- `make docs` writes everything below from the settings classes. -->\
 RUNS = {
     "jedipy variational": VariationalRun,
     "jedipy hofx": HofxRun,
+    "jedipy hofx, with a model": Hofx4DRun,
     "jedipy train": TrainRun,
     "jedipy train, with a calibration": CalibrationRun,
     "jedipy dirac": DiracRun,
     "jedipy forecast": ForecastRun,
     "jedipy ensemble": EnsembleRun,
     "jedipy cycle": CycleRun,
+    "jedipy members": MemberListRun,
+    "jedipy inflate": InflationRun,
+    "jedipy mean-variance": MeanVarianceRun,
+    "jedipy perturb": PerturbationRun,
+    "jedipy remap": RemapRun,
 }
 #: Blocks that stand under many keys.
 NAMES = {

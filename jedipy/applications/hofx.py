@@ -12,11 +12,11 @@ from jedipy.assembly.observers import (
     white_noise,
     write_feedback_of,
 )
-from jedipy.assembly.plans.hofx import beside, plan_hofx, plan_hofx_of_analysis
+from jedipy.assembly.plans.hofx import beside, hofx_kind, plan_hofx, plan_hofx_of_analysis
 from jedipy.assembly.review.before_run import reviewed
 from jedipy.assimilation.variational.perturbed_observations import perturbations_of
 from jedipy.config.parsing.document import load_document
-from jedipy.config.runs.variational import HofxRun, VariationalRun
+from jedipy.config.runs.variational import HofxRun, ObservingRun, VariationalRun
 from jedipy.formats.ioda.writer import evaluation_groups
 from jedipy.formats.storage.output import FileName, publish
 from jedipy.observations.geovals import GeoVaLs
@@ -24,18 +24,19 @@ from jedipy.observations.observer import Comparison
 from jedipy.parallel.launch import world
 
 
-def run(yaml_file: FileName) -> None:
+def run(yaml_file: FileName, closes_the_log: bool = True) -> None:
     comm = world()
     monitor = RunMonitor(comm)
     with comm.together():
         document = load_document(yaml_file)
     rename: Rename = str
+    settings: ObservingRun
     if "cost function" in document:
         analysis, plan = reviewed(VariationalRun, document, plan_hofx_of_analysis, comm)
         settings, rename = HofxRun.of_analysis(analysis), beside
         plan.begin(comm, analysis)  # H(x)'s own settings, run again, would write over the analysis's files
     else:
-        settings, plan = reviewed(HofxRun, document, plan_hofx, comm)
+        settings, plan = reviewed(hofx_kind(document), document, plan_hofx, comm)
         plan.begin(comm, settings)
     window, listed, date = settings.time_window.window(), settings.states(), settings.date()
 
@@ -70,4 +71,6 @@ def run(yaml_file: FileName) -> None:
     for file in plan.outputs:
         if str(file.path) not in skipped:
             monitor.tell(f"Wrote {file.path}")
-    monitor.say("Run: Finishing oops::HofX3D<jedipy> with status = 0")
+    if closes_the_log:
+        name = "HofX3D" if isinstance(settings, HofxRun) else "HofX4D"
+        monitor.say(f"Run: Finishing oops::{name}<jedipy> with status = 0")

@@ -36,17 +36,21 @@ _NO_BLOCK = (
 )
 
 
-def run(yaml_file: FileName) -> Analysis:
+def run(yaml_file: FileName, closes_the_log: bool = True) -> Analysis:
     comm = world()
     with comm.together():
         document = load_document(yaml_file)
     settings, plan = reviewed(VariationalRun, document, plan_variational, comm)
-    _, analysis = analyse_and_write(settings, plan, RunMonitor(comm))
+    _, analysis = analyse_and_write(settings, plan, RunMonitor(comm), closes_the_log=closes_the_log)
     return analysis
 
 
 def analyse_and_write(
-    settings: VariationalRun, plan: Plan, monitor: RunMonitor, geometry: Geometry | None = None
+    settings: VariationalRun,
+    plan: Plan,
+    monitor: RunMonitor,
+    geometry: Geometry | None = None,
+    closes_the_log: bool = True,
 ) -> tuple[State, Analysis]:
     """The whole job, on `geometry` if the mesh has been read already. Returns the background and the analysis."""
     cost, minimizer = settings.cost_function, settings.variational.minimizer
@@ -95,7 +99,8 @@ def analyse_and_write(
     for output in plan.outputs:
         if output.path not in skipped:
             monitor.say(f"Wrote {output.path}")
-    monitor.say("Run: Finishing oops::Variational<jedipy> with status = 0")
+    if closes_the_log:
+        monitor.say("Run: Finishing oops::Variational<jedipy> with status = 0")
     return background, analysis
 
 

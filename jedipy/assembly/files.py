@@ -24,7 +24,7 @@ from jedipy.formats.storage.output import (
     refuse_clash,
     replacing,
 )
-from jedipy.formats.storage.run_files import watching
+from jedipy.formats.storage.run_files import updating, watching
 from jedipy.formats.storage.run_record import describe_run, run_attributes
 from jedipy.formats.storage.scratch import sweep_abandoned
 from jedipy.parallel.communicator import Communicator
@@ -43,9 +43,14 @@ class NamedFile:
     section: Section | None = None
     copy_of: FileName | None = None
     may_overwrite: bool = True
+    in_place: bool = False  # it takes the place of the input that it copies
 
     def blame(self) -> AbstractContextManager[None]:
         return self.section.blame() if self.section else nullcontext()
+
+    def replacing_its_source(self) -> AbstractContextManager[None]:
+        """In the block, the source of an output that is written `in_place` does not count as an input."""
+        return updating(self.copy_of) if self.in_place and self.copy_of else nullcontext()
 
     def refuse_overwriting(self) -> None:
         if not self.may_overwrite and os.path.exists(self.path):
@@ -96,7 +101,7 @@ class Files:
         sweep_abandoned(destination(file.path, file.copy_of) for file in self.outputs)
         written = set()
         for file in self.outputs:
-            with file.blame():
+            with file.blame(), file.replacing_its_source():
                 check_writable(file.path, file.copy_of)
                 refuse_clash(file.path, file.copy_of)
                 file.refuse_overwriting()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -86,6 +87,13 @@ def build_state(settings: StateSettings, geometry: Geometry, date: datetime | No
         path = settings.path(date)
         as_stored = settings.as_stored
         return read_state(path, geometry, date=settings.date, variables=variables, _as_stored=as_stored)
+
+
+@contextmanager
+def opened(settings: StateSettings, geometry: Geometry) -> Iterator[MpasFile]:
+    """The state's file, at its date. A fault in the block gets the state's place in the YAML."""
+    with settings.blame(), open_mpas(settings.path(None), geometry, settings.date) as file:
+        yield file
 
 
 class Meshes:

@@ -95,13 +95,14 @@ class Problems:
         inputs = {NamedFile(path).identity for path in self._readable}
         for file in files:
             identity = file.written_identity if opens else os.path.abspath(file.path)
-            with self.noting_file(file):
+            with self.noting_file(file), file.replacing_its_source():
                 if opens:
                     check_could_write(file.path, file.copy_of)
                     refuse_clash(file.path, file.copy_of)
                     file.refuse_overwriting()
-                if identity in inputs or identity in self._written:
-                    raise clash(file.path, "an input" if identity in inputs else "another output")
+                is_input = identity in inputs and not file.in_place
+                if is_input or identity in self._written:
+                    raise clash(file.path, "an input" if is_input else "another output")
             self._written.add(identity)
 
     def messages(self) -> list[str]:

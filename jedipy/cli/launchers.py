@@ -60,7 +60,7 @@ class Launcher:
         if options.validate_only:
             closing = f"{options.yaml} is valid for 'jedipy {command}'. Its files were not opened."
         else:
-            import_module(f"jedipy.applications.{command}").run(options.yaml)
+            import_module(f"jedipy.applications.{command.replace('-', '_')}").run(options.yaml)
             publish(comm)
             name = _CLOSING_NAMES.get(command)
             closing = f"Run: Finishing oops::{name}<jedipy> with status = 0" if name else ""
@@ -99,15 +99,15 @@ dirac = Launcher("dirac", "dirac")
 error_covariance_training = Launcher("error_covariance_training", "train")
 parameters = Launcher("parameters", "train")
 
-eda = Launcher("eda", None, _ENSEMBLE, _nearest("ensemble", f"offers the EDA and {_OWN_YAML}"))
+eda = Launcher("eda", "members", _ENSEMBLE)
 enkf = Launcher("enkf", None, _ENSEMBLE, _nearest("ensemble", f"offers the LETKF and {_OWN_YAML}"))
 forecast = Launcher(
     "forecast", None, ("initial state", "forecast"), _nearest("forecast", f"runs a simpler model and {_OWN_YAML}")
 )
 
-hofx = Launcher("hofx", advice=_nearest("hofx", "observes one state and runs no model, as mpasjedi_hofx3d.x does"))
-enshofx = Launcher("enshofx", advice=_nearest("hofx", "observes one member a run"))
-convertstate = Launcher("convertstate", advice=_nearest("convert-state", "puts a state onto another mesh"))
-rtpp = Launcher("rtpp", advice=_nearest("ensemble", "relaxes to the prior perturbations as part of its analysis"))
-ens_mean_variance = Launcher("ens_mean_variance", advice=_nearest("ensemble", "also writes the mean and the spread"))
-gen_ens_pert_B = Launcher("gen_ens_pert_B", advice=_nearest("forecast", "draws members from B, under 'perturbations'"))
+hofx = Launcher("hofx", "hofx")
+enshofx = Launcher("enshofx", "members")
+convertstate = Launcher("convertstate", "remap")
+rtpp = Launcher("rtpp", "inflate")
+ens_mean_variance = Launcher("ens_mean_variance", "mean-variance")
+gen_ens_pert_B = Launcher("gen_ens_pert_B", "perturb")

@@ -53,7 +53,7 @@ def _file_name(template: str, member: int | None, date: datetime | None) -> str:
 
 
 class OutputSettings(Section):
-    idle_keys = ("date",)
+    idle_keys: ClassVar[tuple[str, ...]] = ("date",)
 
     filename: FileTemplate
     """`$Y $M $D $h $m $s` stand for the valid time."""

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from jedipy.errors import InputError
+from jedipy.fields import surface
 from jedipy.fields import variables as v
 from jedipy.fields.state import State
 from jedipy.geometry.between import interpolation_from
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.sphere import east_north, inner
 from jedipy.geometry.stencil import Stencil
+from jedipy.geometry.wind import cell_to_edge_wind
 from jedipy.jacobian.field_map import FieldMap
 
 # Radians. Linear weights cancel the turning of east and north to first order, so it counts only near a pole.
 _NOTABLE_TURN = 0.05
 # The mean heights of one set of levels differ a little with the terrain: by this share of the model's depth.
 _SAME_LEVELS = 0.02
+_CLASSES = (surface.LAND_MASK, surface.BOUNDARY_ZONE, surface.SOIL_CLASS, *surface.LAND_USE.values())
 
 
 class MeshChange:
@@ -59,6 +62,23 @@ class MeshChange:
             layout = v.Layout(winds, self.source.level_count)
             fields |= layout.split(self.increments(layout).apply(np.hstack([state[name] for name in winds])))
         return State(self.target, fields, state.date)
+
+    def fields(self, fields: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Any of a state's fields. Classes are the nearest cell's, and `u` follows from the winds at the new cells."""
+        classes = [name for name, field in fields.items() if field.dtype.kind == "i" or name in _CLASSES]
+        smooth = [name for name in fields if name not in (*classes, v.EDGE_WIND)]
+        moved = dict(self.state(State(self.source, fields), smooth).fields)
+        for name in classes:
+            moved[name] = self._halo.apply(fields[name])[self._nearest]
+        if v.EDGE_WIND in fields:
+            wind = np.stack([moved[name] for name in v.WINDS], axis=1)
+            moved[v.EDGE_WIND] = cell_to_edge_wind(self.target, wind.dtype).apply(wind)
+        return moved
+
+    @cached_property
+    def _nearest(self) -> np.ndarray:
+        """(target cell,) the source cell that has the most weight in it."""
+        return np.ravel(self._matrix[: self.target.cell_count].argmax(axis=1))
 
     @cached_property
     def _stencil(self) -> Stencil:

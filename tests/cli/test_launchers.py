@@ -69,8 +69,8 @@ def test_a_sibling_runs_its_command_and_every_output_says_how_to_make_it_again(n
 @pytest.mark.parametrize(
     ("name", "settings", "flags", "message"),
     [
-        ("eda", {"files": ["member1.yaml"]}, [], "The nearest is 'jedipy ensemble'"),
-        ("convertstate", {"states": []}, [], "The nearest is 'jedipy convert-state'"),
+        ("eda", {"files": ["member1.yaml"]}, [], "member1.yaml cannot be read"),
+        ("forecast", {"initial condition": {}}, [], "The nearest is 'jedipy forecast'"),
         ("variational", {"cost function": {}}, ["--validate-only"], "'time window' is missing"),
         ("variational", {"cost function": {}}, ["--no-validate"], "'time window' is missing"),
     ],

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from jedipy.applications.demo.twin_case import TwinCase
 from jedipy.cli import commands, launchers, main
 from jedipy.formats.storage.output import replacing
+from tests.applications.programs import examples as programs
 from tests.applications.test_fit_errors import feedback
 from tests.support import TESTDATA, example, save, small_analysis
 
@@ -50,6 +51,11 @@ CASES = {
         "aliases",
         ("out/2018041500/analysis.nc", "out/2018041500/feedback/sondes.h5"),
     ),
+    "members": Case("members members.yaml", "aliases", ("out/sondes.h5", "out/analysis.nc")),
+    "inflate": Case("inflate inflate.yaml", "testdata/mem01.nc", ("out/001.nc", "out/002.nc")),
+    "mean-variance": Case("mean-variance moments.yaml", "testdata/mem02.nc", ("out/variance.nc", "out/mean.nc")),
+    "perturb": Case("perturb perturb.yaml", "testdata/mesh.nc", ("out/001.nc", "out/002.nc")),
+    "remap": Case("remap remap.yaml", "testdata/background.nc", ("out/remapped.nc",)),
     "convert-obs": Case("convert-obs own.csv --output out", "own.csv", ("out/sondes.h5",)),
     "convert-state": Case(
         f"convert-state {STATE} --source-mesh source.nc --output out/a.nc", "source.nc", ("out/a.nc",)
@@ -104,6 +110,11 @@ def write_settings():
     cycle = example("cycle") | {"analysis": "variational.yaml", "forecasts": None}
     cycle["cycle"] |= {"directory": "out", "last": cycle["cycle"]["first"]}
     save(cycle, "cycle.yaml")
+    save({"files": ["variational.yaml"]}, "members.yaml")
+    save(programs.inflation(), "inflate.yaml")
+    save(programs.moments(), "moments.yaml")
+    save(programs.perturbation(), "perturb.yaml")
+    save(programs.remapping(), "remap.yaml")
 
 
 @pytest.fixture(scope="module")

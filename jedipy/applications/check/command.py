@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from jedipy.applications.check.lacking import why_no_command
 from jedipy.applications.cycle.driver import plan_cycle
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly.plans.dirac import plan_dirac
 from jedipy.assembly.plans.ensemble import plan_ensemble
 from jedipy.assembly.plans.forecast import plan_forecast
-from jedipy.assembly.plans.hofx import plan_hofx
+from jedipy.assembly.plans.hofx import hofx_kind, plan_hofx
+from jedipy.assembly.plans.member_list import plan_member_list
 from jedipy.assembly.plans.plan import Plan
+from jedipy.assembly.plans.programs import plan_inflation, plan_mean_variance, plan_perturbations, plan_remap
 from jedipy.assembly.plans.training import plan_calibration, plan_training
 from jedipy.assembly.plans.variational import plan_variational
 from jedipy.assembly.problems import Depth
@@ -23,6 +26,8 @@ from jedipy.config.runs.cycle import CycleRun
 from jedipy.config.runs.dirac import DiracRun
 from jedipy.config.runs.ensemble import EnsembleRun
 from jedipy.config.runs.forecast import ForecastRun
+from jedipy.config.runs.programs import InflationRun, MeanVarianceRun, MemberListRun, PerturbationRun, RemapRun
+from jedipy.config.runs.stepping import Hofx4DRun
 from jedipy.config.runs.training import TrainRun
 from jedipy.config.runs.variational import HofxRun, VariationalRun
 from jedipy.errors import InputError, nearest
@@ -31,7 +36,18 @@ from jedipy.parallel.launch import world
 
 #: The command, its settings, its plan, and the top-level keys that tell its YAML from those further down.
 _RUNS: tuple[tuple[str, type[Section], Callable[[Plan, Any], None], tuple[str, ...]], ...] = (
-    ("variational", VariationalRun, plan_variational, ("cost function", "variational", "files")),
+    ("variational", VariationalRun, plan_variational, ("cost function", "variational")),
+    ("members", MemberListRun, plan_member_list, ("files",)),
+    ("inflate", InflationRun, plan_inflation, ("inflation", "analysis type")),
+    (
+        "mean-variance",
+        MeanVarianceRun,
+        plan_mean_variance,
+        ("mean output", "variance output", "standard deviation output"),
+    ),
+    ("remap", RemapRun, plan_remap, ("input geometry", "output geometry")),
+    ("perturb", PerturbationRun, plan_perturbations, ("perturbed variables",)),
+    ("hofx", Hofx4DRun, plan_hofx, ("initial condition",)),
     ("cycle", CycleRun, plan_cycle, ("cycle",)),
     ("ensemble", EnsembleRun, plan_ensemble, ("method", "analysis")),
     ("dirac", DiracRun, plan_dirac, ("dirac", "output dirac")),
@@ -72,6 +88,8 @@ def validate(command: str, document: Block) -> None:
     elif command == "hofx" and "cost function" in document:
         command = "variational"
     for name, kind, make_plan, _keys in _RUNS:
+        if name == "hofx" and kind is not hofx_kind(document):
+            continue
         if name == command and (kind is CalibrationRun) == calibrates:
             _, plan = planned(kind, document, make_plan, opens_files=False)
             approve(plan, Depth.SETTINGS)
@@ -79,6 +97,8 @@ def validate(command: str, document: Block) -> None:
 
 def _recognize(document: Block) -> tuple[str, type[Section], Callable[[Plan, Any], None]]:
     """A misspelt key counts only if no key is right."""
+    if why := why_no_command(document):
+        raise InputError(why)
     for has in (document.__contains__, lambda key: nearest(key, document)):
         for command, kind, make_plan, keys in _RUNS:
             if any(map(has, keys)):

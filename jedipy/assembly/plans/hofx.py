@@ -8,16 +8,29 @@ from pathlib import Path
 
 from jedipy.assembly.observers import observer_outputs
 from jedipy.assembly.plans.plan import MeshInput, ObservationsInput, Plan, StateInput
-from jedipy.config.runs.variational import HofxRun, VariationalRun
+from jedipy.config.parsing.document import Block
+from jedipy.config.runs.stepping import Hofx4DRun
+from jedipy.config.runs.variational import HofxRun, ObservingRun, VariationalRun
 
 
-def plan_hofx(plan: Plan, settings: HofxRun, rename: Callable[[str], str] = str) -> None:
+def hofx_kind(document: Block) -> type[ObservingRun]:
+    return Hofx4DRun if "initial condition" in document else HofxRun
+
+
+def plan_hofx(plan: Plan, settings: ObservingRun, rename: Callable[[str], str] = str) -> None:
     """`rename` changes the names of the outputs."""
     window = settings.time_window.window()
     date = settings.date()
     plan.precision = settings.precision
     plan.meshes.append(MeshInput(settings.geometry, date))
-    plan.states += [StateInput(state, date, window=window) for state in settings.states()]
+    with plan.noting():
+        # A forecast's states have their dates, and may lie on either side of the window.
+        within = None if isinstance(settings, Hofx4DRun) else window
+        plan.states += [StateInput(state, date, window=within) for state in settings.states()]
+    if isinstance(settings, Hofx4DRun) and settings.is_at_one_time:
+        plan.warnings.append(
+            "the forecast length is zero, so every observation is compared with the initial condition."
+        )
     plan.observations = ObservationsInput(settings.observations, window, date)
     for observer in settings.observations.observers:
         plan.outputs += [replace(file, path=rename(str(file.path))) for file in observer_outputs(observer, date)]

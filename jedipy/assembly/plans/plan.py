@@ -118,6 +118,8 @@ class Plan:
     protected: list[FileName] = field(default_factory=list)
     #: What the steps of a cycle will write. Later steps read some of it, which cannot be looked at yet.
     to_come: set[Path] = field(default_factory=set)
+    #: The runs that this one consists of, as a list of members does. None may write another's input or output.
+    parts: list[Plan] = field(default_factory=list)
 
     # What the memory depends on, besides the inputs.
     precision: Precision = "single"

@@ -34,6 +34,13 @@ class Review:
         self.load = Load()
 
     def examine(self, plan: Plan) -> None:
+        self._all_but_outputs(plan)
+        for part in plan.parts:
+            self.model, self.load = ModelFiles(self.problems), Load()
+            self._all_but_outputs(part)
+        self.problems.check_outputs(file for each in (plan, *plan.parts) for file in each.outputs)
+
+    def _all_but_outputs(self, plan: Plan) -> None:
         problems = self.problems
         problems.to_come = plan.to_come
         problems.warnings += plan.warnings
@@ -62,7 +69,6 @@ class Review:
             self._files_of_faulty_settings(plan)
             for path in plan.protected:
                 run_files().note_input(path)
-        problems.check_outputs(plan.outputs)
 
     def _forecast_model(self, given: ModelInput) -> None:
         problems = self.problems

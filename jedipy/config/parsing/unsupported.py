@@ -2,7 +2,7 @@
 
 from fnmatch import fnmatchcase
 
-_EDA = "For an EDA, use 'jedipy ensemble' with the method EDA."
+_EDA = "For an EDA's list of members, use 'jedipy members'."
 _OWN_MESH = "Outputs are on the MPAS mesh. Write them under 'output' or 'final > increment', and regrid those."
 _NO_MODEL = "No model runs inside an analysis. List the forecast's files as 'states', or use 'name: PseudoModel'."
 _SAME_STEPS = "Use DRPCG, which finds the same minimum."

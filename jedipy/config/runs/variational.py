@@ -1,7 +1,8 @@
 """The top level of each command's YAML file."""
 
+from abc import abstractmethod
 from datetime import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
@@ -301,15 +302,15 @@ class VariationalRun(RunSettings):
         return [section.geometry for section in sections if section and section.geometry]
 
 
-class HofxRun(RunSettings):
+class ObservingRun(RunSettings):
+    """What the kinds of H(x) share. They differ in where their states come from."""
+
     respelt_keys = WINDOW_KEYS
-    idle_keys = ("prints",)
+    idle_keys: ClassVar[tuple[str, ...]] = ("prints",)
 
     time_window: WindowSettings
     """Or the older `window begin` and `window length`."""
     geometry: GeometrySettings
-    state: StateOrStates
-    """It must be valid inside the time window. Of several dated `states`, an observation sees the nearest."""
     observations: ObservationsSettings
     make_obs: bool = False
     """Also store H(x) as `ObsValue`; with `obs perturbations`, plus a draw from R."""
@@ -322,6 +323,19 @@ class HofxRun(RunSettings):
     def _binds_the_operators(self) -> Self:
         bind_namelist(self.observations, self.geometry.nml_file)
         return self
+
+    @abstractmethod
+    def states(self) -> list[StateSettings]:
+        """In the order of their dates."""
+
+    @abstractmethod
+    def date(self) -> datetime:
+        """The one for the names of files."""
+
+
+class HofxRun(ObservingRun):
+    state: StateOrStates
+    """It must be valid inside the time window. Of several dated `states`, an observation sees the nearest."""
 
     @classmethod
     def of_analysis(cls, analysis: VariationalRun) -> Self:
@@ -343,6 +357,5 @@ class HofxRun(RunSettings):
             return given.over(own_times(self.time_window.window(), given.states))
 
     def date(self) -> datetime:
-        """The one for the names of files."""
         states, middle = self.states(), self.time_window.window().middle
         return middle if len(states) > 1 else states[0].date or middle

@@ -20,7 +20,7 @@ from jedipy.formats.mpas.coordinates import (
     coordinate_rows,
     has_coordinate,
 )
-from jedipy.formats.mpas.header import MeshSize, check_dimensions
+from jedipy.formats.mpas.header import MeshSize, check_dimensions, sources
 from jedipy.formats.mpas.mesh_reader import has_geopotential_levels
 from jedipy.formats.mpas.values import check_scale, check_units_of_mesh, field_rows
 from jedipy.formats.storage.netcdf import NetcdfFile, open_netcdf
@@ -73,6 +73,30 @@ class MpasFile:
         return [
             name for name, item in self._file.dataset.variables.items() if item.dimensions[:2] == ("Time", "nCells")
         ]
+
+    def can_give(self, variable: str) -> bool:
+        """Whether the file holds it, or what it is derived from."""
+        return bool(sources(self._file, variable))
+
+    def holds_classes(self, variable: str) -> bool:
+        """Whether it is stored as whole numbers, as the land's use is."""
+        return (
+            variable in self and np.dtype(self._file.dataset[variable].dtype).kind in "iu" and self._is_plain(variable)
+        )
+
+    def _is_plain(self, variable: str) -> bool:
+        """Packed values are integers too."""
+        return not {"scale_factor", "add_offset"} & set(self._file.dataset[variable].ncattrs())
+
+    def other_layers(self, variable: str) -> str | None:
+        """The dimension of a field on the cells that has layers, but not the atmosphere's, such as `nSoilLevels`."""
+        axes = [axis for axis in self._file.dataset[variable].dimensions if axis != "Time"] if variable in self else []
+        return axes[1] if len(axes) == 2 and axes[0] == "nCells" and not axes[1].startswith("nVertLevels") else None
+
+    def read_layers(self, variable: str) -> np.ndarray:
+        """`read`, for a field that has `other_layers`."""
+        check_scale(self._file, variable)
+        return self._rows(variable, self._file.rows)
 
     def units(self, variable: str) -> str:
         return str(getattr(self._file.dataset.variables.get(variable), "units", "unknown"))

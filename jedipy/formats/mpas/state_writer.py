@@ -57,8 +57,15 @@ def write_new_file(
     fields: Mapping[str, np.ndarray],
     date: datetime | None,
     attributes: Mapping[str, str | int],
+    *,
+    layers: Mapping[str, str] | None = None,
+    units: Mapping[str, str] = v.UNITS,
 ) -> None:
-    """A CDF-5 file in MPAS's layout, with the fields at one time."""
+    """A CDF-5 file in MPAS's layout, with the fields at one time.
+
+    `layers` names the dimension of each field whose layers are not the atmosphere's.
+    """
+    layers = layers or {}
     interfaces = v.Layout.of(fields, fields, geometry.level_count).interfaces
 
     def define(temporary: Path) -> None:
@@ -70,15 +77,18 @@ def write_new_file(
                 sizes["nEdges"] = geometry.edges.total
             if interfaces:
                 sizes["nVertLevelsP1"] = geometry.level_count + 1
+            sizes |= {dimension: fields[name].shape[1] for name, dimension in layers.items()}
             for name, size in {**sizes, "StrLen": _TEXT_LENGTH}.items():
                 dataset.createDimension(name, size)
             for name, field in fields.items():
                 horizontal = "nEdges" if name == v.EDGE_WIND else "nCells"
-                vertical = "nVertLevelsP1" if name in interfaces else "nVertLevels"
+                vertical = layers.get(name, "nVertLevelsP1" if name in interfaces else "nVertLevels")
                 axes = ("Time", horizontal, vertical)[: field.ndim + 1]
-                variable = dataset.createVariable(name, geometry.dtype, axes)
-                if name in v.UNITS:
-                    variable.units = v.UNITS[name]
+                variable = dataset.createVariable(
+                    name, field.dtype if field.dtype.kind == "i" else geometry.dtype, axes
+                )
+                if name in units:
+                    variable.units = units[name]
             if date is not None:
                 dataset.createVariable("xtime", "S1", ("Time", "StrLen"))
             # Last, because the library moves these whenever the header grows.

@@ -136,7 +136,7 @@ def test_no_slips_together_are_a_fault_in_jedipy(tmp_path_factory, slips):
 
 
 def test_a_file_of_no_command(workdir, capsys):
-    assert main(["check", save({"variable maps": []})]) == 2
+    assert main(["check", save({"colours": []})]) == 2
     assert "is not the YAML of any command" in capsys.readouterr().err
     spoil((ROOT / "configs/train.yaml").read_text(), ("\nsamples:", "\nsampels:"))
     assert main(["check", "run.yaml"]) == 2
