@@ -21,6 +21,7 @@ from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.model_fields import CLASSES, field_named
 from jedipy.observations.names import split_channel, with_channels
 from jedipy.observations.operators.base import ObsOperator
+from jedipy.observations.operators.surface_layer import warn_if_wind_stands_in
 from jedipy.observations.space import DERIVED, ObsSpace, ValueType
 
 
@@ -186,6 +187,7 @@ class Variable(Quantity):
     def read(self, data: FilterData) -> np.ndarray:
         group, _, name = self.key.partition("/")
         if group == "GeoVaLs":
+            warn_if_wind_stands_in(data.model, data.space, field_named(name))
             return data.surface(field_named(name))[:, None]
         if group == "ObsDiag":
             stem, channel = split_channel(name)

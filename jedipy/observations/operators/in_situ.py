@@ -20,7 +20,12 @@ from jedipy.observations.geovals import GeoVaLs, LevelWeights, Method
 from jedipy.observations.model_fields import field_named
 from jedipy.observations.operators.base import MODEL_VARIABLES, LevelOperator
 from jedipy.observations.operators.coordinate_advice import coordinate_advice
-from jedipy.observations.operators.surface_layer import AT_STANDARD_HEIGHT, jacobian_of, surface_layer_value
+from jedipy.observations.operators.surface_layer import (
+    AT_STANDARD_HEIGHT,
+    jacobian_of,
+    surface_layer_value,
+    warn_if_wind_stands_in,
+)
 from jedipy.observations.space import HEIGHT, ObsSpace
 
 log = logging.getLogger(__name__)
@@ -207,6 +212,10 @@ class VertInterp(LevelOperator):
             weights = np.where(lacks_coordinate, by_backup.weights, weights)
         if self.scaling:
             group, _, name = self.scaling.partition("/")
-            scale = model.at(space.locations, field_named(name)) if group == "GeoVaLs" else space.optional(self.scaling)
+            if group == "GeoVaLs":
+                warn_if_wind_stands_in(model, space, field_named(name))
+                scale = model.at(space.locations, field_named(name))
+            else:
+                scale = space.optional(self.scaling)
             weights = weights * scale[:, None]
         return LevelWeights(levels, weights)

@@ -18,6 +18,7 @@ from jedipy.geometry.geometry import Geometry
 from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.constants import LAPSE_RATE
 from jedipy.observations.geovals import GeoVaLs, LevelWeights
+from jedipy.observations.model_fields import WIND_REDUCTION, WIND_SPEED_10M
 from jedipy.observations.space import ObsSpace
 
 log = logging.getLogger(__name__)
@@ -31,6 +32,8 @@ AT_STANDARD_HEIGHT = {
 }
 FREE_AIR_HEIGHT = 2000.0  # m above sea level: beyond the daily cycle of the boundary layer
 _SCREEN_HEIGHT = 2.0  # m
+_WIND = (surface.EASTWARD_WIND_10M, surface.NORTHWARD_WIND_10M)
+_FROM_WIND = {WIND_REDUCTION: _WIND, WIND_SPEED_10M: _WIND} | {component: (component,) for component in _WIND}
 
 #: A part of a derivative: a field, and the derivatives by some of its levels at each location.
 Term = tuple[str, LevelWeights]
@@ -52,6 +55,13 @@ def surface_layer_value(model: GeoVaLs, space: ObsSpace, field: str) -> np.ndarr
     return lowest + LAPSE_RATE * above_screen
 
 
+def warn_if_wind_stands_in(model: GeoVaLs, space: ObsSpace, field: str) -> None:
+    """For any reader of a model `field`: those that come from the 10 m wind take the lowest level for lack of it."""
+    for component in _FROM_WIND.get(field, ()):
+        if not all(component in state for state in model.trajectory):
+            _warn_of_stand_in(space, component)
+
+
 def _warn_of_stand_in(space: ObsSpace, field: str) -> None:
     warned = _warned.setdefault(space.geometry, set())
     if field in warned or not space.source_count:
@@ -60,8 +70,8 @@ def _warn_of_stand_in(space: ObsSpace, field: str) -> None:
     how = ", brought down to 2 m at 6.5 K/km" if field == surface.TEMPERATURE_2M else ""
     if space.geometry.comm.is_root:
         log.warning(
-            f"The state has no {field}, or only zeros, so '{space.name}' and any other observer of it are compared "
-            f"with the lowest level{how}. Add {field} to the stream that MPAS writes."
+            f"The state has no {field}, or only zeros, which '{space.name}' reads. For it and any other observer, "
+            f"the lowest level stands in{how}. Add {field} to the stream that MPAS writes."
         )
 
 

@@ -109,6 +109,12 @@ def test_the_lowest_level_stands_in_with_one_warning(caplog):
     assert [caplog.text.count(f"The state has no {name}") for name in AT_2M_AND_10M] == [1, 0, 1, 0]
 
 
+def test_a_wind_reduction_without_the_10_m_wind_gets_that_warning_too(caplog):
+    operator = jedipy.VertInterp(scaling="GeoVaLs/wind_reduction_factor_at_10m")
+    simulated(operator, standard_air(levels=198), ["windEastward"], **{"MetaData/pressure": 101300})
+    assert "The state has no u10" in caplog.text
+
+
 def test_only_gsl_has_humidity_and_wind():
     with pytest.raises(jedipy.InputError, match="correction scheme to use: GSL"):
         simulated(SfcCorrected("UKMO"), standard_air(), ["windEastward"])
