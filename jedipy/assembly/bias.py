@@ -86,7 +86,7 @@ def build_bias(settings: ObserverSettings, date: datetime, quiet: bool = False) 
     means = [predictor.means for predictor in (*learnt, *static) if predictor.kind == "lapseRate"]
     if means and means[0] and all(each == means[0] for each in means):  # hand on those that were used
         table = replace(table, lapse_means={**table.lapse_means, **means[0]})
-    return BiasCorrection(learnt, static, table, errors)
+    return BiasCorrection(learnt, static, table, errors, bias.uncorrected())
 
 
 def _read(path: str, sensor: str, what: str, warn: Warn) -> BiasTable:

@@ -223,7 +223,7 @@ def observer_parts(
             with comm.together():
                 bias = build_bias(settings, date, quiet=not comm.is_root)
             assert bias is not None
-            bias.check(assigned)
+            bias.check(assigned.only(source.simulated_variables))
             parts.bias_correction = bias
     if settings.obs_error and is_wanted(settings.obs_error):
         with guard(settings.obs_error, "input file"), comm.together():

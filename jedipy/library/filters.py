@@ -68,6 +68,8 @@ def where(
     except InputError as error:
         text = str(error).replace(stand_in, str(quantity)).replace("minvalue", "minimum").replace("maxvalue", "maximum")
         raise InputError(text) from None
+    if not settings.has_a_test:
+        raise InputError(f"where({quantity}): there is no test for {quantity}, such as 'minimum' or 'is_in'.")
     return Where(tuple(settings.conditions(quantity)))
 
 

@@ -223,6 +223,11 @@ def _convert(space: ObsSpace, derivation: _Derivation) -> dict[str, np.ndarray]:
     return parts
 
 
+def relative_humidity_as_fraction(space: ObsSpace, key: str) -> np.ndarray:
+    """(location,) by its declared unit, or else by that which its values suggest. Collective."""
+    return _as_fraction(space, key, _relative_humidity_unit(space, key))
+
+
 def _as_fraction(space: ObsSpace, key: str, default_unit: str) -> np.ndarray:
     try:
         return units.FRACTION.conversion(space.units.get(key, ""), default_unit)(space.optional(key))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -46,7 +46,7 @@ class Evaluation:
     errors: np.ndarray  # standard deviations, NaN where the flag is not 0
     _: KW_ONLY
     bias: np.ndarray
-    bias_model: Bias | None  # its predictors and coefficients
+    bias_model: Bias | None  # its predictors and coefficients, for the simulated variables alone
     flagged_by: np.ndarray  # the index in `filter_labels` of the filter that set the flag, or -1
     filter_labels: tuple[str, ...]
     dropped: np.ndarray  # (location,) true for those to leave out of the feedback
@@ -158,7 +158,7 @@ class Observer:
         for obs_filter in self.filters:
             obs_filter.check(assigned)
         if self.bias_correction:
-            self.bias_correction.check(assigned)
+            self.bias_correction.check(simulated)
         if not isinstance(self.obs_error, ObsError):
             kind = type(self.obs_error).__name__
             raise InputError(f"obs_error must be an ObsError, such as a CrossVariableObsError, not a {kind}.")
@@ -212,6 +212,13 @@ class Observer:
         return tuple(labels)
 
 
+def _of_variables(diagnostics: Mapping[str, np.ndarray], wanted: np.ndarray) -> Mapping[str, np.ndarray]:
+    """For the variables that are `wanted` (variable,) alone."""
+    if wanted.all():
+        return diagnostics
+    return Diagnostics({name: partial(lambda name: diagnostics[name][:, wanted], name) for name in diagnostics})
+
+
 class Comparison:
     """An observer's observations against one state of the model: H(x), quality control and the linearized H.
 
@@ -254,9 +261,13 @@ class Comparison:
         hofx, data.diagnostics = self._simulation(data)
         bias = None
         if observer.bias_correction:
-            bias = observer.bias_correction.evaluate(self.model, data.space, data.diagnostics, coefficients)
+            simulated = data.space.only(observer.simulated)
+            diagnostics = _of_variables(data.diagnostics, data.simulated)
+            bias = observer.bias_correction.evaluate(self.model, simulated, diagnostics, coefficients)
         data.bias_model = bias
-        data.bias = bias.values if bias else np.zeros_like(hofx)
+        data.bias = np.zeros(hofx.shape)
+        if bias:
+            data.bias[:, data.simulated] = bias.values
         data.hofx = hofx + data.bias
         hofx_failed = ~np.isfinite(data.hofx) & data.simulated
         data.flag(hofx_failed, Flag.HOFX_FAILED)

@@ -100,7 +100,7 @@ def _errors(observer: Observer, space: ObsSpace) -> Iterator[Finding]:
     A few may belong to values that the filters reject, and then do no harm.
     """
     assigning = [check for check in observer.filters if any(action._assigns_errors for action in check.actions)]
-    assigned = {observer.space.variables[i] for check in assigning for i in observer.space.indices(check.variables)}
+    assigned = {observer.space.variables[i] for check in assigning for i in check.indices_in(observer.space)}
     counts: dict[str, np.ndarray] = {}
     for variable in space.variables:
         values, errors = (space.columns.get(f"{group}/{variable}") for group in ("ObsValue", "ObsError"))

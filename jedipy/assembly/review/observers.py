@@ -21,7 +21,7 @@ from jedipy.assembly.observers import (
 )
 from jedipy.assembly.review.problems import Depth, Problems
 from jedipy.config.kinds import Kind, is_installed, kinds_in
-from jedipy.config.observations.filters.base import BaseFilterSettings
+from jedipy.config.observations.filters.base import BaseFilterSettings, untested_variables
 from jedipy.config.observations.observers import ObsErrorSettings, ObservationsSettings, ObserverSettings
 from jedipy.config.observations.operators.base import OperatorSettings, alias_files, check_aliases, operator_of
 from jedipy.config.observations.quantities import FunctionSettings
@@ -188,3 +188,8 @@ class ObserverCheck:
             if isinstance(kind, OperatorSettings | ObsErrorSettings | BaseFilterSettings | FunctionSettings):
                 with self.problems.noting(kind):
                     self.problems.warnings += [f"'{settings.obs_space.name}': {text}" for text in kind.warnings()]
+        self.problems.warnings += [
+            f"'{settings.obs_space.name}': a 'where' names {name} without a test, such as 'minvalue' or 'is_in'. "
+            "As in JEDI, that has no effect."
+            for name in dict.fromkeys(name for entry in filters for name in untested_variables(entry))
+        ]

@@ -36,7 +36,8 @@ class BiasTerm(CostTerm):
 
     def eliminate_from(self, evaluation: Evaluation) -> Misfit:
         """The quadratic Jo plus this term, at the β that is best for each δx."""
-        self._counts = self._space.geometry.comm.sum(evaluation.used.sum(axis=0))
+        simulated = evaluation.space.select(self._space.variables)
+        self._counts = self._space.geometry.comm.sum(evaluation.used[:, simulated].sum(axis=0))
         self._variances = self._errors.background(self._last_cycle, self._counts)
         self._regression = _Regression(evaluation, self._variances)
         # β - βb is found anew in each outer loop, so the departures are those with βb.
@@ -71,14 +72,15 @@ class _Regression:
     def __init__(self, evaluation: Evaluation, variances: np.ndarray) -> None:
         assert evaluation.bias_model is not None
         self._comm = evaluation.space.geometry.comm
-        self._used = evaluation.used
+        simulated = evaluation.space.select(evaluation.bias_model.variables)  # no other variable is ever in use
+        self._used = evaluation.used[:, simulated]
         self._r = r_matrix(evaluation)
         # (channel, location, predictor), zero where a value is not used.
         predictors = np.where(self._used[..., None], evaluation.bias_model.predictors, 0)
         self._predictors = np.ascontiguousarray(predictors.swapaxes(0, 1))
         del predictors
 
-        inverse_variances = np.where(self._used, evaluation.errors, np.inf) ** -2
+        inverse_variances = np.where(self._used, evaluation.errors[:, simulated], np.inf) ** -2
         by_channel = self._comm.sum(self._predictors.mT @ (inverse_variances.T[..., None] * self._predictors))
         #: Σ P²/σ², (channel, predictor). JEDI's rule for the next cycle's variances takes it whatever R is.
         self.uncorrelated_information = np.einsum("cpp->cp", by_channel)

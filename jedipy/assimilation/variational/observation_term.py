@@ -25,7 +25,8 @@ class ObservationTerm(MisfitTerm):
         self._white_noise = white_noise
         self._perturbations: np.ndarray | None = None
         correction = observer.bias_correction
-        self.bias = BiasTerm(correction, observer.space) if correction and correction.errors else None
+        simulated = observer.space.only(observer.simulated)
+        self.bias = BiasTerm(correction, simulated) if correction and correction.errors else None
         #: At the background, and then after each outer loop.
         self.evaluations: list[Evaluation] = []
 

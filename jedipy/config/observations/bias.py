@@ -4,11 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from jedipy.config.observations.quantities import VariableName
 from jedipy.config.parsing.section import Section
-from jedipy.config.parsing.values import FileTemplate, Positive
+from jedipy.config.parsing.values import FileTemplate, Integers, Positive
 from jedipy.observations.bias.correction import CoefficientErrors
 from jedipy.observations.bias.predictors import Kind
 from jedipy.observations.bias.table import current_predictor
+from jedipy.observations.names import with_channels
 
 
 class PredictorSettings(Section):
@@ -89,5 +91,20 @@ class BiasSettings(Section):
     variational_bc: PredictorList = PredictorList()
     static_bc: PredictorList = PredictorList()
     """Predictors whose coefficient is 1."""
+    variables_without_bc: tuple[VariableName, ...] = ()
+    """Those not to correct, in the `channels` given here or else in all."""
+    channels: Integers = frozenset()
+    channels_without_bc: Integers = frozenset()
+    """The older spelling, for brightness temperatures."""
     covariance: BiasCovarianceSettings | None = None
     """Without it, the coefficients are applied but not updated."""
+
+    @model_validator(mode="after")
+    def _channels_have_a_variable(self) -> Self:
+        if self.channels and not self.variables_without_bc:
+            raise ValueError("'channels' here are those of 'variables without bc', which is not given.")
+        return self
+
+    def uncorrected(self) -> list[str]:
+        listed = [name for variable in self.variables_without_bc for name in with_channels(variable, self.channels)]
+        return listed + [f"brightnessTemperature_{channel}" for channel in self.channels_without_bc]

@@ -100,15 +100,17 @@ class WhereSettings(RangeSettings):
         return pattern
 
     @model_validator(mode="after")
-    def _has_a_test(self) -> Self:
+    def _is_complete(self) -> Self:
         is_close = self.is_close_to_any_of is not None or self.is_not_close_to_any_of is not None
         if is_close and (self.absolute_tolerance is None) == (self.relative_tolerance is None):
             raise ValueError("give either 'absolute_tolerance' or 'relative_tolerance'.")
         if max([*(self.any_bit_set_of or ()), *(self.any_bit_unset_of or ()), 0]) > 52:
             raise ValueError("bits count from 0 to 52.")
-        if not any(self.conditions(Variable(self.variable.name))):
-            raise ValueError(f"there is no test for {self.variable.name}, such as 'minvalue' or 'is_in'.")
         return self
+
+    @property
+    def has_a_test(self) -> bool:
+        return any(self.conditions(Variable(self.variable.name)))
 
     def conditions(self, quantity: Quantity) -> Iterator[where.Condition]:
         """Its tests, of the `variable` once that is built."""
@@ -138,7 +140,10 @@ class WhereSettings(RangeSettings):
 
 
 def where_of(entries: Iterable[WhereSettings], operator: Literal["and", "or"], date: datetime) -> where.Where:
-    conditions = [test for entry in entries for test in entry.conditions(entry.variable.build(date))]
+    conditions: list[where.Condition] = []
+    for entry in entries:
+        quantity = entry.variable.build(date)
+        conditions += list(entry.conditions(quantity)) or [where.Untested(quantity)]
     return where.Where(tuple(conditions), any_of=operator == "or")
 
 

@@ -6,7 +6,6 @@ _EDA = "For an EDA's list of members, use 'jedipy members'."
 _OWN_MESH = "Outputs are on the MPAS mesh. Write them under 'output' or 'final > increment', and regrid those."
 _NO_MODEL = "No model runs inside an analysis. List the forecast's files as 'states', or use 'name: PseudoModel'."
 _SAME_STEPS = "Use DRPCG, which finds the same minimum."
-_DERIVED = "jedipy itself derives wind and humidity from their other forms. Anything else must be in the file."
 OWN_STATIC_B = (
     "'jedipy train' makes a static B from your ensemble or forecasts, for 'covariance model: static'. "
     "In a hybrid, a component of weight 0 is passed over."
@@ -22,7 +21,6 @@ _KEYS = {
     "forecast length": _NO_MODEL,
     "initial condition": _NO_MODEL,
     "frequency": "With $h and $m in the file's name, 4D-Ens-Var writes every time slot.",
-    "* without bc": "Give those channels an observer of their own, without 'obs bias'.",
     "output variance": "An impulse's response at its own place is B's variance there.",
     "obsfiles": "Give each file an observer of its own.",
 }
@@ -43,10 +41,6 @@ _VALUES = {
     "covariance model": {
         "within group covariances": "Errors can be correlated only within a location. Inflate them, or thin.",
         **dict.fromkeys(("gsi*", "GSI*"), OWN_STATIC_B),
-    },
-    "filter": {
-        "Variable Transforms": _DERIVED,
-        "Poisson Disk Thinning": "The nearest is Gaussian Thinning.",
     },
 }
 

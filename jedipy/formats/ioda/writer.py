@@ -48,7 +48,7 @@ def evaluation_groups(evaluation: Evaluation, suffix: str = "") -> dict[str, np.
     if bias:
         for index, name in enumerate(bias.names):
             for spelling in (name, plain_predictor(name)):  # users' scripts look for either
-                predictors[f"{spelling}Predictor"] = bias.predictors[..., index]
+                predictors[f"{spelling}Predictor"] = bias.predictor(index, evaluation.space)
     return predictors | {
         f"hofx{suffix}": evaluation.hofx,
         f"ObsBias{suffix}": evaluation.bias,

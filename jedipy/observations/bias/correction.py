@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from jedipy.errors import InputError
 from jedipy.observations.bias.predictors import Predictor
 from jedipy.observations.bias.table import BiasTable, plain_predictor
 from jedipy.observations.geovals import GeoVaLs
+from jedipy.observations.names import split_channel
 from jedipy.observations.space import ObsSpace
 from jedipy.reprs import as_call, listed, summary
 
@@ -64,6 +65,7 @@ class Bias:
     predictors: np.ndarray  # (location, channel, predictor)
     coefficients: np.ndarray  # (channel, predictor)
     static: np.ndarray  # broadcasts to (location, channel)
+    variables: tuple[str, ...] = ()  # the names of the channels
 
     def __repr__(self) -> str:
         return summary(self, listed(self.names))
@@ -71,6 +73,14 @@ class Bias:
     @property
     def values(self) -> np.ndarray:
         return self.static + np.einsum("ocp,cp->oc", self.predictors, self.coefficients)
+
+    def predictor(self, index: int, space: ObsSpace) -> np.ndarray:
+        """(location, variable) for all the variables of the `space`, and missing for those that are not simulated."""
+        if space.variables == self.variables:
+            return self.predictors[..., index]
+        table = np.full((len(space), len(space.variables)), np.nan)
+        table[:, space.select(self.variables)] = self.predictors[..., index]
+        return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +96,7 @@ class BiasCorrection:
     static: Sequence[Predictor] = ()
     table: BiasTable = field(default_factory=BiasTable.blank)
     errors: CoefficientErrors | None = None
+    uncorrected: Collection[str] = ()  # variables, with their channels or for all of them, whose predictors are 0
 
     def __post_init__(self) -> None:
         for predictor in (*self.predictors, *self.static):
@@ -154,15 +165,16 @@ class BiasCorrection:
         values = np.empty((len(space), len(space.variables), len(everything)))
         quantities: list[tuple[object, np.ndarray]] = []  # powers of one quantity compute it once
         for index, predictor in enumerate(everything):
-            key = (predictor.kind, predictor.means)
+            key = (predictor.kind, predictor.means, predictor.angle)
             quantity = next((found for other, found in quantities if other == key), None)
             if quantity is None:
                 quantities.append((key, quantity := predictor.quantity(model, space, diagnostics)))
             values[..., index] = quantity ** (predictor.order or 1)
+        values[:, [bool({name, split_channel(name)[0]} & set(self.uncorrected)) for name in space.variables]] = 0
         if coefficients is None:
             coefficients = np.nan_to_num(self.before(space).coefficients)
         count = len(self.predictors)
-        return Bias(self.names, values[..., :count], coefficients, values[..., count:].sum(axis=2))
+        return Bias(self.names, values[..., :count], coefficients, values[..., count:].sum(axis=2), space.variables)
 
 
 def _listed(channels: Iterable[int]) -> str:

@@ -17,6 +17,7 @@ from jedipy.observations.filters.data import FilterData, Stage, quantities_in
 from jedipy.observations.filters.near_misses import near_misses
 from jedipy.observations.filters.where import Where
 from jedipy.observations.flags import Flag
+from jedipy.observations.names import split_channel
 from jedipy.observations.space import ObsSpace
 from jedipy.reprs import as_call
 
@@ -64,10 +65,16 @@ class Filter(ABC):
         """Raise `InputError` if the filter does not fit these observations."""
         for quantity in quantities_in(self):
             quantity.check(space)
-        variables = [space.variables[index] for index in space.indices(self.variables)]
+        variables = [space.variables[index] for index in self.indices_in(space)]
         for action in self.actions:
             action.check(space, variables)
         _ = self.runs_at
+
+    def indices_in(self, space: ObsSpace) -> list[int]:
+        """Where its variables are. Without observations, channels that the observer does not list are passed over."""
+        if self.variables is None or space.source_count or not space.channels:
+            return space.indices(self.variables)
+        return space.indices(name for name in self.variables if split_channel(name)[1] in (None, *space.channels))
 
     @property
     def changes_inputs(self) -> bool:
@@ -86,7 +93,7 @@ class Filter(ABC):
 
     def run(self, data: FilterData, index: int) -> None:
         """`index` is its place among the observer's filters. Collective."""
-        variables = data.space.indices(self.variables)
+        variables = self.indices_in(data.space)
         if self.variables is None and self.runs_at == Stage.POST:  # by then, only the simulated ones count
             variables = [variable for variable in variables if data.simulated[variable]]
         selected = np.zeros(data.flags.shape, bool)

@@ -59,6 +59,7 @@ class BackgroundCheck(Filter):
     _: KW_ONLY
     threshold_functions: Sequence[Quantity] = ()  # further absolute thresholds: one, or one for each variable
     without_bias: bool = False
+    hofx_group: str = "HofX"  # or another that is to be read as H(x)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "threshold_functions", as_quantities(self.threshold_functions))
@@ -73,7 +74,13 @@ class BackgroundCheck(Filter):
         return _distance(space.values, hofx) > single(limit)
 
     def _selects(self, data: FilterData, variables: list[int], where: np.ndarray) -> np.ndarray:
-        hofx = data.hofx - data.bias if self.without_bias else data.hofx
+        hofx = data.hofx
+        if self.hofx_group != "HofX":
+            hofx = np.full(hofx.shape, np.nan)
+            for index in variables:
+                hofx[:, index] = Variable(f"{self.hofx_group}/{data.space.variables[index]}").numbers(data)[:, 0]
+        if self.without_bias:
+            hofx = hofx - data.bias
         errors = np.where((data.errors > 0) & (data.flags == Flag.PASS), data.errors, np.nan)
         far = self.rejects(data.space, hofx, errors)[:, variables]
         if self.threshold_functions:

@@ -111,7 +111,8 @@ class FilterData:
         if self.bias_model is None or not self.has_bias_term(predictor):
             raise InputError(f"'obs bias' has no predictor {predictor}. {suggest(predictor, names) if names else ''}")
         index = names.index(plain_predictor(predictor))
-        terms = self.bias_model.predictors[..., index] * self.bias_model.coefficients[:, index]
+        terms = np.full(self.flags.shape, np.nan)
+        terms[:, self.simulated] = self.bias_model.predictors[..., index] * self.bias_model.coefficients[:, index]
         return terms[:, self.channel_indices(channels)] if channels else terms
 
     def _predictors(self) -> list[str]:

@@ -32,8 +32,16 @@ def with_columns(space: ObsSpace, new: Mapping[str, np.ndarray], kind: ValueType
         columns[key] = columns[plain] = values
     replaced = {split_channel(key)[0].removeprefix(DERIVED) for key in new}
     unreadable = {key: why for key, why in space.unreadable.items() if key not in replaced}
-    converted = space.converted.union(new)
-    return replace(space, columns=columns, hidden=hidden, types=types, converted=converted, unreadable=unreadable)
+    covered = {key.removeprefix(DERIVED) for key in new if key.startswith(DERIVED)}
+    return replace(
+        space,
+        columns=columns,
+        hidden=hidden,
+        types=types,
+        converted=space.converted.union(new),
+        unreadable=unreadable,
+        units={key: unit for key, unit in space.units.items() if key not in covered},
+    )
 
 
 def with_blanks(space: ObsSpace, keys: Iterable[str], kind: ValueType = "float") -> ObsSpace:

@@ -195,7 +195,7 @@ class RandomThinning(Filter):
     seed: int
 
     def _selects(self, data: FilterData, variables: list[int], where: np.ndarray) -> np.ndarray:
-        # JEDI's numbers: the Mersenne Twister's 32-bit words, as fractions in single precision.
+        # JEDI's generator too is the Mersenne Twister, which draws once for each row of the file.
         words = np.random.RandomState(self.seed % 2**32).randint(2**32, size=data.space.source_count, dtype=np.uint32)
         draws = single(words[data.space.rows]) / single(2**32)
         return where & ((draws < single(self.amount)) | (self.amount == 1))[:, None]

@@ -75,6 +75,14 @@ class IsValid(Condition):
 
 
 @dataclass(frozen=True)
+class Untested(Condition):
+    """A variable that is named without a test. As in JEDI, it neither holds nor fails."""
+
+    def holds(self, values: np.ndarray) -> np.ndarray:
+        return np.empty((len(values), 0), bool)
+
+
+@dataclass(frozen=True)
 class IsTrue(Condition):
     """For diagnostic flags. A missing one is false: JEDI's files declare false to be their mark for that."""
 

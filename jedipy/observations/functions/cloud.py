@@ -81,7 +81,7 @@ def _liquid_water(brightness: np.ndarray, cos_zenith: np.ndarray) -> np.ndarray:
 class SymmetricCloud(Quantity):
     """The mean of the amounts retrieved from the observations and from H(x) (Liu et al. 2022, section 3.4)."""
 
-    both: CloudLiquidWater
+    both: Quantity  # a `CloudLiquidWater` of two groups
 
     def read(self, data: FilterData) -> np.ndarray:
         amounts = self.both.read(data)

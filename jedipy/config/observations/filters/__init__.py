@@ -1,6 +1,6 @@
 """Settings under `obs filters`: a module for each kind, and a line for it here. The savers are in `assembly`."""
 
-from jedipy.config.observations.filters import assignment, checks, occultation, thinning
+from jedipy.config.observations.filters import assignment, checks, occultation, thinning, transforms
 from jedipy.config.observations.filters.base import FILTERS
 
 FILTERS.add(
@@ -12,8 +12,10 @@ FILTERS.add(
     checks.DifferenceCheckSettings,
     assignment.VariableAssignmentSettings,
     assignment.CreateDiagnosticFlagsSettings,
+    transforms.VariableTransformsSettings,
     thinning.ThinningSettings,
     thinning.TemporalThinningSettings,
+    thinning.PoissonDiskSettings,
     thinning.RandomThinningSettings,
     occultation.OccultationErrorSettings,
     occultation.BendingCheckSettings,

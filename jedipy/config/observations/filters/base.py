@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from datetime import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -26,7 +26,7 @@ Rename = Callable[[str], str]
 class BaseFilterSettings(Kind):
     """An entry of `obs filters`. Only the few filters without `where` and `action` derive from this directly."""
 
-    idle_keys = ("udescriptor",)  # a label, by which a workflow's scripts find the filter
+    idle_keys: ClassVar[tuple[str, ...]] = ("udescriptor",)  # a label, by which a workflow's scripts find the filter
 
     filter: str
     apply_at_iterations: Integers = frozenset({0})
@@ -122,3 +122,9 @@ def output_files(settings: BaseFilterSettings, date: datetime) -> list[str]:
 def derived_values(settings: BaseFilterSettings) -> list[str]:
     """The observed variables that the filter makes, so that the file need not have them."""
     return list(settings._observed_values())
+
+
+def untested_variables(settings: BaseFilterSettings) -> list[str]:
+    """Those that its `where` names without a test."""
+    entries = getattr(settings, "where", None) or ()
+    return [entry.variable.name for entry in entries if isinstance(entry, WhereSettings) and not entry.has_a_test]

@@ -41,6 +41,8 @@ class BackgroundCheckSettings(FilterSettings):
     """The same, for each location."""
     remove_bias_correction: bool = False
     """Compare with H(x) before the bias is added."""
+    test_hofx: str = Field(default="HofX", alias="test_hofx")
+    """The group to read as H(x)."""
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> Self:
@@ -54,6 +56,7 @@ class BackgroundCheckSettings(FilterSettings):
             self.absolute_threshold,
             threshold_functions=[function.build(date) for function in self.function_absolute_threshold],
             without_bias=self.remove_bias_correction,
+            hofx_group=self.test_hofx,
         )
 
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from datetime import datetime, timedelta
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from jedipy.config.observations.filters.base import FilterSettings
 from jedipy.config.observations.quantities import QuantitySettings, VariableName
-from jedipy.config.parsing.values import Date, Duration
+from jedipy.config.parsing.values import Date, Duration, Positive
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import Variable
+from jedipy.observations.filters.poisson_thinning import PoissonDiskThinning, Shape, Spacing
 from jedipy.observations.filters.temporal_thinning import TemporalThinning
 from jedipy.observations.filters.thinning import MERIDIAN, ONE_DEGREE, GaussianThinning, RandomThinning, ThinningBins
 
@@ -129,6 +131,93 @@ class TemporalThinningSettings(FilterSettings):
             seed=self.seed_time.timestamp() if self.seed_time else None,
             category=self.category_variable.build(date) if self.category_variable else None,
             priority=self.priority_variable.build(date) if self.priority_variable else None,
+        )
+
+
+def _for_any_priority(given: Any) -> Any:
+    return dict(given) if isinstance(given, dict) else {None: given}
+
+
+#: One value, under the key None, or one for each priority.
+Lengths = Annotated[dict[int | None, Positive], BeforeValidator(_for_any_priority), Field(min_length=1)]
+Durations = Annotated[dict[int | None, Duration], BeforeValidator(_for_any_priority), Field(min_length=1)]
+
+
+def _spacing(given: Mapping[int | None, float] | None) -> Spacing | None:
+    if given is None:
+        return None
+    return given.get(None) or {priority: value for priority, value in given.items() if priority is not None}
+
+
+def _key_of_thinning(name: str) -> str:
+    """JEDI's thinning filters keep the underscores in their own keys."""
+    return name.replace("_", " ") if name in FilterSettings.model_fields else name
+
+
+class PoissonDiskSettings(FilterSettings):
+    model_config = ConfigDict(alias_generator=_key_of_thinning)
+
+    filter: Literal["Poisson Disk Thinning"]
+    min_horizontal_spacing: Lengths | None = None
+    """In km. Each spacing is one value, or a table from priorities to values that do not grow with the priority."""
+    min_latitude_spacing: Lengths | None = None
+    """In degrees. With the next and the shape `box`, in place of the horizontal one."""
+    min_longitude_spacing: Lengths | None = None
+    min_vertical_spacing: Lengths | None = None
+    """In Pa."""
+    min_time_spacing: Durations | None = None
+    exclusion_volume_shape: Shape = "cylinder"
+    category_variable: QuantitySettings | None = None
+    """Each of its values is thinned by itself."""
+    priority_variable: QuantitySettings | None = None
+    """The highest come first. Fractions do not count."""
+    shuffle: bool = True
+    """Take equal priorities in a random order, and not in the file's."""
+    random_seed: int | None = None
+    """By default the analysis time, in seconds since 1970."""
+    sort_vertical: Literal["ascending", "descending"] | None = None
+    """Without `shuffle`, take them by their pressure."""
+    pressure_coordinate: VariableName = "pressure"
+    pressure_group: str = "ObsValue"
+
+    @model_validator(mode="after")
+    def _has_a_volume(self) -> Self:
+        in_degrees = (self.min_latitude_spacing, self.min_longitude_spacing)
+        spacings = (self.min_horizontal_spacing, *in_degrees, self.min_vertical_spacing, self._seconds())
+        if not any(spacings):
+            raise ValueError("give a spacing, such as 'min_horizontal_spacing'.")
+        if any(in_degrees) and not (all(in_degrees) and self.exclusion_volume_shape == "box" and not spacings[0]):
+            raise ValueError(
+                "'min_latitude_spacing' and 'min_longitude_spacing' go together, with the "
+                "'exclusion_volume_shape' box, and without 'min_horizontal_spacing'."
+            )
+        if self.sort_vertical and not self.min_vertical_spacing:
+            raise ValueError("'sort_vertical' needs 'min_vertical_spacing'.")
+        for table in filter(None, spacings):
+            values = [table[priority] for priority in sorted(table, key=lambda priority: priority or 0)]
+            if not all(values) or values != sorted(values, reverse=True):
+                raise ValueError("a spacing must be above zero, and may not grow with the priority.")
+        return self
+
+    def _seconds(self) -> dict[int | None, float] | None:
+        table = self.min_time_spacing
+        return None if table is None else {priority: value.total_seconds() for priority, value in table.items()}
+
+    def build(self, date: datetime) -> Filter:
+        seed = int(date.timestamp()) if self.random_seed is None else self.random_seed
+        pressure = Variable(f"{self.pressure_group}/{self.pressure_coordinate}")
+        return PoissonDiskThinning(
+            horizontal=_spacing(self.min_horizontal_spacing),
+            latitude=_spacing(self.min_latitude_spacing),
+            longitude=_spacing(self.min_longitude_spacing),
+            vertical=_spacing(self.min_vertical_spacing),
+            time=_spacing(self._seconds()),
+            pressure=pressure if self.min_vertical_spacing else None,
+            shape=self.exclusion_volume_shape,
+            category=self.category_variable.build(date) if self.category_variable else None,
+            priority=self.priority_variable.build(date) if self.priority_variable else None,
+            seed=seed if self.shuffle else None,
+            rising_pressure=None if self.sort_vertical is None else self.sort_vertical == "ascending",
         )
 
 

@@ -7,13 +7,14 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from jedipy.config.observations.quantities import FunctionSettings
+from jedipy.config.observations.functions.stand_ins import ReadsBias
 from jedipy.config.parsing.values import OneOrMany
 from jedipy.observations.filters.data import Quantity
 from jedipy.observations.functions import cloud
+from jedipy.observations.space import ValueType
 
 
-class CloudSettings(FunctionSettings):
+class CloudSettings(ReadsBias):
     model_config = ConfigDict(title="CLWRetMW")
     clwret_ch238: int
     """The number of the channel at 23.8 GHz."""
@@ -38,4 +39,7 @@ class SymmetricCloudSettings(CloudSettings):
     """The two groups whose retrievals are averaged."""
 
     def build(self, date: datetime) -> Quantity:
-        return cloud.SymmetricCloud(self._retrieval(self.clwret_types))
+        return cloud.SymmetricCloud(self._with_stand_ins(self._retrieval(self.clwret_types)))
+
+    def _build_as(self, kind: ValueType, date: datetime) -> Quantity:
+        return self.build(date)

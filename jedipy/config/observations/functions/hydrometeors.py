@@ -8,14 +8,15 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Field, field_validator
 
 from jedipy.config.observations.functions.channels import ByChannel, Numbers, instrument_of
-from jedipy.config.observations.quantities import FunctionSettings, QuantitySettings
+from jedipy.config.observations.functions.stand_ins import ReadsBias, ReadsErrors, ReadsHofX
+from jedipy.config.observations.quantities import QuantitySettings
 from jedipy.config.parsing.values import OneOrMany
 from jedipy.observations.filters.data import Quantity
 from jedipy.observations.functions import hydrometeors
 from jedipy.observations.functions.sounders import SOUNDERS
 
 
-class HydrometeorCheckAmsuaSettings(ByChannel):
+class HydrometeorCheckAmsuaSettings(ReadsBias, ReadsHofX, ByChannel):
     model_config = ConfigDict(title="HydrometeorCheckAMSUA")
     per_channel = ("obserr_clearsky",)
     clwret_function: QuantitySettings
@@ -36,7 +37,7 @@ class HydrometeorCheckAtmsSettings(HydrometeorCheckAmsuaSettings):
         return hydrometeors.HydrometeorCheckAtms(self.numbers, SOUNDERS["atms"], self.clwret_function.build(date))
 
 
-class ScatteringSettings(FunctionSettings):
+class ScatteringSettings(ReadsBias):
     model_config = ConfigDict(title="SCATRetMW")
     scatret_ch238: int
     """The number of the channel at 23.8 GHz."""
@@ -69,7 +70,7 @@ class CloudMatchSettings(ByChannel):
         return hydrometeors.CloudMatch(observed, simulated, self.clwret_clearsky)
 
 
-class SituationSettings(ByChannel):
+class SituationSettings(ReadsErrors, ReadsHofX, ByChannel):
     model_config = ConfigDict(title="ObsErrorFactorSituDependMW")
     per_channel = ("obserr_clearsky",)
     sensor: str

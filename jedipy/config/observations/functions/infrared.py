@@ -9,6 +9,7 @@ from pydantic import ConfigDict, Field
 
 from jedipy.config.observations.functions.channels import ByChannel, Numbers
 from jedipy.config.observations.functions.radiance import BySurface
+from jedipy.config.observations.functions.stand_ins import ReadsErrors, ReadsHofX
 from jedipy.config.observations.quantities import QuantitySettings
 from jedipy.config.parsing.values import OneOrMany
 from jedipy.observations.filters.data import Quantity, Variable
@@ -37,7 +38,7 @@ class SunlightSettings(ByChannel):
         return infrared.SunlightFactor(self.numbers)
 
 
-class _WithErrors(ByChannel):
+class _WithErrors(ReadsErrors, ByChannel):
     errors: Numbers | None = Field(default=None, alias="error parameter vector")
     """Each channel's error before any inflation, in K. By default the file's."""
 
@@ -49,6 +50,7 @@ class _WithErrors(ByChannel):
 
 class InfraredBoundSettings(_WithErrors):
     model_config = ConfigDict(title="ObsErrorBoundIR")
+    idle_keys = ("sensor",)  # UFO does not read it
     per_channel = ("errors", "obserr_bound_max")
     obserr_bound_latitude: QuantitySettings
     obserr_bound_transmittop: QuantitySettings
@@ -60,7 +62,7 @@ class InfraredBoundSettings(_WithErrors):
         return infrared.ErrorBound(self.numbers, self._error(), factors, self.obserr_bound_max)
 
 
-class CloudDetectionSettings(_WithErrors):
+class CloudDetectionSettings(ReadsHofX, _WithErrors):
     model_config = ConfigDict(title="CloudDetectMinResidualIR")
     per_channel = ("errors", "use_flag", "use_flag_clddet")
     use_flag: Flags
@@ -78,8 +80,9 @@ class CloudDetectionSettings(_WithErrors):
         )
 
 
-class SeaTemperatureSettings(_WithErrors):
+class SeaTemperatureSettings(ReadsHofX, _WithErrors):
     model_config = ConfigDict(title="NearSSTRetCheckIR")
+    idle_keys = ("obserr_demisf", "obserr_dtempf")  # UFO does not read them
     per_channel = ("errors", "use_flag")
     use_flag: Flags
     """For each channel; 1 is in use."""

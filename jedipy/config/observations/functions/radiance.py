@@ -8,6 +8,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from jedipy.config.observations.functions.channels import ByChannel, Numbers, instrument_of
+from jedipy.config.observations.functions.stand_ins import ReadsErrors
 from jedipy.config.observations.quantities import FunctionSettings, QuantitySettings
 from jedipy.config.parsing.values import NotNegative, OneOrMany, Positive
 from jedipy.observations.filters.data import Quantity
@@ -37,6 +38,7 @@ class _BySensor(ByChannel):
 
 class UseFlagSettings(ByChannel):
     model_config = ConfigDict(title="ChannelUseflagCheckRad")
+    idle_keys = ("sensor",)  # UFO does not read it
     per_channel = ("use_flag",)
     use_flag: Annotated[tuple[int, ...], OneOrMany]
     """For each channel; 1 is in use."""
@@ -58,12 +60,13 @@ class LatitudeSettings(FunctionSettings):
 
 class TopTransmittanceSettings(ByChannel):
     model_config = ConfigDict(title="ObsErrorFactorTransmitTopRad")
+    idle_keys = ("sensor",)  # UFO does not read it
 
     def build(self, date: datetime) -> Quantity:
         return radiance.TopTransmittanceFactor(self.numbers)
 
 
-class TopographySettings(_BySensor):
+class TopographySettings(ReadsErrors, _BySensor):
     model_config = ConfigDict(title="ObsErrorFactorTopoRad")
     instruments = (*_MICROWAVE, *_INFRARED)
     sensor: str
@@ -75,7 +78,7 @@ class TopographySettings(_BySensor):
         return radiance.TopographyFactor(self.numbers, instrument_of(self.sensor))
 
 
-class SurfaceJacobianSettings(ByChannel):
+class SurfaceJacobianSettings(ReadsErrors, ByChannel):
     model_config = ConfigDict(title="ObsErrorFactorSurfJacobianRad")
     sensor: str | None = None
     """JEDI's; no effect."""
@@ -88,7 +91,7 @@ class SurfaceJacobianSettings(ByChannel):
         return radiance.SurfaceJacobianFactor(self.numbers, self.obserr_demisf, self.obserr_dtempf)
 
 
-class ErrorBoundSettings(_BySensor):
+class ErrorBoundSettings(ReadsErrors, _BySensor):
     model_config = ConfigDict(title="ObsErrorBoundMW")
     per_channel = ("obserr_bound_max", "errors")
     obserr_function: QuantitySettings | None = None
@@ -123,7 +126,7 @@ class ErrorBoundSettings(_BySensor):
         return radiance.ErrorBound(self.numbers, all_sky, error, factors, self.obserr_bound_max, self.threshold)
 
 
-class InterChannelSettings(_BySensor):
+class InterChannelSettings(ReadsErrors, _BySensor):
     model_config = ConfigDict(title="InterChannelConsistencyCheck")
     per_channel = ("use_flag",)
     use_flag: Annotated[tuple[int, ...], OneOrMany]
