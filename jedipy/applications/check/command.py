@@ -56,6 +56,8 @@ _RUNS: tuple[tuple[str, type[Section], Callable[[Plan, Any], None], tuple[str, .
     ("train", TrainRun, plan_training, ("samples",)),
     ("train", CalibrationRun, plan_calibration, ("background error", "bump")),
 )
+#: Keys of several commands, or of one, that look like a misspelling of another's mark.
+_RIGHT_AS_THEY_ARE = ("geometry", "output", "standard deviation")
 
 
 def run(yaml_file: FileName, open_files: bool) -> None:
@@ -99,7 +101,8 @@ def _recognize(document: Block) -> tuple[str, type[Section], Callable[[Plan, Any
     """A misspelt key counts only if no key is right."""
     if why := why_no_command(document):
         raise InputError(why)
-    for has in (document.__contains__, lambda key: nearest(key, document)):
+    doubtful = [key for key in document if key not in _RIGHT_AS_THEY_ARE]
+    for has in (document.__contains__, lambda key: nearest(key, doubtful)):
         for command, kind, make_plan, keys in _RUNS:
             if any(map(has, keys)):
                 return command, kind, make_plan

@@ -23,7 +23,7 @@ class PseudoModelSettings(Section):
     """The states come from files. `jedipy forecast` or MPAS writes them."""
     tstep: Duration
     """The time between the states."""
-    states: tuple[StateSettings, ...]
+    states: tuple[StateSettings, ...] = ()
     """Those after the background, which is at the start of the window."""
 
 

@@ -56,6 +56,20 @@ def test_the_perturbations_of_an_eda_sum_to_zero_and_have_the_size_asked_for(her
         assert log.count("DRPBlockLanczos solves each member alone") == 3
 
 
+def test_perturbed_observations_are_assimilated_as_if_the_file_held_them(here):
+    settings = eda_member(1)
+    settings["variational"]["iterations"] = [{"ninner": 3}] * 2
+    assert here.run("variational", settings) == 0
+    with h5py.File(shutil.copyfile(TESTDATA / "sondes.h5", "perturbed.h5"), "r+") as file:
+        file[f"ObsValue/{T}"][:] = read("mem1/sondes.h5", f"EffectiveObsValue/{T}")
+    plain = eda_member(2) | {"variational": settings["variational"]}
+    observations = plain["cost function"]["observations"]
+    observations["obs perturbations"] = False
+    observations["observers"][0]["obs space"]["obsdatain"] = {"obsfile": "perturbed.h5"}
+    assert here.run("variational", plain) == 0
+    np.testing.assert_allclose(read("mem1/analysis.nc", "theta"), read("mem2/analysis.nc", "theta"), atol=2e-4)
+
+
 def test_a_member_that_fails_leaves_those_before_it_and_no_sign_of_success(here, monkeypatch):
     def fail_for_the_second(path, *_):
         if "mem2" in path:

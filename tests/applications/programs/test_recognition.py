@@ -21,6 +21,7 @@ LOCALIZED = {"observers": [{"obs localizations": []}]}
         ({"states to structured grid": []}, 2, "is for JEDI's converttostructuredgrid"),
         ({"initial condition": {}, "forecast length": "PT6H", "model": {}}, 2, "is for JEDI's forecast"),
         ({"initial condition": {}, "model test": {}}, 2, "is a unit test"),
+        ({"geometry": {}, "output": {}}, 2, "is not the YAML of any command"),
         ({"geometry": {}}, 2, "is a unit test"),
         ({"geometry": {}, "time window": {}, "observations": LOCALIZED}, 2, "is a unit test"),
         ({"geometry": {}, "time window": {}, "observations": []}, 2, "'state' is missing"),
