@@ -89,7 +89,8 @@ class Filter(ABC):
         """Warnings of likely slips that make it act on too little, such as a misspelt word in `where`. Collective."""
         if self.variables is not None and not self.variables:
             return ["its list of filter variables is empty, so it acts on nothing."]
-        return list(near_misses(self.where, space))
+        of_quantities = [doubt for quantity in quantities_in(self) for doubt in quantity._doubts(space)]
+        return [*near_misses(self.where, space), *of_quantities]
 
     def run(self, data: FilterData, index: int) -> None:
         """`index` is its place among the observer's filters. Collective."""

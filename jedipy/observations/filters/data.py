@@ -143,6 +143,10 @@ class Quantity(ABC):
     def check(self, space: ObsSpace) -> None:  # noqa: B027
         """Raise `InputError` if these observations cannot give it."""
 
+    def _doubts(self, space: ObsSpace) -> list[str]:
+        """Warnings that it will be of no use with these observations."""
+        return []
+
     @abstractmethod
     def read(self, data: FilterData) -> np.ndarray:
         """(location, component), with a component for each channel, or just one. Collective."""

@@ -16,6 +16,7 @@ from jedipy.observations.functions.cloud import PURE
 from jedipy.observations.functions.infrared import SOLAR_ZENITH, SUNLIT_BAND, is_sunlit_water, wavenumbers
 from jedipy.observations.functions.radiance import is_passing, surface_kinds
 from jedipy.observations.model_fields import TROPOPAUSE_PRESSURE, WATER
+from jedipy.observations.names import with_channels
 from jedipy.observations.space import ObsSpace
 
 _CLOUDY, _SEES_WRONG_SURFACE = 1.0, 2.0
@@ -106,11 +107,21 @@ class SeaTemperatureCheck(Quantity):
 
     channels: Sequence[int]
     in_use: Sequence[bool]
-    error: Quantity
+    error: Quantity | None = None  # by default the file's, and a channel without one has no weight
     stage = Stage.POST
 
     def check(self, space: ObsSpace) -> None:
         space.require(SOLAR_ZENITH)
+
+    def _doubts(self, space: ObsSpace) -> list[str]:
+        if self.error or any(key in space for key in with_channels("ObsError/brightnessTemperature", self.channels)):
+            return []
+        return ["without ObsError in the file or an 'error parameter vector', NearSSTRetCheckIR finds nothing."]
+
+    def _errors(self, data: FilterData) -> np.ndarray:
+        if self.error:
+            return self.error.numbers(data, len(self.channels))
+        return data.space.errors[:, data.channel_indices(self.channels)]
 
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
     def read(self, data: FilterData) -> np.ndarray:
@@ -132,7 +143,7 @@ class SeaTemperatureCheck(Quantity):
             for name in (diagnostics.TEMPERATURE_JACOBIAN, diagnostics.VAPOUR_JACOBIAN)
         )
         jacobian = np.where(is_fitted[..., None], np.stack([by_skin, by_air, by_vapour], axis=2), 0)
-        weights = _inverse_variances(self.error.numbers(data, len(self.channels)), is_fitted)
+        weights = _inverse_variances(self._errors(data), is_fitted)
         vapour_error = 0.85 * (np.fmax(0.03 * (data.surface(SKIN_TEMPERATURE) - _TRIPLE_POINT), 0) + 0.1)  # g/kg
         prior_errors = np.column_stack(np.broadcast_arrays(0.5, 1.0, vapour_error))
         hessian = np.eye(3) / prior_errors[:, None] ** 2 + np.einsum("oci,oc,ocj->oij", jacobian, weights, jacobian)

@@ -89,4 +89,4 @@ class SeaTemperatureSettings(ReadsHofX, _WithErrors):
 
     def build(self, date: datetime) -> Quantity:
         in_use = [flag >= 1 for flag in self.use_flag]
-        return infrared_retrievals.SeaTemperatureCheck(self.numbers, in_use, self._error())
+        return infrared_retrievals.SeaTemperatureCheck(self.numbers, in_use, self._error() if self.errors else None)
