@@ -22,6 +22,7 @@ from jedipy.config.runs.cycle import CycleRun
 from jedipy.config.runs.dirac import DiracRun
 from jedipy.config.runs.ensemble import EnsembleRun
 from jedipy.config.runs.forecast import ForecastRun
+from jedipy.config.runs.local_ensemble import LocalEnsembleRun
 from jedipy.config.runs.programs import InflationRun, MeanVarianceRun, MemberListRun, PerturbationRun, RemapRun
 from jedipy.config.runs.stepping import Hofx4DRun
 from jedipy.config.runs.training import TrainRun
@@ -38,6 +39,7 @@ RUNS = {
     "jedipy dirac": DiracRun,
     "jedipy forecast": ForecastRun,
     "jedipy ensemble": EnsembleRun,
+    "jedipy ensemble, with JEDI's YAML": LocalEnsembleRun,
     "jedipy cycle": CycleRun,
     "jedipy members": MemberListRun,
     "jedipy inflate": InflationRun,

@@ -68,6 +68,7 @@ _ON_DEMAND = {
     "EnSRF": "jedipy.assimilation.ensemble.kalman",
     "EnsembleAnalysis": "jedipy.assimilation.ensemble.update",
     "EnsembleMethod": "jedipy.assimilation.ensemble.method",
+    "GETKF": "jedipy.assimilation.ensemble.getkf",
     "HeldSuarez": "jedipy.models.builtin.physics",
     "Inflation": "jedipy.assimilation.ensemble.inflation",
     "LETKF": "jedipy.assimilation.ensemble.kalman",
@@ -90,6 +91,7 @@ _ON_DEMAND = {
 if TYPE_CHECKING:
     from jedipy import bias, extend, filters
     from jedipy.assimilation.ensemble.eda import EDA
+    from jedipy.assimilation.ensemble.getkf import GETKF
     from jedipy.assimilation.ensemble.inflation import Inflation
     from jedipy.assimilation.ensemble.kalman import LETKF, EnSRF
     from jedipy.assimilation.ensemble.method import EnsembleMethod
@@ -121,6 +123,7 @@ else:
 
 __all__ = [
     "EDA",
+    "GETKF",
     "LETKF",
     "Analysis",
     "BackgroundCheck",

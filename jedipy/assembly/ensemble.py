@@ -9,6 +9,7 @@ from jedipy.assembly.cost import CostBuilder
 from jedipy.assembly.covariances import build_covariance, kind_of
 from jedipy.assembly.files import NamedFile
 from jedipy.assimilation.ensemble.eda import EDAOfCosts
+from jedipy.assimilation.ensemble.getkf import GETKF
 from jedipy.assimilation.ensemble.inflation import Inflation
 from jedipy.assimilation.ensemble.kalman import LETKF, EnSRF, KalmanFilter, known_factors
 from jedipy.assimilation.ensemble.prior import Prior
@@ -57,15 +58,17 @@ def _inflation(settings: EnsembleInflationSettings, prior: Prior, monitor: Monit
     )
 
 
-def _filter(method: EnsembleMethodSettings, prior: Prior) -> KalmanFilter:
+def _filter(method: EnsembleMethodSettings, prior: Prior) -> KalmanFilter | GETKF:
     kind = LETKF if method.name == "LETKF" else EnSRF
     given = method.localization
     if not isinstance(given, FilterLocalizationSettings):
-        return kind(None)
+        return GETKF(None) if method.name == "GETKF" else kind(None)
     with given.blame("vertical length factors"):
         factors = known_factors(given.vertical_length_factors, prior.observed.observers)
     with given.blame():
         Taper(prior.mean.state, given.localization())  # here, a length that the mesh cannot take gets its line
+        if method.name == "GETKF":
+            return GETKF(given.localization(), method.retained_variance)
     return kind(given.localization(), factors)
 
 

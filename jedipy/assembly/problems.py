@@ -16,6 +16,7 @@ from jedipy.errors import InputError
 from jedipy.fields.findings import Finding
 from jedipy.formats.storage.input import check_input
 from jedipy.formats.storage.output import FileName, check_could_write, clash, refuse_clash
+from jedipy.formats.storage.run_files import run_files
 
 _OBSERVER = re.compile(r"'[^']+'(?=: )")
 _FILE_NAME = re.compile(r"\S+\.(?:bin|h5|nc4?|txt)\b")
@@ -92,7 +93,7 @@ class Problems:
         """Call it after the inputs."""
         opens = self.depth > Depth.SETTINGS
         # An input that is missing is not among the files that were opened.
-        inputs = {NamedFile(path).identity for path in self._readable}
+        inputs = {NamedFile(path).identity for path in self._readable} - run_files().replaceable
         for file in files:
             identity = file.written_identity if opens else os.path.abspath(file.path)
             with self.noting_file(file), file.replacing_its_source():

@@ -212,7 +212,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None]]] = {
     "dirac": ("Apply B to impulses, to see its columns.", _yaml_command("dirac")),
     "train": ("Estimate a static B from an ensemble or from forecast differences.", _yaml_command("train")),
     "forecast": ("Run the built-in model.", _yaml_command("forecast")),
-    "ensemble": ("Analyse an ensemble with the LETKF, the EnSRF or the EDA.", _yaml_command("ensemble")),
+    "ensemble": ("Analyse an ensemble with the LETKF, the GETKF, the EnSRF or the EDA.", _yaml_command("ensemble")),
     "members": ("Run each member's YAML in JEDI's list for an EDA or an ensemble's H(x).", _yaml_command("members")),
     "inflate": ("Apply RTPP, RTPS or a factor to an analysed ensemble.", _yaml_command("inflate")),
     "mean-variance": ("Compute an ensemble's mean and variance.", _yaml_command("mean_variance")),

@@ -100,7 +100,7 @@ error_covariance_training = Launcher("error_covariance_training", "train")
 parameters = Launcher("parameters", "train")
 
 eda = Launcher("eda", "members", _ENSEMBLE)
-enkf = Launcher("enkf", None, _ENSEMBLE, _nearest("ensemble", f"offers the LETKF and {_OWN_YAML}"))
+enkf = Launcher("enkf", "ensemble")
 forecast = Launcher(
     "forecast", None, ("initial state", "forecast"), _nearest("forecast", f"runs a simpler model and {_OWN_YAML}")
 )

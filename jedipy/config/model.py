@@ -36,6 +36,8 @@ class GeometrySettings(Section):
     """True takes `zgrid` for [geopotential height](observations.md#heights). JEDI takes it for geometric."""
     bump_vunit: VerticalUnit | None = None
     """The unit of [SABER's vertical lengths](saber.md#vertical-units). By default, `modellevel`."""
+    iterator_dimension: int = Field(default=2, ge=2, le=3)
+    """For JEDI's [ensemble filters](ensemble-from-jedi.md): 3 lets the LETKF localize in the vertical."""
 
     @model_validator(mode="after")
     def _names_one_mesh(self) -> Self:

@@ -59,6 +59,8 @@ class Case:
     ranks: int = 1
     #: Patterns for the names of JEDI's files that this run has nothing to compare with.
     left_out: tuple[str, ...] = ()
+    #: Patterns for the labels of figures in which what JEDI wrote is no result of its run.
+    no_results: tuple[str, ...] = ()
 
     @property
     def title(self):
@@ -86,6 +88,7 @@ class Case:
         for theirs in sorted(workspace.jedi_output(self.name).iterdir()):
             if not any(fnmatchcase(theirs.name, pattern) for pattern in self.left_out):
                 figures += self._compare(folder, theirs)
+        figures = [each for each in figures if not any(fnmatchcase(each.label, no) for no in self.no_results)]
         if not figures:
             raise RunFailed("nothing was compared")
         return figures

@@ -4,7 +4,7 @@ A run without bounds must agree to rounding. `python -m tests.validation NAME --
 """
 
 from tests.validation import edits, redrawn
-from tests.validation.case import Calibration, Case, Refused
+from tests.validation.case import Calibration, Case
 from tests.validation.exact_analysis import AgainstExactAnalysis, one_linear_loop
 
 # The headings of docs/compared-with-jedi.md.
@@ -13,7 +13,7 @@ NO_FILTERS = "An observer without filters"
 REGIONAL = "The boundary zone"
 DUAL = "Dual resolution"
 FGAT = "3D-FGAT"
-LETKF = "The LETKF"
+FILTERS = "The LETKF and the GETKF"
 RADIANCES = "Radiances"
 GNSS = "Bending angles and zenith delays"
 
@@ -30,6 +30,8 @@ VARBC = {"field *": 0.008, "bias *": 0.05, "cost loop *": 0.25, "cost *": 0.001,
 # One value lies on the Background Check's threshold after the analysis.
 ON_A_THRESHOLD = {"flags *QC1/*": 1, "gaps *Error1/*": 1, "gaps log evaluation 1 *": 1, "cost evaluation 1 *": 0.015}
 CLOUDY_ANALYSIS = {"field *": 0.006, "hofx * hofx1/*": 0.003, "hofx * oman/*": 0.003, **ON_A_THRESHOLD, "cost *": 0.001}
+# JEDI writes the last member's fields for those that are not among its state variables, and leaves θ unanalysed.
+NOT_ANALYSED = ("field mem001 q[crisg]", "field mem001 pressure_p", "field mem001 theta")
 KNOWN_SUBGRID = {"variant": "given BUMP's resolution", "edit": redrawn.with_its_subgrid}
 REDRAWN = {"variant": "BUMP's subgrid drawn again", "edit": redrawn.stored_operator, "start": redrawn.write_nicas}
 
@@ -70,14 +72,15 @@ CASES = [
     Case("var_eda", AFTER_AN_INCREMENT, ranks=3),
     Case("var_fgat", {"field * spechum": 4e-4, **AFTER_THE_FIRST_FGAT_LOOP}, FGAT),
     Case("var_fgat2", {"cost loop 2 *": 0.07, "cost evaluation 2 *": 0.18, **AFTER_THE_FIRST_FGAT_LOOP}, FGAT),
-    Case(
-        "letkf",
-        {"field *_increment *": 0.004, "field * spechum": 0.004, "field *": 0.001},
-        LETKF,
-        variant="translated",
-        edit=edits.letkf_in_our_words,
-        finish=edits.letkf_in_jedis_files,
-    ),
+    Case("letkf"),
+    Case("letkf_vertical"),
+    Case("letkf_vertical", ranks=3),
+    Case("getkf_observer", {"hofx sondes hofxm0_[246]_*/specificHumidity": 0.05}, FILTERS),
+    Case("getkf_solver", reason=FILTERS, no_results=NOT_ANALYSED),
+    Case("getkf_solver", reason=FILTERS, no_results=NOT_ANALYSED, ranks=3),
+    Case("getkf_linear"),
+    Case("getkf_linear", ranks=3),
+    Case("getkf_rtpp", {"field mean_increment *": 0.003, "field *": 0.01}, FILTERS),
     AgainstExactAnalysis(
         "envar_twin",
         {"field * spechum": 0.033, "field *": 0.01},
@@ -150,10 +153,4 @@ CASES = [
         variant="full derivative",
         edit=edits.full_derivative,
     ),
-    Refused("letkf", "local ensemble DA"),
-    Refused("letkf_vertical", "local ensemble DA"),
-    Refused("getkf_observer", "local ensemble DA"),
-    Refused("getkf_solver", "local ensemble DA"),
-    Refused("getkf_linear", "local ensemble DA"),
-    Refused("getkf_rtpp", "local ensemble DA"),
 ]

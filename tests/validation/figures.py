@@ -47,7 +47,8 @@ class Figure:
 
 #: JEDI's files have room for the control variables, but what they hold there is no result.
 _NOT_RESULTS = ("stream_function", "velocity_potential", "xtime")
-_IN_UNITS_OF_HOFX = re.compile(r"(hofx|ombg|oman|ObsBias)\d*")
+_IN_UNITS_OF_HOFX = re.compile(r"(hofx|ombg|oman|ObsBias)\d*|hofxm?\d[_\d]+|hofx_y_mean_xb\d")
+_FIRST_HOFX = ("hofx", "hofx0", "hofx_y_mean_xb0")
 _MISSING_BEYOND = 1e36
 
 
@@ -119,7 +120,8 @@ def read_feedback(path):
 def compare_feedback(our_file, their_file):
     """Figures for each simulated variable, in each group of results that JEDI wrote."""
     our_columns, their_columns = read_feedback(our_file), read_feedback(their_file)
-    first_hofx = {name: values for (group, name), values in their_columns.items() if group in ("hofx", "hofx0")}
+    first_hofx = {name: values for (group, name), values in their_columns.items() if group in _FIRST_HOFX}
+    _mirror_modes(our_columns, their_columns)
     for (group, name), theirs in their_columns.items():
         # JEDI also fills in the variables and channels that it did not simulate.
         if name not in first_hofx or np.isnan(first_hofx[name]).all():
@@ -140,6 +142,18 @@ def compare_feedback(our_file, their_file):
             else:
                 kind, scale = Kind.HOFX, np.sqrt(np.nanmean(first_hofx[name] ** 2))
             yield Figure(kind, subject, float((difference / scale).max(initial=0)), int(both.sum()))
+
+
+def _mirror_modes(our_columns, their_columns):
+    """An eigenvector's sign is arbitrary. Where JEDI has the other, reflect the modulated members about the mean."""
+    by_mode = {}
+    for group, name in our_columns.keys() & their_columns.keys():
+        if group.startswith("hofxm0_"):
+            by_mode.setdefault(group.split("_")[1], []).append((group, name))
+    for keys in by_mode.values():
+        centres = {key: our_columns["hofx_y_mean_xb0", key[1]] for key in keys}
+        if sum(np.nansum((our_columns[key] - centres[key]) * (their_columns[key] - centres[key])) for key in keys) < 0:
+            our_columns |= {key: 2 * centres[key] - our_columns[key] for key in keys}
 
 
 def compare_channels(our_file, their_file):

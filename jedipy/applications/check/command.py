@@ -12,6 +12,7 @@ from jedipy.assembly.plans.dirac import plan_dirac
 from jedipy.assembly.plans.ensemble import plan_ensemble
 from jedipy.assembly.plans.forecast import plan_forecast
 from jedipy.assembly.plans.hofx import hofx_kind, plan_hofx
+from jedipy.assembly.plans.local_ensemble import plan_local_ensemble
 from jedipy.assembly.plans.member_list import plan_member_list
 from jedipy.assembly.plans.plan import Plan
 from jedipy.assembly.plans.programs import plan_inflation, plan_mean_variance, plan_perturbations, plan_remap
@@ -26,6 +27,7 @@ from jedipy.config.runs.cycle import CycleRun
 from jedipy.config.runs.dirac import DiracRun
 from jedipy.config.runs.ensemble import EnsembleRun
 from jedipy.config.runs.forecast import ForecastRun
+from jedipy.config.runs.local_ensemble import MARKS, LocalEnsembleRun, is_local_ensemble
 from jedipy.config.runs.programs import InflationRun, MeanVarianceRun, MemberListRun, PerturbationRun, RemapRun
 from jedipy.config.runs.stepping import Hofx4DRun
 from jedipy.config.runs.training import TrainRun
@@ -49,6 +51,7 @@ _RUNS: tuple[tuple[str, type[Section], Callable[[Plan, Any], None], tuple[str, .
     ("perturb", PerturbationRun, plan_perturbations, ("perturbed variables",)),
     ("hofx", Hofx4DRun, plan_hofx, ("initial condition",)),
     ("cycle", CycleRun, plan_cycle, ("cycle",)),
+    ("ensemble", LocalEnsembleRun, plan_local_ensemble, MARKS),
     ("ensemble", EnsembleRun, plan_ensemble, ("method", "analysis")),
     ("dirac", DiracRun, plan_dirac, ("dirac", "output dirac")),
     ("hofx", HofxRun, plan_hofx, ("state", "observations")),
@@ -91,6 +94,8 @@ def validate(command: str, document: Block) -> None:
         command = "variational"
     for name, kind, make_plan, _keys in _RUNS:
         if name == "hofx" and kind is not hofx_kind(document):
+            continue
+        if name == "ensemble" and (kind is LocalEnsembleRun) != is_local_ensemble(document):
             continue
         if name == command and (kind is CalibrationRun) == calibrates:
             _, plan = planned(kind, document, make_plan, opens_files=False)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 
-from jedipy.applications.ensemble.report import tell_outcome
+from jedipy.applications.ensemble.local import run_local_ensemble
+from jedipy.applications.ensemble.reader import MemberReader
+from jedipy.applications.ensemble.report import tell_outcome, warn_if_no_restart
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly import meshes
 from jedipy.assembly.covariances import warn_of_repeats
 from jedipy.assembly.ensemble import build_update
 from jedipy.assembly.files import NamedFile
-from jedipy.assembly.observers import build_observers, fields_for_operators
+from jedipy.assembly.observers import build_observers
 from jedipy.assembly.plans.ensemble import EnsembleOutputs, analysis_of, plan_ensemble, plan_ensemble_update
 from jedipy.assembly.plans.plan import Plan
 from jedipy.assembly.review.before_run import reviewed
@@ -25,21 +26,15 @@ from jedipy.config.observations.observers import ObservationsSettings
 from jedipy.config.parsing.document import load_document
 from jedipy.config.parsing.section import Section
 from jedipy.config.runs.ensemble import EnsembleMethodSettings, EnsembleRun
+from jedipy.config.runs.local_ensemble import is_local_ensemble
 from jedipy.config.runs.variational import VariationalRun
-from jedipy.fields import variables as v
 from jedipy.fields.dates import iso
 from jedipy.fields.state import State
 from jedipy.formats.ioda.writer import feedback_groups, write_observations
-from jedipy.formats.mpas.state_reader import read_state
 from jedipy.formats.mpas.state_writer import write_analysis, write_increment
 from jedipy.formats.storage.output import FileName, publish
 from jedipy.geometry.geometry import Geometry
 from jedipy.parallel.launch import world
-
-log = logging.getLogger(__name__)
-
-# A rank keeps whole members up to this many bytes, and reads the others again when it needs them.
-_KEPT_BYTES = 200e6
 
 
 def run(yaml_file: FileName) -> None:
@@ -47,6 +42,9 @@ def run(yaml_file: FileName) -> None:
     monitor = RunMonitor(comm)
     with comm.together():
         document = load_document(yaml_file)
+    if is_local_ensemble(document):
+        run_local_ensemble(document, comm)
+        return
     settings, plan = reviewed(EnsembleRun, document, plan_ensemble, comm)
     with comm.together():
         analysis = analysis_of(settings)
@@ -58,9 +56,7 @@ def run(yaml_file: FileName) -> None:
     update = _Update(settings.method, analysis, members, centre, EnsembleOutputs.of(settings, analysis), monitor)
     warn_of_repeats(settings.background.all_members(), date, comm)
     outcome = update.run(None)
-    lacking = [name for name in (v.POTENTIAL_TEMPERATURE, v.DRY_DENSITY, v.EDGE_WIND) if name not in outcome.mean]
-    if lacking and comm.is_root:
-        log.warning(f"the members have no {' or '.join(lacking)}, so MPAS cannot start from their analyses.")
+    warn_if_no_restart(outcome.mean)
     tell_outcome(outcome, monitor)
     monitor.closing_table()
     publish(comm)
@@ -124,7 +120,7 @@ class _Update:
         )
         with monitor.phase("read the observations"):
             observers = build_observers(self.observations, geometry, cost.time_window.window(), self.date)
-        reader = _Reader(geometry, self.date, cost.analysis_variables, self.observations)
+        reader = MemberReader(geometry, self.date, cost.analysis_variables, self.observations)
         with monitor.phase("read and observe the members"):
             centre = reader(self.centre) if self.centre else None
         members = [Member(str(file.path), partial(reader, file), file.blame) for file in self.members]
@@ -151,34 +147,3 @@ class _Update:
         for path, series, table in zip(feedback, outcome.evaluations, outcome.observed_spreads, strict=False):
             groups = feedback_groups(series) | {"BackgroundSpread": table}
             write_observations(path, series[0].space, groups, series[0].dropped)
-
-
-class _Reader:
-    """Reads whole states, and keeps the first few."""
-
-    def __init__(
-        self, geometry: Geometry, date: datetime, analysed: tuple[str, ...], observations: ObservationsSettings
-    ) -> None:
-        self._geometry = geometry
-        self._date = date
-        self._variables = [*analysed, *fields_for_operators(observations, geometry, date)]
-        self._kept: dict[FileName, State] = {}
-
-    def __call__(self, file: NamedFile) -> State:
-        if file.path in self._kept:
-            return self._kept[file.path]
-        with file.blame():
-            as_stored = isinstance(file.section, StateSettings) and file.section.as_stored
-            state = read_state(
-                file.path,
-                self._geometry,
-                date=self._date,
-                variables=self._variables,
-                _as_stored=as_stored,
-                _background=next(iter(self._kept.values()), None),
-            )
-        # Reading is collective, so all ranks must keep the same states.
-        size = self._geometry.comm.max(sum(field.nbytes for field in state.fields.values()))
-        if (len(self._kept) + 1) * size <= _KEPT_BYTES:
-            self._kept[file.path] = state
-        return state

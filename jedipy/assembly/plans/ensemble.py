@@ -107,7 +107,7 @@ def plan_ensemble_update(
             if cost.cost_type != "3D-Var":
                 raise InputError("the EDA has each member at one time, so its cost type must be 3D-Var.")
         plan_minimization(plan, analysis, [date])
-    if isinstance(method.localization, FilterLocalizationSettings):
+    if isinstance(method.localization, FilterLocalizationSettings) and method.name != "GETKF":
         with plan.noting(method.localization, "vertical length"):
             for observer in cost.observations.observers if cost.observations else ():
                 if observer.obs_error and not observer.obs_error.is_diagonal and not observer.monitoring_only:

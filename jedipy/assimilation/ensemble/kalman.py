@@ -12,20 +12,16 @@ import numpy as np
 from jedipy.assimilation.ensemble.ensrf import ensrf
 from jedipy.assimilation.ensemble.letkf import letkf
 from jedipy.assimilation.ensemble.method import EnsembleMethod
-from jedipy.assimilation.ensemble.observed import ObservedValues
+from jedipy.assimilation.ensemble.observed import ObservedValues, refuse_tiny_errors
 from jedipy.assimilation.ensemble.prior import Prior
 from jedipy.assimilation.ensemble.taper import Taper
 from jedipy.assimilation.variational.background_scale import large_increments
-from jedipy.assimilation.variational.diagnosis import largest_departure
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.covariance.ensemble.localization import Localization
 from jedipy.errors import InputError, suggest
 from jedipy.fields.ensemble import Ensemble
 from jedipy.observations.names import current_name, split_channel
 from jedipy.observations.observer import Observer, has_correlated_errors
-
-# Of the members' spread to an observation's error. A filter's matrices have its square as their condition number.
-_LARGEST_RATIO = 1e6
 
 
 @dataclass(frozen=True)
@@ -38,7 +34,7 @@ class KalmanFilter(EnsembleMethod):
     vertical_length_factors: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.localization and not _has_single_lengths(self.localization):
+        if self.localization and not has_single_lengths(self.localization):
             raise InputError(
                 f"the {self.name} takes a localization with one horizontal and one vertical length, and nothing else."
             )
@@ -61,9 +57,10 @@ class KalmanFilter(EnsembleMethod):
             factors = known_factors(self.vertical_length_factors, prior.observed.observers)
             taper = Taper(prior.mean.state, self.localization, factors)
             observed = prior.observed.values(prior.mean, perturbations.layout, typical_spread, taper)
-            _refuse_tiny_errors(observed, prior)
+            largest = np.abs(observed.normalized[:, :-1]).max(initial=0)
+            refuse_tiny_errors(largest, prior.observed.evaluations, geometry.comm)
             increments = self._solve(perturbations, observed, taper)
-            _warn_of_large(increments.mean(axis=1), spread, prior, monitor)
+            warn_of_large(increments.mean(axis=1), spread, prior, monitor)
         return increments
 
 
@@ -108,7 +105,7 @@ def check_can_decorrelate(method: str, localization: Localization | None, observ
         )
 
 
-def _has_single_lengths(localization: Localization) -> bool:
+def has_single_lengths(localization: Localization) -> bool:
     if np.ndim(localization.horizontal_length) or np.ndim(localization.vertical_length):
         return False
     return not (
@@ -116,16 +113,7 @@ def _has_single_lengths(localization: Localization) -> bool:
     )
 
 
-def _refuse_tiny_errors(observed: ObservedValues, prior: Prior) -> None:
-    largest = np.abs(observed.normalized[:, :-1]).max(initial=0)
-    if prior.perturbations.geometry.comm.any(not largest <= _LARGEST_RATIO):
-        raise InputError(
-            "an observation's error is under a millionth of the ensemble's spread, which rounding would swamp. "
-            + largest_departure(prior.observed.evaluations)
-        )
-
-
-def _warn_of_large(mean_increment: np.ndarray, spread: np.ndarray, prior: Prior, monitor: Monitor) -> None:
+def warn_of_large(mean_increment: np.ndarray, spread: np.ndarray, prior: Prior, monitor: Monitor) -> None:
     """Both arrays are (cell, column). An overflow is left for the caller to report."""
     geometry = prior.perturbations.geometry
     if np.isfinite(geometry.comm.sum(float(mean_increment.sum(dtype=float)))):

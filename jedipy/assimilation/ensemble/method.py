@@ -12,7 +12,7 @@ from jedipy.assimilation.variational.monitor import Monitor
 
 
 class EnsembleMethod(ABC):
-    """The base of `LETKF`, `EnSRF` and `EDA`."""
+    """The base of `LETKF`, `GETKF`, `EnSRF` and `EDA`."""
 
     name: ClassVar[str]
     #: Whether it can give identical members a spread.

@@ -10,6 +10,8 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from jedipy.assimilation.ensemble.taper import Taper
+from jedipy.assimilation.variational.diagnosis import largest_departure
+from jedipy.errors import InputError
 from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
 from jedipy.geometry.sphere import point_at
@@ -18,12 +20,15 @@ from jedipy.observations.flags import Flag
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.observer import Comparison, Evaluation, Observer, r_matrix
 from jedipy.observations.space import LATITUDE, LONGITUDE
+from jedipy.parallel.communicator import Communicator
 
 #: The number of an evaluation at which no filter runs.
 UNFILTERED = -1
 #: A place in the serial order is 22 bits that scramble the locations, and then 40 that number the values.
 ORDER_BITS = 62
 _NUMBER_BITS = 40
+# Of the members' spread to an observation's error. A filter's matrices have its square as their condition number.
+_LARGEST_RATIO = 1e6
 
 
 class ObservedValues(NamedTuple):
@@ -114,6 +119,15 @@ class ObservedEnsemble:
             locations_before += space.source_count
             values_before += space.source_count * used.shape[1]
         return ObservedValues.join(parts)
+
+
+def refuse_tiny_errors(largest: float, evaluations: Sequence[Evaluation], comm: Communicator) -> None:
+    """`largest` is this rank's largest perturbation of H(x), times R^-½ / √(N - 1). Collective."""
+    if comm.any(not largest <= _LARGEST_RATIO):
+        raise InputError(
+            "an observation's error is under a millionth of the ensemble's spread, which rounding would swamp. "
+            + largest_departure(evaluations)
+        )
 
 
 def _sensed_levels_of(comparison: Comparison, used: np.ndarray, layout: Layout, sizes: np.ndarray) -> np.ndarray:

@@ -90,12 +90,16 @@ def _within_reach(geometry: Geometry, own: ObservedValues, reach: float) -> Obse
     comm = geometry.comm
     if comm.size == 1:
         return own
+    return ObservedValues.join(comm.alltoall([own.take(near) for near in reached_ranks(geometry, own.points, reach)]))
+
+
+def reached_ranks(geometry: Geometry, points: np.ndarray, reach: float) -> list[np.ndarray]:
+    """For each rank, which of the `points` (point, 3) may lie within this chord of one of its cells. Collective."""
     mine = Buckets.of(geometry.points, reach / 4)
-    parcels = []
-    for centres, radius in comm.allgather((mine.centres, mine.radius)):
-        distances, _ = KDTree(centres).query(own.points, distance_upper_bound=reach + radius)
-        parcels.append(own.take(np.isfinite(distances)))
-    return ObservedValues.join(comm.alltoall(parcels))
+    return [
+        np.isfinite(KDTree(centres).query(points, distance_upper_bound=reach + radius)[0])
+        for centres, radius in geometry.comm.allgather((mine.centres, mine.radius))
+    ]
 
 
 def _level_columns(layout: Layout) -> np.ndarray:

@@ -55,7 +55,7 @@ def analyse_ensemble(
     centre: State | None = None,
     seed: int = 0,
 ) -> EnsembleAnalysis:
-    """Update the background `members` by the `LETKF`, the `EnSRF` or the `EDA`. Under MPI, every rank calls it.
+    """Update the background `members` by the `LETKF`, `GETKF`, `EnSRF` or `EDA`. Under MPI, every rank calls it.
 
     Quality control runs once, on the members' mean. A `centre`, such as a variational analysis, becomes the mean of
     the result. The `seed`, the members' date and a member's number fix each random draw.

@@ -179,7 +179,8 @@ class _Builder:
                         raise at.error("only mappings can be merged.")
                     merged.append(self.build(source, place))
             elif key in block:
-                raise at.error(f"this key is given twice; it also stands on line {block.places[key].line}.")
+                if self.build(value, at) != block[key]:  # as in JEDI's own tests, it may be repeated as it was
+                    raise at.error(f"this key is given twice; it also stands on line {block.places[key].line}.")
             elif not key.startswith("_"):  # such keys only park anchors
                 block[key], block.places[key] = self.build(value, at), at
         for source in merged:

@@ -45,9 +45,11 @@ class EnsembleInflationSettings(Section):
 
 
 class EnsembleMethodSettings(Section):
-    name: Literal["LETKF", "EnSRF", "EDA"]
+    name: Literal["LETKF", "GETKF", "EnSRF", "EDA"]
     localization: LocalizationOrNone | None = None
-    """Required by the LETKF and the EnSRF. The EDA's is that of its B."""
+    """Required by the filters. The EDA's is that of its B."""
+    retained_variance: float = Field(default=0.95, gt=0, le=1)
+    """For the GETKF: the share of the vertical localization's trace that its eigenvectors must hold."""
     inflation: EnsembleInflationSettings = EnsembleInflationSettings()
     seed: int = Field(default=0, ge=0)
     """With the date and the member, it fixes every random draw."""
@@ -62,6 +64,10 @@ class EnsembleMethodSettings(Section):
             raise ValueError(f"the {self.name} needs 'localization': a block with lengths, or 'none'.")
         if self.name != "EDA" and "self_exclusion" in self.model_fields_set:
             raise ValueError(f"'self exclusion' is for the EDA, not for the {self.name}.")
+        if self.name != "GETKF" and "retained_variance" in self.model_fields_set:
+            raise ValueError(f"'retained variance' is for the GETKF, not for the {self.name}.")
+        if self.name == "GETKF" and getattr(self.localization, "vertical_length_factors", None):
+            raise ValueError("the GETKF localizes between the model's levels, so it has no 'vertical length factors'.")
         return self
 
 

@@ -30,6 +30,8 @@ _BARE_DIMENSION = "not a netCDF variable"  # in netCDF's name for a dimension wi
 # Groups that an earlier run wrote. Left in, they would pass for results of this one.
 _RESULT_GROUPS = (
     "hofx",
+    "hofxm",
+    "hofx_y_mean_xb",
     "ObsBias",
     "EffectiveQC",
     "EffectiveError",
@@ -215,7 +217,7 @@ def _is_earlier_result(key: str, source: h5py.File) -> bool:
     group = key.partition("/")[0]
     if group == "ObsBias" and "hofx" not in source:  # converters write this one as an input
         return False
-    return group.rstrip("0123456789") in _RESULT_GROUPS
+    return group.rstrip("0123456789_") in _RESULT_GROUPS
 
 
 def _copy_attributes(old: h5py.HLObject, new: h5py.HLObject) -> None:

@@ -28,16 +28,22 @@ class RunFiles:
         self.log: RunLog | None = None
         self.inputs_are_known = False
         self.ignored: set[str] = set()
+        #: The inputs, by device and number, that the settings ask to be updated in place.
+        self.replaceable: set[tuple[int, int]] = set()
         self._names: dict[tuple[int, int], set[str]] = defaultdict(set)
 
     def note_input(self, path: FileName) -> None:
         if (identity := _identity(path)) and (name := _absolute(path)) not in self.ignored:
             self._names[identity].add(name)
 
+    def allow_replacing(self, path: FileName) -> None:
+        if identity := _identity(path):
+            self.replaceable.add(identity)
+
     def names_read(self, path: FileName) -> list[str]:
-        """The absolute names under which this file was read. Empty if it is no input."""
+        """The absolute names under which this file was read. Empty if it is no input, or a `replaceable` one."""
         identity = _identity(path)
-        names = self._names.get(identity, ()) if identity else ()
+        names = self._names.get(identity, ()) if identity and identity not in self.replaceable else ()
         # A new file can get the number of one that was read and then removed.
         return [name for name in names if name not in self.ignored and _identity(name) == identity]
 

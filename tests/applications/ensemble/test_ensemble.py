@@ -109,7 +109,7 @@ def test_all_ranks_together_write_what_one_writes_alone(name, analysis, comm, fo
     settings, members = analysis_of(analysis), MEMBERS[:3]
     together = update(folder / "together", method, settings, members, comm, centre=TESTDATA / "background.nc")
     monkeypatch.setattr(mesh_reader, "world", Communicator)
-    monkeypatch.setattr("jedipy.applications.ensemble.command._KEPT_BYTES", 0)
+    monkeypatch.setattr("jedipy.applications.ensemble.reader._KEPT_BYTES", 0)
     alone = update(folder / str(comm.rank), method, settings, members, centre=TESTDATA / "background.nc")
     for field in MODEL_FIELDS:
         expected = stack(alone.members, field)
