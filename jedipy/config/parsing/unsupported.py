@@ -42,6 +42,12 @@ _VALUES = {
         "within group covariances": "Errors can be correlated only within a location. Inflate them, or thin.",
         **dict.fromkeys(("gsi*", "GSI*"), OWN_STATIC_B),
     },
+    "filter": {
+        **dict.fromkeys(
+            ("Super Refraction Check NBAM", "Impact Parameter Check"),
+            "The bending operators test for super-refraction themselves.",
+        ),
+    },
 }
 
 

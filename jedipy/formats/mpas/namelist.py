@@ -22,7 +22,7 @@ from jedipy.formats.storage.text import read_text
 # MPAS's own has some kilobytes and no arrays. f90nml's time grows with the square of the number of keys.
 _MOST_BYTES, _MOST_VALUES = 100_000, 2000
 # What f90nml makes of a text that it cannot follow.
-_NONSENSE = (ValueError, AssertionError, LookupError, StopIteration, AttributeError, TypeError, RecursionError)
+NONSENSE = (ValueError, AssertionError, LookupError, StopIteration, AttributeError, TypeError, RecursionError)
 _TEXT_OR_COMMENT = re.compile(r"""'[^'\n]*'|"[^"\n]*"|!.*""")
 _REPEAT_COUNT = re.compile(r"(?<![\w.])(\d+)\s*\*")
 _SUBSCRIPTS = re.compile(r"\(([-+\d\s:,]+)\)\s*[=%]")
@@ -44,7 +44,7 @@ def mpas_duration(duration: timedelta) -> str:
     return f"{duration.days}_{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
 
 
-def _value_count(text: str) -> float:
+def value_count(text: str) -> float:
     """At most how many values it sets: one a key, and more by repeat counts and subscripts, as in 3*0.5 and a(1:4)."""
     code = _TEXT_OR_COMMENT.sub("", text)
     repeats = sum(map(float, _REPEAT_COUNT.findall(code)))
@@ -60,13 +60,13 @@ class Namelist:
     def __init__(self, path: Path) -> None:
         self.path = path
         text = read_text(path, "a namelist", _MOST_BYTES)
-        if _value_count(text) > _MOST_VALUES:
+        if value_count(text) > _MOST_VALUES:
             raise InputError(f"{path} is not MPAS's namelist: it asks for more than {_MOST_VALUES} values.")
         try:
             with contextlib.redirect_stdout(io.StringIO()):  # f90nml prints its tables at an unclosed quote
                 self._groups = f90nml.reads(text)
                 str(copy.deepcopy(self._groups))  # what it could not write for a forecast shows now
-        except _NONSENSE as error:
+        except NONSENSE as error:
             cause = str(error)[:200] or "is a quote left open?"
             raise InputError(f"{path} is not a Fortran namelist: {cause}") from error
         names = [str(name) for name in self._groups]

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jedipy.errors import InputError
+from jedipy.observations.filters.actions import Action, Selection
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import FilterData
 from jedipy.observations.flags import Flag
@@ -13,12 +15,13 @@ from jedipy.observations.operators.gnss.bending import (
     BENDING_ANGLE,
     CURVATURE_RADIUS,
     IMPACT_PARAMETER,
+    LAYER,
     NEWER_SATELLITES,
     SATELLITE,
     VIRTUAL_TEMPERATURE,
     impact_height,
 )
-from jedipy.observations.space import LATITUDE, ObsSpace
+from jedipy.observations.space import LATITUDE, ObsSpace, record_numbers
 
 
 @dataclass(frozen=True)
@@ -57,3 +60,26 @@ def _allowed_share(space: ObsSpace, virtual_temperature: np.ndarray) -> np.ndarr
     ):
         limit = limit + np.clip((km - start) / 2, 0, 1) * (next_limit - limit)
     return np.where(is_newer, 0.02, 0.03) * limit
+
+
+@dataclass(frozen=True)
+class InflateByLayer(Action):
+    """Multiply each error by √n, where n of its record's rays pass in the same layer of the model.
+
+    Together they then weigh as much as one. As in JEDI, it acts on all rays, whatever the filter selects.
+    """
+
+    def apply(self, data: FilterData, selection: Selection) -> None:
+        space = data.space
+        comm = space.geometry.comm
+        (variable,) = space.indices([BENDING_ANGLE])
+        if not comm.any(space.locations.inside.any()):
+            return
+        if LAYER not in data.diagnostics:
+            raise InputError("RONBAMErrInflate needs a bending operator's H(x). Give its filter 'defer to post: true'.")
+        layer = data.diagnostic(LAYER)[:, variable, 0]
+        is_counted = (data.flags[:, variable] == Flag.PASS) & np.isfinite(layer)
+        layer = layer[is_counted].astype(int)
+        keys = record_numbers(space)[is_counted] * (comm.max(int(layer.max(initial=0))) + 1) + layer
+        distinct, counts = np.unique(np.concatenate(comm.allgather(keys)), return_counts=True)
+        data.errors[is_counted, variable] *= np.sqrt(counts[np.searchsorted(distinct, keys)])

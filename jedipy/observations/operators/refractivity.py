@@ -18,12 +18,11 @@ from jedipy.observations.geovals import GeoVaLs, LevelWeights
 from jedipy.observations.heights import geopotential_height
 from jedipy.observations.model_fields import GEOPOTENTIAL_HEIGHT
 from jedipy.observations.operators.base import ObsOperator
+from jedipy.observations.operators.gnss.air import NCEP
 from jedipy.observations.space import HEIGHT, LATITUDE, REFRACTIVITY, ObsSpace
 
 log = logging.getLogger(__name__)
 
-# k1 (K/Pa), k2 (K²/Pa) and k3 (K/Pa), for air that is compressible or not.
-_COEFFICIENTS = {True: (0.77689, 3754.63, 0.712952), False: (0.776, 3739.0, 0.704)}
 _EPSILON = R_DRY / R_VAPOUR
 _VAPOUR_EXCESS = R_VAPOUR / R_DRY - 1  # Tv = T (1 + this times the mixing ratio)
 # Metres beyond the end levels from which holding the temperature constant errs about as much as an observation does.
@@ -91,7 +90,8 @@ class GnssroRefNCEP(ObsOperator):
     def _refractivity_and_slopes(self, model: GeoVaLs, space: ObsSpace) -> tuple[np.ndarray, dict[str, LevelWeights]]:
         """N (location,), and its derivatives by T and q at the two levels around each location."""
         locations = space.locations
-        k1, k2, k3 = _COEFFICIENTS[bool(self.compressible)]
+        formula = NCEP[bool(self.compressible)]
+        k1, k2, k3 = formula.k1, formula.k2, formula.k3
         height = geopotential_height(space.optional(HEIGHT), np.radians(space.optional(LATITUDE)))
         around = model.bracket(locations, GEOPOTENTIAL_HEIGHT, height, "linear")
         t = model.at(locations, v.TEMPERATURE, around)

@@ -13,7 +13,11 @@ from scipy.special import k0e
 import jedipy
 from jedipy.applications.demo.twin_case import DATE
 from jedipy.assimilation.variational.cost_function import CostFunction
+from jedipy.config.observations.observers import ObserverSettings
+from jedipy.config.observations.operators.base import remark_on
+from jedipy.config.parsing.document import load_document
 from jedipy.fields.idealized import jet_atmosphere
+from jedipy.formats.occultation_errors import read_error_tables
 from jedipy.geometry.icosahedral import icosahedral_mesh
 from jedipy.geometry.source import MeshArrays
 from jedipy.linear.checks import adjoint_error, taylor_errors
@@ -38,10 +42,10 @@ DELAYS = {"delay": GroundgnssMetOffice(PLAIN), "delay, pseudo-levels": Groundgns
 ALL = BENDING | DELAYS
 
 
-def rays(state, heights, observed=0.01, **metadata):
+def rays(state, heights, observed=0.01, error=1e-3, **metadata):
     columns = {"latitude": 30.0, "longitude": 10.0, "earthRadiusCurvature": RADIUS, "geoidUndulation": 0.0}
     columns |= {"impactParameterRO": RADIUS + np.asarray(heights, float), "satelliteIdentifier": 825} | metadata
-    values = {"ObsValue/bendingAngle": observed, "ObsError/bendingAngle": 1e-3}
+    values = {"ObsValue/bendingAngle": observed, "ObsError/bendingAngle": error}
     return jedipy.ObsSpace.from_arrays("ro", state.geometry, {f"MetaData/{k}": x for k, x in columns.items()} | values)
 
 
@@ -249,6 +253,77 @@ def test_error_models(model, satellite, latitude, km, error):
     assert errors[0, 0] == pytest.approx(error, rel=1e-5)
 
 
+TABLES = """
+&GPSRO_ob_error satid=3, origc=254, latitude=0, av_temp=240, heights=0, 1e4, obs_errors=0.5, 0.5 /
+&GPSRO_ob_error satid=825, origc=60, latitude=60, av_temp=250, heights=0, 2e4, obs_errors=0.3, 0.1 /
+&GPSRO_ob_error satid=825, origc=60, latitude=0, av_temp=230, min_error=3e-4, heights=0, 2e4, obs_errors=0.1, 0.02 /
+"""
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize(
+    ("keys", "shares"),
+    [
+        ("err_variable: latitude", [0.06, 0.15, 0.1, 0.03, 0.5]),
+        ("err_variable: latitude, allow extrapolation: true", [0.06, 0.15, 0.05, 0.03, 0.5]),
+        ("err_variable: latitude, use profile: true", [0.06, 0.04, 0.03, 0.03, 0.5]),
+        ("err_variable: average_temperature, average temperature name: mean", [0.095, 0.15, 0.1, 0.03, 0.5]),
+    ],
+)
+def test_the_met_offices_tables(keys, shares, tmp_path):
+    (tmp_path / "errors.nl").write_text(TABLES)
+    state = jets(162, 26)
+    metadata = {"latitude": [20, 40, 80, -50, 0], "longitude": np.arange(5) * 73.0, "mean": [235, 250, 260, 220, 240]}
+    metadata |= {"satelliteIdentifier": [825] * 4 + [4], "dataProviderOrigin": 60, "sequenceNumber": 1}
+    space = replace(rays(state, [10e3, 15e3, 25e3, 20e3, 12e3], **metadata), grouping=("MetaData/sequenceNumber",))
+    text = f"- {{filter: ROobserror, errmodel: MetOffice, rmatrix_filename: {tmp_path}/errors.nl, {keys}}}"
+    assert outcome(state, space, GnssroBndAbel(), text)[1][:, 0] == pytest.approx(0.01 * np.array(shares))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("GPSRO_ob_error", "other", "has no group &GPSRO_ob_error"),
+        ("latitude=60,", "", "table 2 has no 'latitude'"),
+        ("0.5, 0.5", "0.5", "table 1 cannot be used"),
+    ],
+)
+def test_a_bad_table_is_named(old, new, message, tmp_path):
+    (tmp_path / "errors.nl").write_text(TABLES.replace(old, new))
+    with pytest.raises(jedipy.InputError, match=message):
+        read_error_tables(str(tmp_path / "errors.nl"), "latitude")
+
+
+@pytest.mark.parallel
+def test_the_passing_rays_of_a_profile_in_one_layer_weigh_as_much_as_one():
+    state = jets(162, 26)
+    heights = [15000, 15010, 15020, 20000, 15000, 15030]
+    observed = [0.01] * 5 + [np.nan]
+    space = rays(state, heights, observed, longitude=np.arange(6) * 61.0, sequenceNumber=[1, 1, 1, 1, 2, 1])
+    text = "- {filter: Background Check RONBAM, action: {name: RONBAMErrInflate}}"
+    _, errors = outcome(state, replace(space, grouping=("MetaData/sequenceNumber",)), GnssroBndNBAM(), text)
+    assert errors[:5, 0] == pytest.approx(1e-3 * np.sqrt([3, 3, 3, 1, 1]))
+
+
+@pytest.mark.parametrize(
+    ("block", "said"),
+    [
+        ("name: GnssroBndROPP1D", "jedipy's own Abel integral"),
+        ("name: GnssroBndNBAM", "Without 'modeltop', JEDI has no value"),
+        ("name: GnssroBndNBAM, obs options: {ngrd: 20}", "too small"),
+        ("name: GnssroRefNCEP, obs options: {ro_top_meter: 30000}", "'ro_top_meter' has no effect"),
+        ("name: GnssroBendMetOffice, pseudo_ops: false", "each do what the other says"),
+        ("name: GroundgnssMetOffice", "sees humidity alone"),
+        ("name: GroundgnssMetOffice, pseudo_ops: true", "JEDI gives about 30 %"),
+    ],
+)
+def test_the_log_tells_of_surprises(block, said, tmp_path):
+    space = "obs space: {name: a, obsdatain: {obsfile: none}, simulated variables: [any]}"
+    (tmp_path / "run.yaml").write_text(f"{space}\nobs operator: {{{block}}}")
+    settings = ObserverSettings.from_document(load_document(tmp_path / "run.yaml")).obs_operator
+    assert said in " ".join([remark_on(settings, "a") or "", *settings.warnings()])
+
+
 def test_an_error_model_for_another_variable_is_refused():
     state = jets(162, 26)
     with pytest.raises(jedipy.InputError, match="NCEP is for atmosphericRefractivity, not for bendingAngle"):
@@ -293,3 +368,21 @@ def test_jedis_linear_operator_is_the_derivative_at_fixed_pressure(name, rng, co
     state = replace(state, fields={**state.fields, "spechum": state["spechum"] + 2e-3})
     space = scattered(state, operator)
     assert taylor_ratios(state, space, operator, rng) == pytest.approx(10, rel=0.1)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("name", ["NBAM", "NBAM on interfaces", "Met Office", "delay"])
+def test_dot_product_of_jedis_linear_operators(name, rng, comm):
+    state, operator = jets(162, 26), replace(ALL[name], full_derivative=False)
+    cost = CostFunction(state, jedipy.StaticCovariance(state), [jedipy.Observer(scattered(state, operator), operator)])
+    assert adjoint_error(cost.linearized_at_background().observe, rng, comm.sum) < 1e-12
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("name", ["NBAM", "Met Office"])
+def test_a_lone_ray_is_analysed_in_single_precision_while_other_ranks_have_none(name):
+    state = jets(162, 26, "single")
+    before = simulated(BENDING[name], state, rays(state, [15e3]))
+    space = rays(state, [15e3], 1.01 * before, 1e-4 * before)
+    analysis = jedipy.analyse(state, jedipy.StaticCovariance(state), [jedipy.Observer(space, BENDING[name])])
+    assert simulated(BENDING[name], analysis.state, space) == pytest.approx(1.01 * before, rel=5e-4)

@@ -17,6 +17,5 @@ FILTERS.add(
     thinning.TemporalThinningSettings,
     thinning.PoissonDiskSettings,
     thinning.RandomThinningSettings,
-    occultation.OccultationErrorSettings,
     occultation.BendingCheckSettings,
 )

@@ -1,40 +1,15 @@
-"""The filters for radio occultations."""
+"""The background check of bending angles, and its action. ROobserror may read a file, so it is in `assembly`."""
 
 from __future__ import annotations
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Literal
 
-from jedipy.config.observations.filters.base import BaseFilterSettings, FilterSettings
-from jedipy.observations.filters import checks, occultation
-from jedipy.observations.filters.actions import AssignError
+from jedipy.config.observations.actions import ACTIONS, ActionSettings
+from jedipy.config.observations.filters.base import FilterSettings
+from jedipy.observations.filters import occultation
+from jedipy.observations.filters.actions import Action
 from jedipy.observations.filters.base import Filter
-from jedipy.observations.functions import occultation_errors as errors
-from jedipy.observations.operators.gnss.bending import BENDING_ANGLE
-from jedipy.observations.space import REFRACTIVITY
-
-_MODELS: dict[str, dict[str, errors.ErrorModel]] = {
-    "NCEP": {REFRACTIVITY: errors.NcepRefractivity()},
-    "NBAM": {BENDING_ANGLE: errors.NcepBending(), REFRACTIVITY: errors.NcepRefractivity()},
-    "ECMWF": {BENDING_ANGLE: errors.EcmwfBending()},
-    "NRL": {BENDING_ANGLE: errors.NrlBending()},
-}
-
-
-class OccultationErrorSettings(BaseFilterSettings):
-    filter: Literal["ROobserror"]
-    errmodel: Literal["NCEP", "NBAM", "ECMWF", "NRL"] = "NBAM"
-    """The [model](gnss.md#errors). For refractivity, `NBAM` is the older name of `NCEP`."""
-    variable: Any = None
-    """JEDI's; no effect."""
-    filter_variables: Any = None
-    """No effect: it is for the simulated variables."""
-    where: Any = None
-    """No effect, as in JEDI."""
-
-    def build(self, date: datetime) -> Filter:
-        error = errors.OccultationError(self.errmodel, _MODELS[self.errmodel])
-        return checks.PerformAction(actions=[AssignError(error)])
 
 
 class BendingCheckSettings(FilterSettings):
@@ -44,3 +19,13 @@ class BendingCheckSettings(FilterSettings):
 
     def build(self, date: datetime) -> Filter:
         return occultation.BendingCheck()
+
+
+class InflateByLayerSettings(ActionSettings):
+    name: Literal["RONBAMErrInflate"]
+
+    def build(self, date: datetime) -> Action:
+        return occultation.InflateByLayer()
+
+
+ACTIONS.add(InflateByLayerSettings)

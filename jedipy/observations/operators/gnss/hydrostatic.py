@@ -20,7 +20,7 @@ from jedipy.observations.model_fields import INTERFACE_HEIGHT, INTERFACE_PRESSUR
 from jedipy.observations.operators.gnss.air import Columns, from_both_ends
 
 _FIELDS = (v.TEMPERATURE, v.HUMIDITY, v.PRESSURE, INTERFACE_PRESSURE, INTERFACE_HEIGHT)
-_BATCH = 1024
+_BATCH = 256
 
 
 def linearize_with_pressure(
