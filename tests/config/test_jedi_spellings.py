@@ -261,13 +261,8 @@ def test_what_would_change_the_result_is_refused_by_name(old, new, advice, tmp_p
     assert advice in capsys.readouterr().err
 
 
-def test_jedis_own_files_pass_but_for_what_the_manual_lists_as_unsupported(shared, capsys):
-    table = [line for line in (ROOT / "docs/coming-from-jedi.md").read_text().splitlines() if line.startswith("|")]
-    unsupported = re.findall(r"`(.+?)`", " ".join(row.split("|")[-2] for row in table))
+def test_jedis_own_files_pass(shared, capsys):
     paths = [path for path in sorted((shared / "reference/jedi-yaml").glob("*.yaml")) if "name_map" not in path.name]
     assert len(paths) == 10
     for path in paths:
-        status, report = main(["check", str(path), "--no-files"]), capsys.readouterr().err
-        assert status == (2 if path.name == "hofx3d.yaml" else 0), report
-        for cause in re.findall(r"^  (?!The same )(.*)", report, re.M):
-            assert re.search(r"'([A-Za-z0-9]+)", cause)[1] in unsupported, cause
+        assert main(["check", str(path), "--no-files"]) == 0, capsys.readouterr().err
