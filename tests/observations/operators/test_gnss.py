@@ -367,7 +367,8 @@ def test_jedis_linear_operator_is_the_derivative_at_fixed_pressure(name, rng, co
     state, operator = jets(162, 26), replace(ALL[name], full_derivative=False)
     state = replace(state, fields={**state.fields, "spechum": state["spechum"] + 2e-3})
     space = scattered(state, operator)
-    assert taylor_ratios(state, space, operator, rng) == pytest.approx(10, rel=0.1)
+    # The longest step may move a level across a ray, where the second derivative jumps.
+    assert taylor_ratios(state, space, operator, rng)[-1] == pytest.approx(10, rel=0.05)
 
 
 @pytest.mark.parallel
