@@ -17,23 +17,18 @@ from jedipy.fields.conversions import wind_components
 from jedipy.observations.derived import relative_humidity_as_fraction
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import FilterData, Quantity
+from jedipy.observations.filters.saturation import Formulation, saturation_pressure
 from jedipy.observations.filters.stored import with_blanks
 from jedipy.observations.filters.where import Range
 from jedipy.observations.flags import Flag
 from jedipy.observations.names import with_channels
 from jedipy.observations.space import DERIVED, ObsSpace
 
-Formulation = Literal["Rogers", "Sonntag", "Walko", "Murphy"]
 SpectralCoordinate = Literal["wavenumber", "frequency", "wavelength"]
 #: The radiation constants 2hc² in W m² sr⁻¹, and hc/k in m K.
 PLANCK_1, PLANCK_2 = 1.191042972e-16, 1.4387769e-2
 _SPEED_OF_LIGHT = 299792458.0
 _LEAST_HUMIDITY = 1e-12  # kg/kg
-#: Of the powers of the temperature in °C, from the 0th.
-_WALKO = (
-    *(610.5851, 44.40316, 1.430341, 0.2641412e-1, 0.2995057e-3),
-    *(0.2031998e-5, 0.6936113e-8, 0.2564861e-11, -0.3704404e-13),
-)
 
 
 @dataclass(frozen=True)
@@ -261,20 +256,6 @@ class BrightnessTemperature(Transform):
         first, second = self.constants
         temperature = second * wavenumber / np.log1p(first * wavenumber**3 / radiance)
         return list(np.where((radiance > 0) & ~self.range.excludes(temperature), temperature, np.nan).T)
-
-
-def saturation_pressure(temperature: np.ndarray, formulation: Formulation) -> np.ndarray:
-    """Pa over water, from K."""
-    t = temperature
-    celsius = t - 273.15
-    if formulation == "Sonntag":
-        return np.exp(-6096.9385 / t + 21.2409642 - 2.711193e-2 * t + 1.673952e-5 * t**2 + 2.433502 * np.log(t))
-    if formulation == "Walko":
-        return np.polynomial.polynomial.polyval(np.maximum(celsius, -80), _WALKO)
-    if formulation == "Murphy":
-        transition = np.tanh(0.0415 * (t - 218.8)) * (53.878 - 1331.22 / t - 9.44523 * np.log(t) + 0.014025 * t)
-        return np.exp(54.842763 - 6763.22 / t - 4.210 * np.log(t) + 0.000367 * t + transition)
-    return 611.2 * np.exp(17.67 * celsius / (t - 29.65))
 
 
 def _saturated(temperature: np.ndarray, pressure: np.ndarray, formulation: Formulation) -> np.ndarray:

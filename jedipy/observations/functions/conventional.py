@@ -8,7 +8,7 @@ import numpy as np
 
 from jedipy.fields import variables as v
 from jedipy.observations.filters.data import FilterData, Quantity, Stage, Variable
-from jedipy.observations.functions.saturation import Formula, saturation_humidity
+from jedipy.observations.filters.saturation import Formulation, saturation_humidity
 from jedipy.observations.operators.air_layer import STATION_PRESSURE, AirLayer, virtual_or_sensible
 from jedipy.observations.space import PRESSURE
 
@@ -22,7 +22,7 @@ class HumidityError(Quantity):
     """An error of `relative` humidity, times the model's saturation humidity at the observation's pressure."""
 
     relative: Quantity | float
-    formula: Formula = "Rogers"
+    formula: Formulation = "Rogers"
     pressure: Variable = _PRESSURE
 
     @property

@@ -11,8 +11,8 @@ from jedipy.fields import variables as v
 from jedipy.observations import heights
 from jedipy.observations.constants import R_DRY
 from jedipy.observations.filters.data import FilterData, Quantity, Stage, Variable
+from jedipy.observations.filters.saturation import saturation_humidity
 from jedipy.observations.flags import Flag
-from jedipy.observations.functions.saturation import saturation_humidity
 from jedipy.observations.functions.wind import COMPONENTS
 from jedipy.observations.geovals import LevelWeights
 from jedipy.observations.model_fields import GEOPOTENTIAL_HEIGHT

@@ -11,7 +11,7 @@ from jedipy.applications.demo.twin_case import DATE
 from jedipy.config.observations import functions  # noqa: F401
 from jedipy.config.observations.quantities import QuantitySettings
 from jedipy.observations.filters.data import FilterData
-from jedipy.observations.functions.saturation import saturation_pressure
+from jedipy.observations.filters.saturation import saturation_pressure
 from jedipy.observations.geovals import GeoVaLs
 from tests.observations.cases import on_cells, standard_air, standard_pressure, standard_temperature
 from tests.support import whole_obs

@@ -16,7 +16,7 @@ from jedipy.config.observations.operators.surface import SfcCorrectedSettings
 from jedipy.linear.checks import taylor_errors
 from jedipy.observations.operators.scatterometer import NeutralWind, neutral_ratio
 from jedipy.observations.operators.station import LapseRate, SfcCorrected
-from tests.observations.cases import on_cells, standard_air, standard_pressure, standard_temperature
+from tests.observations.cases import filters, on_cells, standard_air, standard_pressure, standard_temperature
 from tests.support import jets, read, save, small_analysis, whole, whole_obs
 
 ELEVATIONS = np.array([400.0, 0.0, -150.0, np.nan])
@@ -113,6 +113,20 @@ def test_a_wind_reduction_without_the_10_m_wind_gets_that_warning_too(caplog):
     operator = jedipy.VertInterp(scaling="GeoVaLs/wind_reduction_factor_at_10m")
     simulated(operator, standard_air(levels=198), ["windEastward"], **{"MetaData/pressure": 101300})
     assert "The state has no u10" in caplog.text
+
+
+def test_gsis_wind_reduction_fades_from_10_m_to_the_lowest_level():
+    state = with_surface(standard_air(levels=20), u10=4.0, v10=0.0)
+    wind = {"uReconstructZonal": 8 + 0 * state["pressure"], "uReconstructMeridional": 0 * state["pressure"]}
+    state = replace(state, fields={**state.fields, **wind})
+    lowest = state.geometry.height[0, 0]
+    heights = np.array([-50, 10, (10 + lowest) / 2, lowest, 3000])
+    columns = {"MetaData/pressure": standard_pressure(heights), "ObsValue/windEastward": 1, "ObsError/windEastward": 1}
+    space = jedipy.ObsSpace.from_arrays("ascat", state.geometry, on_cells(state, 5) | columns)
+    operator = jedipy.VertInterp(scaling="DerivedVariables/SurfaceWindScalingPressure")
+    transform = filters("- {filter: Variable Transforms, Transform: SurfaceWindScalingPressure}")
+    hofx = jedipy.Observer(space, operator, transform).evaluate(state).hofx
+    assert whole_obs(space, hofx)[:, 0] == pytest.approx([4, 4, 6, 8, 8], abs=0.01)
 
 
 def test_only_gsl_has_humidity_and_wind():

@@ -13,7 +13,9 @@ from jedipy.config.observations.where import WhereSettings, where_of
 from jedipy.config.parsing.values import Positive
 from jedipy.observations.filters import transforms
 from jedipy.observations.filters.base import Filter, with_options
+from jedipy.observations.filters.saturation import Formulation
 from jedipy.observations.filters.where import Range
+from jedipy.observations.filters.wind_scaling import SurfaceWindScaling
 
 _FROM_RADIANCE = ("transform_from", "spectral_variable", "radiance_units")
 _HUMIDITY = (
@@ -21,10 +23,12 @@ _HUMIDITY = (
     *("dew_point_temperature_variable", "virtual_temperature_variable", "pressure_variable"),
     *("pressure_group_variable", "pressure_at_2m_variable"),
 )
+_EVERYWHERE = ("SpecificHumidity", "SurfaceWindScalingPressure")
 #: For each transform, the fields that are not those of all.
 _OWN_FIELDS = {
     "WindComponents": ("group", "wind_speed_variable", "wind_direction_variable"),
     "WindSpeedAndDirection": ("group", "eastward_wind_variable", "northward_wind_variable"),
+    "SurfaceWindScalingPressure": (),
     "RelativeHumidity": _HUMIDITY,
     "SpecificHumidity": _HUMIDITY,
     "VirtualTemperature": _HUMIDITY,
@@ -39,6 +43,7 @@ class VariableTransformsSettings(BaseFilterSettings):
     transform: Literal[
         "WindComponents",
         "WindSpeedAndDirection",
+        "SurfaceWindScalingPressure",
         "RelativeHumidity",
         "SpecificHumidity",
         "VirtualTemperature",
@@ -46,7 +51,7 @@ class VariableTransformsSettings(BaseFilterSettings):
     ] = Field(alias="Transform")
     """What to [derive](quality-control.md#transforms)."""
     where: tuple[WhereSettings, ...] = ()
-    """Elsewhere the result is missing. As in JEDI, `SpecificHumidity` ignores it."""
+    """Elsewhere the result is missing. As in JEDI, `SpecificHumidity` and the wind scaling ignore it."""
     where_operator: Literal["and", "or"] = "and"
     """How the tests of `where` combine."""
     valid_only: bool = Field(default=True, alias="UseValidDataOnly")
@@ -55,7 +60,7 @@ class VariableTransformsSettings(BaseFilterSettings):
     """Where the result is missing, the variable keeps its earlier value."""
     method: Literal["default", "NCAR", "NOAA", "UKMO"] = Field(default="default", alias="Method")
     """`UKMO` makes `Sonntag` the default formulation. It is refused for `RelativeHumidity`."""
-    formulation: transforms.Formulation | Literal["NCAR", "NOAA"] | None = Field(default=None, alias="Formulation")
+    formulation: Formulation | Literal["NCAR", "NOAA"] | None = Field(default=None, alias="Formulation")
     """Of the saturation vapour pressure. By default `Rogers`, which `NCAR` and `NOAA` also mean."""
 
     group: str = "ObsValue"
@@ -105,6 +110,8 @@ class VariableTransformsSettings(BaseFilterSettings):
         return self
 
     def build(self, date: datetime) -> Filter:
+        if self.transform == "SurfaceWindScalingPressure":
+            return SurfaceWindScaling()
         names = self._humidity_names()
         if self.transform == "RelativeHumidity":
             return transforms.RelativeHumidity(names, self._formulation())
@@ -125,13 +132,13 @@ class VariableTransformsSettings(BaseFilterSettings):
         )
 
     def _complete(self, built: Filter, date: datetime, rename: Rename) -> Filter:
-        tests = () if self.transform == "SpecificHumidity" else self.where
+        tests = () if self.transform in _EVERYWHERE else self.where
         where = where_of(tests, self.where_operator, date)
         return with_options(built, where=where, valid_only=self.valid_only, keep_original=self.keep_original)
 
     def warnings(self) -> list[str]:
-        is_idle = self.transform == "SpecificHumidity" and self.where
-        return ["as in JEDI, the transform SpecificHumidity ignores its 'where'."] if is_idle else []
+        is_idle = self.transform in _EVERYWHERE and self.where
+        return [f"as in JEDI, the transform {self.transform} ignores its 'where'."] if is_idle else []
 
     def _observed_values(self) -> tuple[str, ...]:
         if self.transform.startswith("Wind"):
@@ -142,14 +149,14 @@ class VariableTransformsSettings(BaseFilterSettings):
             "VirtualTemperature": self.virtual_temperature_variable,
             "SatBrightnessTempFromRad": "brightnessTemperature",
         }
-        return (results[self.transform],)
+        return (results[self.transform],) if self.transform in results else ()
 
     def _of_wind(self) -> transforms.WindComponents | transforms.WindSpeedAndDirection:
         if self.transform == "WindComponents":
             return transforms.WindComponents(self.wind_speed_variable, self.wind_direction_variable, self.group)
         return transforms.WindSpeedAndDirection(self.eastward_wind_variable, self.northward_wind_variable, self.group)
 
-    def _formulation(self) -> transforms.Formulation:
+    def _formulation(self) -> Formulation:
         if self.formulation is None:
             return "Sonntag" if self.method == "UKMO" else "Rogers"
         return "Rogers" if self.formulation in ("NCAR", "NOAA") else self.formulation

@@ -14,8 +14,8 @@ from jedipy.config.observations.operators.surface import GroundHeight, LevelHeig
 from jedipy.config.observations.quantities import FunctionSettings, VariableName
 from jedipy.config.parsing.values import Integers, OneOrMany
 from jedipy.observations.filters.data import Quantity, Variable
+from jedipy.observations.filters.saturation import Formulation
 from jedipy.observations.functions import conventional, error_models, position_factor, spacing_factor, wind
-from jedipy.observations.functions.saturation import Formula
 from jedipy.observations.model_fields import field_named
 from jedipy.observations.names import current_key
 
@@ -116,7 +116,7 @@ class HumidityErrorSettings(ErrorTableSettings):
     model_config = ConfigDict(title="ObsErrorModelHumidity")
     method: Literal["default", "NCAR", "NOAA", "UKMO"] = Field(default="default", alias="Method")
     """Whose saturation pressure: `UKMO` takes Sonntag's, and the others that of Rogers and Yau."""
-    formulation: Formula | None = Field(default=None, alias="Formulation")
+    formulation: Formulation | None = Field(default=None, alias="Formulation")
     """Its formula, which comes before `Method`."""
 
     def build(self, date: datetime) -> Quantity:

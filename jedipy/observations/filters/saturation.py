@@ -1,4 +1,4 @@
-"""Saturation over water, as JEDI's error models have it."""
+"""Saturation over water, as JEDI's transforms and error models have it."""
 
 from __future__ import annotations
 
@@ -6,14 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-Formula = Literal["Rogers", "Sonntag", "Walko", "Murphy"]
+Formulation = Literal["Rogers", "Sonntag", "Walko", "Murphy"]
 
 _MOLAR_MASS_RATIO = 0.62198  # of water to dry air
 _FREEZING = 273.15  # K
 _WALKO = (610.5851, 44.40316, 1.430341, 2.641412e-2, 2.995057e-4, 2.031998e-6, 6.936113e-9, 2.564861e-12, -3.704404e-14)
 
 
-def saturation_pressure(temperature: np.ndarray, formula: Formula = "Rogers") -> np.ndarray:
+def saturation_pressure(temperature: np.ndarray, formula: Formulation = "Rogers") -> np.ndarray:
     """In Pa from K, by Rogers and Yau (1989), Sonntag (1994), Walko (1991) or Murphy and Koop (2005)."""
     t = temperature
     if formula == "Sonntag":
@@ -26,6 +26,6 @@ def saturation_pressure(temperature: np.ndarray, formula: Formula = "Rogers") ->
     return 611.2 * np.exp(17.67 * (t - _FREEZING) / (t - 29.65))
 
 
-def saturation_humidity(temperature: np.ndarray, pressure: np.ndarray, formula: Formula = "Rogers") -> np.ndarray:
+def saturation_humidity(temperature: np.ndarray, pressure: np.ndarray, formula: Formulation = "Rogers") -> np.ndarray:
     """In kg/kg, to first order in the vapour's share of the pressure."""
     return _MOLAR_MASS_RATIO * saturation_pressure(temperature, formula) / pressure
