@@ -1,4 +1,4 @@
-"""`jedipy mesh`: a centroidal icosahedral mesh with levels, global or cut to a region."""
+"""`jedipy mesh`: a centroidal mesh with levels, global or regional."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ from jedipy.formats.mpas.source import is_mpas, mpas_terrain
 from jedipy.formats.storage.output import FileName, publish
 from jedipy.geometry.geometry import Geometry
 from jedipy.geometry.icosahedral import icosahedral_mesh
-from jedipy.geometry.region import cells_within, cut_region
+from jedipy.geometry.region import regional_mesh
 from jedipy.geometry.source import MeshArrays
 from jedipy.geometry.terrain import terrain_following
 from jedipy.parallel.communicator import Communicator
@@ -45,9 +45,10 @@ def run(
     Files([NamedFile(terrain_file)] if terrain_file else [], [NamedFile(output)]).check(comm)
     with comm.together():
         if comm.is_root:
-            mesh = icosahedral_mesh(cells, levels, top)
             if centre and radius is not None:
-                mesh = cut_region(mesh, cells_within(mesh, centre[0], centre[1], radius))
+                mesh = regional_mesh(cells, levels, top, centre[0], centre[1], radius)
+            else:
+                mesh = icosahedral_mesh(cells, levels, top)
             if terrain_file:
                 mesh |= _over_terrain(mesh, terrain_file, str(output))
             write_mesh(output, mesh)

@@ -33,10 +33,10 @@ def icosahedral_mesh(cells: int, levels: int = 55, top: float = 30000.0) -> dict
     """
     frequency = _frequency(cells)
     heights = interface_heights(levels, top)
-    _check_memory(cells, levels)
+    check_memory(cells, levels)
     points, triangles = Lattice(frequency).triangulation()
     mesh = voronoi_mesh(_centroidal(points, triangles), triangles)
-    mesh["nominalMinDc"] = np.array(_NOMINAL_SIDE / frequency)
+    mesh["nominalMinDc"] = np.array(nominal_spacing(cells))
     mesh["zgrid"] = np.tile(heights, (len(points), 1))
     return mesh
 
@@ -48,6 +48,11 @@ def cells_for_spacing(metres: float) -> int:
         raise InputError(f"The mesh spacing must be finite and at least {finest:g} m, not {metres:g} m.")
     below = max(int(_NOMINAL_SIDE / metres), _COARSEST)
     return Lattice(min(below, below + 1, key=lambda n: abs(_NOMINAL_SIDE / n - metres))).node_count
+
+
+def nominal_spacing(cells: int) -> float:
+    """The distance in metres by which MPAS names the global mesh of so many cells."""
+    return _NOMINAL_SIDE / _frequency(cells)
 
 
 def _frequency(cells: int) -> int:
@@ -74,8 +79,8 @@ def interface_heights(levels: int, top: float) -> np.ndarray:
     return top * (np.arange(levels + 1) / levels) ** _STRETCH
 
 
-def _check_memory(cells: int, levels: int) -> None:
-    # Running out would end with the process killed and no message at all.
+def check_memory(cells: int, levels: int) -> None:
+    """Refuse a mesh that cannot be made here. Running out would end with the process killed and no message."""
     needed = int(cells) * (_BYTES_PER_CELL + 8 * (int(levels) + 1))
     present = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     if needed > present:

@@ -7,11 +7,13 @@ import jedipy
 from jedipy.cli import main
 from jedipy.fields.variables import Layout
 from jedipy.formats.mpas.mesh_reader import whole_mesh
-from jedipy.geometry.icosahedral import icosahedral_mesh
-from jedipy.geometry.region import cut_region
+from jedipy.geometry.icosahedral import cells_for_spacing, icosahedral_mesh
+from jedipy.geometry.region import cut_region, regional_mesh
 from jedipy.geometry.source import AmendedMesh, MeshArrays
+from jedipy.geometry.sphere import EARTH_RADIUS, arc, point_at
 from jedipy.training.localization import diagnose
 from tests.covariance.nicas.test_correlation import column, localization_root
+from tests.geometry.test_icosahedral import centroid_by_quadrature
 from tests.support import TESTDATA, gaspari_cohn, globe, great_circle, read, whole
 
 LINKS = ["cellsOnCell", "edgesOnCell", "verticesOnCell", "cellsOnEdge", "verticesOnEdge", "cellsOnVertex"]
@@ -25,6 +27,23 @@ def test_the_cut_is_that_of_mpas_limited_area(mpas):
     region = cut_region(mesh, interior)
     assert set(region) == {*names, "bdyMaskCell", "bdyMaskEdge", "bdyMaskVertex"}
     assert [name for name in region if not np.array_equal(region[name], read(reference, name))] == []
+
+
+@pytest.mark.parametrize(("spacing", "place", "radius"), [(3e3, (38, -97), 45e3), (24e3, (-90, 0), 900e3)])
+def test_a_fine_region_is_made_without_its_globe(spacing, place, radius):
+    mesh = regional_mesh(cells_for_spacing(spacing), 4, 20e3, *place, radius)
+    points = point_at(mesh["latCell"], mesh["lonCell"])
+    inside = mesh["bdyMaskCell"] == 0
+    assert np.array_equal(inside, EARTH_RADIUS * arc(points, point_at(*np.radians(place))) <= radius)
+    assert set(mesh["bdyMaskCell"]) == set(range(8))
+    assert set(mesh["nEdgesOnCell"]) == {6}
+    assert mesh["cellsOnCell"][mesh["bdyMaskCell"] < 7].all()
+    assert mesh["dcEdge"] == pytest.approx(spacing, rel=0.01)
+    assert mesh["areaCell"][inside].sum() == pytest.approx(np.pi * radius**2, rel=0.02)
+    outlines = point_at(mesh["latVertex"], mesh["lonVertex"])[mesh["verticesOnCell"] - 1]
+    centroids = np.array([centroid_by_quadrature(*cell) for cell in zip(points[::9], outlines[::9], strict=True)])
+    assert EARTH_RADIUS * arc(points[::9], centroids).max() < 2e-4 * spacing
+    assert jedipy.Geometry(MeshArrays(mesh)).level_count == 4
 
 
 @pytest.mark.parametrize(
