@@ -18,6 +18,7 @@ from jedipy.jacobian.sparse import SparseJacobian
 from jedipy.observations.bias.correction import Bias, BiasCorrection
 from jedipy.observations.diagnostics import Diagnostics
 from jedipy.observations.domain import OffDomain, off_domain
+from jedipy.observations.filters.actions import ReduceObsSpace
 from jedipy.observations.filters.base import Filter
 from jedipy.observations.filters.data import FilterData, Stage
 from jedipy.observations.filters.savers import Saver
@@ -212,6 +213,19 @@ class Observer:
         return tuple(labels)
 
 
+def _drops_early(obs_filter: Filter) -> bool:
+    return obs_filter.runs_at == Stage.PRE and ReduceObsSpace() in obs_filter.actions
+
+
+def _spread(values: np.ndarray, remain: np.ndarray) -> np.ndarray:
+    """For all locations, from values for those that `remain` (location,). The others are missing."""
+    if remain.all():
+        return values
+    whole = np.full((len(remain), *values.shape[1:]), np.nan, np.result_type(values, np.float32))
+    whole[remain] = values
+    return whole
+
+
 def _of_variables(diagnostics: Mapping[str, np.ndarray], wanted: np.ndarray) -> Mapping[str, np.ndarray]:
     """For the variables that are `wanted` (variable,) alone."""
     if wanted.all():
@@ -235,8 +249,9 @@ class Comparison:
             raise ValueError(f"the observations '{self.space.name}' were placed on another geometry than the state's")
 
     def hofx(self) -> np.ndarray:
-        """H(x), (location, variable), without bias correction or quality control."""
-        return self._operator._hofx(self.model, self._operators_space)
+        """H(x), (location, variable), without bias correction or flags. It is missing where pre filters drop."""
+        space, remain = self._operators_input
+        return _spread(self._operator._hofx(self.model, space.at(remain)), remain)
 
     def linearize(self, rows: np.ndarray, layout: Layout) -> SparseJacobian:
         """The Jacobian of H at this state, by increments of this `layout`.
@@ -244,7 +259,8 @@ class Comparison:
         `rows` (location, variable) gives each value its row in the Jacobian, or -1 to leave it out.
         """
         operator = self._for_simulated_variables(self.observer.linear_operator or self.observer.operator)
-        return operator._linearize(self.model, self._operators_space, rows, layout)
+        space = self._operators_input[0] if self._filtered is None else self._filtered
+        return operator._linearize(self.model, space, rows, layout)
 
     def evaluate(
         self, iteration: int = 0, before: Evaluation | None = None, coefficients: np.ndarray | None = None
@@ -262,7 +278,7 @@ class Comparison:
         bias = None
         if observer.bias_correction:
             simulated = data.space.only(observer.simulated)
-            diagnostics = _of_variables(data.diagnostics, data.simulated)
+            diagnostics = _of_variables(data.diagnostics, data.simulated) if data.has_any_to_simulate() else None
             bias = observer.bias_correction.evaluate(self.model, simulated, diagnostics, coefficients)
         data.bias_model = bias
         data.bias = np.zeros(hofx.shape)
@@ -318,35 +334,31 @@ class Comparison:
         return data
 
     @cached_property
-    def _operators_space(self) -> ObsSpace:
-        """The observations as the filters before H(x) leave them. Those run only if one writes what operators read."""
-        if self._filtered is not None:
-            return self._filtered
+    def _operators_input(self) -> tuple[ObsSpace, np.ndarray]:
+        """The observations as the filters before H(x) leave them, and (location,) those that pre filters keep.
+
+        The filters run only as far as the last that matters to either. What pre filters drop is the same for any state.
+        """
         early = [each for each in self.observer.filters if each.runs_at < Stage.POST and 0 in each.iterations]
         early = [each for each in sorted(early, key=lambda each: each.runs_at) if not isinstance(each, Saver)]
-        while early and not early[-1].changes_inputs:
+        while early and not (early[-1].changes_inputs or _drops_early(early[-1])):
             early.pop()
+        remain = np.ones(len(self.space), bool)
         if not early:
-            return self.space
+            return self.space, remain
         data = self._starting_from(None)
         for obs_filter in early:
             obs_filter.run(data, index=-1)
-        return data.space
+            if _drops_early(obs_filter):
+                remain = ~data.dropped
+        return data.space, remain
 
     def _simulation(self, data: FilterData) -> Simulation:
         """H(x) and the diagnostics, which are missing at the locations that have been dropped."""
         remain = ~data.dropped
         hofx, diagnostics = self._operator._simulation(self.model, data.space.at(remain))
-        if remain.all():
-            return Simulation(hofx, diagnostics)
-
-        def everywhere(values: np.ndarray) -> np.ndarray:
-            whole = np.full((len(remain), *values.shape[1:]), np.nan, np.result_type(values, np.float32))
-            whole[remain] = values
-            return whole
-
-        recipes = {name: partial(lambda name: everywhere(diagnostics[name]), name) for name in diagnostics}
-        return Simulation(everywhere(hofx), Diagnostics(recipes))
+        recipes = {name: partial(lambda name: _spread(diagnostics[name], remain), name) for name in diagnostics}
+        return Simulation(_spread(hofx, remain), diagnostics if remain.all() else Diagnostics(recipes))
 
     def _flag_off_domain(self, data: FilterData) -> None:
         for flag, where in self.observer._off_domain.items():

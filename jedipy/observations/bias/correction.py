@@ -155,7 +155,11 @@ class BiasCorrection:
         return replace(table, variances=np.where(is_new[:, None], np.nan, table.variances))
 
     def evaluate(
-        self, model: GeoVaLs, space: ObsSpace, diagnostics: Mapping[str, np.ndarray], coefficients: np.ndarray | None
+        self,
+        model: GeoVaLs,
+        space: ObsSpace,
+        diagnostics: Mapping[str, np.ndarray] | None,
+        coefficients: np.ndarray | None,
     ) -> Bias:
         """With the given coefficients, or else the last cycle's, whose lapse-rate means are the default. Collective."""
         everything = [

@@ -51,12 +51,14 @@ class Predictor:
         if self.means is not None and (lacking := sorted(set(space.channels) - set(self.means))):
             raise InputError(f"the tlapse file has no mean for channel {lacking[0]} of '{space.name}'.")
 
-    def quantity(self, model: GeoVaLs, space: ObsSpace, diagnostics: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Broadcasts to (location, channel). Collective."""
+    def quantity(self, model: GeoVaLs, space: ObsSpace, diagnostics: Mapping[str, np.ndarray] | None) -> np.ndarray:
+        """Broadcasts to (location, channel). There are no `diagnostics` if nothing was simulated. Collective."""
         if self.kind == "constant" or not space.source_count:
             return np.ones(1)
         if self.kind == "sensorScanAngle":
             return np.radians(space.optional(self.angle))[:, None]
+        if diagnostics is None:
+            return np.full(1, np.nan)
         needed = TRANSMITTANCES if self.kind == "lapseRate" else EMISSIVITY_JACOBIAN
         if needed not in diagnostics:
             raise InputError(f"the predictor {self.kind} needs {needed}, which the operator of '{space.name}' lacks.")

@@ -92,11 +92,15 @@ class FilterData:
         """(location, channel, ...), for every variable if no channels are named."""
         name = self.diagnostic_name(name)
         if name not in self.diagnostics:
-            if not self.space.geometry.comm.any(self.space.locations.inside.any()):  # the operator never ran
+            if not self.has_any_to_simulate():
                 return np.full((len(self.space), len(channels or self.space.variables), 1), np.nan)
             raise InputError(f"the operator does not give ObsDiag/{name}. {suggest(name, self.diagnostics)}")
         values = np.atleast_3d(self.diagnostics[name])
         return values[:, self.channel_indices(channels)] if channels else values
+
+    def has_any_to_simulate(self) -> bool:
+        """If not, the operator never runs, and gives no diagnostics. Collective."""
+        return self.space.geometry.comm.any((self.space.locations.inside & ~self.dropped).any())
 
     def diagnostic_name(self, name: str) -> str:
         """The operator's name for a diagnostic, which may be the older of JEDI's two."""

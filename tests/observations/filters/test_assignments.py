@@ -3,16 +3,18 @@
 import h5py
 import numpy as np
 import pytest
+import yaml
 
 import jedipy
 from jedipy.assimilation.variational.monitor import flag_counts
+from jedipy.cli import main
 from jedipy.errors import InputError
-from jedipy.formats.ioda.writer import write_feedback
+from jedipy.formats.ioda.writer import write_feedback, write_observations
 from jedipy.observations.flags import Flag
 from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.observer import Comparison
 from tests.observations.cases import filters, on_cells
-from tests.support import jets, whole_obs
+from tests.support import example, jets, read, save, whole_obs
 
 NAN = np.nan
 COLUMNS = {
@@ -199,10 +201,12 @@ def test_a_variable_without_a_test_neither_holds_nor_fails(operator, expected):
 
 @pytest.mark.parallel
 def test_dropped_locations_get_no_hofx_and_are_not_counted():
-    evaluation = evaluated(f"- {{filter: RejectList, {HIGH}, action: {{name: reduce obs space}}}}")
+    reducing = observer(f"- {{filter: RejectList, {HIGH}, action: {{name: reduce obs space}}}}")
+    evaluation = reducing.evaluate(jets(162))
     expected = whole_obs(evaluation.space, evaluated("- {filter: Domain Check}").hofx)
     expected[1:3] = NAN
     assert whole_obs(evaluation.space, evaluation.hofx) == near(*expected)
+    assert whole_obs(evaluation.space, Comparison(reducing, GeoVaLs(jets(162))).hofx()) == near(*expected)
     counts = {flag: count.tolist() for flag, count in flag_counts(evaluation).items() if count.any()}
     assert counts == {Flag.PASS: [2, 1, 2], Flag.MISSING: [0, 1, 0]}
 
@@ -243,3 +247,35 @@ def test_humidity_against_the_steam_tables(formulation):
     assert column(evaluation, "DerivedObsValue/relativeHumidity") == near(0.5, 0.5, NAN, 0.5, rel=1e-5)
     exact = temperature * (1 + ratio / 0.622) / (1 + ratio)
     assert column(evaluation, "ObsValue/virtualTemperature") == near(*exact, abs=0.1)
+
+
+def test_filters_supply_what_the_file_lacks(workdir, capsys):
+    """The simulated variable, its error and its vertical coordinate. Then the same for a file that is absent."""
+    columns = {"MetaData/latitude": np.linspace(-60, 60, 30), "MetaData/longitude": 30, "MetaData/level": 850}
+    columns |= {"MetaData/dateTime": 1523750400, "ObsValue/dewpointTemperature": 270, "ObsError/dewpointTemperature": 1}
+    space = jedipy.ObsSpace.from_arrays("test", jedipy.read_geometry("testdata/mesh.nc"), columns)
+    write_observations("dew.h5", space, {})
+    in_pascals = "{name: ObsFunction/Arithmetic, options: {variables: [MetaData/level], coefs: [100]}}"
+    text = assigning(f"name: MetaData/pressure, function: {in_pascals}")
+    text += transforming("SpecificHumidity", "pressure group variable: MetaData")
+    text += """
+- {filter: Create Diagnostic Flags, flags: [{name: Thinned}]}
+- {filter: Perform Action, where: [{variable: MetaData/level}], action: {name: assign error, error parameter: 0.001}}
+- {filter: Temporal Thinning, udescriptor: any label, action: {name: set, flag: Thinned}}
+- {filter: Poisson Disk Thinning, min_latitude_spacing: 5, min_longitude_spacing: 5, exclusion_volume_shape: box,
+   shuffle: false, action: {name: reduce obs space}}"""
+    engine = {"obsfile": "dew.h5", "missing file action": "warn"}
+    source = {"name": "dew", "obsdatain": {"engine": engine}, "obsdataout": {"obsfile": "out.h5"}}
+    source |= {"simulated variables": ["specificHumidity"], "derived variables": ["specificHumidity"]}
+    settings = example("3dvar")
+    settings["cost function"]["observations"] = [
+        {"obs space": source, "obs operator": {"name": "VertInterp"}, "obs filters": yaml.safe_load(text)}
+    ]
+    assert main(["check", save(settings)]) == 0
+    assert "names MetaData/level without a test" in capsys.readouterr().err
+    assert main(["variational", save(settings)]) == 0
+    assert "15 passed out of 15 observations" in capsys.readouterr().out
+    before, after = (read("out.h5", f"{group}/specificHumidity") for group in ("ombg", "oman"))
+    assert np.abs(after).mean() < np.abs(before).mean()
+    engine["obsfile"] = "absent.h5"
+    assert main(["variational", save(settings)]) == 0

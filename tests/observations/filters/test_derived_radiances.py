@@ -9,6 +9,8 @@ import jedipy
 from jedipy.cli import main
 from jedipy.formats.ioda.satbias import read_bias
 from jedipy.formats.ioda.writer import write_observations
+from jedipy.observations.bias.correction import BiasCorrection
+from jedipy.observations.bias.predictors import Predictor
 from tests.observations.cases import StandInRadiance, filters, on_cells
 from tests.plugins import install
 from tests.support import example, jets, read, save
@@ -128,3 +130,18 @@ def test_other_groups_stand_in_for_those_of_the_run():
     bounds = np.column_stack([evaluation.space[f"Result/bound_{channel}"] for channel in CHANNELS])
     assert (bounds == np.where(marks, 1, 3)[space.rows]).all()
     assert (evaluation.flags == [0, 0, 19]).all()
+
+
+def test_an_observer_may_drop_all_its_locations():
+    state = jets(162)
+    space = in_memory(state, {"ObsError/brightnessTemperature": np.ones((4, 3))})
+    made = filters("""
+- {filter: RejectList, action: {name: reduce obs space}}
+- filter: Perform Action
+  action:
+    name: inflate error
+    inflation variable: {name: ObsFunction/ObsErrorFactorTransmitTopRad, options: {channels: '3, 5, 9'}}""")
+    correction = BiasCorrection([Predictor("emissivityJacobian"), Predictor("lapseRate")])
+    evaluation = jedipy.Observer(space, StandInRadiance({}), made, bias_correction=correction).evaluate(state)
+    assert evaluation.dropped.all()
+    assert not evaluation.used.any()
