@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
+import numpy as np
+
 from jedipy.applications.report import RunMonitor
 from jedipy.assembly.files import NamedFile
 from jedipy.assembly.instruments import Instrument, InstrumentChoices, sensor_of
+from jedipy.assembly.listed_observers import ListedObservers
 from jedipy.assembly.plans.plan import MeshInput, Plan, StateInput
 from jedipy.assembly.review.before_run import approve
 from jedipy.config.model import GeometrySettings, StateSettings
@@ -23,10 +26,16 @@ from jedipy.formats.ioda.reader import read_observations
 from jedipy.formats.ioda.writer import write_observations
 from jedipy.formats.mpas.mesh_reader import read_geometry
 from jedipy.formats.mpas.state_reader import read_state
+from jedipy.formats.storage.netcdf import open_netcdf
 from jedipy.formats.storage.output import FileName, publish
+from jedipy.geometry.geometry import Geometry
+from jedipy.observations.made_up.instruments import INSTRUMENTS, instruments_operator, observe_with
+from jedipy.observations.made_up.operators import DECIDING_FIELDS, names_of, usual_operator
 from jedipy.observations.network import NETWORKS, observe, observe_radiances
 from jedipy.observations.obs_error import ObsError
-from jedipy.observations.operators.base import ObsOperator
+from jedipy.observations.observer import Observer
+from jedipy.observations.operators.base import ObsOperator, extra_fields
+from jedipy.observations.operators.composite import Composite
 from jedipy.observations.space import DATE_TIME, ObsSpace
 from jedipy.observations.twin import observe_again, spread_through_window
 from jedipy.observations.window import TimeWindow
@@ -49,21 +58,23 @@ def run(
     subwindow: timedelta | None = None,
     correlations: Sequence[tuple[str, FileName]] = (),
     choices: InstrumentChoices | None = None,
+    observers: FileName | None = None,
 ) -> None:
     """Observe at random `stations` of each network or sensor, and at the places of the IODA files in `like`.
 
     A `series` of dates takes the place of `date`. Either fills in the `$Y $M $D $h $m $s` of the files' names.
     With a `window` around each date, a state is read every `subwindow`, and each report sees one of them.
     `correlations` pairs the name of an output, without its suffix, with a file of its errors' correlations.
+    `observers` is a YAML file, whose observers simulate those files in `like` that they read under the same name.
     """
     comm = world()
     monitor = RunMonitor(comm)
     names = [name for name, count in stations.items() if count]
-    sensors = [name for name in stations if name not in NETWORKS]
+    sensors = [name for name in stations if name not in (*NETWORKS, *INSTRUMENTS)]
     choices = choices or InstrumentChoices()
     with comm.together():
         choices.check(sensors)  # before their names go into paths
-        coefficient_files = choices.files([*sensors, *map(sensor_of, like)], all_sky)
+        coefficient_files = choices.files([*sensors, *(() if observers else map(sensor_of, like))], all_sky)
     dates: Sequence[datetime | None] = list(series) or [date]
     times = [_Time.at(when, _slots(when, window, subwindow), state_file, folder, names, like) for when in dates]
     if len({time.folder for time in times}) < len(times):
@@ -72,6 +83,13 @@ def run(
     _check_correlated([name for name, _ in correlations], times)
     plan = _plan(mesh_file, times, clouds)
     plan.other_inputs += [NamedFile(path) for _, path in correlations] + [*map(NamedFile, coefficient_files)]
+    with comm.together():
+        listed = ListedObservers.read(observers) if observers else None
+        if listed:
+            plan.documents.append(listed.document)
+            for time in times:
+                date = time.date or plan.valid_time(plan.states[0].settings)
+                plan.other_inputs += [file for path, _ in time.remade for file in listed.inputs(path, date)]
     with comm.together():
         if comm.is_root:
             approve(plan)
@@ -85,7 +103,23 @@ def run(
     geometry = read_geometry(mesh_file, precision="double")
     with monitor.progress("dates", len(times)) as advance:
         for done, time in enumerate(times, start=1):
-            states = [read_state(path, geometry, date=when, variables=clouds) for when, path in time.states.items()]
+            with open_netcdf(next(iter(time.states.values())), comm) as file:
+                stored = [name for name in DECIDING_FIELDS if name in file]
+            operators = {name: instruments_operator(name, stored) for name in names if name in INSTRUMENTS}
+            fields = [*clouds]
+            for name, operator in operators.items():
+                fields += extra_fields(operator, INSTRUMENTS[name].errors)
+            if listed:
+                date = time.date or plan.valid_time(plan.states[0].settings)
+                again = [listed.of_file(path, geometry, date) for path, _ in time.remade]
+            else:
+                again = [_with_usual_observer(path, geometry, stored, choices, clouds) for path, _ in time.remade]
+            for observer in (observer for _, its_observers in again for observer in its_observers):
+                fields += extra_fields(observer.operator, observer.simulated or observer.space.variables)
+            if done == 1:
+                usual = {} if listed else {space.name: each[0].operator for space, each in again}
+                _tell_of_operators(monitor, operators | usual)
+            states = [read_state(path, geometry, date=when, variables=fields) for when, path in time.states.items()]
             if names and states[0].date is None:
                 raise InputError(
                     f"{state_file} has no usable xtime, and observations need a time. Give one with --date."
@@ -98,19 +132,23 @@ def run(
                     spaces = [
                         _radiances(state, instruments[name], count, own_seed, noise, obs_error) for state in states
                     ]
+                elif name in operators:
+                    spaces = [
+                        observe_with(state, name, operators[name], count, own_seed, noise, series_seed, obs_error)
+                        for state in states
+                    ]
                 else:
                     spaces = [
                         observe(state, name, count, own_seed, noise, series_seed=series_seed, obs_error=obs_error)
                         for state in states
                     ]
                 write_observations(output, spread_through_window(spaces, count, own_seed), {})
-            for path, output in time.remade:
-                space = read_observations(path, geometry)
+            for (path, output), (space, its_observers) in zip(time.remade, again, strict=True):
                 if len(states) > 1 and DATE_TIME not in space:
                     raise InputError(f"{path} has no {DATE_TIME}, which --window needs.")
-                with comm.together():
-                    operator = _radiance_operator(space, choices, clouds) if space.channels else None
-                values = observe_again(states, space, own_seed, noise, obs_errors.get(output.stem), operator)
+                values = observe_again(states, space, its_observers, own_seed, noise, obs_errors.get(output.stem))
+                if noise and (count := comm.sum(int((np.isfinite(values) & np.isnan(space.errors)).sum()))):
+                    monitor.tell(f"{count} values of {path} have no ObsError, and get no noise.")
                 write_observations(output, space, {"ObsValue": values})
             advance(done, "")
     publish(comm)
@@ -134,6 +172,25 @@ def _radiances(
         scanning=instrument.scanning,
         error=instrument.error,
     )
+
+
+def _with_usual_observer(
+    path: str, geometry: Geometry, stored: Sequence[str], choices: InstrumentChoices, clouds: Sequence[str]
+) -> tuple[ObsSpace, list[Observer]]:
+    """A file's observations, and an observer of them all. The truth has the fields `stored`."""
+    space = read_observations(path, geometry)
+    if not space.channels:
+        return space, [Observer(space, usual_operator(space, stored))]
+    with geometry.comm.together():
+        operator = _radiance_operator(space, choices, clouds)
+    return space, [Observer(space, operator)]
+
+
+def _tell_of_operators(monitor: RunMonitor, operators: Mapping[str, ObsOperator]) -> None:
+    """An analysis of the observations should use the same."""
+    for name, operator in operators.items():
+        if isinstance(operator, Composite):
+            monitor.tell(f"{name}: {names_of(operator)}.")
 
 
 def _radiance_operator(space: ObsSpace, choices: InstrumentChoices, clouds: Sequence[str]) -> ObsOperator:

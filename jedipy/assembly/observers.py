@@ -241,6 +241,16 @@ def _obs_error(settings: ObsErrorSettings, date: datetime) -> ObsError:
 def build_observer(
     settings: ObserverSettings, space: ObsSpace, date: datetime, rename: Rename = str, window: TimeWindow | None = None
 ) -> Observer:
+    observer = unjudged_observer(settings, space, date, rename, window)
+    with settings.obs_space.blame():
+        check_observer(observer)
+    return observer
+
+
+def unjudged_observer(
+    settings: ObserverSettings, space: ObsSpace, date: datetime, rename: Rename = str, window: TimeWindow | None = None
+) -> Observer:
+    """`build_observer`, without a look at whether the values can be what they claim to be."""
     source = settings.obs_space
     operator = settings.obs_operator
     space = with_times(
@@ -256,7 +266,7 @@ def build_observer(
             log.info(remark)
         check_aliases(operator, source.simulated_variables)
         all_simulated = set(source.variables) <= set(source.simulated_variables)
-        observer = Observer(
+        return Observer(
             space,
             parts.operator,
             parts.filters,
@@ -266,6 +276,3 @@ def build_observer(
             bias_correction=parts.bias_correction,
             obs_error=parts.obs_error,
         )
-    with source.blame():
-        check_observer(observer)
-    return observer

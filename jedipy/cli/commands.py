@@ -30,6 +30,13 @@ from jedipy.errors import InputError
 from jedipy.geometry.icosahedral import cells_for_spacing
 
 _DEFAULT_STATIONS = {"sondes": 600, "aircraft": 3000, "satwind": 4000, "sfc": 4000}
+_OTHER_NETWORKS = {
+    "gnssro": "occultations",
+    "ground_gnss": "receivers of zenith delays",
+    "mesonet": "stations with values at 2 and 10 m",
+    "scatwind": "scatterometer winds",
+    "radar": "radars, each with a volume scan",
+}
 
 
 def build_parser(speak: bool) -> ArgumentParser:
@@ -144,6 +151,13 @@ def _simulate_obs(parser: ArgumentParser) -> None:
             metavar="N",
             help=f"how many stations; {count} if no network is named",
         )
+    for name, what in _OTHER_NETWORKS.items():
+        add(
+            f"--{name.replace('_', '-')}",
+            type=whole(0, 1e4 if name == "radar" else 1e6),
+            metavar="N",
+            help=f"how many {what}",
+        )
     add(
         "--like",
         type=Path,
@@ -152,6 +166,7 @@ def _simulate_obs(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="reuse these IODA files' places and errors",
     )
+    add("--observers", type=Path, metavar="RUN.yaml", help="simulate the --like files by this run's observers of them")
     for flag, parse, what, example, metavar, purpose in (
         ("--radiances", whole(0, 1e8), "a number of places", "5000", "N", "such as amsua_n19:5000"),
         ("--view", scanning, "a view", "conical", "VIEW", "cross-track[=WIDEST], conical[=ZENITH], geostationary=LON"),
@@ -178,9 +193,12 @@ def _simulate_obs(parser: ArgumentParser) -> None:
     )
 
     def run(o: Namespace) -> None:
-        stations = {name: getattr(o, name) for name in _DEFAULT_STATIONS if getattr(o, name) is not None}
-        if networks := [name for name, _ in o.radiances if name in _DEFAULT_STATIONS]:
-            raise InputError(f"--radiances: '{networks[0]}' is no sensor. Use --{networks[0]}.")
+        known = (*_DEFAULT_STATIONS, *_OTHER_NETWORKS)
+        stations = {name: getattr(o, name) for name in known if getattr(o, name) is not None}
+        if networks := [name for name, _ in o.radiances if name in known]:
+            raise InputError(f"--radiances: '{networks[0]}' is no sensor. Use --{networks[0].replace('_', '-')}.")
+        if o.observers and not o.like:
+            raise InputError("--observers needs --like, with the files of the places to observe.")
         stations |= dict(o.radiances)
         stations = stations if stations or o.like else _DEFAULT_STATIONS
         simulate_obs.run(
@@ -198,6 +216,7 @@ def _simulate_obs(parser: ArgumentParser) -> None:
             subwindow=o.subwindow,
             correlations=o.correlations,
             choices=InstrumentChoices(o.coefficients, o.view, o.channels, o.error),
+            observers=o.observers,
         )
 
     parser.set_defaults(run=run)

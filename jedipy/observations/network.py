@@ -93,7 +93,7 @@ def observe(
     rng = placing = np.random.default_rng([seed, list(NETWORKS).index(name)])
     if network.fixed and series_seed is not None:
         placing = np.random.default_rng([series_seed, list(NETWORKS).index(name)])
-    latitude, longitude = _stations(geometry, stations, density or network.density, placing)
+    latitude, longitude = random_stations(geometry, stations, density or network.density, placing)
     columns = {LATITUDE: latitude, LONGITUDE: longitude}
     if network.pressures is not None and network.profile:
         columns = {key: np.repeat(values, len(network.pressures)) for key, values in columns.items()}
@@ -118,8 +118,8 @@ def observe(
         index = space.variables.index("specificHumidity")
         errors[:, index] = np.fmax(errors[:, index] * values[:, index], _SMALLEST_HUMIDITY_ERROR)
         values[space[PRESSURE] < _DRIEST_SONDE_LEVEL, index] = np.nan
-    values += noise * errors * _unit_noise(space, rng, obs_error)
-    return _with_values(space, state, values, errors, extra)
+    values += noise * errors * unit_noise(space, rng, obs_error)
+    return with_values(space, state, values, errors, extra)
 
 
 def observe_radiances(
@@ -142,13 +142,13 @@ def observe_radiances(
     if not geometry.comm.any((~geometry.rim * scanning.coverage(geometry.points)).any()):
         raise InputError(f"{operator.sensor} sees no part of the mesh {scanning}.")
     rng = np.random.default_rng([seed, *operator.sensor.encode()])
-    latitude, longitude = _stations(geometry, count, density or scanning.coverage, rng)
+    latitude, longitude = random_stations(geometry, count, density or scanning.coverage, rng)
     columns = {LATITUDE: latitude, LONGITUDE: longitude} | _angles(state, operator, scanning, latitude, longitude, rng)
     columns |= {"ObsValue/brightnessTemperature": np.full((count, len(channels)), np.nan)}
     space = ObsSpace.from_arrays(operator.sensor, geometry, columns, channels=channels)
     error = error or _BUILT_IN_ERRORS.get(operator.sensor.partition("_")[0], _RADIANCE_ERROR)
-    values = operator.simulate(state, space) + noise * error * _unit_noise(space, rng, obs_error)
-    return _with_values(space, state, values, np.full(values.shape, error), {})
+    values = operator.simulate(state, space) + noise * error * unit_noise(space, rng, obs_error)
+    return with_values(space, state, values, np.full(values.shape, error), {})
 
 
 def _angles(
@@ -172,9 +172,10 @@ def _angles(
     return angles
 
 
-def _with_values(
+def with_values(
     space: ObsSpace, state: State, values: np.ndarray, errors: np.ndarray, more: Mapping[str, np.ndarray]
 ) -> ObsSpace:
+    """With these values and errors (location, variable), `more` columns, good marks and the state's time."""
     columns = {
         **space.columns,
         **more,
@@ -196,12 +197,17 @@ def observe_like(
     obs_error: ObsError | None = None,
 ) -> np.ndarray:
     """New values (location, variable) for existing observations. What was missing stays missing."""
-    rng = np.random.default_rng([seed, *space.name.encode()])
-    values = operator.simulate(state, space) + noise * np.nan_to_num(space.errors) * _unit_noise(space, rng, obs_error)
+    values = operator.simulate(state, space) + noise_like(space, seed, noise, obs_error)
     return np.where(np.isnan(space.values), np.nan, values)
 
 
-def _unit_noise(space: ObsSpace, rng: np.random.Generator, obs_error: ObsError | None) -> np.ndarray:
+def noise_like(space: ObsSpace, seed: int, noise: float, obs_error: ObsError | None) -> np.ndarray:
+    """(location, variable) `noise` times a draw of the observations' own errors. Zero where they have none."""
+    rng = np.random.default_rng([seed, *space.name.encode()])
+    return noise * np.nan_to_num(space.errors) * unit_noise(space, rng, obs_error)
+
+
+def unit_noise(space: ObsSpace, rng: np.random.Generator, obs_error: ObsError | None) -> np.ndarray:
     """(location, variable) Gaussian noise of variance 1, with the correlations of `obs_error`."""
     noise = rng.standard_normal((space.source_count, len(space.variables)))[space.rows]
     if obs_error is None:
@@ -212,7 +218,9 @@ def _unit_noise(space: ObsSpace, rng: np.random.Generator, obs_error: ObsError |
     return correlations.root_multiply(noise.ravel()).reshape(noise.shape)
 
 
-def _stations(geometry: Geometry, count: int, density_at: Density, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+def random_stations(
+    geometry: Geometry, count: int, density_at: Density, rng: np.random.Generator
+) -> tuple[np.ndarray, ...]:
     """Latitudes and longitudes in degrees, rounded as a file stores them, and the same on every rank."""
     comm = geometry.comm
     density = ~geometry.rim * geometry.cells.area * density_at(geometry.points)

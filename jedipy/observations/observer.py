@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -231,6 +231,20 @@ def _of_variables(diagnostics: Mapping[str, np.ndarray], wanted: np.ndarray) -> 
     if wanted.all():
         return diagnostics
     return Diagnostics({name: partial(lambda name: diagnostics[name][:, wanted], name) for name in diagnostics})
+
+
+def with_other_values(observer: Observer, values: Mapping[str, np.ndarray]) -> Observer:
+    """A copy that has observed these `values`, each (location,), and that neither warns again nor writes files."""
+    columns = {**observer.space.columns, **{f"ObsValue/{name}": each for name, each in values.items()}}
+    changes = {
+        "space": replace(observer.space, columns=columns),
+        "filters": [each for each in observer.filters if not isinstance(each, Saver)],
+        "_has_warned": True,
+    }
+    # Not by `replace`, which would check it all again, nor by `copy`, which would keep what is cached.
+    other = object.__new__(Observer)
+    vars(other).update({each.name: getattr(observer, each.name) for each in fields(observer)} | changes)
+    return other
 
 
 class Comparison:

@@ -7,14 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from jedipy.errors import InputError
 from jedipy.fields.state import State
-from jedipy.observations.network import observe_like
+from jedipy.observations.made_up.filling import true_values
+from jedipy.observations.network import noise_like
 from jedipy.observations.obs_error import ObsError
-from jedipy.observations.operators.base import MODEL_VARIABLES, ObsOperator
-from jedipy.observations.operators.in_situ import Identity, VertInterp
-from jedipy.observations.operators.surface_pressure import SfcPCorrected
-from jedipy.observations.space import DATE_TIME, ELEVATION, ObsSpace
+from jedipy.observations.observer import Observer
+from jedipy.observations.space import DATE_TIME, ObsSpace
 
 
 def spread_through_window(spaces: Sequence[ObsSpace], stations: int, seed: int) -> ObsSpace:
@@ -36,27 +34,18 @@ def spread_through_window(spaces: Sequence[ObsSpace], stations: int, seed: int) 
 def observe_again(
     states: Sequence[State],
     space: ObsSpace,
+    observers: Sequence[Observer],
     seed: int,
     noise: float,
     obs_error: ObsError | None = None,
-    operator: ObsOperator | None = None,
 ) -> np.ndarray:
     """New values (location, variable) for existing reports. Each sees the state nearest in time, as in an analysis."""
-    operator = operator or _usual_operator(space)
     slots = np.zeros(len(space), int)
     if len(states) > 1:
         times = np.array([state.date.timestamp() for state in states if state.date])
         slots = np.abs(np.nan_to_num(space[DATE_TIME], nan=times.mean())[:, None] - times).argmin(axis=1)
-    return _each_from(slots, [observe_like(state, space, operator, seed, noise, obs_error) for state in states])
-
-
-def _usual_operator(space: ObsSpace) -> ObsOperator:
-    for variable in space.variables:
-        if variable not in MODEL_VARIABLES:
-            raise InputError(f"{space.source} holds {variable}, which jedipy cannot simulate.")
-    if "stationPressure" not in space.variables:
-        return VertInterp()
-    return SfcPCorrected() if space.variables == ("stationPressure",) and ELEVATION in space else Identity()
+    values = _each_from(slots, [true_values(state, space, observers) for state in states])
+    return values + noise_like(space, seed, noise, obs_error)
 
 
 def _each_from(slots: np.ndarray, tables: Sequence[np.ndarray]) -> np.ndarray:

@@ -297,7 +297,7 @@ def _chosen(
     for variable in wanted:
         if variable not in observed and (fault := _unreadable(file).get(f"ObsValue/{variable}")):
             raise InputError(fault)
-    if not observed:
+    if not observed and not (wanted and set(wanted) <= set(made_later)):
         raise InputError(f"{file.name} has nothing in ObsValue with one number for each location.")
     keys = {f"ObsValue/{variable}" for variable in observed}
     channels = file.channels if numbers is None else numbers
