@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -22,7 +22,8 @@ from jedipy.observations.filters.stored import with_blanks
 from jedipy.observations.filters.where import Range
 from jedipy.observations.flags import Flag
 from jedipy.observations.names import with_channels
-from jedipy.observations.space import DERIVED, ObsSpace
+from jedipy.observations.operators.radar import beam
+from jedipy.observations.space import DERIVED, HEIGHT, ObsSpace
 
 SpectralCoordinate = Literal["wavenumber", "frequency", "wavelength"]
 #: The radiation constants 2hc² in W m² sr⁻¹, and hc/k in m K.
@@ -40,6 +41,8 @@ class Transform(Filter):
     """
 
     flag = Flag.PASS
+    #: Comes before the group of each result.
+    _prefix: ClassVar[str] = DERIVED
 
     _: KW_ONLY
     valid_only: bool = True
@@ -62,7 +65,7 @@ class Transform(Filter):
         return True
 
     def extended(self, space: ObsSpace) -> ObsSpace:
-        return with_blanks(space, [DERIVED + key for key in self._results(space)])
+        return with_blanks(space, [self._prefix + key for key in self._results(space)])
 
     def check(self, space: ObsSpace) -> None:
         super().check(space)
@@ -76,7 +79,9 @@ class Transform(Filter):
         columns = {}
         for key, values in zip(self._results(space), self._compute(data, *sources), strict=True):
             otherwise = space.optional(key) if self.keep_original else np.nan
-            columns[DERIVED + key] = np.where(where[:, 0] & np.isfinite(values), values, otherwise).astype(np.float32)
+            columns[self._prefix + key] = np.where(where[:, 0] & np.isfinite(values), values, otherwise).astype(
+                np.float32
+            )
         data.store(columns)
         return np.zeros_like(where)
 
@@ -266,3 +271,22 @@ def _saturated(temperature: np.ndarray, pressure: np.ndarray, formulation: Formu
 
 def _mixing_ratio(specific: np.ndarray) -> np.ndarray:
     return np.maximum(specific / (1 - specific), _LEAST_HUMIDITY)
+
+
+@dataclass(frozen=True)
+class RadarBeamGeometry(Transform):
+    """A gate's height and the beam's direction there, from the scan. As in JEDI, they go to MetaData itself."""
+
+    _prefix = ""
+
+    as_ops: bool = False
+
+    def _sources(self, space: ObsSpace) -> list[str]:
+        return list(beam.SCAN)
+
+    def _results(self, space: ObsSpace) -> list[str]:
+        return [*beam.DIRECTION, HEIGHT]
+
+    def _compute(self, data: FilterData, *sources: np.ndarray) -> list[np.ndarray]:
+        geometry = beam.beam_geometry(*sources, as_ops=self.as_ops)
+        return [geometry[key] for key in self._results(data.space)]

@@ -19,6 +19,7 @@ from jedipy.observations.operators.radar.reflectivity import DirectZDA, RadarRef
 from jedipy.observations.operators.radar.thompson import Thompson
 from jedipy.observations.operators.radar.wind import RadarDopplerWind, RadarRadialVelocity
 from jedipy.observations.plausibility import observer_findings
+from tests.observations.cases import filters
 from tests.support import jets, whole_obs
 
 LEVELS = 20
@@ -94,6 +95,20 @@ def test_each_wind_operator_counts_the_azimuth_its_own_way(caplog):
     for operator in (RadarDopplerWind(), RadarRadialVelocity()):
         assert simulated(operator, state, of_gsi) == pytest.approx(6.4 + 48 + 600)
         assert simulated(operator, state, to_the_east) == pytest.approx(10)
+
+
+def test_the_transform_gives_other_operators_the_gates():
+    state, space = storms(), gates(beam.REFLECTIVITY)
+    transform = "- {filter: Variable Transforms, Transform: RadarBeamGeometry, OPS compatibility mode: %s}"
+    plain, as_ops = (
+        jedipy.Observer(space, jedipy.VertInterp("height"), filters(transform % mode)).evaluate(state)
+        for mode in ("false", "true")
+    )
+    expected = jedipy.VertInterp("height").simulate(state, beam.with_gate_heights(space))
+    assert plain.hofx == pytest.approx(expected, rel=1e-4)
+    # The ground falls away from a beam by the square of the range over twice the radius.
+    rise = space["MetaData/gateRange"] ** 2 / (2 * 6371e3) * (1 / 1.33 - 3 / 4)
+    assert as_ops.space["MetaData/height"] - plain.space["MetaData/height"] == pytest.approx(rise, abs=0.03)
 
 
 def test_gates_that_cannot_be_simulated_are_named():

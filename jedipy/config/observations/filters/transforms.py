@@ -23,7 +23,7 @@ _HUMIDITY = (
     *("dew_point_temperature_variable", "virtual_temperature_variable", "pressure_variable"),
     *("pressure_group_variable", "pressure_at_2m_variable"),
 )
-_EVERYWHERE = ("SpecificHumidity", "SurfaceWindScalingPressure")
+_EVERYWHERE = ("SpecificHumidity", "RadarBeamGeometry", "SurfaceWindScalingPressure")
 #: For each transform, the fields that are not those of all.
 _OWN_FIELDS = {
     "WindComponents": ("group", "wind_speed_variable", "wind_direction_variable"),
@@ -33,6 +33,7 @@ _OWN_FIELDS = {
     "SpecificHumidity": _HUMIDITY,
     "VirtualTemperature": _HUMIDITY,
     "SatBrightnessTempFromRad": (*_FROM_RADIANCE, "minimum_value", "maximum_value", "planck1", "planck2"),
+    "RadarBeamGeometry": ("as_ops",),
 }
 
 
@@ -48,10 +49,11 @@ class VariableTransformsSettings(BaseFilterSettings):
         "SpecificHumidity",
         "VirtualTemperature",
         "SatBrightnessTempFromRad",
+        "RadarBeamGeometry",
     ] = Field(alias="Transform")
     """What to [derive](quality-control.md#transforms)."""
     where: tuple[WhereSettings, ...] = ()
-    """Elsewhere the result is missing. As in JEDI, `SpecificHumidity` and the wind scaling ignore it."""
+    """Elsewhere the result is missing. As in JEDI, `SpecificHumidity`, the wind scaling and the beam ignore it."""
     where_operator: Literal["and", "or"] = "and"
     """How the tests of `where` combine."""
     valid_only: bool = Field(default=True, alias="UseValidDataOnly")
@@ -95,6 +97,9 @@ class VariableTransformsSettings(BaseFilterSettings):
     planck1: Positive = transforms.PLANCK_1
     planck2: Positive = transforms.PLANCK_2
 
+    as_ops: bool = Field(default=False, alias="OPS compatibility mode")
+    """For a beam's height and tilt, the Earth's radius counts 1.33 and 1.3 times, in place of 4/3."""
+
     @model_validator(mode="after")
     def _fits_the_transform(self) -> Self:
         of_others = {name for names in _OWN_FIELDS.values() for name in names} - set(_OWN_FIELDS[self.transform])
@@ -119,6 +124,8 @@ class VariableTransformsSettings(BaseFilterSettings):
             return transforms.SpecificHumidity(names, self._formulation())
         if self.transform == "VirtualTemperature":
             return transforms.VirtualTemperature(names)
+        if self.transform == "RadarBeamGeometry":
+            return transforms.RadarBeamGeometry(self.as_ops)
         if self.transform != "SatBrightnessTempFromRad":
             return self._of_wind()
         assert self.transform_from and self.spectral_variable and self.radiance_units
