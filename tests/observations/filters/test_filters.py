@@ -207,7 +207,7 @@ def test_the_warning_names_the_filters_that_left_nothing(last, warning, caplog, 
 @pytest.mark.parametrize(
     ("entry", "message"),
     [
-        ("Background Check RONBAM", "filter 'Background Check RONBAM' is not supported"),
+        ("Met Office Buddy Check", "filter 'Met Office Buddy Check' is not supported"),
         (
             "Bounds Check, test variables: [ObsFunction/CloudCostFunction]",
             "'CloudCostFunction' is not supported",
@@ -218,7 +218,7 @@ def test_the_warning_names_the_filters_that_left_nothing(last, warning, caplog, 
             "[{name: ObsFunction/ObsErrorFactorLatRad, options: {latitude_parameter: 1}}]",
             "options > latitude_parameter:\n  unknown key. Did you mean 'latitude_parameters'",
         ),
-        ("ROobserror, errmodel: ECMWF", "this must be 'NCEP'"),
+        ("ROobserror, errmodel: ECMWF", "is for bendingAngle"),
         ("Bounds Check, test variables: [MetaData/presure]", "Did you mean 'MetaData/pressure'"),
         ("Bounds Check, test variables: [GeoVaLs/water_fraction]", "Did you mean 'water_area_fraction'"),
         (
