@@ -2,8 +2,11 @@
 
 Loops over a few dozen levels are too short for the compiler's own vectorizer, which also keeps their running
 sums in memory. A `Lanes` value stays in registers, and LLVM lowers it to whatever the processor has. It holds
-`WIDTH` numbers or a longer `STRIP` of them. Lanes support `+`, `-` and `*` with their like and with plain numbers.
+`WIDTH` numbers, a `REGISTER` or a `STRIP`. Lanes support `+`, `-` and `*` with their like and with plain numbers.
 All but `as_rows` and `aligned_zeros` work only inside a kernel.
+
+A row seldom fills its last lanes. AVX-512 masks them at no cost. AVX2 has no masks for 16-bit integers, which LLVM
+would then load one by one, and AMD's masked stores are slow. So without AVX-512, such loads and all stores go unmasked.
 """
 
 import operator
@@ -20,10 +23,14 @@ from numba.extending import intrinsic, models, overload, register_jitable, regis
 
 _GIVEN_FEATURES = getattr(config, "CPU_FEATURES", None)
 _FEATURES = get_host_cpu_features() if _GIVEN_FEATURES is None else _GIVEN_FEATURES
+_MASKS_ALL = "+avx512bw" in _FEATURES
+_MASKS_FLOATS = "+avx2" in _FEATURES or _MASKS_ALL
 
 WIDTH = 16
-#: Four registers' worth in single precision: enough independent sums to keep the processor busy.
-STRIP = 64 if "+avx512f" in _FEATURES else 32
+#: What one register holds in single precision.
+REGISTER = 16 if "+avx512f" in _FEATURES else 8
+#: Enough independent sums to keep the processor busy.
+STRIP = 4 * REGISTER
 #: Of the integers of 16 bits that stand for numbers in single precision, with room for rounding.
 LARGEST_PACKED = 32760.0
 
@@ -69,7 +76,8 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), lanes.width))
 
 
-def _repeat(builder: Any, value: Any, width: int) -> Any:
+def emit_repeat(builder: Any, value: Any, width: int) -> Any:
+    """LLVM's code for one value in every lane."""
     first = builder.insert_element(ir.VectorType(value.type, width)(ir.Undefined), value, _INT(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_INT, width)(None))
 
@@ -85,16 +93,59 @@ def _address(context: Any, builder: Any, signature: Any, arguments: list[Any]) -
     return builder.gep(data, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
 
 
-def _access(context: Any, builder: Any, signature: Any, arguments: list[Any], vector: Any) -> list[Any]:
-    """The address, alignment and mask for (array, start, count, ...), as a `vector` of the array's numbers."""
-    address = _address(context, builder, signature, arguments)
-    count = _repeat(builder, context.cast(builder, arguments[2], signature.args[2], types.int32), vector.count)
-    mask = builder.icmp_signed("<", ir.VectorType(_INT, vector.count)(list(range(vector.count))), count)
-    return [builder.bitcast(address, vector.as_pointer()), _INT(signature.args[0].dtype.bitwidth // 8), mask]
+def _count(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
+    """For (array, start, count, ...)."""
+    return context.cast(builder, arguments[2], signature.args[2], types.int32)
+
+
+def _mask(builder: Any, count: Any, width: int) -> Any:
+    """True in the first `count` lanes."""
+    return builder.icmp_signed("<", ir.VectorType(_INT, width)(list(range(width))), emit_repeat(builder, count, width))
 
 
 def _is_flat(array: Any) -> bool:
     return isinstance(array, types.Array) and (isinstance(array.dtype, types.Float) or array.dtype == types.int16)
+
+
+def _load_unmasked(builder: Any, vector: Any, address: Any, count: Any, room: Any, alignment: int) -> Any:
+    """A whole `vector`, whose lanes from `count` on hold anything. Without `room` for it, it is read from a copy."""
+    source = cgutils.alloca_once_value(builder, address)
+    copy = builder.bitcast(cgutils.alloca_once(builder, ir.ArrayType(vector.element, vector.count)), address.type)
+    is_safe = builder.or_(room, builder.icmp_signed(">=", count, _INT(vector.count)))
+    with builder.if_then(builder.not_(is_safe), likely=False):
+        builder.store(copy, source)
+        with cgutils.for_range(builder, count) as loop:
+            # Atomic, or LLVM would call memcpy, and keep the caller's running sums in memory for that call's sake.
+            number = builder.load_atomic(builder.gep(address, [loop.index]), "monotonic", alignment)
+            builder.store(number, builder.gep(copy, [loop.index]))
+    return builder.load(builder.bitcast(builder.load(source), vector.as_pointer()), align=alignment)
+
+
+def _has_room(context: Any, builder: Any, signature: Any, arguments: list[Any], width: int) -> Any:
+    """For (array, start, ...): whether `width` numbers from there surely lie inside the array."""
+    if not signature.args[0].is_contig:
+        return cgutils.false_bit
+    size = context.make_array(signature.args[0])(context, builder, arguments[0]).nitems
+    start = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    starts = builder.sub(size, size.type(width - 1))
+    starts = builder.select(builder.icmp_signed(">", starts, size.type(0)), starts, size.type(0))
+    return builder.icmp_unsigned("<", start, starts)
+
+
+def emit_load(builder: Any, lanes: Lanes, address: Any, count: Any, room: Any = cgutils.false_bit) -> Any:
+    """LLVM's code for `load`, for intrinsics. `address` points to the lanes' own type, or to 16-bit integers."""
+    stored = ir.VectorType(address.type.pointee, lanes.width)
+    packed = isinstance(stored.element, ir.IntType)
+    result = ir.VectorType(ir.FloatType(), lanes.width) if packed else stored
+    alignment = 2 if packed else lanes.dtype.bitwidth // 8
+    mask = _mask(builder, count, lanes.width)
+    if _MASKS_ALL if packed else _MASKS_FLOATS:
+        name = f"llvm.masked.load.{f'v{lanes.width}i16' if packed else lanes.suffix}.p0"
+        access = [builder.bitcast(address, stored.as_pointer()), _INT(alignment), mask]
+        values = _call(builder, name, stored, [*access, stored(None)])
+        return builder.sitofp(values, result) if packed else values
+    values = _load_unmasked(builder, stored, address, count, room, alignment)
+    return builder.select(mask, builder.sitofp(values, result) if packed else values, result(None))
 
 
 def _loader(width: int) -> Any:
@@ -102,31 +153,64 @@ def _loader(width: int) -> Any:
     def load(_: Any, array: Any, start: Any, count: Any) -> Any:
         if not _is_flat(array):
             return None
-        packed = array.dtype == types.int16
-        lanes = Lanes(types.float32 if packed else array.dtype, width)
+        lanes = Lanes(types.float32 if array.dtype == types.int16 else array.dtype, width)
 
         def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
-            stored = ir.VectorType(context.get_value_type(array.dtype), width)
-            name = f"llvm.masked.load.{f'v{width}i16' if packed else lanes.suffix}.p0"
-            values = _call(
-                builder, name, stored, [*_access(context, builder, signature, arguments, stored), stored(None)]
-            )
-            return builder.sitofp(values, context.get_value_type(lanes)) if packed else values
+            call = (context, builder, signature, arguments)
+            return emit_load(builder, lanes, _address(*call), _count(*call), _has_room(*call, width))
 
         return lanes(array, start, count), generate
 
     return load
 
 
+def _store_unmasked(builder: Any, values: Any, address: Any, count: Any, alignment: int) -> None:
+    """The first `count` lanes: all at once, or else one piece for each binary digit of the count."""
+
+    def put(piece: Any, where: Any) -> None:
+        builder.store(piece, builder.bitcast(where, piece.type.as_pointer()), align=alignment)
+
+    def part(whole: Any, first: int, width: int) -> Any:
+        return builder.shuffle_vector(whole, whole, ir.VectorType(_INT, width)(list(range(first, first + width))))
+
+    width = values.type.count
+    with builder.if_else(builder.icmp_signed(">=", count, _INT(width))) as (all_lanes, some_lanes):
+        with all_lanes:
+            put(values, address)
+        with some_lanes, builder.if_then(builder.icmp_signed(">", count, _INT(0))):
+            while width := width // 2:
+                lower = part(values, 0, width)
+                rest = cgutils.alloca_once_value(builder, lower)
+                digit = builder.and_(count, _INT(width))
+                with builder.if_then(builder.icmp_signed("!=", digit, _INT(0))):
+                    put(lower, address)
+                    builder.store(part(values, width, width), rest)
+                values = builder.load(rest)
+                address = builder.gep(address, [digit])
+
+
+def emit_store(builder: Any, lanes: Lanes, values: Any, address: Any, count: Any) -> None:
+    """LLVM's code for `store`, for intrinsics."""
+    suffix = lanes.suffix
+    alignment = lanes.dtype.bitwidth // 8
+    if isinstance(address.type.pointee, ir.IntType):
+        rounded = _call(builder, f"llvm.rint.{suffix}", values.type, [values])
+        values = builder.fptosi(rounded, ir.VectorType(ir.IntType(16), lanes.width))
+        suffix = f"v{lanes.width}i16"
+        alignment = 2
+    if _MASKS_ALL:
+        mask = _mask(builder, count, lanes.width)
+        access = [builder.bitcast(address, values.type.as_pointer()), _INT(alignment), mask]
+        _call(builder, f"llvm.masked.store.{suffix}.p0", ir.VoidType(), [values, *access])
+    else:
+        _store_unmasked(builder, values, address, count, alignment)
+
+
 @intrinsic
 def _store(_: Any, array: Any, start: Any, count: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
-        values, suffix = arguments[3], lanes.suffix
-        if array.dtype == types.int16:
-            rounded, suffix = _call(builder, f"llvm.rint.{suffix}", values.type, [values]), f"v{lanes.width}i16"
-            values = builder.fptosi(rounded, ir.VectorType(ir.IntType(16), lanes.width))
-        access = _access(context, builder, signature, arguments, values.type)
-        _call(builder, f"llvm.masked.store.{suffix}.p0", ir.VoidType(), [values, *access])
+        call = (context, builder, signature, arguments)
+        emit_store(builder, lanes, arguments[3], _address(*call), _count(*call))
         return context.get_dummy_value()
 
     fits = _is_flat(array) and isinstance(lanes, Lanes) and array.dtype in (lanes.dtype, types.int16)
@@ -221,7 +305,7 @@ def _define(python_operators: tuple[Callable, ...], instruction: str) -> None:
             operands = [
                 value
                 if kind == lanes
-                else _repeat(builder, context.cast(builder, value, kind, lanes.dtype), lanes.width)
+                else emit_repeat(builder, context.cast(builder, value, kind, lanes.dtype), lanes.width)
                 for value, kind in zip(arguments, signature.args, strict=True)
             ]
             return getattr(builder, instruction)(*operands, flags=_FUSABLE)
@@ -240,10 +324,11 @@ _define((operator.sub, operator.isub), "fsub")
 _define((operator.mul, operator.imul), "fmul")
 
 #: load(array, start, count): from `start` numbers past the array's first, in memory. Lanes from `count` on are
-#: zero, and their memory is not touched. Integers of 16 bits come as single precision.
+#: zero, and may lie beyond the array's end. Integers of 16 bits come as single precision.
 load: Any = _loader(WIDTH)
 load_strip: Any = _loader(STRIP)
 load_half: Any = _loader(STRIP // 2)
+load_register: Any = _loader(REGISTER)
 #: store(array, start, count, lanes): writes the first `count` lanes, rounded if the array holds integers.
 store: Any = _store
 #: prefetch(array, start): asks memory for a strip, without waiting. Any `start` is safe.
@@ -254,6 +339,7 @@ prefetch_one: Any = _prefetcher(1)
 zeros: Any = _zeroer(WIDTH)
 zero_strip: Any = _zeroer(STRIP)
 zero_half: Any = _zeroer(STRIP // 2)
+zero_register: Any = _zeroer(REGISTER)
 #: positive_part(lanes): max(lanes, 0).
 positive_part: Any = _positive_part
 #: larger_size(lanes, size): max(|lanes|, size).

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jedipy.compute.simd import WIDTH, load, positive_part, store, total, zeros
+from jedipy.compute.simd import STRIP, WIDTH, load, load_strip, positive_part, store, total, zeros
 from jedipy.compute.threads import kernel
 
 
@@ -22,3 +22,23 @@ def test_lanes_compute_as_numpy_does_and_touch_nothing_beyond_the_count(dtype, c
     source[3 : 3 + count] = values = rng.random(count)
     assert ramp(source, 3, count, result) == pytest.approx(values.sum(), rel=1e-6)
     assert result == pytest.approx(np.r_[np.maximum(1 - 2 * values, 0) * values + 3, [-1] * (60 - count)], rel=1e-6)
+
+
+@kernel
+def copy_strip(source, start, count, whole, part):
+    lanes = load_strip(source, start, count)
+    store(whole, 0, STRIP, lanes)
+    store(part, 1, count, lanes)
+
+
+@pytest.mark.parametrize(("stored", "computed"), [(np.int16, np.float32), (np.float32, np.float32), (float, float)])
+def test_every_count_of_lanes_is_loaded_and_stored_up_to_the_end_of_an_array(stored, computed):
+    source = np.arange(-40, 40).astype(stored)
+    for count in range(-2, STRIP + 3):
+        taken = int(np.clip(count, 0, STRIP))
+        for start in (3, len(source) - taken):
+            whole, part = np.full(STRIP, np.nan, computed), np.full(STRIP + 4, 99, stored)
+            copy_strip(source, start, count, whole, part)
+            expected = source[start : start + taken].tolist()
+            assert whole.tolist() == expected + [0] * (STRIP - taken)
+            assert part.tolist() == [99] + expected + [99] * (STRIP + 3 - taken)
