@@ -1,7 +1,7 @@
 """Time the GETKF's solver alone, in processor time, on random members and evenly spread observations.
 
-The localization shrinks with the mesh spacing, from 1200 km at 163,842 cells, where there are 500,000 values.
-So a cell sees equally many values at any size, and the time grows as the number of cells does.
+The mesh is small, and every value reaches every cell. The time grows as the number of cells does, so it is also
+given for the 60 km mesh. There, 500,000 values and a length of 1200 km put 4400 values around a cell.
 """
 
 import argparse
@@ -24,12 +24,12 @@ from jedipy.geometry.sphere import unit
 FULL_SIZE, LEVELS, MEMBERS, VALUES_AT_A_LOCATION = 163842, 55, 20, 3
 
 
-def seconds(cells: int, full_values: int) -> float:
+def seconds(cells: int, values_in_reach: int) -> float:
     geometry, rng = jedipy.Geometry(MeshArrays(icosahedral_mesh(cells, LEVELS))), np.random.default_rng(1)
     layout = jedipy.Increment.zeros(geometry).layout
     perturbations = rng.standard_normal((cells, MEMBERS, layout.width), np.float32)
     modulation = Modulation.of(np.arange(LEVELS, dtype=float), 13.0, 0.95)  # 10 modes
-    locations = full_values * cells // FULL_SIZE // VALUES_AT_A_LOCATION
+    locations = values_in_reach // VALUES_AT_A_LOCATION
     count, size = locations * VALUES_AT_A_LOCATION, MEMBERS * len(modulation)
     sites = Sites(
         np.arange(locations),
@@ -39,7 +39,7 @@ def seconds(cells: int, full_values: int) -> float:
         rng.standard_normal((count, size + MEMBERS + 1), np.float32) / size**0.5,
         np.zeros(count),
     )
-    falloff = Falloff("Gaspari-Cohn", 1200e3 * (FULL_SIZE / cells) ** 0.5)
+    falloff = Falloff("Gaspari-Cohn", 30_000e3)
     values = LocalValues(geometry, ObsLocalization(HorizontalLocalization(falloff)), sites)
     solver = solvers.GetkfSolver(jedipy.Ensemble.from_array(geometry, layout, perturbations), modulation)
     start = time.process_time()
@@ -49,10 +49,10 @@ def seconds(cells: int, full_values: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cells", type=int, default=2562)
-    parser.add_argument("--values", type=int, default=500_000, help="at the full size")
+    parser.add_argument("--cells", type=int, default=642)
+    parser.add_argument("--values", type=int, default=4400, help="around each cell")
     options = parser.parse_args()
-    seconds(42, options.values * 100)  # compiles the kernels
+    seconds(42, options.values)  # compiles the kernels
     times = {"shifted inverses": seconds(options.cells, options.values)}
     with patch.object(solvers, "getkf_weights_in_lanes", lambda products, targets: getkf_weights(products, targets, 1)):
         times["eigenvectors"] = seconds(options.cells, options.values)

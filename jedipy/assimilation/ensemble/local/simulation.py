@@ -78,12 +78,27 @@ class NonlinearObserver:
     def of_state(self, state: State) -> list[np.ndarray]:
         model = GeoVaLs(state)
         return [
-            Comparison(observer, model).evaluate(UNFILTERED, evaluation).hofx - evaluation.hofx
-            for observer, evaluation in self._pairs
+            _change_of_hofx(observer, model, evaluation, evaluation.dropped) for observer, evaluation in self._pairs
         ]
 
     def of_perturbation(self, perturbation: Increment) -> list[np.ndarray]:
-        return self.of_state(self._addition(self._centre, perturbation))
+        """Radiances are dear, so they are missing at the locations where no channel has passed."""
+        model = GeoVaLs(self._addition(self._centre, perturbation))
+        tables = []
+        for observer, evaluation in self._pairs:
+            unused = ~evaluation.passed.any(axis=1) & bool(evaluation.space.channels)
+            tables.append(_change_of_hofx(observer, model, evaluation, evaluation.dropped | unused))
+        return tables
+
+
+def _change_of_hofx(observer: Observer, model: GeoVaLs, centre: Evaluation, left_out: np.ndarray) -> np.ndarray:
+    """(location, variable), missing at the locations that are `left_out`."""
+    if observer.bias_correction:
+        hofx = Comparison(observer, model).evaluate(UNFILTERED, replace(centre, dropped=left_out)).hofx
+    else:  # no predictor needs the operator's diagnostics, which for radiances cost Jacobians
+        hofx = np.full(centre.hofx.shape, np.nan)
+        hofx[~left_out] = Comparison(observer, model, centre.space.at(~left_out)).hofx()
+    return hofx - centre.hofx
 
 
 class LinearObserver:
