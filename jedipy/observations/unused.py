@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,9 +14,14 @@ from jedipy.observations.observer import Evaluation
 
 log = logging.getLogger(__name__)
 
+_MOST_NAMED = 30
+
 
 def warn_of_unused(evaluation: Evaluation) -> None:
-    """One warning for the observer if nothing passed, or else one for each variable of which nothing did."""
+    """One warning for the observer if nothing passed, or else one for each variable of which nothing did.
+
+    Channels that were removed by the same causes share a warning.
+    """
     space = evaluation.space
     comm = space.geometry.comm
     passed = comm.sum(evaluation.passed.sum(axis=0))
@@ -31,7 +37,7 @@ def warn_of_unused(evaluation: Evaluation) -> None:
     if len(unused) > 1 and not passed.any():
         subjects = {"value": list(range(len(unused)))}
     else:
-        subjects = {_described(space.variables[index]): [place] for place, index in enumerate(unused)}
+        subjects = _by_cause([space.variables[index] for index in unused], causes)
     for subject, places in subjects.items():
         totals = {label: count[places].sum() for label, count in causes.items()}
         why = ", ".join(f"{total} {label}" for label, total in totals.items() if total)
@@ -53,6 +59,20 @@ def _causes(evaluation: Evaluation) -> list[tuple[str, np.ndarray]]:
     ]
 
 
-def _described(variable: str) -> str:
-    name, channel = split_channel(variable)
-    return name if channel is None else f"{name} in channel {channel}"
+def _by_cause(variables: Sequence[str], causes: Mapping[str, np.ndarray]) -> dict[str, list[int]]:
+    """In words, each variable or set of channels with the same `causes`, and its places among the `variables`."""
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for place, variable in enumerate(variables):
+        labels = (label for label, counts in causes.items() if counts[place])
+        groups.setdefault((split_channel(variable)[0], *labels), []).append(place)
+    return {_described([variables[place] for place in places]): places for places in groups.values()}
+
+
+def _described(variables: Sequence[str]) -> str:
+    """One variable, or channels of one."""
+    name = split_channel(variables[0])[0]
+    channels = [str(channel) for _, channel in map(split_channel, variables) if channel is not None]
+    if not channels:
+        return name
+    more = f" and {len(channels) - _MOST_NAMED} more" if len(channels) > _MOST_NAMED else ""
+    return f"{name} in channel{'s' * (len(channels) > 1)} {', '.join(channels[:_MOST_NAMED])}{more}"

@@ -149,6 +149,19 @@ def test_use_flags_reject_a_channel_and_the_warning_names_it(caplog, comm):
     assert caplog.messages == [warning] * comm.is_root
 
 
+def test_channels_that_one_filter_removes_share_a_warning(caplog, comm):
+    state, space = spots()
+    chain = filters("""
+- {filter: RejectList, filter variables: [{name: brightnessTemperature, channels: '5,7'}]}
+- {filter: Bounds Check, filter variables: [{name: brightnessTemperature, channels: 1}], maxvalue: 0}
+""")
+    warn_of_unused(jedipy.Observer(space, StandInRadiance(), chain).evaluate(state))
+    subjects = [message.partition(" of 'amsua'")[0] for message in caplog.messages]
+    assert (
+        subjects == [f"no brightnessTemperature in {which}" for which in ("channel 1", "channels 5, 7")] * comm.is_root
+    )
+
+
 def test_filters_read_the_operators_diagnostics():
     text = "{name: ObsDiag/brightness_temperature_jacobian_surface_temperature, channels: 5}"
     assert value_of(text) == pytest.approx(0.2)
