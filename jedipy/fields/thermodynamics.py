@@ -2,11 +2,17 @@
 
 import numpy as np
 
+from jedipy.compute.powers import power
 from jedipy.fields.constants import GRAVITY, KAPPA, R_DRY, R_VAPOUR, REFERENCE_PRESSURE, VAPOUR_EXCESS
+
+# Up to this many, NumPy is done before a kernel has been loaded.
+_FEW_VALUES = 50_000
 
 
 def exner(pressure: np.ndarray) -> np.ndarray:
     """T / θ."""
+    if isinstance(pressure, np.ndarray) and pressure.dtype == np.float32 and pressure.size > _FEW_VALUES:
+        return power(pressure / REFERENCE_PRESSURE, KAPPA)
     return (pressure / REFERENCE_PRESSURE) ** KAPPA
 
 
