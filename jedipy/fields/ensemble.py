@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jedipy.compute.threads import over_rows
 from jedipy.errors import InputError
 from jedipy.fields.from_xarray import DatasetOnMesh
 from jedipy.fields.increment import Increment, layout_of_dataset
-from jedipy.fields.kernels import remove_mean
 from jedipy.fields.member_storage import MemberStorage
 from jedipy.fields.state import State
 from jedipy.fields.to_xarray import chosen, dataset_of
@@ -33,12 +31,12 @@ class Ensemble:
     `len` counts the members, and iterating gives a copy of each one's departure as an `Increment`.
     """
 
-    def __init__(self, geometry: Geometry, layout: Layout, members: int) -> None:
+    def __init__(self, geometry: Geometry, layout: Layout, members: int, *, _packed: bool = False) -> None:
         """All zero."""
         self.geometry = geometry
         self.layout = layout
         self._count = members
-        self._storage = MemberStorage(geometry.cell_count, members, layout, geometry.dtype)
+        self._storage = MemberStorage(geometry.cell_count, members, layout, geometry.dtype, _packed)
 
     @classmethod
     def from_array(cls, geometry: Geometry, layout: Layout, perturbations: np.ndarray) -> Ensemble:
@@ -58,25 +56,26 @@ class Ensemble:
 
         If they are valid at several `times`, one time after another, each time's depart from their own mean.
         """
+        return cls._from_stream(states, count, variables, times, packed=False)
+
+    @classmethod
+    def _from_stream(
+        cls, states: Iterable[State], count: int, variables: Iterable[str], times: int, packed: bool
+    ) -> Ensemble:
         _require_two(count)
         members = iter(states)
         first = next(members)
         geometry = first.geometry
         layout = Layout.of(first.fields, analysis_variables(variables), geometry.level_count)
-        ensemble = cls(geometry, layout, count)
-        for member, state in enumerate(members, start=1):
-            if state.geometry is not geometry:
-                raise ValueError("the members are on different geometries")
+        ensemble = cls(geometry, layout, count, _packed=packed)
+        others = (_fields_on(geometry, state) for state in members)
+        if packed:
+            ensemble._storage.fill_packed(others, first.fields, times)
+        else:
+            ensemble._storage.fill(others, first.fields, times)
+        if times > 1:  # each mean has used up one member
             for variable in layout.variables:
-                # Departures from the first member are small, so single precision keeps their digits.
-                departure = ensemble[variable][:, member]
-                field, origin = (each[variable].reshape(departure.shape) for each in (state, first))
-                np.subtract(field, origin, out=departure, casting="same_kind")
-        for variable in layout.variables:
-            values = ensemble[variable].reshape(-1, count // times, layout.depth(variable))
-            over_rows(remove_mean, len(values), values.size, values)
-            if times > 1:  # each mean has used up one member
-                values *= ((count - 1) / (count - times)) ** 0.5
+                ensemble._storage.scale(variable, ((count - 1) / (count - times)) ** 0.5)
         return ensemble
 
     @classmethod
@@ -134,7 +133,7 @@ class Ensemble:
 
     def stacked(self, cells: slice | np.ndarray = slice(None), members: slice | int = slice(None)) -> np.ndarray:
         """A copy (cell, member, column) of some cells and members; (cell, column) for a single member."""
-        return np.concatenate([self[variable][cells, members] for variable in self.layout.variables], axis=-1)
+        return np.concatenate([self._storage.some(name, cells, members) for name in self.variables], axis=-1)
 
     def spread(self) -> Increment:
         """The sample standard deviation."""
@@ -145,6 +144,17 @@ class Ensemble:
 def _require_two(members: int) -> None:
     if members < 2:
         raise InputError(f"an ensemble needs at least 2 members, but has {members}.")
+
+
+def _fields_on(geometry: Geometry, state: State) -> Mapping[str, np.ndarray]:
+    if state.geometry is not geometry:
+        raise ValueError("the members are on different geometries")
+    return state.fields
+
+
+def packed_from_stream(states: Iterable[State], count: int, variables: Iterable[str], *, times: int = 1) -> Ensemble:
+    """`Ensemble.from_stream` in single precision, with each member packed into 16 bits as it comes."""
+    return Ensemble._from_stream(states, count, variables, times, packed=True)
 
 
 def storage_of(ensemble: Ensemble) -> MemberStorage:
@@ -158,4 +168,4 @@ def inflate(ensemble: Ensemble, factors: Mapping[str, np.ndarray]) -> None:
     for variable, values in factors.items():
         if geometry.comm.any((values < 0).any()):
             raise InputError(f"the inflation of {variable} must not be negative.")
-        ensemble[variable][...] *= ensemble.layout.profile_for(variable, values)[:, None].astype(geometry.dtype)
+        ensemble._storage.scale(variable, ensemble.layout.profile_for(variable, values))

@@ -1,10 +1,11 @@
 """How an ensemble's members lie in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from jedipy.fields.kernels import pack_members
+from jedipy.compute.threads import over_rows
+from jedipy.fields.kernels import TILE, centre_tiles, pack_departures, pack_members, remove_mean
 from jedipy.fields.variables import Layout
 
 
@@ -14,13 +15,13 @@ class MemberStorage:
     Radiances can then stream through temperature and humidity without passing over the winds.
     """
 
-    def __init__(self, cells: int, members: int, layout: Layout, dtype: np.dtype) -> None:
+    def __init__(self, cells: int, members: int, layout: Layout, dtype: np.dtype, packed: bool = False) -> None:
         self._cells = cells
         self._members = members
         self._layout = layout
-        self.values = np.zeros(cells * members * layout.width, dtype)
+        self.values = np.zeros(cells * members * layout.width, np.int16 if packed else dtype)
         #: Once packed, the scale of the integers at each cell and level of each variable: value = integer · step.
-        self._steps = np.zeros(0, dtype)
+        self._steps = np.zeros(cells * layout.width if packed else 0, dtype)
 
     @property
     def is_packed(self) -> bool:
@@ -31,6 +32,55 @@ class MemberStorage:
         start, stop = self._extent(variable)
         values = self.values[self._members * start : self._members * stop].reshape(self._cells, self._members, -1)
         return values, self._steps[start:stop].reshape(self._cells, -1) if self.is_packed else None
+
+    def some(self, variable: str, cells: slice | np.ndarray, members: slice | int) -> np.ndarray:
+        """(cell, member, level), or (cell, level) of a single member. Only these are unpacked."""
+        values, steps = self.views(variable)
+        chosen = values[cells, members]
+        if steps is None:
+            return chosen
+        return chosen * (steps[cells, None] if chosen.ndim == 3 else steps[cells])
+
+    def scale(self, variable: str, factors: np.ndarray | float) -> None:
+        """Multiply all members by factors that broadcast to (cell, level)."""
+        values, steps = self.views(variable)
+        if steps is None:
+            values *= np.atleast_2d(np.asarray(factors, values.dtype))[:, None]
+        else:
+            steps *= factors
+
+    def fill(self, members: Iterator[Mapping[str, np.ndarray]], origin: Mapping[str, np.ndarray], times: int) -> None:
+        """Take the fields of all members but the first, the `origin`. Those of each of the `times` lose their mean."""
+        for member, fields in enumerate(members, start=1):
+            for name in self._layout.variables:
+                # Departures from the first member are small, so single precision keeps their digits.
+                departure = self.views(name)[0][:, member]
+                field, base = (each[name].reshape(departure.shape) for each in (fields, origin))
+                np.subtract(field, base, out=departure, casting="same_kind")
+        for name in self._layout.variables:
+            values = self.views(name)[0].reshape(-1, self._members // times, self._layout.depth(name))
+            over_rows(remove_mean, len(values), values.size, values)
+
+    def fill_packed(
+        self, members: Iterator[Mapping[str, np.ndarray]], origin: Mapping[str, np.ndarray], times: int
+    ) -> None:
+        """`fill`, for packed storage. The ensemble is never held unpacked.
+
+        The step of a cell is known only once all members are. Until then each member is rounded to steps of its own,
+        which a tile of neighbouring cells shares.
+        """
+        tiles = -(-self._cells // TILE)
+        names = self._layout.variables
+        tile_steps = {name: np.zeros((tiles, self._members, self._layout.depth(name)), np.float32) for name in names}
+        integers = {name: self.views(name)[0].reshape(-1) for name in names}
+        for member, fields in enumerate(members, start=1):
+            for name in names:
+                shape = (self._cells, self._layout.depth(name))
+                field, base = (np.ascontiguousarray(each[name]).reshape(shape) for each in (fields, origin))
+                over_rows(pack_departures, tiles, field.size, field, base, member, integers[name], tile_steps[name])
+        for name in names:
+            steps = self.views(name)[1]
+            over_rows(centre_tiles, tiles, integers[name].size, integers[name], tile_steps.pop(name), times, steps)
 
     def for_kernels(self, variables: Sequence[str]) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
         """All values and steps, and (variable, 2): where each starts among the steps, and its number of levels."""

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
 from jedipy.fields import variables as v
-from jedipy.fields.ensemble import Ensemble
+from jedipy.fields.ensemble import Ensemble, storage_of
 from jedipy.fields.findings import Finding, report, some_rows
 from jedipy.fields.state_plausibility import state_findings as state_findings
 from jedipy.geometry.source import MeshSource
@@ -51,14 +51,15 @@ def ensemble_findings(ensemble: Ensemble, file_names: Sequence[str]) -> list[Fin
     """Members that are identical, and any that is wildly unlike the rest. Collective."""
     comm = ensemble.geometry.comm
     count = len(file_names)
-    fields = {name: ensemble[name] for name in ensemble.layout.variables}
-    samples = {
-        name: field[some_rows(len(field), max(_ENSEMBLE_VALUES // (count * field.shape[2]), 20))]
-        for name, field in fields.items()
-    }
-    groups = _equal_members(list(samples.values()), range(count), comm)
+    storage = storage_of(ensemble)
+    samples = {}
+    for name in ensemble.variables:
+        most = max(_ENSEMBLE_VALUES // (count * ensemble.layout.depth(name)), 20)
+        samples[name] = storage.some(name, some_rows(ensemble.geometry.cell_count, most), slice(None))
+    groups = _equal_members(lambda member: (sample[:, member] for sample in samples.values()), range(count), comm)
     # They may yet differ in one small region.
-    groups = _equal_members(list(fields.values()), [member for group in groups for member in group], comm)
+    suspects = [member for group in groups for member in group]
+    groups = _equal_members(lambda member: [ensemble.stacked(members=member)], suspects, comm)
     if groups and len(groups[0]) == count:
         cause = f"Are {file_names[0]} to {file_names[-1]} copies of one file?"
         return [Finding(f"the {count} members are identical, so the ensemble has no spread. {cause}", True)]
@@ -75,13 +76,15 @@ def check_ensemble(ensemble: Ensemble, file_names: Sequence[str]) -> None:
     report(ensemble_findings(ensemble, file_names), ensemble.geometry.comm)
 
 
-def _equal_members(fields: Sequence[np.ndarray], members: Iterable[int], comm: Communicator) -> list[list[int]]:
-    """The groups of two or more `members` that are equal in all `fields` (cell, member, level), on all ranks."""
+def _equal_members(
+    fields_of: Callable[[int], Iterable[np.ndarray]], members: Iterable[int], comm: Communicator
+) -> list[list[int]]:
+    """The groups of two or more `members` that are equal in all their fields, on all ranks."""
     digests = {}
     for member in members:
         digest = hashlib.sha256()
-        for field in fields:
-            digest.update((field[:, member] + 0.0).tobytes())  # the sum makes -0 into 0
+        for field in fields_of(member):
+            digest.update((field + 0.0).tobytes())  # the sum makes -0 into 0
         digests[member] = digest.digest()
     everywhere = comm.allgather(digests)
     groups: dict[bytes, list[int]] = {}

@@ -21,7 +21,12 @@ from jedipy.assembly.covariances.base import (
     field_files,
 )
 from jedipy.assembly.covariances.builder import CovarianceBuilder
-from jedipy.assembly.covariances.localization import DiagnosedLocalization, LocalizationForm, MembersRead
+from jedipy.assembly.covariances.localization import (
+    DiagnosedLocalization,
+    LocalizationForm,
+    MembersRead,
+    is_worth_packing,
+)
 from jedipy.assembly.covariances.own_localization import OwnLocalizationSettings
 from jedipy.assembly.covariances.saber_localization import SaberLocalizationSettings
 from jedipy.assembly.files import NamedFile
@@ -42,7 +47,7 @@ from jedipy.covariance.ensemble.in_time import EnsembleInTime
 from jedipy.covariance.ensemble.pointwise import StoredLocalized
 from jedipy.covariance.static.covariance import StaticCovariance
 from jedipy.errors import InputError
-from jedipy.fields.ensemble import Ensemble, inflate
+from jedipy.fields.ensemble import Ensemble, inflate, packed_from_stream
 from jedipy.fields.plausibility import check_ensemble
 from jedipy.fields.variables import Layout
 from jedipy.parallel.communicator import Communicator
@@ -185,7 +190,10 @@ class EnsembleSettings(EnsembleMembers, SaberSection, CovarianceKind):
         with members[0].blame():
             source = meshes.named(self.geometry) if self.geometry else meshes.holding(members[0].path(None), geometry)
         states = (meshes.member(member, source, geometry, builder.variables) for member in members)
-        ensemble = Ensemble.from_stream(states, len(members), builder.variables, times=len(self.time_lags or [0]))
+        layout = Layout.of(meshes.background.fields, builder.variables, geometry.level_count)
+        packed = self.form.packs_while_reading(builder) and is_worth_packing(geometry, len(members), layout)
+        from_stream = packed_from_stream if packed else Ensemble.from_stream
+        ensemble = from_stream(states, len(members), builder.variables, times=len(self.time_lags or [0]))
         check_ensemble(ensemble, [member.path(None) for member in members])
         return ensemble
 

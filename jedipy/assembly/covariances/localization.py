@@ -19,6 +19,8 @@ from jedipy.covariance.ensemble.covariance import EnsembleCovariance, ensemble_i
 from jedipy.covariance.ensemble.localization import Localization
 from jedipy.covariance.static.covariance import StaticCovariance
 from jedipy.fields.ensemble import Ensemble, storage_of
+from jedipy.fields.variables import Layout
+from jedipy.geometry.geometry import Geometry
 from jedipy.training.localization import Diagnosis, diagnose
 
 # Numbers in an ensemble. A smaller one gains little by being packed into 16 bits.
@@ -70,6 +72,10 @@ class LocalizationForm:
         """Whether a large ensemble may be kept in 16 bits."""
         return True
 
+    def packs_while_reading(self, builder: CovarianceBuilder) -> bool:
+        """Whether nothing needs the members before they are packed."""
+        return self.allows_packing()
+
     def localization(self, builder: CovarianceBuilder, members: MembersRead) -> Localization | None:
         """L on the builder's mesh."""
         return None
@@ -97,6 +103,9 @@ class DiagnosedLocalization(LocalizationForm):
 
     def has_lengths(self) -> bool:
         return True
+
+    def packs_while_reading(self, builder: CovarianceBuilder) -> bool:
+        return False
 
     def localization(self, builder: CovarianceBuilder, members: MembersRead) -> Localization:
         return self.diagnosis(builder, members).localization
@@ -127,7 +136,10 @@ class DiagnosedLocalization(LocalizationForm):
         return builder.once(("diagnosis", id(members.settings)), make)
 
 
+def is_worth_packing(geometry: Geometry, members: int, layout: Layout) -> bool:
+    return geometry.dtype == np.float32 and geometry.cells.total * members * layout.width > _PACKED_ABOVE
+
+
 def _pack_if_large(ensemble: Ensemble) -> None:
-    size = ensemble.geometry.cells.total * len(ensemble) * ensemble.layout.width
-    if ensemble.geometry.dtype == np.float32 and size > _PACKED_ABOVE:
+    if is_worth_packing(ensemble.geometry, len(ensemble), ensemble.layout):
         storage_of(ensemble).pack()

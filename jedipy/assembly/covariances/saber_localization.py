@@ -103,6 +103,9 @@ class SaberLocalizationSettings(SaberSection, LocalizationForm):
         reader = BlockReader.for_localization(builder.meshes, builder.geometry, builder.variables, builder.monitor)
         return [reader.stored_operator(self.saber_central_block, group) for group in self.groups(builder.variables)]
 
+    def packs_while_reading(self, builder: CovarianceBuilder) -> bool:
+        return bool(self.groups(builder.variables)) and not self.saber_central_block.bump.stored_operator
+
     def localize(self, builder: CovarianceBuilder, members: MembersRead) -> Covariance:
         if not self.groups(builder.variables):
             return pointwise_covariance(members.slots)

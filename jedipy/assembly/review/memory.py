@@ -60,8 +60,7 @@ class Load:
             + sum(self._bytes_of(noise, number) for noise in self.noises)
             + max(vectors, analyses)  # the vectors are let go before an increment is added
         )
-        # The members are packed only once all have been read.
-        return states + max(minimizing, members * number)
+        return states + minimizing
 
     def _bytes_of(self, noise: SharedNoise, number: int) -> float:
         assert self.mesh is not None
