@@ -115,24 +115,6 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Refused:
-    """A YAML that jedipy must refuse with status 2, naming what it `lacks`."""
-
-    name: str
-    lacks: str
-
-    @property
-    def title(self):
-        return f"{self.name}, refused"
-
-    def measure(self, workspace):
-        log = _must_end_with(2, _prepare(workspace, self.title, self.name), self.name)
-        if self.lacks not in log:
-            raise RunFailed(f"the message does not name {self.lacks}:\n{log}")
-        return []
-
-
-@dataclass(frozen=True)
 class Calibration:
     """A YAML whose files are judged by the cases that read them. Without its samples, it can only be checked."""
 

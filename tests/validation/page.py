@@ -5,7 +5,7 @@ from itertools import zip_longest
 from math import isclose
 
 from tests.support import ROOT
-from tests.validation.case import ROUNDING, Case, Refused
+from tests.validation.case import ROUNDING, Case
 from tests.validation.figures import Kind
 
 PAGE = ROOT / "docs" / "compared-with-jedi.md"
@@ -43,7 +43,6 @@ def tables(results):
             ["run", "misfit", *_SAVED, "bias"],
             [_of_radiances(case, figures) for case, figures in compared if _of_kind(figures, Kind.MISFIT)],
         ),
-        "refused": _markdown(["jedipy names", "cases"], _refusals(case for case, _ in results)),
     }
 
 
@@ -109,14 +108,6 @@ def _by_field(case, figures):
     files = dict.fromkeys(subject.split()[0] for subject in by_subject if subject.endswith(" temperature"))
     for file in files:
         yield [_title(case), f"`{file}`", *(_largest([by_subject[f"{file} {name}"]]) for name in _FIELDS.values())]
-
-
-def _refusals(cases):
-    names = {}
-    for case in cases:
-        if isinstance(case, Refused):
-            names.setdefault(case.lacks, []).append(f"`{case.name}`")
-    return [[f"`{lacks}`", ", ".join(each)] for lacks, each in names.items()]
 
 
 def _title(case):
