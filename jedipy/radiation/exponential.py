@@ -1,4 +1,4 @@
-"""exp of whole arrays. NumPy's own takes one number at a time in double precision unless the processor has AVX-512."""
+"""exp and ln of whole arrays. Without AVX-512, NumPy's own take one number at a time in double precision."""
 
 import numpy as np
 
@@ -6,6 +6,8 @@ from jedipy.compute.threads import kernel
 
 _LN_2 = 0.6931471805599453
 _LARGEST = 700.0
+# The bits of √½.
+_ROOT_OF_HALF = 0x3FE6A09E667F3BCD
 
 
 def exponentiate(values: np.ndarray, floor: float = -_LARGEST) -> np.ndarray:
@@ -14,6 +16,26 @@ def exponentiate(values: np.ndarray, floor: float = -_LARGEST) -> np.ndarray:
         raise ValueError("exponentiate needs a contiguous array")
     _exponentiate(values.reshape(-1), floor)
     return values
+
+
+def logarithm(values: np.ndarray) -> np.ndarray:
+    """ln of positive numbers that are not subnormal, to 15 digits."""
+    result = np.array(values, float, order="C")
+    _take_logarithm(result.reshape(-1))
+    return result
+
+
+@kernel
+def _take_logarithm(values: np.ndarray) -> None:
+    """x = 2ⁿ m with m near 1, and ln m = 2 artanh((m - 1) / (m + 1)) by its series."""
+    for i in range(len(values)):
+        bits = np.float64(values[i]).view(np.int64)
+        n = np.int32(np.int32((bits - _ROOT_OF_HALF) >> 32) >> 20)
+        m = np.int64(bits - (np.int64(n) << 52)).view(np.float64)
+        s = (m - 1) / (m + 1)
+        z = s * s
+        tail = 1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17 + z * (1 / 19))))
+        values[i] = n * _LN_2 + 2 * s * (1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * tail)))))
 
 
 @kernel

@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 
 from jedipy.radiation import planck
-from jedipy.radiation.exponential import exponentiate
+from jedipy.radiation.exponential import exponentiate, logarithm
 from jedipy.radiation.ray import Ray
 from tests.radiation.reference import references
+
+
+def test_logarithm_agrees_with_numpy():
+    x = np.concatenate([np.geomspace(1e-300, 1e300, 5001), np.linspace(0.5, 2, 3001)])
+    np.testing.assert_allclose(logarithm(x), np.log(x), rtol=2e-15)
 
 
 def test_exponentiate_agrees_with_numpy():

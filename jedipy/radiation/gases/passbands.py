@@ -8,7 +8,7 @@ import numpy as np
 
 from jedipy.compute.threads import kernel
 from jedipy.radiation.columns import EARTH_RADIUS, Atmosphere, View
-from jedipy.radiation.exponential import exponentiate
+from jedipy.radiation.exponential import exponentiate, logarithm
 from jedipy.radiation.gases.tables import SCALE_HEIGHT, GasTable, gas_table
 from jedipy.radiation.radiometers import Channel
 from jedipy.radiation.stages import AirGradient
@@ -24,67 +24,82 @@ class BuiltinGases:
         self.channels = channels
 
     def absorption(self, air: Atmosphere, view: View, altitude: np.ndarray, *, jacobians: bool) -> "BandAbsorption":
-        return BandAbsorption(gas_table(self.channels), air, view)
+        return BandAbsorption(gas_table(self.channels), air, view, jacobians)
 
 
 class BandAbsorption:
-    def __init__(self, table: GasTable, air: Atmosphere, view: View) -> None:
+    def __init__(self, table: GasTable, air: Atmosphere, view: View, jacobians: bool) -> None:
         self._table, self._cosine = table, view.cosine
         path = -np.diff(air.level_pressure, axis=1) * _secant(air, view)
-        self._transmittance, self._on_temperature, self._on_mixing_ratio = table.optical_depths(
-            air.pressure, path, air.temperature, air.mixing_ratio
-        )
         # All transmittances run from a layer's bottom to space.
-        _minus_sum_from_top(self._transmittance)
+        self._transmittance, self._on_temperature, self._on_mixing_ratio = table.look_up(
+            air.pressure, path, air.temperature, air.mixing_ratio, jacobians
+        )
         exponentiate(self._transmittance, -_DEEPEST_PATH)
-        self._band_mean = np.empty((*path.shape, table.channel[-1] + 1))
-        _band_sums(self._transmittance, table.channel, table.weight, self._band_mean)
-        band_path = np.log(self._band_mean) * -self._cosine[:, None, None]
-        self.depth = band_path.copy()
-        self.depth[:, :-1] -= band_path[:, 1:]
-        np.maximum(self.depth, 0, out=self.depth)  # against rounding
+        self._band_mean = np.empty((*path.shape, len(table.first_node) - 1))
+        _band_sums(self._transmittance, table.first_node, table.weight, self._band_mean)
+        self.depth = logarithm(self._band_mean)
+        _layer_depths(self.depth, self._cosine)
 
     def backward(self, by_depth: np.ndarray, *, past_limits: bool = False) -> AirGradient:
-        by_band_path = by_depth.copy()
-        by_band_path[:, 1:] -= by_depth[:, :-1]
-        by_band_path *= self._cosine[:, None, None] / self._band_mean
         by_temperature, by_mixing_ratio = np.empty(by_depth.shape), np.empty(by_depth.shape)
+        by_band = np.empty(by_depth.shape)
+        _by_band_means(np.ascontiguousarray(by_depth), self._band_mean, self._cosine, by_band)
+        nodes = (self._table.first_node, self._table.weight)
         slopes = (self._on_temperature, self._on_mixing_ratio)
-        nodes = (self._table.channel, self._table.weight)
-        _differentiate(by_band_path, self._transmittance, *slopes, *nodes, by_temperature, by_mixing_ratio)
+        _differentiate(by_band, self._transmittance, *slopes, *nodes, by_temperature, by_mixing_ratio)
         return AirGradient(by_temperature, by_mixing_ratio, {})
 
 
 def _secant(air: Atmosphere, view: View) -> np.ndarray:
     """(profile, layer). On a round Earth a straight ray is nearer to the vertical at height than at the ground."""
-    height = SCALE_HEIGHT * np.log(np.maximum(air.level_pressure[:, :1] / air.pressure, 1))
+    height = SCALE_HEIGHT * logarithm(np.maximum(air.level_pressure[:, :1] / air.pressure, 1))
     sine = np.sin(np.radians(view.zenith))[:, None] * EARTH_RADIUS / (EARTH_RADIUS + height)
     return 1 / np.sqrt(1 - sine**2)
 
 
 @kernel
-def _minus_sum_from_top(values: np.ndarray) -> None:
-    profiles, layers, nodes = values.shape
+def _band_sums(values: np.ndarray, first_node: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
+    """(profile, layer, node) to (profile, layer, channel)."""
+    profiles, layers, channels = out.shape
     for p in range(profiles):
-        total = np.zeros(nodes)
-        for k in range(layers - 1, -1, -1):
-            layer = values[p, k]
-            for n in range(nodes):
-                total[n] -= layer[n]
-                layer[n] = total[n]
+        for c in range(channels):
+            first = np.uint64(first_node[c])
+            share = weight[first]
+            for k in range(layers):
+                out[p, k, c] = share * values[p, k, first]
+            for n in range(np.uint64(first_node[c] + 1), np.uint64(first_node[c + 1])):
+                share = weight[n]
+                for k in range(layers):
+                    out[p, k, c] += share * values[p, k, n]
 
 
 @kernel
-def _band_sums(values: np.ndarray, channel: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
-    """(profile, layer, node) to (profile, layer, channel)."""
-    profiles, layers, nodes = values.shape
+def _layer_depths(values: np.ndarray, cosine: np.ndarray) -> None:
+    """Turn ln of the transmittances (profile, layer, channel) into the layers' vertical optical depths."""
+    profiles, layers, channels = values.shape
+    held = np.zeros((layers + 1) * channels)
+    above = held[channels:]
     for p in range(profiles):
-        source, target = values[p], out[p]
-        target[:] = 0.0
-        for n in range(nodes):
-            c, share = np.uint64(channel[n]), weight[n]
-            for k in range(layers):
-                target[k, c] += share * source[k, n]
+        column, factor = values[p].reshape(-1), cosine[p]
+        for i in range(len(column)):
+            held[i] = column[i]
+        for i in range(len(column)):
+            depth = factor * (above[i] - held[i])
+            column[i] = 0.0 if depth < 0 else depth  # against rounding
+
+
+@kernel
+def _by_band_means(by_depth: np.ndarray, band_mean: np.ndarray, cosine: np.ndarray, out: np.ndarray) -> None:
+    """Minus the derivative by each band's mean transmittance, which bounds the layers above and below it."""
+    profiles, layers, channels = by_depth.shape
+    for p in range(profiles):
+        own, mean, target, factor = by_depth[p].reshape(-1), band_mean[p].reshape(-1), out[p].reshape(-1), cosine[p]
+        for i in range(channels):
+            target[i] = factor * own[i] / mean[i]
+        higher, mean, target = own[channels:], mean[channels:], target[channels:]
+        for i in range((layers - 1) * channels):
+            target[i] = factor * (higher[i] - own[i]) / mean[i]
 
 
 @kernel
@@ -93,22 +108,23 @@ def _differentiate(
     transmittance: np.ndarray,
     on_temperature: np.ndarray,
     on_mixing_ratio: np.ndarray,
-    channel: np.ndarray,
+    first_node: np.ndarray,
     weight: np.ndarray,
     by_temperature: np.ndarray,
     by_mixing_ratio: np.ndarray,
 ) -> None:
-    """From the ground up, since a layer dims the view of all the levels below it. A channel's nodes are adjacent."""
-    profiles, layers, nodes = transmittance.shape
+    """From the ground up, since a layer dims the view of all the levels below it."""
+    profiles, layers, channels = by_band.shape
+    by_node = np.empty(len(weight))
     for p in range(profiles):
-        by_node = np.zeros(nodes)
+        by_node[:] = 0.0
         for k in range(layers):
-            warming, moistening = 0.0, 0.0
-            for n in range(nodes):
-                c = np.uint64(channel[n])
-                by_node[n] += by_band[p, k, c] * weight[n] * transmittance[p, k, n]
-                warming += by_node[n] * on_temperature[p, k, n]
-                moistening += by_node[n] * on_mixing_ratio[p, k, n]
-                if n + 1 == nodes or channel[n + 1] != channel[n]:
-                    by_temperature[p, k, c], by_mixing_ratio[p, k, c] = warming, moistening
-                    warming, moistening = 0.0, 0.0
+            n = np.uint64(0)
+            for c in range(channels):
+                warming, moistening = 0.0, 0.0
+                while n < np.uint64(first_node[c + 1]):
+                    by_node[n] += by_band[p, k, c] * weight[n] * transmittance[p, k, n]
+                    warming += by_node[n] * on_temperature[p, k, n]
+                    moistening += by_node[n] * on_mixing_ratio[p, k, n]
+                    n += np.uint64(1)
+                by_temperature[p, k, c], by_mixing_ratio[p, k, c] = warming, moistening

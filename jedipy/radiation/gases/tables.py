@@ -9,9 +9,10 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from jedipy.compute.simd import WIDTH, in_double, load, store, zeros
+from jedipy.compute.simd import REGISTER, in_double, load_register, store, zero_register
 from jedipy.compute.threads import kernel
 from jedipy.radiation.columns import EARTH_RADIUS
+from jedipy.radiation.exponential import logarithm
 from jedipy.radiation.gases.spectroscopy import BOLTZMANN, absorption
 from jedipy.radiation.radiometers import Channel
 from jedipy.radiation.splines import spline_coefficients, spline_weights
@@ -25,6 +26,7 @@ SCALE_HEIGHT = 7e3
 _LOWEST_PRESSURE, _LOG_STEP, _PRESSURES = 0.5, 1 / 16, 200  # up to 1260 hPa
 _COLDEST, _TEMPERATURE_STEP, _TEMPERATURES = 130.0, 10.0, 23  # the spline spans 135 to 345 K
 _VAPOUR_FRACTIONS = np.array([0.0, 0.01, 0.035, 0.055])
+_POWERS = len(_VAPOUR_FRACTIONS)
 
 # How far a band's mean transmittance may be off at any height; this is worth about 0.03 K.
 _TRANSMITTANCE_TOLERANCE = 1e-3
@@ -35,38 +37,33 @@ _MOST_NODES = 32
 class GasTable:
     """For the nodes of several channels, side by side."""
 
-    channel: np.ndarray  # (node,): the position of the node's channel
-    weight: np.ndarray  # (node,): its share of that channel
-    coefficients: np.ndarray  # (pressure, temperature, power of vapour · node)
+    first_node: np.ndarray  # (channel + 1,): where each channel's nodes start
+    weight: np.ndarray  # (node,): its share of its channel
+    coefficients: np.ndarray  # (pressure, temperature, group of nodes, power of vapour, node)
 
-    def optical_depths(
-        self, pressure: np.ndarray, path: np.ndarray, temperature: np.ndarray, mixing_ratio: np.ndarray
-    ) -> np.ndarray:
-        """(3, profile, layer, node): optical depth, and its derivatives by temperature and mixing ratio.
+    def look_up(
+        self, pressure: np.ndarray, path: np.ndarray, temperature: np.ndarray, mixing_ratio: np.ndarray, slopes: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Three arrays (profile, layer, node). The first is ln of the transmittance from a layer's bottom to space.
 
-        `path` is each layer's thickness in Pa times the secant of the ray.
+        The others are the derivatives of the layer's optical depth by temperature and mixing ratio, or empty without
+        `slopes`. `path` is each layer's thickness in Pa times the secant of the ray.
         """
-        out = np.empty((3, *temperature.shape, len(self.channel)))
-        _look_up(
-            self.coefficients,
-            np.log(pressure / _LOWEST_PRESSURE),
-            path,
-            temperature,
-            mixing_ratio,
-            out[0],
-            out[1],
-            out[2],
-        )
-        return out
+        profiles, layers = temperature.shape
+        log_transmittance = np.empty((profiles, layers, len(self.weight)))
+        by_temperature, by_mixing_ratio = np.empty((2, profiles * slopes, layers, len(self.weight)))
+        results = (log_transmittance, by_temperature, by_mixing_ratio)
+        _look_up(self.coefficients, logarithm(pressure / _LOWEST_PRESSURE), path, temperature, mixing_ratio, *results)
+        return results
 
 
 @lru_cache(maxsize=32)
 def gas_table(channels: tuple[Channel, ...]) -> GasTable:
     weights, tables = zip(*map(_tabulate, channels), strict=True)
     return GasTable(
-        np.repeat(np.arange(len(channels)), [len(weight) for weight in weights]),
+        np.cumsum([0, *map(len, weights)]),
         np.concatenate(weights),
-        np.ascontiguousarray(np.concatenate(tables, axis=-1).reshape(_PRESSURES, _TEMPERATURES, -1)),
+        _in_groups(np.concatenate(tables, axis=-1)),
     )
 
 
@@ -108,6 +105,12 @@ def _tabulate(channel: Channel) -> tuple[np.ndarray, np.ndarray]:
     return weight, spline_coefficients(cubic, axis=1).astype(np.float32)
 
 
+def _in_groups(coefficients: np.ndarray) -> np.ndarray:
+    """From (pressure, temperature, power, node), so that a look-up loads whole registers that lie side by side."""
+    padded = np.pad(coefficients, [(0, 0)] * 3 + [(0, -coefficients.shape[-1] % REGISTER)])
+    return np.ascontiguousarray(padded.reshape(*padded.shape[:3], -1, REGISTER).swapaxes(2, 3))
+
+
 @kernel
 def _look_up(
     table: np.ndarray,
@@ -115,39 +118,36 @@ def _look_up(
     path: np.ndarray,
     temperature: np.ndarray,
     mixing_ratio: np.ndarray,
-    depth: np.ndarray,
+    log_transmittance: np.ndarray,
     by_temperature: np.ndarray,
     by_mixing_ratio: np.ndarray,
 ) -> None:
-    profiles, layers, nodes = depth.shape
-    row, block = table.shape[2], table.shape[1] * table.shape[2]
-    padded = -(-row // WIDTH) * WIDTH
-    powers = np.empty((layers, 2, padded))  # the cubic's coefficients, and their slopes by temperature
+    """Only the step in pressure is in single precision, so the results are smooth in temperature and vapour."""
+    profiles, layers, nodes = log_transmittance.shape
+    row = table.shape[2] * _POWERS * REGISTER
+    block = table.shape[1] * row
+    above = np.empty(table.shape[2] * REGISTER)
     for p in range(profiles):
-        for k in range(layers):
-            position = log_pressure[p, k] / _LOG_STEP
+        above[:] = 0.0
+        for k in range(layers - 1, -1, -1):
+            position = log_pressure[p, k] * (1 / _LOG_STEP)
             position = min(position, _PRESSURES - 1.0) if position > 0 else 0.0
             i = min(int(position), _PRESSURES - 2)
-            high, low = path[p, k] * (position - i), path[p, k] * (1 + i - position)
             j, weights, slopes = spline_weights((temperature[p, k] - _COLDEST) / _TEMPERATURE_STEP, _TEMPERATURES)
-            for n in range(0, row, WIDTH):
-                value, by_step = zeros(depth), zeros(depth)
-                for step in range(3):
-                    at = i * block + (j + step) * row + n
-                    entry = low * in_double(load(table, at, row - n)) + high * in_double(
-                        load(table, at + block, row - n)
-                    )
-                    value, by_step = value + weights[step] * entry, by_step + slopes[step] * entry
-                store(powers, (k * 2) * padded + n, WIDTH, value)
-                store(powers, (k * 2 + 1) * padded + n, WIDTH, by_step)
-        for k in range(layers):
             x = mixing_ratio[p, k] / (MASS_RATIO + mixing_ratio[p, k])
-            for n in range(0, nodes, WIDTH):
-                left, value, by_x, by_step = nodes - n, zeros(depth), zeros(depth), zeros(depth)
-                for at in range(2 * k * padded + 3 * nodes + n, 2 * k * padded - 1, -nodes):  # Horner's rule
-                    by_x, value = value + x * by_x, x * value + load(powers, at, left)
-                    by_step = x * by_step + load(powers, at + padded, left)
+            for n in range(0, nodes, REGISTER):
+                value, by_x, by_step = zero_register(above), zero_register(above), zero_register(above)
+                for power in range(_POWERS - 1, -1, -1):  # Horner's rule
+                    by_x, value, by_step = value + x * by_x, x * value, x * by_step
+                    for step in range(3):
+                        at = i * block + (j + step) * row + n * _POWERS + power * REGISTER
+                        low, high = load_register(table, at, REGISTER), load_register(table, at + block, REGISTER)
+                        entry = in_double(low + (position - i) * (high - low))
+                        value, by_step = value + weights[step] * entry, by_step + slopes[step] * entry
+                total = load_register(above, n, REGISTER) - path[p, k] * value
+                store(above, n, REGISTER, total)
                 at = (p * layers + k) * nodes + n
-                store(depth, at, left, value)
-                store(by_mixing_ratio, at, left, (1 - x) ** 2 / MASS_RATIO * by_x)
-                store(by_temperature, at, left, by_step * (1 / _TEMPERATURE_STEP))
+                store(log_transmittance, at, nodes - n, total)
+                if by_temperature.size:
+                    store(by_mixing_ratio, at, nodes - n, path[p, k] * (1 - x) ** 2 * (1 / MASS_RATIO) * by_x)
+                    store(by_temperature, at, nodes - n, path[p, k] * (1 / _TEMPERATURE_STEP) * by_step)
