@@ -56,6 +56,10 @@ class GeoVaLs:
         self._fields: dict[str, np.ndarray] = {}
         #: For an operator to keep what it found at this state, from H(x) until the linearization.
         self.remembered: dict[Hashable, Any] = {}
+        #: The names of the observers whose Jacobians will probably not be needed. They are then found only on demand.
+        self.without_jacobians: set[str] = set()
+        #: Those whose filters or bias predictors have read a Jacobian.
+        self.jacobians_read: set[str] = set()
 
     def holds(self, variable: str) -> bool:
         """Whether every time slot has the field, or what it is derived from. It does not communicate."""

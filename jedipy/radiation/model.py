@@ -49,10 +49,12 @@ class RadiativeTransfer:
         *,
         jacobians: bool,
         as_crtm: bool = False,
+        depths: bool = False,
     ) -> Radiances:
         """A profile gives NaN throughout if it holds NaN or is impossible, as `screening` defines it.
 
         A negative amount of any gas or of water counts as zero, and has the Jacobian that it has at zero.
+        The optical depths come with the `jacobians`, or without them if `depths` asks for it.
 
         With `as_crtm`, the Jacobians by the air leave out what CRTM's K-matrix does: that the air above the model's
         top follows its top layers, and that gases are held to the limits of the coefficient file.
@@ -63,13 +65,15 @@ class RadiativeTransfer:
         if clouds is not None and self.clouds is None:
             raise InputError(f"the radiative transfer for {self.sensor.name} was set up without cloud")
         usable = is_usable(air, surface, view, clouds)
-        out = Radiances.blank(len(self.sensor), air, clouds, usable, jacobians)
+        out = Radiances.blank(len(self.sensor), air, clouds, usable, jacobians, depths or jacobians)
         blocks = list(self._blocks(air, surface, usable))
 
         def solve(start: int, stop: int) -> None:
             for rows in blocks[start:stop]:
                 block = _Block(self, rows, air, surface, view, clouds, jacobians)
                 block.store_results(out)
+                if depths or jacobians:
+                    block.store_depths(out)
                 if jacobians:
                     block.store_jacobians(out, as_crtm)
 
@@ -158,12 +162,13 @@ class _Block:
         out.emissivity[self.rows] = self.clear.emissivity
         out.cloud_cover[self.rows] = 0.0 if self.cloudy is None else self.cloudy.cover * self.cloudy.has_water
 
+    def store_depths(self, out: Radiances) -> None:
+        depth = self.gases.depth if self.cloudy is None else self.cloudy.depth
+        store_by_layer(depth, np.ones(self.scale.shape), self.rows, out.optical_depth)
+        out.optical_depth_above[self.rows] = np.einsum("pkc->pc", depth[:, self.layers :])
+
     def store_jacobians(self, out: Radiances, as_crtm: bool) -> None:
         rows, scale = self.rows, self.scale
-        depth = self.gases.depth if self.cloudy is None else self.cloudy.depth
-        store_by_layer(depth, np.ones(scale.shape), rows, out.optical_depth)
-        out.optical_depth_above[rows] = np.einsum("pkc->pc", depth[:, self.layers :])
-
         scene = self.clear.backward()
         by_emission = scene.emission
         if self.cloudy is not None:

@@ -14,7 +14,7 @@ from jedipy.radiation.columns import Atmosphere, Clouds
 class Radiances:
     """Arrays are (profile, channel) in double precision, or (profile, channel, layer) in that of the temperature.
 
-    Layers are the model's own, ground first. Those from `optical_depth` on have no profiles unless Jacobians were
+    Layers are the model's own, ground first. The optical depths and the Jacobians have no profiles unless they were
     asked for. Each `by_x` is the true derivative of the brightness temperature by x in SI units.
     """
 
@@ -38,7 +38,7 @@ class Radiances:
 
     @classmethod
     def blank(
-        cls, channels: int, air: Atmosphere, clouds: Clouds | None, usable: np.ndarray, jacobians: bool
+        cls, channels: int, air: Atmosphere, clouds: Clouds | None, usable: np.ndarray, jacobians: bool, depths: bool
     ) -> Radiances:
         """NaN for the profiles that are not `usable`, and 0 for the rest."""
         precision = np.float32 if air.temperature.dtype == np.float32 else np.float64
@@ -60,8 +60,8 @@ class Radiances:
             clear_brightness_temperature=room(channels),
             emissivity=room(channels),
             cloud_cover=room(),
-            optical_depth=by_layer(),
-            optical_depth_above=room(channels, wanted=jacobians),
+            optical_depth=room(channels, air.temperature.shape[1], wanted=depths),
+            optical_depth_above=room(channels, wanted=depths),
             by_temperature=by_layer(),
             by_mixing_ratio=by_layer(),
             by_trace_gas={gas: by_layer() for gas in air.trace_gases},

@@ -88,6 +88,8 @@ class _Minimization:
         self._problem: InnerProblem | None = None
         self._history: list[tuple[Iterate, ...]] = []
         self._condition_numbers: list[float] = []
+        # The observers whose filters or bias predictors needed Jacobians in the latest evaluation.
+        self._jacobians_read: set[str] = set()
         # x - xb on the mesh of B. It is kept only if the departures suggest an increment of many background errors.
         self._suspect_increment: np.ndarray | None = None
 
@@ -150,7 +152,7 @@ class _Minimization:
             covariance = self._cost.covariance_of_loop(len(self._outer_loops))
             large = large_increments_under(covariance, self._suspect_increment)
             self._monitor.warn_of_large(large, self._evaluations(0))
-        self._evaluate()
+        self._evaluate(is_last=True)
         slot = self._cost.analysis_slot
         if totals := self._terms.background.increments:
             increment = _of_slot(totals, slot)
@@ -163,9 +165,12 @@ class _Minimization:
         condition_numbers = tuple(self._condition_numbers)
         return Analysis(self.states[slot], increment, evaluations, history, condition_numbers, self.states, bias_tables)
 
-    def _evaluate(self) -> GeoVaLs:
+    def _evaluate(self, is_last: bool = False) -> GeoVaLs:
         """Evaluate and report every term. Gives the latest states as the observation operators read them."""
         model = GeoVaLs(self.states[self._cost.analysis_slot], self.states)
+        if is_last:  # no linearization follows
+            model.without_jacobians = {observer.space.name for observer in self._cost.observers} - self._jacobians_read
+        self._jacobians_read = model.jacobians_read
         with self._monitor.phase("H(x) and quality control"):
             self._monitor.nonlinear_cost(self._terms.evaluate(model))
         return model

@@ -141,12 +141,23 @@ class SatelliteRadiances(ObsOperator):
         return (model.remembered.get(self._key(space)) or self._solve(model, space, jacobians=False)).hofx
 
     def _simulate(self, model: GeoVaLs, space: ObsSpace) -> Simulation:
-        """With the Jacobians, which filters and bias predictors may need, and which are kept for `_linearize`."""
+        """As a rule with the Jacobians, which filters and bias predictors may need, and `_linearize` then reuses."""
+        if space.name in model.without_jacobians:
+            results = self._solve(model, space, jacobians=False, transmittances=True)
+        else:
+            results = self._with_jacobians(model, space)
+
+        def with_jacobians() -> RadianceResults:
+            model.jacobians_read.add(space.name)
+            return results if results.jacobians else self._with_jacobians(model, space)
+
+        with_depths = partial(self._solve, model, space, jacobians=False, optical_depths=True)
+        return Simulation(results.hofx, results.diagnostics(with_jacobians, with_depths))
+
+    def _with_jacobians(self, model: GeoVaLs, space: ObsSpace) -> RadianceResults:
         if (key := self._key(space)) not in model.remembered:
             model.remembered[key] = self._solve(model, space, jacobians=True)
-        results = model.remembered[key]
-        with_depths = partial(self._solve, model, space, jacobians=True, optical_depths=True)
-        return Simulation(results.hofx, results.diagnostics(with_depths))
+        return model.remembered[key]
 
     def _linearize(self, model: GeoVaLs, space: ObsSpace, rows: np.ndarray, layout: v.Layout) -> SparseJacobian:
         results = model.remembered.pop(self._key(space), None) or self._solve(model, space, jacobians=True)
@@ -171,9 +182,15 @@ class SatelliteRadiances(ObsOperator):
         return (*options, space.locations, space.variables, id(space.columns))
 
     def _solve(
-        self, model: GeoVaLs, space: ObsSpace, *, jacobians: bool, optical_depths: bool = False
+        self,
+        model: GeoVaLs,
+        space: ObsSpace,
+        *,
+        jacobians: bool,
+        transmittances: bool = False,
+        optical_depths: bool = False,
     ) -> RadianceResults:
-        results = RadianceResults(space, self._cloud_rules.hydrometeors, jacobians, optical_depths)
+        results = RadianceResults(space, self._cloud_rules.hydrometeors, jacobians, transmittances, optical_depths)
         comm = space.geometry.comm
         size = max(_BATCH_VALUES // (max(len(space.variables), 1) * space.geometry.level_count), 1)
         for ending, indices in inputs.channel_groups(self.sensor, space).items():
@@ -296,11 +313,15 @@ class _Batches:
             return
         jacobians = bool(results.jacobians)
         view = some_profiles(self._view, places)
-        found = self._transfer.radiances(air, ground, view, clouds, jacobians=jacobians, as_crtm=self._as_crtm)
+        found = self._transfer.radiances(
+            air, ground, view, clouds, jacobians=jacobians, as_crtm=self._as_crtm, depths=results.has_transmittances
+        )
         results.store(rows, self._channels, found)
+        if results.has_transmittances:
+            results.store_transmittances(rows, self._channels, found, air, self._zenith[places])
         if jacobians:
             has_no_skin = surface.SKIN_TEMPERATURE not in model.state
-            results.store_jacobians(rows, self._channels, found, air, clouds, self._zenith[places], has_no_skin)
+            results.store_jacobians(rows, self._channels, found, air, clouds, has_no_skin)
 
 
 def _has_dry_cells(model: GeoVaLs) -> bool:

@@ -27,9 +27,13 @@ class RadianceResults:
     Attributes:
         jacobians: by field of the model, (location, channel, level). Empty unless they were asked for.
         optical_depths: the same, and only if asked for as well. Few runs need them, and they are large.
+        has_transmittances: whether they are kept, as they always are with the Jacobians.
     """
 
-    def __init__(self, space: ObsSpace, hydrometeors: Sequence[str], jacobians: bool, optical_depths: bool) -> None:
+    def __init__(
+        self, space: ObsSpace, hydrometeors: Sequence[str], jacobians: bool, transmittances: bool, optical_depths: bool
+    ) -> None:
+        self.has_transmittances = transmittances or jacobians or optical_depths
         self.space = space
         self.inside = np.flatnonzero(space.locations.inside)
         self._layer_masses = [model_fields.layer_mass(name) for name in hydrometeors]
@@ -43,9 +47,10 @@ class RadianceResults:
             make_room((len(fields) + 1) * shape[0] * shape[1] * levels * dtype.itemsize)
             self.jacobians = {field: np.empty((*shape, levels), dtype) for field in fields}
             self._values |= {name: np.empty(shape, dtype) for name in (names.EMISSIVITY_JACOBIAN, names.SKIN_JACOBIAN)}
+            self._vapour_by_humidity = np.empty((len(self.inside), levels), dtype)
+        if self.has_transmittances:
             self._values[names.TRANSMITTANCES] = np.empty((*shape, levels), dtype)
             self._pressure = np.empty((len(self.inside), levels), dtype)
-            self._vapour_by_humidity = np.empty((len(self.inside), levels), dtype)
 
     def store(self, rows: slice, channels: list[int], found: Radiances) -> None:
         """For some of the locations inside, and the channels of these indices."""
@@ -56,6 +61,16 @@ class RadianceResults:
         self._values[names.EMISSIVITY][place] = found.emissivity
         self._values[names.CLOUD_COVER][place] = found.cloud_cover[:, None]
 
+    def store_transmittances(
+        self, rows: slice, channels: list[int], found: Radiances, air: Atmosphere, zenith: np.ndarray
+    ) -> None:
+        place = self._place(rows, channels)
+        # They end at the model's top, as JEDI's do: imported lapse-rate means and error bounds rely on that.
+        self._values[names.TRANSMITTANCES][place] = np.maximum(found.transmittance(zenith), _LEAST_TRANSMITTANCE)
+        if self.optical_depths.size:
+            self.optical_depths[place] = found.optical_depth
+        self._pressure[rows] = air.pressure
+
     def store_jacobians(
         self,
         rows: slice,
@@ -63,17 +78,11 @@ class RadianceResults:
         found: Radiances,
         air: Atmosphere,
         clouds: Clouds | None,
-        zenith: np.ndarray,
         lowest_level_is_skin: bool,
     ) -> None:
         place = self._place(rows, channels)
         self._values[names.EMISSIVITY_JACOBIAN][place] = found.by_emission
         self._values[names.SKIN_JACOBIAN][place] = found.by_skin_temperature
-        # They end at the model's top, as JEDI's do: imported lapse-rate means and error bounds rely on that.
-        self._values[names.TRANSMITTANCES][place] = np.maximum(found.transmittance(zenith), _LEAST_TRANSMITTANCE)
-        if self.optical_depths.size:
-            self.optical_depths[place] = found.optical_depth
-        self._pressure[rows] = air.pressure
         self._vapour_by_humidity[rows] = (1 + air.mixing_ratio) ** 2
 
         if lowest_level_is_skin:
@@ -91,18 +100,32 @@ class RadianceResults:
         """(location, channel), of all locations."""
         return self._everywhere(self._values[names.BRIGHTNESS])
 
-    def diagnostics(self, with_depths: Callable[[], RadianceResults]) -> Diagnostics:
-        """`with_depths` solves the transfer again, and keeps the optical depths."""
+    def diagnostics(
+        self, with_jacobians: Callable[[], RadianceResults], with_depths: Callable[[], RadianceResults]
+    ) -> Diagnostics:
+        """The two functions give results that have Jacobians or optical depths, if need be by solving again."""
+
+        def vapour_jacobian() -> np.ndarray:
+            results = with_jacobians()
+            return results.jacobians[v.HUMIDITY] / (1000 * results._vapour_by_humidity[:, None])
+
+        def jacobian(field: str) -> np.ndarray:
+            return with_jacobians().jacobians[field]
+
+        kept = (*_OF_EACH_CHANNEL, names.BRIGHTNESS)
         recipes: dict[str, Callable[[], np.ndarray]] = {
-            **{name: partial(self._values.__getitem__, name) for name in self._values},
+            **{name: partial(self._values.__getitem__, name) for name in kept},
+            names.EMISSIVITY_JACOBIAN: lambda: with_jacobians()._values[names.EMISSIVITY_JACOBIAN],
+            names.SKIN_JACOBIAN: lambda: with_jacobians()._values[names.SKIN_JACOBIAN],
+            names.TRANSMITTANCES: lambda: self._values[names.TRANSMITTANCES],
             names.OPTICAL_DEPTHS: lambda: with_depths().optical_depths,
             names.WEIGHTING_FUNCTION: self._weighting_function,
             names.PEAK_LAYER: self._peak_layer,
-            names.TEMPERATURE_JACOBIAN: lambda: self.jacobians[v.TEMPERATURE],
-            names.VAPOUR_JACOBIAN: lambda: self.jacobians[v.HUMIDITY] / (1000 * self._vapour_by_humidity[:, None]),
+            names.TEMPERATURE_JACOBIAN: partial(jacobian, v.TEMPERATURE),
+            names.VAPOUR_JACOBIAN: vapour_jacobian,
         }
         for field in self._layer_masses:
-            recipes[names.jacobian_by(model_fields.JEDI_NAMES[field][0])] = partial(self.jacobians.__getitem__, field)
+            recipes[names.jacobian_by(model_fields.JEDI_NAMES[field][0])] = partial(jacobian, field)
         return Diagnostics({name: partial(self._made_everywhere, recipe) for name, recipe in recipes.items()})
 
     def _weighting_function(self) -> np.ndarray:

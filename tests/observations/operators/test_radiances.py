@@ -201,3 +201,18 @@ def test_cloud_seeding_says_where_a_clear_layer_can_be_given_cloud(seeding):
     assert full["qc"].all()
     assert masked["qc"][:, 0] == pytest.approx(full["qc"][:, 0] * (seeded["qc"] | (np.arange(12) == 6)), rel=0.02)
     assert masked["qs"][:, 0] == pytest.approx(full["qs"][:, 0] * seeded["qs"], rel=0.02)
+
+
+@pytest.mark.parallel
+def test_jacobians_that_were_not_expected_are_found_on_demand():
+    state = jets(162, 12)
+    state = replace(state, fields={**state.fields, "qc": np.full_like(state["spechum"], 1e-5)})
+    operator = jedipy.Microwave("mhs_n18", ["qc"])
+    space = observe_radiances(state, operator, 9, seed=1, channels=[1, 3])
+    usual, sparing = GeoVaLs(state), GeoVaLs(state)
+    sparing.without_jacobians = {space.name}
+    expected, found = (operator._simulation(model, space) for model in (usual, sparing))
+    np.testing.assert_allclose(found.hofx, expected.hofx, rtol=1e-12)
+    for name in sorted(expected.diagnostics, key=lambda name: "jacobian" in name):
+        np.testing.assert_allclose(found.diagnostics[name], expected.diagnostics[name], rtol=1e-12)
+        assert bool(sparing.remembered) == bool(sparing.jacobians_read) == ("jacobian" in name)
