@@ -10,7 +10,7 @@ from jedipy.fields import variables as v
 from jedipy.fields.state import State
 from jedipy.formats.mpas.field_writer import write_copy
 from jedipy.formats.mpas.file import MpasFile, open_mpas
-from jedipy.formats.mpas.state_writer import changed_fields, write_analysis
+from jedipy.formats.mpas.state_writer import changed_fields, write_changes
 from jedipy.formats.storage.netcdf import open_netcdf
 from jedipy.formats.storage.output import FileName
 from jedipy.formats.storage.run_files import updating
@@ -45,7 +45,7 @@ def _write_into(path: FileName, analysis: State, background: State, background_f
                 add_input(path)
             write_copy(path, analysis.geometry, path, fields, record)
             return
-    write_analysis(path, analysis, background_file)
+    write_changes(path, analysis, background_file, background)
 
 
 def _fields_for_copy(
@@ -69,7 +69,7 @@ def _fields_for_copy(
             raise InputError(f"{path} lacks the background's {', '.join(lacking)}.")
         if not any(_agree(name, original, copy) for name in _WITNESSES if name in original and name in copy):
             raise InputError(f"{path} holds another atmosphere than the background.")
-        return changed_fields({name: analysis[name] for name in names}, copy), copy.record
+        return changed_fields({name: analysis[name] for name in names}, copy, background), copy.record
 
 
 def _agree(name: str, original: MpasFile, copy: MpasFile) -> bool:

@@ -28,20 +28,32 @@ def write_analysis(path: FileName, analysis: State, background_file: FileName) -
 
     Everything else stays, the netCDF flavour too: MPAS aborts on any other.
     """
+    write_changes(path, analysis, background_file)
+
+
+def write_changes(path: FileName, analysis: State, background_file: FileName, background: State | None = None) -> None:
+    """`write_analysis`. Given the `background` as it was read, fewer fields need to be read again."""
     geometry = analysis.geometry
-    with open_mpas(background_file, geometry, analysis.date) as background:
-        fields, record = changed_fields(analysis.fields, background), background.record
+    with open_mpas(background_file, geometry, analysis.date) as file:
+        fields, record = changed_fields(analysis.fields, file, background), file.record
     write_copy(path, geometry, background_file, fields, record)
 
 
-def changed_fields(fields: Mapping[str, np.ndarray], file: MpasFile) -> dict[str, np.ndarray]:
-    """Those that the file holds with other values."""
+def changed_fields(
+    fields: Mapping[str, np.ndarray], file: MpasFile, background: State | None = None
+) -> dict[str, np.ndarray]:
+    """Those that the file holds with other values. One that differs from the `background` is taken to be such."""
     # Compared with what reading gives, so that a field derived in place of a blank is no change.
     before, comm = FileFields(file), file.geometry.comm
+
+    def differs(name: str, other: Mapping[str, np.ndarray]) -> bool:
+        return comm.any(not np.array_equal(fields[name], other[name]))
+
+    known = background.fields if background is not None else {}
     return {
         name: field
         for name, field in fields.items()
-        if name in file and comm.any(not np.array_equal(field, before[name]))
+        if name in file and ((name in known and differs(name, known)) or differs(name, before))
     }
 
 
