@@ -263,7 +263,12 @@ class Comparison:
             raise ValueError(f"the observations '{self.space.name}' were placed on another geometry than the state's")
 
     def hofx(self) -> np.ndarray:
-        """H(x), (location, variable), without bias correction or flags. It is missing where pre filters drop."""
+        """H(x), (location, variable), without bias correction or flags. It is missing where pre filters drop.
+
+        Given the `filtered` space, which may be only some of the locations, it is for those and runs no filter.
+        """
+        if self._filtered is not None:
+            return self._operator._hofx(self.model, self._filtered)
         space, remain = self._operators_input
         return _spread(self._operator._hofx(self.model, space.at(remain)), remain)
 
