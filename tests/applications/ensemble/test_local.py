@@ -146,6 +146,19 @@ def test_an_analysis_goes_into_a_copy_of_its_background_or_through_the_link_that
     assert np.array_equal(backgrounds(), expected)
 
 
+def test_locations_that_a_filter_drops_count_as_rejected_ones(getkf):
+    analyses = []
+    for action in ("reject", "reduce obs space"):
+        southern = {"variable": "MetaData/latitude", "maxvalue": 0}
+        observers(getkf)[0]["obs filters"] = [
+            {"filter": "Perform Action", "where": [southern], "action": {"name": action}}
+        ]
+        run(getkf)
+        analyses.append(members())
+    assert np.abs(analyses[0] - backgrounds()).max() > 0.1
+    np.testing.assert_allclose(*analyses, atol=1e-4)
+
+
 def test_the_relaxation_is_to_the_perturbations_from_a_control_member(getkf):
     getkf["local ensemble DA"] = {"solver": "LETKF", "inflation": {"rtpp": 1}}
     getkf["driver"]["use control member"] = True
