@@ -16,13 +16,15 @@ from jedipy.geometry.interpolation import Locations
 from jedipy.geometry.stencil import sparse_rows
 from jedipy.jacobian.sparse import ColumnJacobians, SparseJacobian
 from jedipy.observations import model_fields
-from jedipy.observations.kernels import bracket_columns
+from jedipy.observations.kernels import add_columns, bracket_columns
 from jedipy.observations.space import TimedLocations, some_locations
 
 Method = Literal["linear", "log-linear", "nearest-neighbor"]
 
 # A Jacobian that reads no more levels of a field than this, as an interpolation does, is smaller as a list of entries.
 _FEW_LEVELS = 3
+# Up to this many, NumPy has interpolated them before a kernel has been loaded.
+_FEW_VALUES = 100_000
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,10 @@ class GeoVaLs:
         """Whether every time slot has the field, or what it is derived from. It does not communicate."""
         return all(model_fields.can_give(state, variable) for state in self.trajectory)
 
+    def forget_fields(self) -> None:
+        """Free the copies of the fields that have been read. They are made again if they are needed."""
+        self._fields.clear()
+
     def at(self, locations: Locations, variable: str, where: LevelWeights | None = None) -> np.ndarray:
         """(location,) the field at the levels `where`, or else at the lowest."""
         where = where or LevelWeights.lowest(locations)
@@ -80,8 +86,11 @@ class GeoVaLs:
         cells, weights = self._around(locations)
         weights = np.where(locations.inside[:, None], weights, np.nan)
         columns = np.zeros((len(locations), field.shape[1]))
-        for corner in range(cells.shape[1]):
-            columns += weights[:, corner, None] * field[cells[:, corner]]
+        if columns.size > _FEW_VALUES and field.dtype.kind == "f":
+            over_rows(add_columns, len(columns), columns.size, field, np.ascontiguousarray(cells), weights, columns)
+        else:
+            for corner in range(cells.shape[1]):
+                columns += weights[:, corner, None] * field[cells[:, corner]]
         return columns[:, 0] if field.shape[1] == 1 else columns
 
     def of_cells(self, cells: np.ndarray, variable: str) -> np.ndarray:

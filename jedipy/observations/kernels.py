@@ -49,3 +49,15 @@ def bracket_columns(
                 above = here
         share = np.log(target / below) / np.log(above / below) if logarithmic else (target - below) / (above - below)
         lower[location], fraction[location] = low, min(max(share, 0.0), 1.0)
+
+
+@kernel
+def add_columns(
+    start: int, stop: int, field: np.ndarray, cells: np.ndarray, weights: np.ndarray, columns: np.ndarray
+) -> None:
+    """Add the `field` (cell, level) at the `cells` (location, corner), times their `weights`, to the `columns`."""
+    for location in range(start, stop):
+        for corner in range(cells.shape[1]):
+            cell, weight = cells[location, corner], weights[location, corner]
+            for level in range(columns.shape[1]):
+                columns[location, level] += weight * field[cell, level]

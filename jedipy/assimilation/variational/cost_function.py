@@ -153,6 +153,7 @@ class CostFunction:
             parts.append(part)
             first_row += len(misfit.departures)
             del part
+        model.forget_fields()
         jacobians = [SparseJacobian.join(parts)]
         del parts  # Jacobians are large, so each form is let go as soon as the next one exists
         if len(model.trajectory) > 1:

@@ -27,6 +27,9 @@ from jedipy.observations.geovals import GeoVaLs
 from jedipy.observations.observer import Evaluation
 from jedipy.observations.overlap import warn_of_overlap
 
+# Cells times levels. Below this, a state's memory is not worth the time to make it twice.
+_LARGE_FIELD = 4_000_000
+
 
 @dataclass(frozen=True)
 class OuterLoop:
@@ -83,8 +86,9 @@ class _Minimization:
         self._problem_type = SPACES[chosen_space(algorithm, space)]
         self._monitor = monitor
         self._terms = cost.terms()
-        #: The latest state in each time slot, xg in the paper.
+        #: The latest state in each time slot, xg in the paper. Large ones may be absent during an inner loop.
         self.states = cost.backgrounds
+        self._steps_from_background = 0
         self._problem: InnerProblem | None = None
         self._history: list[tuple[Iterate, ...]] = []
         self._condition_numbers: list[float] = []
@@ -105,6 +109,7 @@ class _Minimization:
             undone = self._change_to(covariance)
             quadratic = self._cost.linearize(self._terms, model, covariance, undone)
             del model, undone
+            self._let_go_of_states()
             assert self._problem is not None
             self._problem.pose(quadratic)
 
@@ -140,7 +145,10 @@ class _Minimization:
             self._suspect_increment = self._suspect_increment + values
         increments = self._cost.increments(self._cost.covariance_of_loop(number), values)
         del values
-        self.states = self._states_plus(increments)
+        if not self.states:
+            self.states = self._states_plus(self._cost.backgrounds, self._terms.background.increments)
+        self.states = self._states_plus(self.states, increments)
+        self._steps_from_background += 1
         self._terms.background.add(increments, jb)
         for state in self.states:
             if fault := state.impossibility():
@@ -188,6 +196,7 @@ class _Minimization:
             return []
         self._problem = self._problem_type(covariance, self._problem)
         self.states = self._cost.backgrounds
+        self._steps_from_background = 0
         if self._suspect_increment is not None:
             self._suspect_increment = np.zeros((), self._cost.background.geometry.dtype)
         undone = self._terms.background.restart()
@@ -207,9 +216,15 @@ class _Minimization:
                 bias.update(remaining[quadratic.rows[index]])
         return values
 
-    def _states_plus(self, increments: Sequence[Increment]) -> tuple[State, ...]:
+    def _let_go_of_states(self) -> None:
+        """The inner loop does not read them. After one step, they follow from the increment that Jb keeps anyway."""
+        geometry = self._cost.background.geometry
+        if self._steps_from_background == 1 and geometry.cells.total * geometry.level_count > _LARGE_FIELD:
+            self.states = ()
+
+    def _states_plus(self, before: Sequence[State], increments: Sequence[Increment]) -> tuple[State, ...]:
         states = []
-        for slot, state in enumerate(self.states):
+        for slot, state in enumerate(before):
             state = state + _of_slot(increments, slot)
             states.append(self._cost.rebalance(state) if self._cost.rebalance else state)
         return tuple(states)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jedipy
+from jedipy.assimilation.variational import outer_loop
 from jedipy.observations.network import observe
 from tests.support import jets, random_ensemble, whole, whole_obs
 
@@ -125,6 +126,15 @@ def converged():
 def first_steps(algorithm="DRPCG", space="observation"):
     """Far from converged, so that only the same path gives the same end."""
     return jedipy.analyse(*twin("double"), outer_loops=[jedipy.OuterLoop(15, 0)] * 2, algorithm=algorithm, space=space)
+
+
+def test_a_state_that_is_let_go_for_the_inner_loop_is_made_again_exactly(monkeypatch):
+    loops = [jedipy.OuterLoop(2, 0)] * 3
+    kept = jedipy.analyse(*twin("double"), outer_loops=loops)
+    monkeypatch.setattr(outer_loop, "_LARGE_FIELD", 0)
+    remade = jedipy.analyse(*twin("double"), outer_loops=loops)
+    for name, field in kept.state.fields.items():
+        np.testing.assert_array_equal(remade.state[name], field)
 
 
 def largest_difference(a, b):

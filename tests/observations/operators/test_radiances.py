@@ -216,3 +216,11 @@ def test_jacobians_that_were_not_expected_are_found_on_demand():
     for name in sorted(expected.diagnostics, key=lambda name: "jacobian" in name):
         np.testing.assert_allclose(found.diagnostics[name], expected.diagnostics[name], rtol=1e-12)
         assert bool(sparing.remembered) == bool(sparing.jacobians_read) == ("jacobian" in name)
+
+
+def test_many_columns_are_interpolated_as_a_few_are(monkeypatch):
+    state = jets(162, 12, "single")
+    locations = observe_radiances(state, jedipy.Microwave("mhs_n18"), 9, seed=1, channels=[1]).locations
+    expected = GeoVaLs(state).columns(locations, "temperature")
+    monkeypatch.setattr("jedipy.observations.geovals._FEW_VALUES", 0)
+    np.testing.assert_allclose(GeoVaLs(state).columns(locations, "temperature"), expected, rtol=1e-14)
