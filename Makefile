@@ -47,6 +47,7 @@ check-oldest:
 bench: install
 	$(BIN)/python -m benchmarks.ensemble_product
 	$(BIN)/python -m benchmarks.static_product
+	$(BIN)/python -m benchmarks.classic_netcdf
 	$(if $(wildcard ../shared/data/crtm),$(BIN)/python -m benchmarks.radiative_transfer ../shared/data/crtm)
 	$(BIN)/python -m benchmarks.many_channels
 	$(BIN)/python -m benchmarks.radar
