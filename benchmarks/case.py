@@ -17,6 +17,8 @@ FULL_SIZE = 163842
 # Stations at full size. A sonde gives 42 values, an aircraft 3, a satellite wind 2, a surface report 1 and a
 # spot of AMSU-A 5: 1,000,000 values in all, 400,000 of them radiances.
 STATIONS = {"sondes": 2000, "aircraft": 90000, "satwind": 90000, "sfc": 66000, "amsua_n19": 80000}
+# 37,506 values.
+SMALL_STATIONS = {"sondes": 393, "aircraft": 3000, "satwind": 4000, "sfc": 4000}
 
 
 def around(*centres: tuple[float, float, float], elsewhere: float) -> Callable[[np.ndarray], np.ndarray]:
@@ -67,6 +69,12 @@ def write_case(folder: Path, cells: int, members: int) -> None:
         write_observations(folder / f"{name}.h5", space, {})
     text = Path(__file__).with_name("case.yaml").read_text().replace("nmembers: 20", f"nmembers: {max(members, 2)}")
     (folder / "run.yaml").write_text(text if members else _static_only(text))
+
+
+def write_small_case(folder: Path) -> None:
+    """A 3DEnVar on 10,242 cells, of which starting Python is a large part."""
+    TwinCase(10242, levels=55, members=20, stations=SMALL_STATIONS).write(folder)
+    (folder / "run.yaml").write_text(Path(__file__).with_name("small_case.yaml").read_text())
 
 
 def write_finer(folder: Path, cells: int) -> None:
