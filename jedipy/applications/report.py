@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-import io
 import logging
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 
 import numpy as np
-from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-from rich.table import Table
-from rich.text import Text
 
 from jedipy.assimilation.variational.conjugate_gradient import Iterate
 from jedipy.assimilation.variational.minimizer import Solver
@@ -46,6 +41,12 @@ class RunMonitor(Monitor):
     @contextmanager
     def progress(self, label: str, total: int) -> Iterator[Callable[[int, str], None]]:
         """Yields `advance(done, note)`."""
+        if not (self.comm.is_root and sys.stderr.isatty()):
+            yield lambda done, note: None
+            return
+        from rich.console import Console  # a batch job need not wait for these
+        from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
         bar = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(),
@@ -55,11 +56,7 @@ class RunMonitor(Monitor):
             console=Console(stderr=True, soft_wrap=True),
             transient=True,
             redirect_stdout=sys.stdout.isatty(),  # log lines then scroll by above the bar
-            disable=not (self.comm.is_root and sys.stderr.isatty()),
         )
-        if bar.disable:
-            yield lambda done, note: None
-            return
         with bar:
             task = bar.add_task(label, total=total, note="")
             yield lambda done, note: bar.update(task, completed=done, note=note)
@@ -137,11 +134,12 @@ def _observation_rows(series: Sequence[Evaluation], fits: int) -> Iterator[list[
 
 def render_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int]) -> str:
     """Plain text that never wraps. Columns are flush right, except those in `left`."""
-    table = Table(box=box.MARKDOWN, show_edge=False, pad_edge=False)
-    for index, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if index in left else "right", no_wrap=True)
-    for row in rows:
-        table.add_row(*map(Text, row))  # as Text, so that a user's name is never read as markup
-    text = io.StringIO()
-    Console(file=text, width=10_000, color_system=None).print(table)
-    return "\n" + "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+    table = [headings, *rows]
+    widths = [max(map(len, column)) for column in zip_longest(*table, fillvalue="")]
+
+    def line(row: Sequence[str]) -> str:
+        cells = enumerate(zip_longest(row, widths, fillvalue=""))
+        return " | ".join(f"{text:{'<' if index in left else '>'}{width}}" for index, (text, width) in cells).rstrip()
+
+    rule = "-|-".join("-" * width for width in widths)
+    return "\n".join(["", line(headings), rule, *map(line, table[1:])])

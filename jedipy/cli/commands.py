@@ -4,13 +4,9 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
-from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-from jedipy.applications import mesh, simulate_obs, single_obs
-from jedipy.assembly.instruments import InstrumentChoices
-from jedipy.cli import convert_obs, convert_state, cycle, fit_errors, plot, superob, verify
 from jedipy.cli.arguments import (
     Parser,
     SilentParser,
@@ -25,9 +21,9 @@ from jedipy.cli.arguments import (
     series,
     whole,
 )
+from jedipy.compute.memory import import_quickly
 from jedipy.config.parsing.values import parse_integers
 from jedipy.errors import InputError
-from jedipy.geometry.icosahedral import cells_for_spacing
 
 _DEFAULT_STATIONS = {"sondes": 600, "aircraft": 3000, "satwind": 4000, "sfc": 4000}
 _OTHER_NETWORKS = {
@@ -39,14 +35,17 @@ _OTHER_NETWORKS = {
 }
 
 
-def build_parser(speak: bool) -> ArgumentParser:
+def build_parser(speak: bool, only: str | None = None) -> ArgumentParser:
+    """If `only` names a command, the others get no arguments, so that their modules need not be imported."""
     parser = (Parser if speak else SilentParser)(
         prog="jedipy", description="Variational data assimilation for the MPAS atmosphere."
     )
     parser.add_argument("--version", action="version", version=f"jedipy {version('jedipy')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, (purpose, define) in _COMMANDS.items():
-        define(commands.add_parser(name, help=purpose, description=purpose))
+        command = commands.add_parser(name, help=purpose, description=purpose)
+        if name == only or only not in _COMMANDS:
+            define(command)
     return parser
 
 
@@ -56,9 +55,16 @@ def _yaml_command(application: str) -> Callable[[ArgumentParser], None]:
     def define(parser: ArgumentParser) -> None:
         parser.add_argument("yaml", type=Path, metavar="RUN.yaml")
         parser.add_argument("log", type=Path, nargs="?", metavar="LOG", help="a file for the log")
-        parser.set_defaults(run=lambda options: import_module(f"jedipy.applications.{application}").run(options.yaml))
+        parser.set_defaults(run=run)
+
+    def run(options: Namespace) -> None:
+        import_quickly(f"jedipy.applications.{application}", for_good=True).run(options.yaml)
 
     return define
+
+
+def _defined_in(module: str) -> Callable[[ArgumentParser], None]:
+    return lambda parser: import_quickly(f"jedipy.cli.{module}").define(parser)
 
 
 def _check(parser: ArgumentParser) -> None:
@@ -85,6 +91,8 @@ def _demo(parser: ArgumentParser) -> None:
 
 
 def _single_obs(parser: ArgumentParser) -> None:
+    from jedipy.applications import single_obs
+
     add = parser.add_argument
     add(
         "yaml",
@@ -121,6 +129,9 @@ def _single_obs(parser: ArgumentParser) -> None:
 
 
 def _mesh(parser: ArgumentParser) -> None:
+    from jedipy.applications import mesh
+    from jedipy.geometry.icosahedral import cells_for_spacing
+
     size = parser.add_mutually_exclusive_group(required=True)
     size.add_argument("--cells", type=whole(1), help="10 n² + 2, such as 2562, 10242, 40962 or 163842")
     size.add_argument("--spacing", type=length, help="the distance between cells, such as 120km")
@@ -140,6 +151,9 @@ def _mesh(parser: ArgumentParser) -> None:
 
 
 def _simulate_obs(parser: ArgumentParser) -> None:
+    from jedipy.applications import simulate_obs
+    from jedipy.assembly.instruments import InstrumentChoices
+
     add = parser.add_argument
     add("state", type=Path, metavar="STATE.nc", help="the truth")
     add("--mesh", type=Path, required=True, metavar="MESH.nc")
@@ -237,13 +251,13 @@ _COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None]]] = {
     "mean-variance": ("Compute an ensemble's mean and variance.", _yaml_command("mean_variance")),
     "perturb": ("Make members by adding draws from B to a state.", _yaml_command("perturb")),
     "remap": ("Put states onto another mesh with the same levels, or into other variables.", _yaml_command("remap")),
-    "cycle": ("Alternate analyses and forecasts over a range of dates.", cycle.define),
-    "verify": ("Score experiments, and write a report.", verify.define),
-    "plot": ("Draw a statistics file or an increment.", plot.define),
-    "convert-obs": ("Convert BUFR, PREPBUFR, GSI diag and CSV observations to IODA.", convert_obs.define),
-    "superob": ("Average an imager's pixels into super-observations.", superob.define),
-    "fit-errors": ("Fit the all-sky observation error to the departures in feedback files.", fit_errors.define),
+    "cycle": ("Alternate analyses and forecasts over a range of dates.", _defined_in("cycle")),
+    "verify": ("Score experiments, and write a report.", _defined_in("verify")),
+    "plot": ("Draw a statistics file or an increment.", _defined_in("plot")),
+    "convert-obs": ("Convert BUFR, PREPBUFR, GSI diag and CSV observations to IODA.", _defined_in("convert_obs")),
+    "superob": ("Average an imager's pixels into super-observations.", _defined_in("superob")),
+    "fit-errors": ("Fit the all-sky observation error to the departures in feedback files.", _defined_in("fit_errors")),
     "simulate-obs": ("Make observations of a state, for twin experiments.", _simulate_obs),
     "mesh": ("Make a global or regional mesh with levels, in MPAS's format.", _mesh),
-    "convert-state": ("Put a GRIB, netCDF or MPAS state onto a mesh.", convert_state.define),
+    "convert-state": ("Put a GRIB, netCDF or MPAS state onto a mesh.", _defined_in("convert_state")),
 }

@@ -4,11 +4,11 @@ import logging
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 
 from jedipy.cli.arguments import Parser, SilentParser
 from jedipy.cli.run import run_program
+from jedipy.compute.memory import import_quickly
 from jedipy.config.parsing.document import load_document
 from jedipy.errors import InputError
 from jedipy.formats.storage.output import publish
@@ -60,7 +60,7 @@ class Launcher:
         if options.validate_only:
             closing = f"{options.yaml} is valid for 'jedipy {command}'. Its files were not opened."
         else:
-            import_module(f"jedipy.applications.{command.replace('-', '_')}").run(options.yaml)
+            import_quickly(f"jedipy.applications.{command.replace('-', '_')}", for_good=True).run(options.yaml)
             publish(comm)
             name = _CLOSING_NAMES.get(command)
             closing = f"Run: Finishing oops::{name}<jedipy> with status = 0" if name else ""

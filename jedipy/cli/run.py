@@ -6,13 +6,15 @@ import sys
 import traceback
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
+from jedipy.cli.commands import build_parser
 from jedipy.cli.logs import Logs, logging_to
 from jedipy.cli.signals import stopping_on_signals
 from jedipy.compute import cache
-from jedipy.compute.memory import collect_rarely, reuse_freed_memory
+from jedipy.compute.memory import collect_rarely, import_quickly, reuse_freed_memory
 from jedipy.errors import InputError
 from jedipy.formats.storage.output import batch
 from jedipy.formats.storage.run_record import recording
@@ -27,13 +29,8 @@ _PATIENCE_SECONDS = 5.0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    return run_program(_parser, arguments)
-
-
-def _parser(speak: bool) -> ArgumentParser:
-    from jedipy.cli.commands import build_parser  # here, so that it loads under `collect_rarely`
-
-    return build_parser(speak)
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    return run_program(partial(build_parser, only=words[0] if words else None), words)
 
 
 def run_program(parser_for: Callable[[bool], ArgumentParser], arguments: Sequence[str] | None) -> int:
@@ -96,6 +93,7 @@ def _work(options: Namespace, comm: Communicator) -> None:
         log.warning("no folder can be written for compiled code, so every run compiles. Set NUMBA_CACHE_DIR.")
     reuse_freed_memory()
     # jedipy's own threads fill the cores; threads of BLAS on top of them would only compete.
+    import_quickly("scipy.linalg", for_good=True)  # the limit reaches only the libraries that are loaded by then
     with threadpool_limits(1):
         try:
             options.run(options)

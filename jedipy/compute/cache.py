@@ -46,7 +46,16 @@ def _cache_without_index(function: Callable[..., Any]) -> Any:
     dumps = import_module("numba.core.serialize").dumps
     _replace_private(cache, "_cache_file", _Files(Path(cache.cache_path), cache._impl.filename_base, stamp, dumps))
     _replace_private(cache, "_guard_against_spurious_io_errors", lambda: suppress(OSError))
+    _replace_private(cache, "load_overload", functools.partial(_load, cache._load_overload))
     return cache
+
+
+def _load(from_file: Callable[[Any, Any], Any], signature: Any, context: Any) -> Any:
+    """Numba would first set up its whole compiler, in half a second. Compiled code needs only its memory manager."""
+    import_module("numba.core.runtime").rtsys.initialize(context)
+    with suppress(OSError):
+        return from_file(signature, context)
+    return None
 
 
 @functools.cache
@@ -63,6 +72,7 @@ def _replace_private(owner: object, name: str, value: object) -> None:
 
 
 def has_a_folder() -> bool:
+    keep_on_disk(numba.njit(_digest), _digest)  # a probe, as no kernel may have been imported yet
     return not _homeless
 
 

@@ -6,6 +6,8 @@ import gc
 import resource
 import sys
 from functools import cache
+from importlib import import_module
+from types import ModuleType
 
 # From glibc's malloc.h.
 _TRIM_THRESHOLD, _MMAP_MAX = -1, -4
@@ -29,6 +31,23 @@ def make_room(size: int) -> None:
     """
     if size >= _HUGE_BYTES and (library := _glibc()):
         library.malloc_trim(0)
+
+
+def import_quickly(module: str, for_good: bool = False) -> ModuleType:
+    """Importing makes objects that all stay. Looking for garbage among them would take a fifth of the time.
+
+    A command, which owns the process, imports `for_good`: no later search looks at what exists by then either.
+    """
+    is_new = module not in sys.modules
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return import_module(module)
+    finally:
+        if for_good and is_new:
+            gc.freeze()
+        if was_collecting:
+            gc.enable()
 
 
 @cache

@@ -1,8 +1,8 @@
 """Kinds: the covariances, operators, filters, functions and models among which a YAML file chooses by name.
 
 A kind is a class of settings that lists its files and builds its object. Each family of kinds has a base class and a
-`Registry`. jedipy's own kinds are added to the registry, in `jedipy.assembly.kinds` if they read files. Those of other
-packages are found by entry point, and are imported only when a YAML file names them.
+`Registry`. jedipy's own kinds are listed in the registry, in `jedipy.assembly.kinds` if they read files. Those of other
+packages are found by entry point. Both are imported only when a YAML file names them.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from typing import Any, Generic, TypeVar, get_args
 from pydantic import GetPydanticSchema, PrivateAttr, ValidationError
 from pydantic_core import PydanticKnownError, core_schema
 
+from jedipy.compute.memory import import_quickly
 from jedipy.config.parsing.section import Section
 from jedipy.errors import InputError
 
@@ -90,19 +91,34 @@ class Registry(Generic[K]):
         self.group = group
         self.key = key
         self.adapt = adapt
-        self.built_in: dict[str, type[K]] = {}
+        #: A kind, or the module and the name of its class until it is needed.
+        self._listed: dict[str, type[K] | tuple[str, str]] = {}
         _registries.append(self)
 
     def add(self, *kinds: type[K]) -> None:
         """List built-in kinds. The manual and the messages keep this order."""
         for kind in kinds:
             for name in self._names_of(kind):
-                if self.built_in.setdefault(name, kind) is not kind:
+                if self._listed.setdefault(name, kind) is not kind:
                     raise ValueError(f"two built-in {self.noun}s are named '{name}'")
+
+    def add_from(self, module: str, **classes: str | tuple[str, ...]) -> None:
+        """Like `add`, but the module is imported only when one of its kinds is needed, which spares every run most of
+        them. Each keyword is a class in it, with the name or names that it has in YAML."""
+        for attribute, names in classes.items():
+            for name in [names] if isinstance(names, str) else names:
+                if name in self._listed:
+                    raise ValueError(f"two built-in {self.noun}s are named '{name}'")
+                self._listed[name] = (module, attribute)
+
+    @property
+    def built_in(self) -> dict[str, type[K]]:
+        """All of jedipy's own kinds, which this imports."""
+        return {name: self._built_in(name) for name in self._listed}
 
     def names(self) -> list[str]:
         """The built-in kinds, then the installed ones."""
-        return list(dict.fromkeys([*self.built_in, *sorted(self._installed().names)]))
+        return list(dict.fromkeys([*self._listed, *sorted(self._installed().names)]))
 
     def __contains__(self, name: str) -> bool:
         if name not in self.names():
@@ -113,7 +129,7 @@ class Registry(Generic[K]):
         """For a validator: the settings of a known kind, from their block of YAML."""
         targets = sorted({entry.value for entry in self._installed().select(name=name)})
         if not targets:
-            return self.built_in[name].model_validate(block)
+            return self._built_in(name).model_validate(block)
         if len(targets) > 1:
             raise ValueError(f"two installed {self.noun}s are named '{name}': {targets[0]} and {targets[1]}.")
         about = f"the {self.noun} '{name}' ({targets[0]})"
@@ -147,14 +163,23 @@ class Registry(Generic[K]):
                 raise PydanticKnownError("union_tag_not_found", key)
             if among is None and str(name) in self:
                 return self.read(name, block)
-            allowed = [each for each, kind in self.built_in.items() if among and issubclass(kind, among)]
-            if name in allowed:
-                return self.built_in[name].model_validate(block)
+            if among and str(name) in self._listed and issubclass(self._built_in(name), among):
+                return self._built_in(name).model_validate(block)
+            allowed = [each for each, kind in self.built_in.items() if issubclass(kind, among)] if among else []
             known = ", ".join(map(repr, allowed or self.names()))
             raise PydanticKnownError("union_tag_invalid", key | {"tag": str(name), "expected_tags": known})
 
         # Unlike a validator's, this schema leaves each kind to serialize itself, with all its keys.
         return GetPydanticSchema(lambda *_: core_schema.no_info_plain_validator_function(choose))
+
+    def _built_in(self, name: str) -> type[K]:
+        listed = self._listed[name]
+        if not isinstance(listed, tuple):
+            return listed
+        kind = getattr(import_quickly(listed[0]), listed[1])
+        if {each for each in self._listed if self._listed[each] == listed} != set(self._names_of(kind)):
+            raise RuntimeError(f"{listed[1]} must be listed under its names, {self._names_of(kind)}")
+        return kind
 
     def _names_of(self, kind: type[K]) -> tuple[str, ...]:
         if self.key is None:
@@ -162,7 +187,7 @@ class Registry(Generic[K]):
         return get_args(kind.model_fields[self.key.replace(" ", "_")].annotation)
 
     def _installed(self) -> EntryPoints:
-        if not self.built_in:
+        if not self._listed:
             raise RuntimeError(f"import jedipy.assembly, which lists the built-in {self.noun}s, before reading YAML")
         return _scan(tuple(sys.path)).get(self.group, EntryPoints())
 

@@ -1,7 +1,6 @@
 """Vertical lengths and EOFs, from a sample's correlation (level, level) (Descombes et al. 2015, section 3.3)."""
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from jedipy.covariance.nicas.vertical import vertical_correlation
 from jedipy.training.horizontal_fit import GAUSSIAN_REACH
@@ -41,6 +40,8 @@ def _fit_gaspari_cohn(correlation: np.ndarray, z: np.ndarray, guess: np.ndarray,
         return np.concatenate([errors, _SMOOTHNESS * np.diff(logs, 2)])
 
     bounds = np.log([guess.min() / 4, 1.01 * longest])
+    from scipy.optimize import least_squares  # slow to import, and every ensemble covariance imports this module
+
     return np.exp(least_squares(misfits, np.log(guess), bounds=bounds, ftol=1e-12, xtol=1e-10, max_nfev=50).x)
 
 

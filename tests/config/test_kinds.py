@@ -102,3 +102,12 @@ def test_the_installed_packages_are_scanned_once(drawing):
     for _ in range(3):
         Drawing.from_document(drawing("{shape name: square}"))
     assert kinds._scan.cache_info().misses == before + 1
+
+
+def test_a_listed_kind_must_have_the_names_that_it_is_listed_under():
+    shapes = Registry(Shape, "shape", "jedipy.shapes", "shape name")
+    kinds._registries.remove(shapes)
+    shapes.add_from(__name__, Circle="ring")
+    assert shapes.names() == ["ring"]
+    with pytest.raises(RuntimeError, match="Circle must be listed under its names"):
+        shapes.read("ring", {"shape name": "ring"})

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from jedipy.observations.functions.occultation_errors import ErrorModel
 from jedipy.observations.operators.gnss.bending import (
@@ -81,6 +80,8 @@ class TabulatedBending(ErrorModel):
         self, lower: ErrorTable, upper: ErrorTable, weight: np.ndarray | float, height: np.ndarray, observed: np.ndarray
     ) -> np.ndarray:
         """With the `weight` of the upper table, which is first brought to the heights of the lower."""
+        from scipy.interpolate import make_interp_spline  # slow to import
+
         if not self.extrapolates:
             height = np.clip(height, lower.heights[0], lower.heights[-1])
         both = np.column_stack([lower.shares, np.interp(lower.heights, upper.heights, upper.shares)])

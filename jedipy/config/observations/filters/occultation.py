@@ -5,7 +5,7 @@ from __future__ import annotations
 from datetime import datetime
 from typing import Literal
 
-from jedipy.config.observations.actions import ACTIONS, ActionSettings
+from jedipy.config.observations.actions import ActionSettings
 from jedipy.config.observations.filters.base import FilterSettings
 from jedipy.observations.filters import occultation
 from jedipy.observations.filters.actions import Action
@@ -26,6 +26,3 @@ class InflateByLayerSettings(ActionSettings):
 
     def build(self, date: datetime) -> Action:
         return occultation.InflateByLayer()
-
-
-ACTIONS.add(InflateByLayerSettings)
