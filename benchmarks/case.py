@@ -97,8 +97,12 @@ def main() -> None:
     parser.add_argument("--cells", type=int, default=FULL_SIZE)
     parser.add_argument("--members", type=int, default=20)
     parser.add_argument("--fine", type=int, help="the cells of a further background, for dual resolution")
+    parser.add_argument("--small", action="store_true", help="write the 3DEnVar of 10,242 cells instead")
     options = parser.parse_args()
-    write_case(options.folder, options.cells, options.members)
+    if options.small:
+        write_small_case(options.folder)
+    else:
+        write_case(options.folder, options.cells, options.members)
     if options.fine:
         write_finer(options.folder, options.fine)
     print(f"Wrote the case. From {options.folder}, run: mpirun -n 2 jedipy variational run.yaml")

@@ -10,31 +10,24 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.yardstick import yardstick
-
 CHECKOUT = Path(__file__).parents[1]
 
 
 @dataclass(frozen=True)
 class Run:
     seconds: float
-    yardstick: float  # the mean of one before and one after
     gigabytes: float
     phases: dict[str, float]
 
-    @property
-    def yardsticks(self) -> float:
-        return self.seconds / self.yardstick
-
     def __str__(self) -> str:
         phases = ", ".join(f"{name} {seconds:.1f}" for name, seconds in self.phases.items())
-        whole = f"{self.seconds:.1f} s, {self.yardsticks:.0f} yardsticks of {self.yardstick:.3f} s"
-        return f"{whole}, {self.gigabytes:.2f} GB\n  seconds: {phases}"
+        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB\n  seconds: {phases}"
 
 
 def variant(folder: Path, *, iterations: int = 60, exact: bool = False) -> str:
     """The name of a changed copy of run.yaml. An `exact` one is in double precision and model space."""
-    text = (folder / "run.yaml").read_text().replace("ninner: 60", f"ninner: {iterations}")
+    text = (folder / "run.yaml").read_text()
+    text = re.sub(r"ninner: \d+", f"ninner: {iterations}", text)
     if exact:
         text = text.replace("DRPCG}", "DRPCG, space: model}").replace("out/", "exact/") + "precision: double\n"
     name = f"{'exact' if exact else 'run'}_{iterations}.yaml"
@@ -43,10 +36,11 @@ def variant(folder: Path, *, iterations: int = 60, exact: bool = False) -> str:
 
 
 def launch(folder: Path, ranks: int, *arguments: str, checkout: Path = CHECKOUT) -> str:
-    """The output of Python on ranks of one thread, with the jedipy of this `checkout`."""
+    """The output of Python on ranks of one thread, with the jedipy of this `checkout`. With 0, it runs without MPI."""
     mpirun = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}") or "mpirun"
-    command = [mpirun, "-n", str(ranks), sys.executable, *arguments]
+    command = [*([mpirun, "-n", str(ranks)] if ranks else []), sys.executable, *arguments]
     environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(checkout)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     return subprocess.run(command, cwd=folder, env=environment, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
@@ -56,12 +50,12 @@ def run_case(folder: Path, settings: str, ranks: int, checkout: Path = CHECKOUT)
     for path in [*folder.glob("*.nc"), *(folder.glob("fine/*.nc") if is_fine else ())]:
         with open(path, "rb") as file, open(os.devnull, "wb") as nowhere:
             shutil.copyfileobj(file, nowhere, 1 << 22)  # into the system's cache: the disk is not what is measured
-    before, start = yardstick(), time.perf_counter()
+    start = time.perf_counter()
     log = launch(folder, ranks, "-m", "jedipy", "variational", settings, checkout=checkout)
     seconds = time.perf_counter() - start
     phases = re.findall(r"^(\w[^|\n]*?) +\| +([\d.]+)$", log, re.M)
     memory = float(re.findall(r"Peak memory: (\S+) GB", log)[0])
-    return Run(seconds, (before + yardstick()) / 2, memory, {name: float(value) for name, value in phases})
+    return Run(seconds, memory, {name: float(value) for name, value in phases})
 
 
 def main() -> None:

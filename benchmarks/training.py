@@ -8,7 +8,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.yardstick import yardstick
 from jedipy.applications.demo.twin_case import TwinCase
 
 SETTINGS = """\
@@ -32,8 +31,7 @@ def main() -> None:
         report = subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
         seconds = time.perf_counter() - start
     memory = re.findall(r"Peak memory: (\S+ GB)", report)[0]
-    print(f"{options.samples} samples of {options.cells} cells x 55 levels: {seconds:.0f} s", end=" ")
-    print(f"({seconds / yardstick():.0f} yardsticks), {memory}")
+    print(f"{options.samples} samples of {options.cells} cells x 55 levels: {seconds:.0f} s, {memory}")
 
 
 if __name__ == "__main__":
