@@ -12,6 +12,7 @@ import hashlib
 import inspect
 import os
 import pickle
+import sys
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,6 +24,8 @@ import numba
 
 # Its functions are compiled into the kernels, so a change to it outdates them all.
 _SIMD = Path(__file__).with_name("simd.py")
+# This one is compiled only into the kernels of the files that import it.
+_PRODUCTS = "jedipy.compute.small_products"
 _homeless: list[str] = []
 
 
@@ -43,6 +46,8 @@ def keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
 def _cache_without_index(function: Callable[..., Any]) -> Any:
     cache = import_module("numba.core.caching").FunctionCache(function)
     stamp = _digest(numba.__version__, _content_of(inspect.getfile(function)), _content_of(_SIMD))
+    if _PRODUCTS in sys.modules and function.__globals__.get("multiply") is sys.modules[_PRODUCTS].multiply:
+        stamp = _digest(stamp, _content_of(inspect.getfile(sys.modules[_PRODUCTS])))
     dumps = import_module("numba.core.serialize").dumps
     _replace_private(cache, "_cache_file", _Files(Path(cache.cache_path), cache._impl.filename_base, stamp, dumps))
     _replace_private(cache, "_guard_against_spurious_io_errors", lambda: suppress(OSError))

@@ -3,23 +3,24 @@
 import numpy as np
 
 from jedipy.compute.simd import (
+    REGISTER,
     STRIP,
     WIDTH,
     load,
-    load_half,
     load_strip,
     pitch,
     prefetch,
-    prefetch_half,
     prefetch_span,
     store,
-    zero_half,
     zero_strip,
 )
+from jedipy.compute.small_products import ROWS, multiply
 from jedipy.compute.threads import kernel
 
 #: How many rows `weighted_row_groups` takes together.
-GROUP = 4
+GROUP = ROWS
+# As many columns as `multiply` sums at once.
+_PANEL = 3 * REGISTER
 # How far outside a triangle, in barycentric weight, still counts as inside: rounding only.
 _SLACK = 1e-9
 
@@ -64,26 +65,20 @@ def weighted_row_groups(
     """The same, for groups of rows that share their columns: `weights` is (entry, GROUP). One load serves all four."""
     offsets, columns, weights, first_coming, coming = matrix
     (rows, width), step, out = result.shape, pitch(source), pitch(result)
+    panel = STRIP if width <= STRIP else _PANEL
     for group in range(start, stop):
-        prefetch_span(weights, GROUP * offsets[group], GROUP * offsets[group + 1])
-        prefetch_span(columns, offsets[group], offsets[group + 1])
-        for k in range(0, width, STRIP // 2):
-            for entry in range(first_coming[group], first_coming[group + 1]):
-                prefetch_half(source, coming[entry] * step + k)
-            left = width - k
-            row = group * GROUP
-            a = b = c = d = zero_half(result)
-            for entry in range(np.uint64(offsets[group]), np.uint64(offsets[group + 1])):
-                at = columns[entry] * step + k
-                values = load_half(source, at, left)
-                a = a + weights[entry, 0] * values
-                b = b + weights[entry, 1] * values
-                c = c + weights[entry, 2] * values
-                d = d + weights[entry, 3] * values
-            for offset, sums in enumerate((a, b, c, d)):
-                at = (row + offset) * out + k
-                count = left if row + offset < rows else 0
-                store(result, at, count, sums + load_half(result, at, count if add else 0))
+        row = group * GROUP
+        first = offsets[group]
+        factors = (weights, first * GROUP, 1, GROUP)
+        prefetch_span(weights, GROUP * first, GROUP * offsets[group + 1])
+        for k in range(0, width, panel):
+            # Asked for a panel at a time, the next group's rows arrive while this one's are multiplied.
+            for entry in range(np.uint64(first_coming[group]), np.uint64(first_coming[group + 1])):
+                prefetch(source, coming[entry] * step + k)
+            for later in range(row + GROUP, row + 2 * GROUP):
+                prefetch(result, later * out + k)
+            sizes = (min(GROUP, rows - row), offsets[group + 1] - first, min(panel, width - k))
+            multiply((result, row * out + k, out), factors, (source, k, step), sizes, add, (columns, first, 1))
 
 
 @kernel

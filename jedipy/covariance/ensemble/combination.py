@@ -1,12 +1,14 @@
 """Σ x'ₘ ∘ αₘ: from smoothed alpha to an increment, in one pass over the members."""
 
 from collections.abc import Sequence
+from math import prod
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from jedipy.compute.kernels import add_rows
-from jedipy.compute.simd import aligned_zeros
+from jedipy.compute.simd import REGISTER, STRIP, aligned_zeros
 from jedipy.compute.threads import over_rows
 from jedipy.covariance.ensemble import kernels as ensemble_kernels
 from jedipy.fields.ensemble import Ensemble, storage_of
@@ -15,6 +17,53 @@ from jedipy.linear.operator import LinearOperator
 
 # Cells are taken in tiles that touch about this many nodes, whose alpha on the levels then fits the cache.
 _NODES_IN_TILE = 256
+
+
+class Tiles(NamedTuple):
+    """The cells in runs, as the kernels take them. A row is a cell's place among all.
+
+    Each tile lists the nodes that its cells interpolate from, in the order in which they are first needed. A slot is
+    a place in those lists, end to end. A node's alpha is on the levels only from its first row to its last, so that
+    it is still in the cache when it is used.
+    """
+
+    first_cell: np.ndarray  # each tile's first row, and then the total
+    first_slot: np.ndarray  # likewise
+    nodes: np.ndarray  # for each slot
+    first_rows: np.ndarray  # for each slot, the first row that needs it; and then -1
+    by_last_row: np.ndarray  # the slots, in the order of the last rows that need them
+    last_rows: np.ndarray  # those rows, and then -1
+    cells: np.ndarray  # for each row
+    corners: np.ndarray  # (row, 3) places in the tile's own list
+    weights: np.ndarray  # (row, 3)
+
+    @classmethod
+    def of(cls, interpolation: csr_array, cells: np.ndarray, dtype: np.dtype) -> "Tiles":
+        """For some `cells` of the `interpolation` (cell, node)."""
+        targets = interpolation.shape[1]
+        matrix = interpolation[cells]
+        cells_per_node = len(cells) / max(int(np.count_nonzero(np.bincount(matrix.indices))), 1)
+        size = int(np.clip(_NODES_IN_TILE * cells_per_node, 32, 4096))
+        first_cell = np.append(np.arange(0, len(cells), size), len(cells))
+
+        rows = np.repeat(np.arange(len(cells)), np.diff(matrix.indptr))
+        _, first_entries, pairs = np.unique(rows // size * targets + matrix.indices, True, True)
+        order = np.argsort(first_entries)
+        slots = np.argsort(order)[pairs]
+        first_rows = rows[first_entries[order]]
+        last_rows = first_rows.copy()
+        np.maximum.at(last_rows, slots, rows)
+        by_last_row = np.argsort(last_rows, kind="stable")
+        first_slot = np.searchsorted(first_rows, first_cell)
+
+        corners = np.zeros((len(cells), 3), np.int64)
+        weights = np.zeros((len(cells), 3), dtype)
+        place = (rows, np.arange(len(rows)) - matrix.indptr[rows])
+        corners[place] = slots - first_slot[rows // size]
+        weights[place] = matrix.data
+        nodes = matrix.indices[first_entries[order]].astype(np.int64)
+        lifetimes = (np.append(first_rows, -1), by_last_row, np.append(last_rows[by_last_row], -1))
+        return cls(first_cell, first_slot, nodes, *lifetimes, cells.astype(np.int64), corners, weights)
 
 
 class MemberCombination(LinearOperator):
@@ -38,28 +87,12 @@ class MemberCombination(LinearOperator):
         self._variables = np.column_stack([places, [layout.columns(name).start for name in names]]).astype(np.int64)
         self._shape = (len(cells), layout.width)
         self._fills_all = len(names) == len(layout.variables)
-        self._modes = aligned_zeros(modes.T.shape, modes.dtype)
-        self._modes[:, : len(modes)] = modes.T
-        targets = interpolation.shape[1]
-        matrix = interpolation[cells]
-        self.domain = (targets, modes.shape[1], len(ensemble))
-        cells_per_node = len(cells) / max(len(np.unique(matrix.indices)), 1)
-        size = int(np.clip(_NODES_IN_TILE * cells_per_node, 32, 2048))
-        first_cell = np.append(np.arange(0, len(cells), size), len(cells))
-
-        # Each tile lists the nodes that its cells interpolate from. A slot is a place in those lists, end to end,
-        # and a cell's three corners are given by their places in its own tile's list.
-        rows = np.repeat(np.arange(len(cells)), np.diff(matrix.indptr))
-        keys, slots = np.unique(rows // size * targets + matrix.indices, return_inverse=True)
-        first_slot = np.searchsorted(keys, targets * np.arange(len(first_cell)))
-        nodes = keys % targets
-        corners = np.zeros((len(cells), 3), np.int64)
-        weights = np.zeros((len(cells), 3), modes.dtype)
-        place = (rows, np.arange(len(rows)) - matrix.indptr[rows])
-        corners[place] = slots - first_slot[rows // size]
-        weights[place] = matrix.data
-        self._tiles = (first_cell, first_slot, nodes, cells.astype(np.int64), corners, weights)
-        self._largest_tile = int(np.diff(first_slot).max(initial=0))
+        self._to_levels = _padded(modes.T)
+        self._to_modes = _padded(modes)
+        self.domain = (interpolation.shape[1], modes.shape[1], len(ensemble))
+        self._tiles = Tiles.of(interpolation, cells, modes.dtype)
+        nodes = self._tiles.nodes
+        self._largest_tile = int(np.diff(self._tiles.first_slot).max(initial=0))
         # The first tile to see a node adds to it directly. The others keep their part aside, so threads never meet.
         _, first = np.unique(nodes, return_index=True)
         aside = np.setdiff1d(np.arange(len(nodes)), first)
@@ -68,7 +101,7 @@ class MemberCombination(LinearOperator):
         self._aside[aside] = np.arange(len(aside))
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        increment = np.empty(self._shape, self._modes.dtype)
+        increment = np.empty(self._shape, self._to_levels.dtype)
         self.write(x, increment)
         return increment
 
@@ -76,10 +109,11 @@ class MemberCombination(LinearOperator):
         """`out` must be contiguous."""
         if not (self._fills_all or add):
             out[...] = 0
-        self._run(ensemble_kernels.combine_members, np.ascontiguousarray(x, out.dtype).reshape(self.domain), out, add)
+        alpha = np.ascontiguousarray(x, out.dtype).reshape(self.domain)
+        self._run(ensemble_kernels.combine_members, self._to_levels, alpha, out, add)
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        alpha = np.zeros(self.domain, self._modes.dtype)
+        alpha = np.zeros(self.domain, self._to_levels.dtype)
         self.add_adjoint(y, alpha)
         return alpha
 
@@ -87,24 +121,26 @@ class MemberCombination(LinearOperator):
         """Add the adjoint of the increment `y` to `alpha`."""
         aside = np.zeros((len(self._nodes_aside), *self.domain[1:]), alpha.dtype)
         increment = np.ascontiguousarray(y, alpha.dtype)
-        self._run(ensemble_kernels.project_on_members, (alpha, aside, self._aside), increment)
+        self._run(ensemble_kernels.project_on_members, self._to_modes, (alpha, aside, self._aside), increment)
         add_rows(aside, alpha, self._nodes_aside)
 
-    def _run(self, kernel: ensemble_kernels.Kernel, alpha: object, increment: np.ndarray, *more: bool) -> None:
-        def some_tiles(start: int, stop: int) -> None:
-            # One more than a tile needs, for the work on a single cell.
-            on_levels = aligned_zeros((self._largest_tile + 1, self.domain[2], self._modes.shape[1]), increment.dtype)
-            kernel(
-                start,
-                stop,
-                self._tiles,
-                self._members,
-                self._variables,
-                self._modes,
-                alpha,
-                on_levels,
-                increment,
-                *more,
-            )
+    def _run(
+        self, kernel: ensemble_kernels.Kernel, modes: np.ndarray, alpha: object, increment: np.ndarray, *more: bool
+    ) -> None:
+        given = (tuple(self._tiles), self._members, self._variables, modes, alpha)
+        shape = (self._largest_tile + 1, self.domain[2], self._to_levels.shape[1])
 
-        over_rows(some_tiles, len(self._tiles[0]) - 1, increment.size * self.domain[2])
+        def some_tiles(start: int, stop: int) -> None:
+            on_levels = aligned_zeros((prod(shape) + 2 * STRIP,), increment.dtype)[: prod(shape)].reshape(shape)
+            kernel(start, stop, *given, on_levels, increment, *more)
+
+        over_rows(some_tiles, len(self._tiles.first_cell) - 1, increment.size * self.domain[2])
+
+
+def _padded(matrix: np.ndarray) -> np.ndarray:
+    """A copy that starts on a cache line, with its rows filled up to whole registers."""
+    rows, columns = matrix.shape
+    width = -(-columns // REGISTER) * REGISTER
+    padded = aligned_zeros((rows * width,), matrix.dtype)[: rows * width].reshape(rows, width)
+    padded[:, :columns] = matrix
+    return padded

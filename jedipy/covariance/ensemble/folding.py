@@ -1,16 +1,34 @@
 """H folded into the ensemble, so that an iteration in observation space never reads the members."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from jedipy.compute.kernels import stable_order
-from jedipy.compute.threads import over_rows
+from jedipy.compute.simd import STRIP, aligned_zeros
+from jedipy.compute.threads import in_shares, over_rows
 from jedipy.covariance.ensemble import kernels as ensemble_kernels
 from jedipy.fields.ensemble import Ensemble, storage_of
 from jedipy.jacobian.at_one_time import HAtOneTime
 from jedipy.linear.operator import LinearOperator
+
+# Threads take runs of this many pieces of equal work.
+_PIECES = 240
+
+
+class BlockIndex(NamedTuple):
+    """Where the blocks lie. The arrays that start with `first` are by node, and end with the total."""
+
+    first_level: np.ndarray
+    levels: np.ndarray  # for one node after another, the levels that its blocks lie on
+    first_block: np.ndarray
+    first_value: np.ndarray  # among the blocks' numbers
+    places: np.ndarray  # for each block: where its lowest level stands in its node's list
+    depths: np.ndarray  # its number of levels
+    rows: np.ndarray  # its partial sum
+    steps: np.ndarray  # the scale of its 16-bit integers, value = integer · step; 1 if the blocks are not packed
 
 
 class FoldedEnsemble(LinearOperator):
@@ -18,7 +36,7 @@ class FoldedEnsemble(LinearOperator):
 
     An observation feels alpha at a few subgrid nodes and on some adjacent levels. For each such node it keeps one
     block (level, member) of H, the members and the interpolation multiplied out. Blocks are stored node by
-    node, so a product reads them in one sweep. A node's blocks on the same levels make a run.
+    node, so a product reads them in one sweep.
     """
 
     def __init__(
@@ -34,35 +52,35 @@ class FoldedEnsemble(LinearOperator):
         members = len(ensemble)
         self.domain = (interpolation.shape[1], modes.shape[1], members)
         cells, levels, rows = (np.concatenate([observe.entries[name][k] for name in variables]) for k in range(3))
-        # The range of levels that each sum reads, and one number for each such range.
+        # The range of levels that each sum reads.
         lowest = np.full(self._sums, len(modes), levels.dtype)
         highest = np.zeros(self._sums, levels.dtype)
         np.minimum.at(lowest, rows, levels)
         np.maximum.at(highest, rows, levels)
-        level_ranges = lowest.astype(np.int32) * len(modes) + highest
+        depth = highest.astype(np.int32) - lowest + 1
 
-        # With the observations in the order of their levels, each node's blocks come out in runs.
-        order = stable_order(level_ranges)
+        # With blocks of one size together, the processor foresees the length of the kernels' loops.
+        order = stable_order(np.maximum(depth, 0) * (len(modes) + 1) + lowest)
         shape = (self._sums, interpolation.shape[0])
         touched = csr_array((np.ones(len(rows), np.float32), (rows.view(np.int32), cells.view(np.int32))), shape=shape)
         by_node = (touched @ (interpolation != 0).astype(np.float32))[order].tocsc()
-        self._rows = order.astype(np.uint32)[by_node.indices]
-        depth = highest.astype(np.int32) - lowest + 1
-        offsets = np.concatenate([[0], np.cumsum(depth[self._rows], dtype=np.int64)]) * members
-        starts_run = np.diff(level_ranges[self._rows], prepend=-1, append=-1) != 0
-        starts_run[by_node.indptr] = True
-        first_block = np.flatnonzero(starts_run)
-        leaders = self._rows[first_block[:-1]]
-        first_run = np.searchsorted(first_block, by_node.indptr)
-        #: Scale of each block's 16-bit integers: value = integer · step. It is 1 while the blocks are not packed.
-        self._steps = np.ones(len(self._rows), modes.dtype)
-        runs = (first_run, offsets[first_block], first_block, lowest[leaders].astype(np.int32), depth[leaders])
-        self._index = (*runs, self._rows, self._steps)
+        block_rows = order.astype(np.uint32)[by_node.indices]
+        bottoms = lowest[block_rows]
+        depths = depth.astype(np.uint16)[block_rows]
+        offsets = np.concatenate([[0], np.cumsum(depths, dtype=np.int64)]) * members
+        first_block = by_node.indptr.astype(np.int64)
+        first_level, listed, places = _list_levels(first_block, bottoms, depths, len(modes))
+        block_steps = np.ones(len(block_rows), modes.dtype)
+        self._index = BlockIndex(
+            first_level, listed, first_block, offsets[first_block], places, depths, block_rows, block_steps
+        )
+        work = self._index.first_value + first_level * modes.shape[1] * members // 4
+        self._pieces = np.append(np.searchsorted(work, work[-1] * np.arange(_PIECES) // _PIECES), len(work) - 1)
 
         self._blocks = np.zeros(offsets[-1], modes.dtype)
         # Where each block would start if it reached down to the ground.
-        origins = offsets[:-1] - lowest[self._rows].astype(np.int64) * members
-        by_row = csc_array((origins, self._rows.view(np.int32), by_node.indptr), shape=by_node.shape).tocsr()
+        origins = offsets[:-1] - bottoms.astype(np.int64) * members
+        by_row = csc_array((origins, block_rows.view(np.int32), by_node.indptr), shape=by_node.shape).tocsr()
         matrices = (_compressed(interpolation), _compressed(by_row))
         for name in variables:
             cells, levels, rows, weights = observe.entries[name]
@@ -72,7 +90,7 @@ class FoldedEnsemble(LinearOperator):
         if storage_of(ensemble).is_packed:
             blocks = self._blocks
             self._blocks = np.empty(offsets[-1], np.int16)
-            ensemble_kernels.pack_blocks(offsets, blocks, self._blocks, self._steps)
+            ensemble_kernels.pack_blocks(offsets, blocks, self._blocks, block_steps)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         sums = np.empty(self._sums, self._modes.dtype)
@@ -80,20 +98,48 @@ class FoldedEnsemble(LinearOperator):
         return sums
 
     def write(self, x: np.ndarray, out: np.ndarray, add: bool = False) -> None:
-        by_block = np.zeros(len(self._rows), self._modes.dtype)
-        self._run(ensemble_kernels.observe_alpha, np.ascontiguousarray(x, by_block.dtype), by_block)
+        alpha = np.ascontiguousarray(x, self._modes.dtype).reshape(self.domain)
+
+        def run(share: int, pieces: range) -> np.ndarray:
+            sums = np.zeros(self._sums, alpha.dtype)  # a sum's blocks may lie at two threads' nodes
+            self._run(ensemble_kernels.observe_alpha, pieces, alpha, sums)
+            return sums
+
         if not add:
             out[...] = 0
-        ensemble_kernels.add_blocks(self._rows, self._steps, by_block, out)
+        for sums in in_shares(run, _PIECES):
+            out += sums
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         alpha = np.empty(self.domain, self._modes.dtype)
-        self._run(ensemble_kernels.spread_to_alpha, alpha, np.ascontiguousarray(y, alpha.dtype))
+        sums = np.ascontiguousarray(y, alpha.dtype)
+
+        def run(start: int, stop: int) -> None:
+            self._run(ensemble_kernels.spread_to_alpha, range(start, stop), alpha, sums)
+
+        over_rows(run, _PIECES, alpha.size + self._blocks.size)
         return alpha
 
-    def _run(self, kernel: ensemble_kernels.Kernel, alpha: np.ndarray, values: np.ndarray) -> None:
-        work = alpha.size + self._blocks.size
-        over_rows(kernel, len(alpha), work, self._index, self._blocks, self._modes, alpha, values)
+    def _run(self, kernel: ensemble_kernels.Kernel, pieces: range, alpha: np.ndarray, sums: np.ndarray) -> None:
+        room = tuple(aligned_zeros((len(self._modes) * width + STRIP,), alpha.dtype) for width in self.domain[1:])
+        start, stop = self._pieces[[pieces.start, pieces.stop]]
+        kernel(start, stop, tuple(self._index), self._blocks, self._modes, alpha, room, sums)
+
+
+def _list_levels(
+    first_block: np.ndarray, bottoms: np.ndarray, depths: np.ndarray, level_count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`first_level`, `levels` and `places` of the `BlockIndex`, given each block's lowest level and depth."""
+    nodes = len(first_block) - 1
+    starts = np.repeat(np.arange(nodes) * level_count, np.diff(first_block)) + bottoms
+    # A level is needed if a block that starts on it or below it reaches higher.
+    tops = np.zeros(nodes * level_count, np.uint16)
+    np.maximum.at(tops, starts, bottoms + depths)
+    is_needed = np.maximum.accumulate(tops.reshape(nodes, level_count), axis=1) > np.arange(level_count)
+    counted = np.cumsum(is_needed, axis=1, dtype=np.uint16)
+    first_level = np.concatenate([[0], np.cumsum(counted[:, -1], dtype=np.int64)])
+    levels = np.broadcast_to(np.arange(level_count, dtype=np.uint16), is_needed.shape)[is_needed]
+    return first_level, levels, counted.ravel()[starts] - 1
 
 
 def _compressed(matrix: csr_array) -> tuple[np.ndarray, ...]:

@@ -4,21 +4,26 @@
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from jedipy.compute.simd import (
     LARGEST_PACKED,
+    REGISTER,
     STRIP,
     highest,
     larger_size,
+    load_register,
     load_strip,
     prefetch,
     prefetch_one,
     store,
     total,
+    zero_register,
     zero_strip,
 )
+from jedipy.compute.small_products import multiply
 from jedipy.compute.threads import inlined, kernel
 
 Kernel = Callable[..., None]
@@ -43,19 +48,24 @@ def combine_members(
 ) -> None:
     """increment = Σ member ∘ alpha, or +=, with alpha taken to the levels at a tile's nodes and then to its cells.
 
-    A row of `variables` holds where a variable starts in a member, its depth and its first column in `increment`.
-    `modes` (mode, level) and the work space `on_levels` (slot, member, level) are padded to whole strips.
+    `tiles` are `combination.Tiles`. A row of `variables` holds where a variable starts in a member, its depth and its
+    first column in `increment`. `modes` (mode, level) and the work space `on_levels` (slot, member, level) are padded
+    to whole registers. Its last slot is for the work on one cell, and a strip of memory must follow that.
     """
-    first_cell, first_slot, nodes, cells, corners, weights = tiles
+    first_cell, first_slot, nodes, first_rows, _, _, cells, corners, weights = tiles
     members, steps = ensemble
     (slots, count, padded), out = on_levels.shape, increment.shape[1]
     size = count * padded
     shares = (slots - 1) * size
     for tile in range(start, stop):
-        for slot in range(first_slot[tile], first_slot[tile + 1]):
-            _prefetch_node(alpha, nodes[min(slot + 1, len(nodes) - 1)])
-            np.dot(alpha[nodes[slot]].T, modes, on_levels[slot - first_slot[tile]])
+        slot = first_slot[tile]
         for row in range(first_cell[tile], first_cell[tile + 1]):
+            while first_rows[slot] == row:
+                _prefetch_node(alpha, nodes[min(slot + 2, len(nodes) - 1)])
+                its_alpha = (alpha, nodes[slot] * len(modes) * count, 1, count)
+                its_levels = (on_levels, (slot - first_slot[tile]) * size, padded)
+                multiply(its_levels, its_alpha, (modes, 0, padded), (count, len(modes), padded), False, None)
+                slot += 1
             a = corners[row, 0] * size
             b = corners[row, 1] * size
             c = corners[row, 2] * size
@@ -78,7 +88,7 @@ def combine_members(
                         at = first * count + member * depth + k
                         prefetch(members, at + following * count * depth)
                         share = load_strip(on_levels, shares + member * padded + k, STRIP)
-                        sums += share * load_strip(members, at, depth - k)
+                        sums += share * _strip_of_members(members, at)
                     if len(steps):
                         sums *= load_strip(steps, first + k, depth - k)
                     store(increment, place, depth - k, sums + load_strip(increment, place, depth - k if add else 0))
@@ -96,17 +106,21 @@ def project_on_members(
     on_levels: np.ndarray,
     increment: np.ndarray,
 ) -> None:
-    """The adjoint of `combine_members`. It adds to alpha, except for the slots that have a place aside."""
-    first_cell, first_slot, nodes, cells, corners, weights = tiles
+    """The adjoint of `combine_members`. It adds to alpha, except for the slots that have a place aside.
+
+    Here `modes` is (level, mode), padded to whole registers, and `on_levels` must be zero, as it is left.
+    """
+    first_cell, first_slot, nodes, _, by_last_row, last_rows, cells, corners, weights = tiles
     members, steps = ensemble
     alpha, aside, places = results
     (_, count, padded), out = on_levels.shape, increment.shape[1]
+    levels, width = modes.shape
     size = count * padded
-    part = np.empty(alpha.shape[1:], alpha.dtype)
+    part = np.empty((count, width), alpha.dtype)
     given = np.empty((len(variables), STRIP), alpha.dtype)
+    starts = np.empty(len(variables), np.int64)
     for tile in range(start, stop):
-        for at in range(0, (first_slot[tile + 1] - first_slot[tile]) * size, STRIP):
-            store(on_levels, at, STRIP, zero_strip(increment))
+        finished = first_slot[tile]
         for row in range(first_cell[tile], first_cell[tile + 1]):
             following = cells[min(row + 1, len(cells) - 1)] - cells[row]
             for k in range(0, padded, STRIP):
@@ -120,24 +134,38 @@ def project_on_members(
                     if len(steps):
                         values *= load_strip(steps, at, depth - k)
                     store(given, variable * STRIP, STRIP, values)
+                    starts[variable] = (variables[variable, 0] + cells[row] * depth) * count + k
+                a = corners[row, 0] * size + k
+                b = corners[row, 1] * size + k
+                c = corners[row, 2] * size + k
+                wa = weights[row, 0]
+                wb = weights[row, 1]
+                wc = weights[row, 2]
                 for member in range(count):
                     share = zero_strip(increment)
                     for variable in range(len(variables)):
                         depth = variables[variable, 1]
-                        at = (variables[variable, 0] + cells[row] * depth) * count + member * depth + k
+                        at = starts[variable]
+                        starts[variable] = at + depth
                         prefetch(members, at + following * count * depth)
-                        share += load_strip(given, variable * STRIP, STRIP) * load_strip(members, at, depth - k)
-                    for corner in range(3):
-                        at = corners[row, corner] * size + member * padded + k
-                        store(on_levels, at, STRIP, load_strip(on_levels, at, STRIP) + weights[row, corner] * share)
-        for slot in range(first_slot[tile], first_slot[tile + 1]):
-            _prefetch_node(alpha, nodes[slot])
-            np.dot(modes, on_levels[slot - first_slot[tile]].T, part)
-            target, first = (alpha, nodes[slot]) if places[slot] < 0 else (aside, places[slot])
-            for k in range(0, part.size, STRIP):
-                at = first * part.size + k
-                left = part.size - k
-                store(target, at, left, load_strip(target, at, left) + load_strip(part, k, left))
+                        share += load_strip(given, variable * STRIP, STRIP) * _strip_of_members(members, at)
+                    at = member * padded
+                    store(on_levels, a + at, STRIP, load_strip(on_levels, a + at, STRIP) + wa * share)
+                    store(on_levels, b + at, STRIP, load_strip(on_levels, b + at, STRIP) + wb * share)
+                    store(on_levels, c + at, STRIP, load_strip(on_levels, c + at, STRIP) + wc * share)
+            while last_rows[finished] == row:
+                slot = by_last_row[finished]
+                finished += 1
+                _prefetch_node(alpha, nodes[slot])
+                first = (slot - first_slot[tile]) * size
+                its_levels = (on_levels, first, padded, 1)
+                multiply((part, 0, width), its_levels, (modes, 0, width), (count, levels, width), False, None)
+                for at in range(0, size, STRIP):
+                    store(on_levels, first + at, size - at, zero_strip(increment))
+                target = alpha[nodes[slot]] if places[slot] < 0 else aside[places[slot]]
+                for mode in range(target.shape[0]):
+                    for member in range(count):
+                        target[mode, member] += part[member, mode]
 
 
 @kernel
@@ -204,32 +232,39 @@ def observe_alpha(
     blocks: np.ndarray,
     modes: np.ndarray,
     alpha: np.ndarray,
-    by_block: np.ndarray,
+    room: Arrays,
+    sums: np.ndarray,
 ) -> None:
-    """by_block += each block's inner product with its node's alpha on the block's levels. `modes` is (level, mode)."""
-    first_run, first_value, first_block, lowest, depth, _, _ = index
-    count = alpha.shape[2]
-    on_levels = np.empty((len(modes), count), alpha.dtype)
+    """Each block's sum gains the block's inner product with its node's alpha on the block's levels.
+
+    `index` is a `folding.BlockIndex`, and `modes` is (level, mode). The `room` is for one node's part of the modes
+    and for its alpha (level, member), both on the levels that it lists.
+    """
+    first_level, levels, first_block, first_value, places, depths, rows, steps = index
+    its_modes, on_levels = room
+    _, mode_count, count = alpha.shape
     for node in range(start, stop):
-        if first_run[node] < first_run[node + 1]:
-            _prefetch_node(alpha, node + 1)
-            low, high = _levels_of(first_run[node], first_run[node + 1], lowest, depth)
-            np.dot(modes[low:high], alpha[node], on_levels[low:high])
-        for run in range(first_run[node], first_run[node + 1]):
-            size = depth[run] * count
-            for k in range(0, size, STRIP):
-                values = load_strip(on_levels, lowest[run] * count + k, size - k)
-                at = first_value[run] + k
-                for block in range(np.uint64(first_block[run]), np.uint64(first_block[run + 1])):
-                    prefetch(blocks, at + _AHEAD)
-                    by_block[block] += total(values * load_strip(blocks, at, size - k))
-                    at += size
-
-
-@kernel
-def add_blocks(rows: np.ndarray, steps: np.ndarray, by_block: np.ndarray, by_row: np.ndarray) -> None:
-    for block in range(len(rows)):
-        by_row[rows[block]] += steps[block] * by_block[block]
+        if first_block[node] == first_block[node + 1]:
+            continue
+        _prefetch_node(alpha, node + 1)
+        _take_rows(modes, levels, first_level[node], first_level[node + 1], its_modes)
+        sizes = (first_level[node + 1] - first_level[node], mode_count, count)
+        its_alpha = (alpha, node * mode_count * count, count)
+        multiply((on_levels, 0, count), (its_modes, 0, mode_count, 1), its_alpha, sizes, False, None)
+        at = first_value[node]
+        for block in range(np.uint64(first_block[node]), np.uint64(first_block[node + 1])):
+            prefetch(blocks, at + _AHEAD)
+            place = places[block] * count
+            end = at + depths[block] * count
+            products = zero_register(alpha)
+            while at + REGISTER <= end:
+                products += load_register(on_levels, place, REGISTER) * load_register(blocks, at, REGISTER)
+                place += REGISTER
+                at += REGISTER
+            if at < end:
+                products += load_register(on_levels, place, end - at) * load_register(blocks, at, end - at)
+            at = end
+            sums[rows[block]] += steps[block] * total(products)
 
 
 @kernel
@@ -240,34 +275,44 @@ def spread_to_alpha(
     blocks: np.ndarray,
     modes: np.ndarray,
     alpha: np.ndarray,
-    by_row: np.ndarray,
+    room: Arrays,
+    sums: np.ndarray,
 ) -> None:
-    """The adjoint of `observe_alpha` and of the sum over an observation's blocks: fills `alpha`."""
-    first_run, first_value, first_block, lowest, depth, rows, steps = index
-    count = alpha.shape[2]
-    size_of_node = alpha.shape[1] * alpha.shape[2]
-    on_levels = np.empty((len(modes), count), alpha.dtype)
+    """The adjoint of `observe_alpha`: fills `alpha`. The room for alpha must have a strip to spare."""
+    first_level, levels, first_block, first_value, places, depths, rows, steps = index
+    its_modes, on_levels = room
+    _, mode_count, count = alpha.shape
     for node in range(start, stop):
-        if first_run[node] == first_run[node + 1]:
-            for k in range(0, size_of_node, STRIP):
-                store(alpha, node * size_of_node + k, size_of_node - k, zero_strip(alpha))
-            continue
-        _prefetch_node(alpha, node + 1)
-        low, high = _levels_of(first_run[node], first_run[node + 1], lowest, depth)
-        for k in range(low * count, high * count, STRIP):
-            store(on_levels, k, high * count - k, zero_strip(alpha))
-        for run in range(first_run[node], first_run[node + 1]):
-            size = depth[run] * count
-            for k in range(0, size, STRIP):
-                sums = zero_strip(alpha)
-                at = first_value[run] + k
-                for block in range(np.uint64(first_block[run]), np.uint64(first_block[run + 1])):
-                    prefetch(blocks, at + _AHEAD)
-                    sums += by_row[rows[block]] * steps[block] * load_strip(blocks, at, size - k)
-                    at += size
-                at = lowest[run] * count + k
-                store(on_levels, at, size - k, load_strip(on_levels, at, size - k) + sums)
-        np.dot(modes[low:high].T, on_levels[low:high], alpha[node])
+        listed = first_level[node + 1] - first_level[node]
+        for k in range(0, listed * count, STRIP):
+            store(on_levels, k, STRIP, zero_strip(alpha))
+        at = first_value[node]
+        for block in range(np.uint64(first_block[node]), np.uint64(first_block[node + 1])):
+            prefetch(blocks, at + _AHEAD)
+            place = places[block] * count
+            end = at + depths[block] * count
+            factor = steps[block] * sums[rows[block]]
+            while at + REGISTER <= end:
+                part = factor * load_register(blocks, at, REGISTER)
+                store(on_levels, place, REGISTER, load_register(on_levels, place, REGISTER) + part)
+                place += REGISTER
+                at += REGISTER
+            if at < end:
+                part = factor * load_register(blocks, at, end - at)
+                store(on_levels, place, REGISTER, load_register(on_levels, place, REGISTER) + part)
+            at = end
+        _take_rows(modes, levels, first_level[node], first_level[node + 1], its_modes)
+        its_alpha = (alpha, node * mode_count * count, count)
+        sizes = (mode_count, listed, count)
+        multiply(its_alpha, (its_modes, 0, 1, mode_count), (on_levels, 0, count), sizes, False, None)
+
+
+@inlined
+def _strip_of_members(members: np.ndarray, at: int) -> Any:
+    """A whole strip, which is quicker than a masked one. Lanes past the column's top must be dropped, or meet zeros."""
+    if at + STRIP <= len(members):
+        return load_strip(members, at, STRIP)
+    return load_strip(members, at, max(len(members) - at, 0))
 
 
 @inlined
@@ -278,9 +323,9 @@ def _prefetch_node(alpha: np.ndarray, node: int) -> None:
 
 
 @inlined
-def _levels_of(first: int, stop: int, lowest: np.ndarray, depth: np.ndarray) -> tuple[int, int]:
-    """The range of levels that some runs, in order, lie on."""
-    high = 0
-    for run in range(first, stop):
-        high = max(high, lowest[run] + depth[run])
-    return lowest[first], high
+def _take_rows(matrix: np.ndarray, rows: np.ndarray, first: int, stop: int, taken: np.ndarray) -> None:
+    """taken = matrix[rows[first:stop]], flat. It must have a strip to spare."""
+    width = matrix.shape[1]
+    for row in range(first, stop):
+        for k in range(0, width, STRIP):
+            store(taken, (row - first) * width + k, STRIP, load_strip(matrix, rows[row] * width + k, width - k))

@@ -26,12 +26,14 @@ def from_nodes(
             field[slot, first_level] = scale[slot, 0] * value + (field[slot, first_level] if add else 0)
         return
     for slot in range(slots):
+        ahead = min(slot + 16, slots - 1)
         for k in range(0, levels, STRIP):
             left = levels - k
             at = slot * out + first_level + k
             sums = zero_strip(field)
             prefetch(scale, (slot + 16) * levels + k)
             for corner in range(corners.shape[1]):
+                prefetch(nodes, corners[ahead, corner] * step + first_column + k)
                 sums += weights[slot, corner] * load_strip(nodes, corners[slot, corner] * step + first_column + k, left)
             sums *= load_strip(scale, slot * levels + k, left)
             if add:
@@ -52,11 +54,13 @@ def to_nodes(run: Arrays, first_column: int, first_level: int, nodes: np.ndarray
                 )
         return
     for slot in range(slots):
+        ahead = min(slot + 16, slots - 1)
         for k in range(0, levels, STRIP):
             left = levels - k
             prefetch(scale, (slot + 16) * levels + k)
             values = load_strip(scale, slot * levels + k, left) * load_strip(field, slot * out + first_level + k, left)
             for corner in range(corners.shape[1]):
+                prefetch(nodes, corners[ahead, corner] * step + first_column + k)
                 at = corners[slot, corner] * step + first_column + k
                 store(nodes, at, left, load_strip(nodes, at, left) + weights[slot, corner] * values)
 
