@@ -61,7 +61,8 @@ def test_a_regression_is_its_matrices_whatever_their_band(band, comm, rng):
     assert adjoint_error(balance, rng, comm.sum) < 1e-12
 
 
-def test_packed_members_give_the_same_products_to_sixteen_bits(comm, rng):
+def test_packed_members_give_the_same_products_to_sixteen_bits(comm, rng, monkeypatch):
+    monkeypatch.setattr("jedipy.covariance.ensemble.folded_blocks._MOST_UNPACKED", 3000)  # in several parts
     background, amsua = jets(162, LEVELS, "single"), jedipy.Microwave("amsua_n19")
     observers = [
         jedipy.Observer(observe(background, "sondes", 20, seed=1), jedipy.VertInterp()),

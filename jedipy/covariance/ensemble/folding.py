@@ -10,6 +10,7 @@ from jedipy.compute.kernels import stable_order
 from jedipy.compute.simd import STRIP, aligned_zeros
 from jedipy.compute.threads import in_shares, over_rows
 from jedipy.covariance.ensemble import kernels as ensemble_kernels
+from jedipy.covariance.ensemble.folded_blocks import Folding
 from jedipy.fields.ensemble import Ensemble, storage_of
 from jedipy.jacobian.at_one_time import HAtOneTime
 from jedipy.linear.operator import LinearOperator
@@ -77,20 +78,15 @@ class FoldedEnsemble(LinearOperator):
         work = self._index.first_value + first_level * modes.shape[1] * members // 4
         self._pieces = np.append(np.searchsorted(work, work[-1] * np.arange(_PIECES) // _PIECES), len(work) - 1)
 
-        self._blocks = np.zeros(offsets[-1], modes.dtype)
         # Where each block would start if it reached down to the ground.
         origins = offsets[:-1] - bottoms.astype(np.int64) * members
         by_row = csc_array((origins, block_rows.view(np.int32), by_node.indptr), shape=by_node.shape).tocsr()
-        matrices = (_compressed(interpolation), _compressed(by_row))
-        for name in variables:
-            cells, levels, rows, weights = observe.entries[name]
-            stored, steps = storage_of(ensemble).views(name)
-            entries = (cells, levels, rows, weights if steps is None else weights * steps[cells, levels])
-            over_rows(ensemble_kernels.fold, self._sums, len(rows) * members, entries, *matrices, stored, self._blocks)
-        if storage_of(ensemble).is_packed:
-            blocks = self._blocks
-            self._blocks = np.empty(offsets[-1], np.int16)
-            ensemble_kernels.pack_blocks(offsets, blocks, self._blocks, block_steps)
+        storage = storage_of(ensemble)
+        folding = Folding({name: observe.entries[name] for name in variables}, storage, interpolation, by_row)
+        if storage.is_packed:
+            self._blocks = folding.packed_blocks(first_block, offsets, block_steps)
+        else:
+            self._blocks = folding.blocks(offsets[-1], modes.dtype)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         sums = np.empty(self._sums, self._modes.dtype)
@@ -140,7 +136,3 @@ def _list_levels(
     first_level = np.concatenate([[0], np.cumsum(counted[:, -1], dtype=np.int64)])
     levels = np.broadcast_to(np.arange(level_count, dtype=np.uint16), is_needed.shape)[is_needed]
     return first_level, levels, counted.ravel()[starts] - 1
-
-
-def _compressed(matrix: csr_array) -> tuple[np.ndarray, ...]:
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data
