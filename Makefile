@@ -4,11 +4,15 @@ MEMBERS ?= 20
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+# The tests that hold the kernels with vector lanes to plain NumPy.
+LANE_TESTS := tests/jacobian/test_deep_columns.py tests/covariance/static/test_square_root.py \
+	tests/radiation/gases/test_builtin.py tests/compute/test_kernels.py tests/compute/test_simd.py
+OTHER_LANES = $(shell $(BIN)/python -c 'from jedipy.compute.simd import REGISTER; print(8 if REGISTER == 16 else 16)')
 
 # The tests start Python some hundred times.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test validate validate-page lint check-install check-oldest bench bench-case testdata docs clean
+.PHONY: install demo test test-lanes validate validate-page lint check-install check-oldest bench bench-case testdata docs clean
 
 install: $(INSTALLED)
 
@@ -24,6 +28,10 @@ demo: install
 
 test: install
 	$(PYTEST) -m "not long"
+
+# `make test` runs the kernels at this processor's vector width, and this at the other.
+test-lanes: install
+	JEDIPY_LANES=$(OTHER_LANES) $(PYTEST) -m "not long" $(LANE_TESTS)
 
 validate: install
 	$(BIN)/python -m tests.validation $(CASE)

@@ -28,6 +28,11 @@ _SIMD = Path(__file__).with_name("simd.py")
 _PRODUCTS = "jedipy.compute.small_products"
 _homeless: list[str] = []
 
+#: For tests, "16" or "8": compile the kernels' forms for processors with or without AVX-512, whichever this one is.
+FORCED_LANES = os.environ.get("JEDIPY_LANES", "")
+if FORCED_LANES not in ("", "8", "16"):
+    raise ValueError(f"JEDIPY_LANES is '{FORCED_LANES}', but must be 8 or 16.")
+
 
 def keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
     """Give the dispatcher that Numba `compiled` from a `function` a cache.
@@ -86,7 +91,10 @@ def _digest(*things: object) -> str:
 
 
 class _Files:
-    """One function's compiled forms. A key is the argument types, the processor and the bytecode."""
+    """One function's compiled forms. A key is the argument types, the processor and the bytecode.
+
+    So the code for another processor, as under `NUMBA_CPU_NAME`, lies beside the host's own.
+    """
 
     def __init__(self, folder: Path, function: str, stamp: str, dumps: Callable[[object], bytes]) -> None:
         self._folder = folder
@@ -119,4 +127,4 @@ class _Files:
             path.unlink(missing_ok=True)
 
     def _path(self, key: object) -> Path:
-        return self._folder / f"{self._function}.{self._stamp}.{_digest(key)}.nbc"
+        return self._folder / f"{self._function}.{self._stamp}.{_digest(key)}{FORCED_LANES}.nbc"

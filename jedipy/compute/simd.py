@@ -19,16 +19,19 @@ from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
-from numba.extending import intrinsic, models, overload, register_jitable, register_model
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
+
+from jedipy.compute.cache import FORCED_LANES
 
 _GIVEN_FEATURES = getattr(config, "CPU_FEATURES", None)
 _FEATURES = get_host_cpu_features() if _GIVEN_FEATURES is None else _GIVEN_FEATURES
-_MASKS_ALL = "+avx512bw" in _FEATURES
+_MASKS_ALL = FORCED_LANES == "16" if FORCED_LANES else "+avx512bw" in _FEATURES
 _MASKS_FLOATS = "+avx2" in _FEATURES or _MASKS_ALL
 
 WIDTH = 16
 #: What one register holds in single precision.
-REGISTER = 16 if "+avx512f" in _FEATURES else 8
+REGISTER = int(FORCED_LANES or (16 if "+avx512f" in _FEATURES else 8))
 #: Enough independent sums to keep the processor busy.
 STRIP = 4 * REGISTER
 #: Of the integers of 16 bits that stand for numbers in single precision, with room for rounding.
@@ -297,26 +300,27 @@ def _highest(_: Any, lanes: Any) -> Any:
 
 
 def _define(python_operators: tuple[Callable, ...], instruction: str) -> None:
-    @intrinsic
-    def combine(_: Any, a: Any, b: Any) -> Any:
-        lanes = a if isinstance(a, Lanes) else b
+    """Typed and lowered directly. With `overload`, each pair of types would be compiled as a function of its own."""
 
-        def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
-            operands = [
-                value
-                if kind == lanes
-                else emit_repeat(builder, context.cast(builder, value, kind, lanes.dtype), lanes.width)
-                for value, kind in zip(arguments, signature.args, strict=True)
-            ]
-            return getattr(builder, instruction)(*operands, flags=_FUSABLE)
+    class Typing(AbstractTemplate):
+        def generic(self, arguments: tuple, _: Any) -> Any:
+            lanes = next((argument for argument in arguments if isinstance(argument, Lanes)), None)
+            return None if lanes is None else lanes(*arguments)
 
-        return lanes(a, b), generate
-
-    def choose(a, b):  # type: ignore[no-untyped-def]  # Numba wants the lambda's exact signature
-        return (lambda a, b: combine(a, b)) if isinstance(a, Lanes) or isinstance(b, Lanes) else None
+    def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
+        lanes = signature.return_type
+        operands = [
+            value
+            if kind == lanes
+            else emit_repeat(builder, context.cast(builder, value, kind, lanes.dtype), lanes.width)
+            for value, kind in zip(arguments, signature.args, strict=True)
+        ]
+        return getattr(builder, instruction)(*operands, flags=_FUSABLE)
 
     for python_operator in python_operators:
-        overload(python_operator)(choose)
+        infer_global(python_operator)(Typing)
+        for operands in ((Lanes, types.Any), (types.Number, Lanes), (types.Boolean, Lanes)):
+            lower_builtin(python_operator, *operands)(generate)
 
 
 _define((operator.add, operator.iadd), "fadd")

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from jedipy.compute.cache import keep_on_disk
+from jedipy.compute.passes import skip_idle_passes
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -26,6 +27,8 @@ _PIECES_PER_THREAD = 8
 _MOST_SHARES = 8
 
 _ranks_on_my_cores = 1
+
+skip_idle_passes()
 
 
 def kernel(function: F) -> F:

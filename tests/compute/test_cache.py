@@ -1,12 +1,14 @@
 """Compiled code on disk: many writers at once, damage, and nowhere to write."""
 
 import os
+import pickle
 import shutil
 import subprocess
 import sys
 
 import pytest
 
+from jedipy.compute import cache
 from tests.support import ROOT, mpirun
 
 KERNEL = """
@@ -96,3 +98,14 @@ def test_without_the_private_attributes_numbas_own_cache_is_used(source, change)
     assert python("-c", program).stdout.strip() == "[6.0, 6.0, 6.0] 0"
     assert python("-c", program).stdout.strip() == "[6.0, 6.0, 6.0] 3"
     assert list(source.glob("__pycache__/doubling.*.nbi")), "only Numba's own cache keeps an index"
+
+
+def test_code_for_another_processor_or_width_lies_beside_the_hosts(tmp_path, monkeypatch):
+    files = cache._Files(tmp_path, "twice", "stamp", pickle.dumps)
+    variants = [(processor, lanes) for processor in ("znver4", "x86-64-v3") for lanes in ("", "8", "16")]
+    for processor, lanes in variants:
+        monkeypatch.setattr(cache, "FORCED_LANES", lanes)
+        files.save(("float32", processor), (processor, lanes))
+    for processor, lanes in variants:
+        monkeypatch.setattr(cache, "FORCED_LANES", lanes)
+        assert files.load(("float32", processor)) == (processor, lanes)

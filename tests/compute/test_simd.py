@@ -1,7 +1,9 @@
+import os
+
 import numpy as np
 import pytest
 
-from jedipy.compute.simd import STRIP, WIDTH, load, load_strip, positive_part, store, total, zeros
+from jedipy.compute.simd import REGISTER, STRIP, WIDTH, load, load_strip, positive_part, store, total, zeros
 from jedipy.compute.threads import kernel
 
 
@@ -42,3 +44,8 @@ def test_every_count_of_lanes_is_loaded_and_stored_up_to_the_end_of_an_array(sto
             expected = source[start : start + taken].tolist()
             assert whole.tolist() == expected + [0] * (STRIP - taken)
             assert part.tolist() == [99] + expected + [99] * (STRIP + 3 - taken)
+
+
+@pytest.mark.skipif("JEDIPY_LANES" not in os.environ, reason="for `make test-lanes`")
+def test_the_width_that_is_asked_for_is_compiled():
+    assert int(os.environ["JEDIPY_LANES"]) == REGISTER
