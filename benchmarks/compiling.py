@@ -10,11 +10,11 @@ from benchmarks.revision import RELEASE, checkouts_with, compiling_for, in_turns
 
 
 def compiling_seconds(case: Path, checkout: Path) -> float:
-    """How much longer a run takes with an empty kernel cache than straight afterwards, on one core."""
+    """How much longer a run takes with an empty kernel cache than straight afterwards, as one process on two cores."""
     settings = variant(case, iterations=1)
     with tempfile.TemporaryDirectory() as cache, compiling_for({"NUMBA_CACHE_DIR": cache}):
-        first = run_case(case, settings, 0, checkout)
-        second = run_case(case, settings, 0, checkout)
+        first = run_case(case, settings, 0, checkout, threads=2)
+        second = run_case(case, settings, 0, checkout, threads=2)
     return first.seconds - second.seconds
 
 

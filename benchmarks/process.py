@@ -35,23 +35,23 @@ def variant(folder: Path, *, iterations: int = 60, exact: bool = False) -> str:
     return name
 
 
-def launch(folder: Path, ranks: int, *arguments: str, checkout: Path = CHECKOUT) -> str:
-    """The output of Python on ranks of one thread, with the jedipy of this `checkout`. With 0, it runs without MPI."""
+def launch(folder: Path, ranks: int, *arguments: str, checkout: Path = CHECKOUT, threads: int = 1) -> str:
+    """The output of Python on ranks of some threads, with the jedipy of this `checkout`. 0 ranks means no MPI."""
     mpirun = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}") or "mpirun"
     command = [*([mpirun, "-n", str(ranks)] if ranks else []), sys.executable, *arguments]
-    environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(checkout)}
+    environment = os.environ | {"OMP_NUM_THREADS": str(threads), "PYTHONPATH": str(checkout)}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     return subprocess.run(command, cwd=folder, env=environment, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def run_case(folder: Path, settings: str, ranks: int, checkout: Path = CHECKOUT) -> Run:
+def run_case(folder: Path, settings: str, ranks: int, checkout: Path = CHECKOUT, threads: int = 1) -> Run:
     shutil.rmtree(folder / ("exact" if settings.startswith("exact") else "out"), ignore_errors=True)
     is_fine = "fine/" in (folder / settings).read_text()
     for path in [*folder.glob("*.nc"), *(folder.glob("fine/*.nc") if is_fine else ())]:
         with open(path, "rb") as file, open(os.devnull, "wb") as nowhere:
             shutil.copyfileobj(file, nowhere, 1 << 22)  # into the system's cache: the disk is not what is measured
     start = time.perf_counter()
-    log = launch(folder, ranks, "-m", "jedipy", "variational", settings, checkout=checkout)
+    log = launch(folder, ranks, "-m", "jedipy", "variational", settings, checkout=checkout, threads=threads)
     seconds = time.perf_counter() - start
     phases = re.findall(r"^(\w[^|\n]*?) +\| +([\d.]+)$", log, re.M)
     memory = float(re.findall(r"Peak memory: (\S+) GB", log)[0])

@@ -86,6 +86,12 @@ def has_a_folder() -> bool:
     return not _homeless
 
 
+def awaits_first_file(compiled: Any) -> bool:
+    """Whether this kernel has a cache, and nothing in it yet."""
+    files = getattr(compiled._cache, "_cache_file", None) if hasattr(compiled, "_cache") else None
+    return isinstance(files, _Files) and files.is_empty()
+
+
 def _digest(*things: object) -> str:
     return hashlib.sha256(repr(things).encode()).hexdigest()[:16]
 
@@ -121,6 +127,9 @@ class _Files:
             temporary.replace(self._path(key))
         finally:
             temporary.unlink(missing_ok=True)
+
+    def is_empty(self) -> bool:
+        return not any(self._folder.glob(f"{self._function}.{self._stamp}.*.nbc"))
 
     def flush(self) -> None:
         for path in self._folder.glob(f"{self._function}.*.nbc"):

@@ -1,0 +1,1 @@
+"""Compiling on a second core during the first analysis after installing."""
