@@ -11,7 +11,7 @@ from benchmarks.revision import RELEASE, checkouts_with, compiling_for, in_turns
 
 def compiling_seconds(case: Path, checkout: Path) -> float:
     """How much longer a run takes with an empty kernel cache than straight afterwards, as one process on two cores."""
-    settings = variant(case, iterations=1)
+    settings = variant(case, iterations=3)
     with tempfile.TemporaryDirectory() as cache, compiling_for({"NUMBA_CACHE_DIR": cache}):
         first = run_case(case, settings, 0, checkout, threads=2)
         second = run_case(case, settings, 0, checkout, threads=2)
@@ -21,7 +21,7 @@ def compiling_seconds(case: Path, checkout: Path) -> float:
 def compare_compiling(case: Path, checkouts: dict[str, Path], turns: int) -> list[float]:
     """The median seconds of each checkout."""
     for checkout in checkouts.values():
-        run_case(case, variant(case, iterations=1), 0, checkout)  # so that Python's own bytecode does not count
+        run_case(case, variant(case, iterations=3), 0, checkout)  # so that Python's own bytecode does not count
     seconds: dict[str, list[float]] = {name: [] for name in checkouts}
     for name, checkout in in_turns(checkouts, turns):
         seconds[name].append(compiling_seconds(case, checkout))

@@ -77,7 +77,7 @@ def temperature_increment(case: Path) -> np.ndarray:
 def compare(case: Path, checkouts: dict[str, Path], ranks: int, turns: int) -> list[Run]:
     """The medians of each checkout."""
     for checkout in checkouts.values():
-        run_case(case, variant(case, iterations=1), ranks, checkout)  # compiles the kernels
+        run_case(case, variant(case, iterations=3), ranks, checkout)  # compiles the kernels
     runs: dict[str, list[Run]] = {name: [] for name in checkouts}
     increments = {}
     for name, checkout in in_turns(checkouts, turns):

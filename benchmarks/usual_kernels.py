@@ -46,7 +46,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="from `python -m benchmarks.case DIR --small`")
     os.chdir(parser.parse_args().folder)
-    kernels = kernels_of(variant(Path(), iterations=1))
+    kernels = kernels_of(variant(Path(), iterations=3))
     entries = (f'    (\n        "{name}",\n        "{signature}",\n    ),\n' for name, signature in kernels)
     Path(usual.__file__).write_text(HEAD + "".join(entries) + ")\n")
 

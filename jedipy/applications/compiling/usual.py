@@ -59,7 +59,7 @@ USUAL_KERNELS = (
     ),
     (
         "jedipy.covariance.ensemble.kernels:spread_to_alpha",
-        "(int64, int64, Tuple((Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int32, 1, 'C', False, aligned=True), Array(int32, 1, 'C', False, aligned=True), Array(uint32, 1, 'C', False, aligned=True), Array(float32, 1, 'C', False, aligned=True))), Array(float32, 1, 'C', False, aligned=True), Array(float32, 2, 'C', False, aligned=True), Array(float32, 3, 'C', False, aligned=True), Array(float32, 1, 'C', False, aligned=True))",
+        "(int64, int64, Tuple((Array(int64, 1, 'C', False, aligned=True), Array(uint16, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(uint16, 1, 'C', False, aligned=True), Array(uint16, 1, 'C', False, aligned=True), Array(uint32, 1, 'C', False, aligned=True), Array(float32, 1, 'C', False, aligned=True))), Array(float32, 1, 'C', False, aligned=True), Array(float32, 2, 'C', False, aligned=True), Array(float32, 3, 'C', False, aligned=True), UniTuple(Array(float32, 1, 'C', False, aligned=True), 2), Array(float32, 1, 'C', False, aligned=True))",
     ),
     (
         "jedipy.geometry.kernels:weighted_row_groups",
@@ -67,19 +67,23 @@ USUAL_KERNELS = (
     ),
     (
         "jedipy.covariance.ensemble.kernels:observe_alpha",
-        "(int64, int64, Tuple((Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int32, 1, 'C', False, aligned=True), Array(int32, 1, 'C', False, aligned=True), Array(uint32, 1, 'C', False, aligned=True), Array(float32, 1, 'C', False, aligned=True))), Array(float32, 1, 'C', False, aligned=True), Array(float32, 2, 'C', False, aligned=True), Array(float32, 3, 'C', False, aligned=True), Array(float32, 1, 'C', False, aligned=True))",
-    ),
-    (
-        "jedipy.covariance.ensemble.kernels:add_blocks",
-        "(Array(uint32, 1, 'C', False, aligned=True), Array(float32, 1, 'C', False, aligned=True), Array(float32, 1, 'C', False, aligned=True), Array(float32, 1, 'C', False, aligned=True))",
+        "(int64, int64, Tuple((Array(int64, 1, 'C', False, aligned=True), Array(uint16, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(uint16, 1, 'C', False, aligned=True), Array(uint16, 1, 'C', False, aligned=True), Array(uint32, 1, 'C', False, aligned=True), Array(float32, 1, 'C', False, aligned=True))), Array(float32, 1, 'C', False, aligned=True), Array(float32, 2, 'C', False, aligned=True), Array(float32, 3, 'C', False, aligned=True), UniTuple(Array(float32, 1, 'C', False, aligned=True), 2), Array(float32, 1, 'C', False, aligned=True))",
     ),
     (
         "jedipy.compute.kernels:_add_scaled",
         "(int64, int64, Array(float64, 1, 'C', False, aligned=True), float64, Array(float64, 1, 'C', False, aligned=True))",
     ),
     (
+        "jedipy.compute.kernels:_dot",
+        "(int64, int64, Array(float64, 1, 'C', False, aligned=True), Array(float32, 1, 'C', False, aligned=True))",
+    ),
+    (
+        "jedipy.compute.kernels:_add_scaled",
+        "(int64, int64, Array(float64, 1, 'C', False, aligned=True), float64, Array(float32, 1, 'C', False, aligned=True))",
+    ),
+    (
         "jedipy.covariance.ensemble.kernels:combine_members",
-        "(int64, int64, Tuple((Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int64, 2, 'C', False, aligned=True), Array(float32, 2, 'C', False, aligned=True))), UniTuple(Array(float32, 1, 'C', False, aligned=True), 2), Array(int64, 2, 'C', False, aligned=True), Array(float32, 2, 'C', False, aligned=True), Array(float32, 3, 'C', False, aligned=True), Array(float32, 3, 'C', False, aligned=True), Array(float32, 2, 'C', False, aligned=True), bool)",
+        "(int64, int64, Tuple((Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int64, 1, 'C', False, aligned=True), Array(int64, 2, 'C', False, aligned=True), Array(float32, 2, 'C', False, aligned=True))), UniTuple(Array(float32, 1, 'C', False, aligned=True), 2), Array(int64, 2, 'C', False, aligned=True), Array(float32, 2, 'C', False, aligned=True), Array(float32, 3, 'C', False, aligned=True), Array(float32, 3, 'C', False, aligned=True), Array(float32, 2, 'C', False, aligned=True), bool)",
     ),
     (
         "jedipy.fields.update_kernels:column_changes",
