@@ -54,6 +54,7 @@ _ON_DEMAND = {
     "ObsOperator": "jedipy.observations.operators.base",
     "ObsSpace": "jedipy.observations.space",
     "Observer": "jedipy.observations.observer",
+    "LimitedMemory": "jedipy.assimilation.variational.limited_memory",
     "OuterLoop": "jedipy.assimilation.variational.outer_loop",
     "PreQC": "jedipy.observations.filters.checks",
     "SatelliteRadiances": "jedipy.observations.operators.radiance",
@@ -102,6 +103,7 @@ if TYPE_CHECKING:
     from jedipy.assimilation.ensemble.update import EnsembleAnalysis, analyse_ensemble
     from jedipy.assimilation.variational.analysis import Analysis
     from jedipy.assimilation.variational.conjugate_gradient import Iterate
+    from jedipy.assimilation.variational.limited_memory import LimitedMemory
     from jedipy.assimilation.variational.outer_loop import OuterLoop
     from jedipy.covariance.base import Covariance, HybridCovariance
     from jedipy.covariance.dirac import dirac_response
@@ -196,6 +198,7 @@ __all__ = [
     "InputError",
     "Iterate",
     "Layout",
+    "LimitedMemory",
     "LinearModel",
     "LinearOperator",
     "Localization",

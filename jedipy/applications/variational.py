@@ -16,7 +16,7 @@ from jedipy.assembly.plans.plan import Plan
 from jedipy.assembly.plans.variational import plan_variational
 from jedipy.assembly.review.before_run import reviewed
 from jedipy.assimilation.variational.cost_function import CostFunction
-from jedipy.assimilation.variational.minimizer import chosen_space
+from jedipy.assimilation.variational.minimizer import in_effect
 from jedipy.assimilation.variational.outer_loop import Analysis, minimize
 from jedipy.config.parsing.document import load_document
 from jedipy.config.runs.variational import CostFunctionSettings, VariationalRun
@@ -66,7 +66,7 @@ def analyse_and_write(
         builder.meshes.named(settings.final.increment.geometry)  # so that a fault in it shows before the work
     monitor.say(
         f"Analysis at {iso(date)} on {geometry.cells.total} cells and {geometry.level_count} levels: "
-        f"{minimizer.algorithm} in {chosen_space(minimizer.algorithm, minimizer.space)} space, "
+        f"{minimizer.algorithm} in {minimizer.chosen_space()} space, "
         f"{settings.precision} precision."
     )
     lacking = [name for name in (v.POTENTIAL_TEMPERATURE, v.DRY_DENSITY, v.EDGE_WIND) if name not in background]
@@ -83,11 +83,14 @@ def analyse_and_write(
         monitor.say(f"The observations are perturbed, with the seed {observations.seed}.")
     if minimizer.algorithm == "DRPBlockLanczos":
         monitor.say(_NO_BLOCK)
+    preconditioner = minimizer.chosen_preconditioner()
+    if preconditioner and not in_effect(minimizer.algorithm, preconditioner):
+        monitor.say(f"This 'preconditioner' has no effect on {minimizer.algorithm}, as in JEDI.")
     _describe(cost, problem, monitor)
 
     loops = [iteration.outer_loop() for iteration in settings.variational.iterations]
     steps = LoopIncrements(settings, backgrounds, problem.covariance.layout)
-    analysis = minimize(problem, loops, minimizer.algorithm, minimizer.space, monitor, steps.note)
+    analysis = minimize(problem, loops, minimizer.algorithm, minimizer.space, monitor, steps.note, preconditioner)
     with monitor.phase("write"):
         skipped = write_outputs(settings, backgrounds, analysis, builder.meshes)
         steps.write()

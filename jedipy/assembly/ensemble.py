@@ -85,7 +85,13 @@ def _eda(
 
     minimizer = analysis.variational.minimizer
     loops = [iteration.outer_loop() for iteration in analysis.variational.iterations]
-    return EDAOfCosts(member_cost, outer_loops=loops, algorithm=minimizer.algorithm, space=minimizer.space)
+    return EDAOfCosts(
+        member_cost,
+        outer_loops=loops,
+        algorithm=minimizer.algorithm,
+        space=minimizer.space,
+        preconditioner=minimizer.chosen_preconditioner(),
+    )
 
 
 def _self_exclusion(

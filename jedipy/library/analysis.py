@@ -9,7 +9,7 @@ from typing import Literal
 
 from jedipy.assimilation.variational.analysis import Analysis
 from jedipy.assimilation.variational.cost_function import CostFunction
-from jedipy.assimilation.variational.minimizer import Algorithm, SpaceName
+from jedipy.assimilation.variational.minimizer import Algorithm, Preconditioner, SpaceName
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.assimilation.variational.outer_loop import OuterLoop, minimize
 from jedipy.covariance.base import Covariance
@@ -32,6 +32,7 @@ def analyse(
     outer_loops: Sequence[OuterLoop] = (OuterLoop(), OuterLoop()),
     algorithm: Algorithm = "DRPCG",
     space: SpaceName = "auto",
+    preconditioner: Preconditioner = None,
     trajectory: Sequence[State] = (),
     time_interpolation: TimeInterpolation | None = None,
     pressure_update: PressureUpdate = "incremental",
@@ -39,7 +40,8 @@ def analyse(
     """The state that best fits both the background and the observations. Under MPI, every rank calls it.
 
     The `covariance` is one B, or one for each outer loop. It may be on a coarser mesh than the background and the
-    observers. `algorithm` and `space` choose the minimizer.
+    observers. `algorithm` and `space` choose the minimizer. The `preconditioner` "local" saves iterations where
+    observations are dense; a `LimitedMemory` is JEDI's.
 
     A `trajectory` is the backgrounds through the window, in the order of their dates, among them `background`
     itself. The analysis is then 3D-FGAT or, with a B from `ensemble_covariance_4d`, 4DEnVar. An observation sees the
@@ -68,7 +70,9 @@ def analyse(
         covariances=covariances,
         rebalance=rebuilt_hydrostatically if pressure_update == "full field" else None,
     )
-    return minimize(cost, outer_loops, algorithm, space, Monitor(background.geometry.comm))
+    return minimize(
+        cost, outer_loops, algorithm, space, Monitor(background.geometry.comm), preconditioner=preconditioner
+    )
 
 
 def _for_each_loop(covariance: Covariance | Sequence[Covariance], loops: int) -> tuple[Covariance, ...]:

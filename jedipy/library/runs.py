@@ -18,7 +18,7 @@ from jedipy.assembly.plans.plan import Plan
 from jedipy.assembly.plans.variational import plan_variational
 from jedipy.assembly.review.before_run import reviewed
 from jedipy.assimilation.variational.analysis import Analysis
-from jedipy.assimilation.variational.minimizer import Algorithm, SpaceName
+from jedipy.assimilation.variational.minimizer import Algorithm, Preconditioner, SpaceName
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.assimilation.variational.outer_loop import OuterLoop
 from jedipy.config.parsing.document import load_document
@@ -54,6 +54,7 @@ class Variational:
     #: The backgrounds through the window, among them `background`. Empty for 3D-Var.
     trajectory: Sequence[State]
     pressure_update: PressureUpdate
+    preconditioner: Preconditioner = None
 
     @property
     def geometry(self) -> Geometry:
@@ -69,6 +70,7 @@ class Variational:
             outer_loops=self.outer_loops,
             algorithm=self.algorithm,
             space=self.space,
+            preconditioner=self.preconditioner,
             trajectory=self.trajectory,
             pressure_update=self.pressure_update,
         )
@@ -105,6 +107,7 @@ def load(yaml_file: FileName) -> Variational:
         outer_loops=[iteration.outer_loop() for iteration in settings.variational.iterations],
         algorithm=settings.variational.minimizer.algorithm,
         space=settings.variational.minimizer.space,
+        preconditioner=settings.variational.minimizer.chosen_preconditioner(),
         trajectory=list(backgrounds) if len(backgrounds) > 1 else [],
         pressure_update=given.pressure_update,
     )

@@ -13,7 +13,6 @@ from jedipy.assembly.review.memory import Load
 from jedipy.assembly.review.model_files import WHOLE_STATE, ModelFiles
 from jedipy.assembly.review.noise_size import shared_noises
 from jedipy.assembly.review.observers import ObserverCheck, fields_seen
-from jedipy.assimilation.variational.minimizer import chosen_space
 from jedipy.config.covariance.models import CovarianceSettings, ensembles_in
 from jedipy.config.model import GeometrySettings
 from jedipy.config.profile import FieldFileSettings
@@ -157,7 +156,7 @@ class Review:
         load.states = max(sum(state.is_whole for state in plan.states), 1)
         load.increment_slots = plan.increment_slots
         if given := plan.minimization:
-            space = chosen_space(given.minimizer.algorithm, given.minimizer.space)
+            space = given.minimizer.chosen_space()
             load.inner_iterations = max(loop.ninner for loop in given.iterations)
             load.in_observation_space = space == "observation"
             load.in_control_space = space == "control"

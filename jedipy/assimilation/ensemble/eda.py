@@ -12,7 +12,7 @@ from jedipy.assimilation.ensemble.method import EnsembleMethod
 from jedipy.assimilation.ensemble.observed import UNFILTERED
 from jedipy.assimilation.ensemble.prior import Prior
 from jedipy.assimilation.variational.cost_function import CostFunction
-from jedipy.assimilation.variational.minimizer import Algorithm, SpaceName
+from jedipy.assimilation.variational.minimizer import Algorithm, Preconditioner, SpaceName
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.assimilation.variational.observation_term import ObservationTerm
 from jedipy.assimilation.variational.outer_loop import Analysis, OuterLoop, minimize
@@ -33,6 +33,7 @@ class PerturbedAnalyses(EnsembleMethod):
     outer_loops: Sequence[OuterLoop] = (OuterLoop(), OuterLoop())
     algorithm: Algorithm = "DRPCG"
     space: SpaceName = "auto"
+    preconditioner: Preconditioner = None
 
     @abstractmethod
     def _cost(self, index: int, background: State, observers: Sequence[Observer]) -> CostFunction:
@@ -54,7 +55,9 @@ class PerturbedAnalyses(EnsembleMethod):
                 perturbed = PerturbedCost(**vars(cost), screened=screened, noise=own_noise)
                 # Diagnoses that draw from B would say the same of every member.
                 quiet = Monitor(monitor.comm, quiet=True, draws=index == 0)
-                analysis = minimize(perturbed, self.outer_loops, self.algorithm, self.space, quiet)
+                analysis = minimize(
+                    perturbed, self.outer_loops, self.algorithm, self.space, quiet, preconditioner=self.preconditioner
+                )
                 for name in layout.variables:
                     layout.view(increments[:, index], name)[...] = analysis.state[name] - background[name]
                 monitor.say(f"Member {index + 1}: {_descent(analysis)}")

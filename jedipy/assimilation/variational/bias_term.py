@@ -43,7 +43,8 @@ class BiasTerm(CostTerm):
         # β - βb is found anew in each outer loop, so the departures are those with βb.
         departures = evaluation.departures[evaluation.used]
         departures += self._regression.bias(self.coefficients - self._background)
-        return Misfit(evaluation.used.ravel(), departures, self._regression.weigh)
+        r = self._regression.r
+        return Misfit(evaluation.used.ravel(), departures, self._regression.weigh, r.deviations, not r.is_diagonal)
 
     def update(self, departures: np.ndarray) -> None:
         """Take the best β for the departures d - H δx that an inner loop has left."""
@@ -74,7 +75,7 @@ class _Regression:
         self._comm = evaluation.space.geometry.comm
         simulated = evaluation.space.select(evaluation.bias_model.variables)  # no other variable is ever in use
         self._used = evaluation.used[:, simulated]
-        self._r = r_matrix(evaluation)
+        self.r = r_matrix(evaluation)
         # (channel, location, predictor), zero where a value is not used.
         predictors = np.where(self._used[..., None], evaluation.bias_model.predictors, 0)
         self._predictors = np.ascontiguousarray(predictors.swapaxes(0, 1))
@@ -85,14 +86,14 @@ class _Regression:
         #: Σ P²/σ², (channel, predictor). JEDI's rule for the next cycle's variances takes it whatever R is.
         self.uncorrelated_information = np.einsum("cpp->cp", by_channel)
         # PᵀR⁻¹P has a block for each channel if R is diagonal. Otherwise all coefficients form one block.
-        information = by_channel if self._r.is_diagonal else self._correlated_information()[None]
+        information = by_channel if self.r.is_diagonal else self._correlated_information()[None]
         blocks, size, _ = information.shape
         self._covariance = np.linalg.inv(information + np.eye(size) / variances.reshape(blocks, size, 1))
 
     def fit(self, departures: np.ndarray) -> np.ndarray:
         """δβ, (channel, predictor)."""
         weighted = np.zeros(self._used.shape)
-        weighted[self._used] = self._r.inverse_multiply(departures)
+        weighted[self._used] = self.r.inverse_multiply(departures)
         gradient = self._comm.sum((weighted.T[:, None] @ self._predictors)[:, 0])
         by_block = gradient.reshape(self._covariance.shape[:2])
         return np.einsum("bpq,bq->bp", self._covariance, by_block).reshape(gradient.shape)
@@ -103,7 +104,7 @@ class _Regression:
 
     def weigh(self, departures: np.ndarray) -> np.ndarray:
         """(R + P Bβ Pᵀ)⁻¹d. By the Woodbury identity, that is R⁻¹ times what the fit leaves of d."""
-        return self._r.inverse_multiply(departures - self.bias(self.fit(departures)))
+        return self.r.inverse_multiply(departures - self.bias(self.fit(departures)))
 
     def _correlated_information(self) -> np.ndarray:
         """PᵀR⁻¹P, with the coefficients numbered channel after channel."""
@@ -113,6 +114,6 @@ class _Regression:
             # This channel's columns of P, and then of R⁻¹P.
             columns = np.zeros((locations, channels, predictors))
             columns[:, channel] = self._predictors[channel]
-            columns[self._used] = self._r.inverse_multiply(columns[self._used])
+            columns[self._used] = self.r.inverse_multiply(columns[self._used])
             information[:, :, channel] = self._predictors.mT @ columns.swapaxes(0, 1)
         return self._comm.sum(information.reshape(channels * predictors, channels * predictors))

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import isfinite, sqrt
+from math import inf, isfinite, sqrt
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -85,6 +85,19 @@ class Solution:
     condition_number: float
 
 
+class StepMemory(Protocol):
+    """A further preconditioner P, which learns from the directions. B P must be symmetric."""
+
+    def begin(self, problem: QuadraticProblem) -> None:
+        """Called at the start of each inner loop."""
+
+    def apply(self, gradient: np.ndarray) -> np.ndarray:
+        """P times a gradient. It may be the argument itself."""
+
+    def note(self, p: np.ndarray, b_inverse_p: np.ndarray, hessian_p: np.ndarray, curvature: float) -> None:
+        """Called with each direction."""
+
+
 class BasisVector(NamedTuple):
     """An earlier residual, kept so that the later ones can be made orthogonal to it."""
 
@@ -109,22 +122,28 @@ class ConjugateGradient:
 
     DRPCG measures the residual as √(rᵀB r), DRIPCG as √(rᵀr). Either stops at `iterations`, when that norm
     has fallen by `reduction`, or when rounding in B, which works in `precision`, is all that is left.
+    With a `memory`, B P takes the place of B as the preconditioner, in z and in DRPCG's norm.
     """
 
     iterations: int
     reduction: float
     inexact: bool
     precision: np.dtype
+    memory: StepMemory | None = None
 
     def solve(self, problem: QuadraticProblem, report: Callable[[Iterate], None]) -> Solution:
         """Iterate from δx = 0. `report` is given each iterate, the start included. Collective."""
         comm = problem.comm
         residual = problem.initial_residual.copy()  # r
-        preconditioned = problem.multiply_by_b(residual)  # z
+        if self.memory:
+            self.memory.begin(problem)
+        b_inverse_preconditioned = self.memory.apply(residual) if self.memory else residual
+        longest_step = LONGEST_STEP if b_inverse_preconditioned is residual else inf
+        preconditioned = problem.multiply_by_b(b_inverse_preconditioned)  # z
         r_dot_z = comm.dot(residual, preconditioned)
         rounding_level = float(np.finfo(self.precision).eps) ** 2 * max(r_dot_z, 2 * problem.initial_jb)
         direction = preconditioned.copy()  # p
-        b_inverse_direction = residual.copy()
+        b_inverse_direction = b_inverse_preconditioned.copy()
         increment = np.zeros_like(direction)  # δx
         b_inverse_increment = np.zeros_like(residual)
         basis: list[BasisVector] = []
@@ -146,8 +165,10 @@ class ConjugateGradient:
             hessian_direction += b_inverse_direction  # A p
             curvature = comm.dot(direction, hessian_direction)  # pᵀA p
             require_finite(curvature)
-            if r_dot_z > LONGEST_STEP * curvature:
+            if curvature <= 0 or r_dot_z > longest_step * curvature:
                 break  # only rounding errors can ask for so long a step
+            if self.memory:
+                self.memory.note(direction, b_inverse_direction, hessian_direction, curvature)
             alpha = r_dot_z / curvature
             add_scaled(increment, alpha, direction)
             add_scaled(b_inverse_increment, alpha, b_inverse_direction)
@@ -157,13 +178,14 @@ class ConjugateGradient:
             residual = residual - alpha * hessian_direction
             orthogonalize(comm, residual, basis)
             basis.append(BasisVector(self._rounded(old_residual), self._rounded(preconditioned), old_r_dot_z))
-            preconditioned = problem.multiply_by_b(residual)
+            b_inverse_preconditioned = self.memory.apply(residual) if self.memory else residual
+            preconditioned = problem.multiply_by_b(b_inverse_preconditioned)
             r_dot_z = comm.dot(residual, preconditioned)
             # The new z is orthogonal to the old r if B is exact. DRIPCG does not count on that.
             old_r_dot_new_z = comm.dot(old_residual, preconditioned) if self.inexact else 0.0
             beta = (r_dot_z - old_r_dot_new_z) / old_r_dot_z
             direction = preconditioned + beta * direction
-            b_inverse_direction = residual + beta * b_inverse_direction
+            b_inverse_direction = b_inverse_preconditioned + beta * b_inverse_direction
             alphas.append(alpha)
             betas.append(beta)
 

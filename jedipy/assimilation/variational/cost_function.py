@@ -21,6 +21,7 @@ import numpy as np
 
 from jedipy.assimilation.variational.background_term import BackgroundTerm
 from jedipy.assimilation.variational.bias_term import BiasTerm
+from jedipy.assimilation.variational.column_errors import ColumnErrors, responses_of
 from jedipy.assimilation.variational.observation_term import ObservationTerm
 from jedipy.assimilation.variational.quadratic_cost import QuadraticCost
 from jedipy.assimilation.variational.terms import CostTerm, Misfit, MisfitTerm, TermValue
@@ -104,23 +105,30 @@ class CostFunction:
         return CostTerms(BackgroundTerm(), self._observation_terms(), self.constraints)
 
     def linearize(
-        self, terms: CostTerms, model: GeoVaLs, covariance: Covariance, undone: Sequence[Increment] = ()
+        self,
+        terms: CostTerms,
+        model: GeoVaLs,
+        covariance: Covariance,
+        undone: Sequence[Increment] = (),
+        columns: dict[str, ColumnErrors] | None = None,
     ) -> QuadraticCost:
         """H, d and R⁻¹ about the `model` at which the `terms` were last evaluated, for increments of this B.
 
         The departures are those that are left, to first order, when the increments `undone` are taken back.
+        With B's `columns`, the result also has H's responses to them.
         """
         geometry = self.background.geometry
         misfits, jacobians = self._linearize_terms(terms, model, covariance)
         departures = np.concatenate([np.empty(0), *(misfit.departures for misfit in misfits)])
         count = len(departures)
+        responses = responses_of(columns, jacobians, count, geometry.cells.points) if columns else None
         build: Callable[[SparseJacobian], HAtOneTime] = partial(HAtOneTime, geometry, covariance.layout, count)
         for jacobian, increment in zip(jacobians, undone, strict=False):
             departures += build(jacobian).apply(increment.values)
         if change := self._mesh_change(covariance.geometry):
             build = partial(change.increments(covariance.layout).followed_by, count)
         observe: LinearizedH = HInTime(jacobians, build) if covariance.slots > 1 else build(jacobians[0])
-        return QuadraticCost(observe, departures, misfits)
+        return QuadraticCost(observe, departures, misfits, responses)
 
     def linearized_at_background(self, undone: Sequence[Increment] = ()) -> QuadraticCost:
         """H, d and R⁻¹ of a first outer loop with `covariance`, after quality control. `undone` is as above."""

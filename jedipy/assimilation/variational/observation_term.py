@@ -47,7 +47,9 @@ class ObservationTerm(MisfitTerm):
         jacobian = Comparison(self.observer, model, evaluation.space).linearize(rows, layout)
         if self.bias:
             return self.bias.eliminate_from(evaluation), jacobian
-        return Misfit(used.ravel(), evaluation.departures[used], r_matrix(evaluation).inverse_multiply), jacobian
+        r = r_matrix(evaluation)
+        misfit = Misfit(used.ravel(), evaluation.departures[used], r.inverse_multiply, r.deviations, not r.is_diagonal)
+        return misfit, jacobian
 
     def _compare(self, comparison: Comparison, coefficients: np.ndarray | None) -> Evaluation:
         """h(x) and this outer loop's filters. Flags and errors carry on from the loop before."""

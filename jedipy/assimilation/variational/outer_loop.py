@@ -16,7 +16,7 @@ from jedipy.assimilation.variational.background_scale import large_increments_un
 from jedipy.assimilation.variational.conjugate_gradient import Iterate, Overflow, Solution
 from jedipy.assimilation.variational.cost_function import CostFunction
 from jedipy.assimilation.variational.diagnosis import largest_departure
-from jedipy.assimilation.variational.minimizer import Algorithm, SpaceName, chosen_space, solver_for
+from jedipy.assimilation.variational.minimizer import Algorithm, Preconditioner, Solvers, SpaceName, chosen_space
 from jedipy.assimilation.variational.monitor import Monitor
 from jedipy.assimilation.variational.spaces import SPACES, InnerProblem
 from jedipy.covariance.base import Covariance
@@ -51,9 +51,10 @@ def minimize(
     space: SpaceName,
     monitor: Monitor,
     after_loop: Callable[[Sequence[State]], None] = lambda states: None,
+    preconditioner: Preconditioner = None,
 ) -> Analysis:
     """The minimum of the cost. `after_loop` is given the state in each time slot after each outer loop. Collective."""
-    minimization = _Minimization(cost, outer_loops, algorithm, space, monitor)
+    minimization = _Minimization(cost, outer_loops, algorithm, space, preconditioner, monitor)
     for number in range(1, len(outer_loops) + 1):
         minimization.evaluate_and_linearize(number)
         minimization.run_inner_loop(number)
@@ -71,6 +72,7 @@ class _Minimization:
     """
 
     _solution: Solution
+    _solvers: Solvers
 
     def __init__(
         self,
@@ -78,12 +80,14 @@ class _Minimization:
         outer_loops: Sequence[OuterLoop],
         algorithm: Algorithm,
         space: SpaceName,
+        preconditioner: Preconditioner,
         monitor: Monitor,
     ) -> None:
         self._cost = cost
         self._outer_loops = outer_loops
         self._algorithm = algorithm
-        self._problem_type = SPACES[chosen_space(algorithm, space)]
+        self._preconditioner = preconditioner
+        self._problem_type = SPACES[chosen_space(algorithm, space, preconditioner)]
         self._monitor = monitor
         self._terms = cost.terms()
         #: The latest state in each time slot, xg in the paper. Large ones may be absent during an inner loop.
@@ -107,7 +111,7 @@ class _Minimization:
         with self._monitor.phase("linearize and fold H"):
             covariance = self._cost.covariance_of_loop(number)
             undone = self._change_to(covariance)
-            quadratic = self._cost.linearize(self._terms, model, covariance, undone)
+            quadratic = self._cost.linearize(self._terms, model, covariance, undone, self._solvers.columns)
             del model, undone
             self._let_go_of_states()
             assert self._problem is not None
@@ -119,8 +123,9 @@ class _Minimization:
         monitor = self._monitor
         assert problem is not None
         loop = self._outer_loops[number - 1]
-        precision = self._cost.background.geometry.dtype
-        solver = solver_for(self._algorithm, loop.inner_iterations, loop.reduction, precision)
+        with monitor.phase("inner loops"):
+            is_last = number == len(self._outer_loops)
+            solver = self._solvers.for_loop(problem, loop.inner_iterations, loop.reduction, is_last)
         with (
             monitor.phase("inner loops"),
             monitor.inner_loop(self._algorithm, number, len(self._outer_loops), solver) as report,
@@ -141,6 +146,7 @@ class _Minimization:
         values = self._accept_solution()
         if number == len(self._outer_loops):
             self._problem = None  # its memory is wanted for the last states
+            del self._solvers
         if self._suspect_increment is not None:
             self._suspect_increment = self._suspect_increment + values
         increments = self._cost.increments(self._cost.covariance_of_loop(number), values)
@@ -195,6 +201,7 @@ class _Minimization:
         if self._problem is not None and covariance is self._problem.background_error:
             return []
         self._problem = self._problem_type(covariance, self._problem)
+        self._solvers = Solvers(self._algorithm, self._preconditioner, covariance)
         self.states = self._cost.backgrounds
         self._steps_from_background = 0
         if self._suspect_increment is not None:

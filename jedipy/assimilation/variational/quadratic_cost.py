@@ -18,6 +18,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from jedipy.assimilation.variational.column_errors import Responses
 from jedipy.assimilation.variational.terms import Misfit
 from jedipy.jacobian.linearized_h import LinearizedH
 
@@ -29,6 +30,7 @@ class QuadraticCost:
     observe: LinearizedH  # H, for increments on the mesh of B
     departures: np.ndarray  # d
     misfits: Sequence[Misfit]  # each observer's, and then each constraint's
+    responses: Responses | None = None  # of H to B's vertical modes, if a preconditioner asked for them
 
     @property
     def rows(self) -> list[slice]:

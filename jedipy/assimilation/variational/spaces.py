@@ -7,7 +7,7 @@ that share one B. From one loop to the next it carries Jb and gb = B⁻¹(x - xb
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -157,6 +157,17 @@ class InObservationSpace(InnerProblem):
     def observation_hessian(self, increment: np.ndarray) -> np.ndarray:
         """HᵀR⁻¹H δx has λ = R⁻¹H δx and s = 0."""
         return self._vector(self.quadratic.weigh(increment[:-1]), 0.0)
+
+    def without(self, fitted: Callable[[np.ndarray], np.ndarray], gradient: np.ndarray) -> np.ndarray:
+        """A gradient less Hᵀ times what is `fitted` of its weight for each value.
+
+        Those weights include gb's, as nearly as this loop's H can express gb: Hᵀλ and s gb almost cancel.
+        """
+        assert self._lambda is not None
+        weights = gradient[:-1]
+        if self._gb_controls:
+            weights = weights + self._extra(gradient) * self._lambda[self.quadratic.used]
+        return gradient - self._vector(fitted(weights), 0.0)
 
     def _prepare(self) -> np.ndarray:
         quadratic = self.quadratic

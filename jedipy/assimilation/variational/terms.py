@@ -47,6 +47,9 @@ class Misfit:
     departures: np.ndarray
     #: Multiplies such a vector by R⁻¹, or whatever symmetric, positive semi-definite weight the term has.
     weigh: Callable[[np.ndarray], np.ndarray]
+    #: The errors' standard deviations, if the weight has such. Only values that have them are preconditioned.
+    deviations: np.ndarray | None = None
+    is_correlated: bool = False
 
 
 class MisfitTerm(CostTerm):

@@ -15,7 +15,6 @@ _KEYS = {
     "files": _EDA,
     "* to structured grid": _OWN_MESH,
     "* to latlon": _OWN_MESH,
-    "preconditioner": "Without it the minimum is the same; allow more inner iterations.",
     "linear model": "There is no 4D-Var. For an increment that varies in time, use the cost type 4D-Ens-Var.",
     "constraints": "The cost has no Jc term. The static B's balance is the nearest.",
     "forecast length": _NO_MODEL,

@@ -2,11 +2,12 @@
 
 from abc import abstractmethod
 from datetime import datetime
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator, model_validator
 
-from jedipy.assimilation.variational.minimizer import Algorithm, SpaceName, chosen_space
+from jedipy.assimilation.variational.limited_memory import LimitedMemory
+from jedipy.assimilation.variational.minimizer import Algorithm, Preconditioner, SpaceName, chosen_space
 from jedipy.assimilation.variational.outer_loop import OuterLoop
 from jedipy.config.covariance.localization import NO_LENGTHS_TO_REPLACE, LengthsSettings
 from jedipy.config.covariance.models import AnyCovariance, EnclosingRun, traits_of
@@ -161,18 +162,53 @@ class CostFunctionSettings(Section):
         return self.observations
 
 
+class LimitedMemorySettings(Section):
+    maxpairs: int = Field(default=0, ge=0)
+    """The most vectors that precondition a later outer loop. With 0, there is no preconditioner."""
+    useoldpairs: bool = False
+    """Keep those of earlier loops while there is room."""
+    maxnewpairs: int | None = Field(default=None, ge=0)
+    """With `useoldpairs`, the most that one loop of `DRPCG` or `DRIPCG` adds."""
+    ritz: bool = False
+    """For `DRPLanczos`: allow for the eigenvectors not being exact."""
+
+
+def _form_of_preconditioner(given: Any) -> str:
+    return "<JEDI's>" if isinstance(given, dict | LimitedMemorySettings) else "<name>"
+
+
+if TYPE_CHECKING:
+    PreconditionerSettings = Literal["local"] | LimitedMemorySettings
+else:
+    PreconditionerSettings = Annotated[
+        Annotated[Literal["local"], Tag("<name>")] | Annotated[LimitedMemorySettings, Tag("<JEDI's>")],
+        Discriminator(_form_of_preconditioner),
+    ]
+
+
 class MinimizerSettings(Section):
     algorithm: Algorithm = "DRPCG"
     """[All take the same steps](minimization.md). `CG` and `Lanczos` work on the alpha control variable."""
     space: SpaceName = "auto"
-    """`auto` is observation space, where the algorithm allows it."""
+    """`auto` is observation space, where the algorithm and the preconditioner allow it."""
     members: int | None = Field(default=None, ge=1)
     """JEDI's, for `DRPBlockLanczos`; no effect, because each member is solved alone."""
+    preconditioner: PreconditionerSettings | None = None
+    """[`local`](minimization.md#preconditioners), for fewer iterations on dense observations, or JEDI's block."""
+
+    def chosen_preconditioner(self) -> Preconditioner:
+        given = self.preconditioner
+        if isinstance(given, LimitedMemorySettings):
+            return LimitedMemory(given.maxpairs, given.useoldpairs, given.maxnewpairs, given.ritz)
+        return given
+
+    def chosen_space(self) -> str:
+        return chosen_space(self.algorithm, self.space, self.chosen_preconditioner())
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
         try:
-            chosen_space(self.algorithm, self.space)
+            self.chosen_space()
         except InputError as error:
             raise ValueError(str(error)) from error
         return self
