@@ -98,6 +98,8 @@ class IodaHeader:
             for path, dataset in datasets.items()
             if _is_scale(dataset) or _OLD_DIMENSIONS.get(path, path) in (LOCATION, CHANNEL)
         }
+        # HDF5 finds the name of an attached scale only by a search through the whole file.
+        self._scale_names = {dataset.id: name for name, dataset in self.scales.items()}
         named = {}
         for path, dataset in datasets.items():
             if _OLD_DIMENSIONS.get(path, path) not in self.scales:
@@ -130,7 +132,8 @@ class IodaHeader:
         idle_axes = []
         for axis, size in enumerate(shape[:-1] if _is_letters(dataset) else shape):
             if scales := dataset.dims[axis]:
-                path = scales[0].name.removeprefix("/")
+                scale = scales[0]
+                path = self._scale_names.get(scale.id) or scale.name.removeprefix("/")
                 name = _OLD_DIMENSIONS.get(path, path)
             else:
                 name = (LOCATION, CHANNEL, None)[min(len(names), 2)]

@@ -122,11 +122,11 @@ def _by_variable(columns: Mapping[str, np.ndarray], channels: Sequence[int]) -> 
             yield stem, np.column_stack([columns.get(key, missing) for key in keys])
 
 
-def _create(path: Path, count: int, channels: Sequence[int]) -> h5py.File:
+def _create(path: Path, count: int, channels: Sequence[int]) -> BufferedHdf5:
     file = BufferedHdf5(path)
-    file.create_dataset(LOCATION, data=np.arange(count, dtype=np.int32)).make_scale(LOCATION)
+    file.create_scale(LOCATION, np.arange(count, dtype=np.int32))
     if channels:
-        file.create_dataset(CHANNEL, data=np.array(channels, np.int32)).make_scale(CHANNEL)
+        file.create_scale(CHANNEL, np.array(channels, np.int32))
     layout = {"_ioda_layout": "ObsGroup", "_ioda_layout_version": 0}
     for name, value in (layout | provenance("observations", FEEDBACK_FORMAT_VERSION)).items():
         file.attrs[name] = np.bytes_(value) if isinstance(value, str) else np.array([value], np.int32)
@@ -147,7 +147,7 @@ def _as_stored(key: str, values: np.ndarray, kind: ValueType | None) -> np.ndarr
     return stored
 
 
-def _add_variable(file: h5py.File, key: str, values: np.ndarray, unit: str | None) -> None:
+def _add_variable(file: BufferedHdf5, key: str, values: np.ndarray, unit: str | None) -> None:
     if values.dtype == object:
         dataset = new_variable(file, key, data=values, dtype=h5py.string_dtype())
     elif values.dtype == np.int8:  # true or false, and never missing
@@ -156,13 +156,12 @@ def _add_variable(file: h5py.File, key: str, values: np.ndarray, unit: str | Non
         fill = MISSING[values.dtype.str[1:]]
         dataset = new_variable(file, key, data=values, fillvalue=fill)
         dataset.attrs["_FillValue"] = np.array([fill])
-    for axis, dimension in zip(dataset.dims, (LOCATION, CHANNEL), strict=False):
-        axis.attach_scale(file[dimension])
+    file.attach_scales(dataset, (LOCATION, CHANNEL))
     if unit and values.dtype not in (np.int32, np.int8):
         dataset.attrs["units"] = np.bytes_(unit.encode())
 
 
-def _copy_input(file: h5py.File, space: ObsSpace, rows: np.ndarray, replaced: set[str]) -> None:
+def _copy_input(file: BufferedHdf5, space: ObsSpace, rows: np.ndarray, replaced: set[str]) -> None:
     """Copy the input file's variables and attributes under v3's names, for these rows and the space's channels."""
     with h5py.File(space.source, "r", locking=False) as opened:
         source = IodaFile(space.source, opened)
@@ -183,9 +182,10 @@ def _copy_input(file: h5py.File, space: ObsSpace, rows: np.ndarray, replaced: se
                     values = values.take(cuts[dimension], axis)
             new = new_variable(file, key, data=values, dtype=stored.dataset.dtype, fillvalue=_fill_of(stored))
             _copy_attributes(stored.dataset, new)
-            for axis, dimension in enumerate(stored.dimensions):
-                if dimension in source.scales:
-                    new.dims[axis].attach_scale(_dimension(file, dimension, source))
+            scales = [name if name in source.scales else None for name in stored.dimensions]
+            for name in filter(None, scales):
+                _copy_dimension(file, name, source)
+            file.attach_scales(new, scales)
 
 
 def _fill_of(stored: IodaVariable) -> np.number | None:
@@ -193,24 +193,21 @@ def _fill_of(stored: IodaVariable) -> np.number | None:
     return (stored.dataset.fillvalue or None) if stored.dataset.dtype.kind in "fiu" else None
 
 
-def _copy_locations(source: IodaFile, file: h5py.File, rows: np.ndarray) -> None:
+def _copy_locations(source: IodaFile, file: BufferedHdf5, rows: np.ndarray) -> None:
     """The input's own numbers for its locations replace ours, unless it has only a bare dimension."""
     old = source.scales[LOCATION]
     if old.shape == (source.count,) and _BARE_DIMENSION not in str(old.attrs.get("NAME", "")):
         del file[LOCATION]
-        new = file.create_dataset(LOCATION, data=old[()][rows], dtype=old.dtype)
-        _copy_attributes(old, new)
-        new.make_scale(LOCATION)
+        _copy_attributes(old, file.create_scale(LOCATION, old[()][rows], dtype=old.dtype))
 
 
-def _dimension(file: h5py.File, name: str, source: IodaFile) -> h5py.Dataset:
-    """The dimension in the new file, copied from the source when it is first needed."""
+def _copy_dimension(file: h5py.File, name: str, source: IodaFile) -> None:
+    """Unless the new file has it already."""
     if name not in file:
         old = source.scales[name]
-        new = new_variable(file, name, data=old[()], dtype=old.dtype)
+        new = new_variable(file, name, data=old[()], dtype=old.dtype, track_order=True)
         _copy_attributes(old, new)
         new.make_scale(old.attrs.get("NAME", name) if old.name == f"/{name}" else name)
-    return file[name]
 
 
 def _is_earlier_result(key: str, source: h5py.File) -> bool:
