@@ -272,6 +272,10 @@ class Comparison:
         space, remain = self._operators_input
         return _spread(self._operator._hofx(self.model, space.at(remain)), remain)
 
+    def hofx_everywhere(self) -> np.ndarray:
+        """`hofx`, also where pre filters drop. They may judge values that are yet to be simulated."""
+        return self._operator._hofx(self.model, self._operators_input[0])
+
     def linearize(self, rows: np.ndarray, layout: Layout) -> SparseJacobian:
         """The Jacobian of H at this state, by increments of this `layout`.
 

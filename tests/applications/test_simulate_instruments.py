@@ -103,7 +103,9 @@ def test_observers_fill_a_file_of_places_each_its_own_reports(workdir, capsys):
 
     def of_type(number):
         where = [{"variable": "MetaData/reportType", "minvalue": number, "maxvalue": number}]
-        return {"obs filters": [{"filter": "Domain Check", "where": where}]}
+        # It would drop every location if it judged the values before they are made.
+        plausible = {"filter": "Bounds Check", "minvalue": 150, "action": {"name": "reduce obs space"}}
+        return {"obs filters": [{"filter": "Domain Check", "where": where}, plausible]}
 
     at_station = {"name": "SfcCorrected", "correction scheme to use": "GSL"}
     run = hofx_of_truth(

@@ -64,6 +64,6 @@ def _simulated(observer: Observer, model: GeoVaLs, known: Values, wanted: Mappin
         on_terrain = model.at(observer.space.locations, v.SURFACE_PRESSURE)
         result[STATION_PRESSURE] = np.where(wanted[STATION_PRESSURE], on_terrain, np.nan)
     for _ in range(_PRESSURE_ROUNDS if result else 1):
-        hofx = Comparison(with_other_values(observer, known | result), model).hofx()
+        hofx = Comparison(with_other_values(observer, known | result), model).hofx_everywhere()
         result = {name: np.where(wanted[name], hofx[:, observer.space.variables.index(name)], np.nan) for name in names}
     return result
