@@ -15,7 +15,7 @@ from jedipy.applications.report import RunMonitor
 from jedipy.assembly import meshes
 from jedipy.assembly.covariances import warn_of_repeats
 from jedipy.assembly.files import NamedFile
-from jedipy.assembly.observers import build_observers, feedback_file
+from jedipy.assembly.observers import build_observers, feedback_file, write_feedback_of
 from jedipy.assembly.plans.local_ensemble import LocalEnsembleOutputs, plan_local_ensemble
 from jedipy.assembly.review.before_run import reviewed
 from jedipy.assimilation.ensemble.local.analysis import (
@@ -39,10 +39,9 @@ from jedipy.fields.increment import Increment
 from jedipy.fields.state import State
 from jedipy.fields.variables import Layout
 from jedipy.formats.ioda.ensemble_feedback import ensemble_groups, read_members, stored_evaluation
-from jedipy.formats.ioda.writer import write_observations
 from jedipy.formats.mpas.background_copy import write_analysis_into
 from jedipy.formats.mpas.state_writer import write_analysis, write_increment
-from jedipy.formats.storage.output import publish
+from jedipy.formats.storage.output import FileName, publish
 from jedipy.observations.observer import Evaluation
 from jedipy.parallel.communicator import Communicator
 
@@ -57,11 +56,12 @@ def run_local_ensemble(document: Block, comm: Communicator) -> None:
     warn_of_repeats(settings.members(), settings.date(), comm)
     if in_place:
         monitor.say(f"The analyses of {len(in_place)} members will replace their backgrounds, which have their names.")
-    _Run(settings, outputs, monitor).carry_out()
+    skipped = _Run(settings, outputs, monitor).carry_out()
     monitor.closing_table()
     publish(comm)
     for file in plan.outputs:
-        monitor.say(f"Wrote {file.path}")
+        if file.path not in skipped:
+            monitor.say(f"Wrote {file.path}")
 
 
 class _Run:
@@ -89,7 +89,8 @@ class _Run:
         self.localizations = [observer.localization() for observer in settings.observations.observers]
         self._check_heights()
 
-    def carry_out(self) -> None:
+    def carry_out(self) -> list[FileName]:
+        """Returns the feedback files that were skipped for want of observations."""
         driver = self.settings.driver
         monitor = self.monitor
         with monitor.phase("read the members"):
@@ -110,12 +111,14 @@ class _Run:
                     analysed = [self._analysed(index, ensemble) for index in range(len(ensemble))]
                     series.append(self._observer_at(mean).observe(analysed, 1, [each.evaluation for each in series[0]]))
         by_observer = list(zip(*series, strict=True))
+        skipped = []
         if driver.writes_feedback:
             with monitor.phase("write the feedback"):
-                self._write_feedback(by_observer)
+                skipped = self._write_feedback(by_observer)
         evaluations = [[_at_the_mean_of_hofx(each) for each in pair] for pair in by_observer]
         monitor.observation_table(evaluations)
         tell_consistency([pair[0] for pair in evaluations], [each.spread for each in series[0]], monitor)
+        return skipped
 
     def _modulation(self) -> Modulation | None:
         method = self.settings.local_ensemble_da
@@ -258,13 +261,17 @@ class _Run:
 
         return replace(member, state=state)
 
-    def _write_feedback(self, by_observer: Sequence[Sequence[SimulatedEnsemble]]) -> None:
+    def _write_feedback(self, by_observer: Sequence[Sequence[SimulatedEnsemble]]) -> list[FileName]:
+        skipped = []
         for given, series in zip(self.settings.observations.observers, by_observer, strict=True):
             if file := feedback_file(given, self.date):
                 groups: dict[str, np.ndarray] = {}
                 for iteration, each in enumerate(series):
                     groups |= ensemble_groups(each.evaluation, each.members, each.modulated, iteration)
-                write_observations(file.path, series[0].evaluation.space, groups, series[-1].evaluation.dropped)
+                first, last = series[0].evaluation, series[-1].evaluation
+                if not write_feedback_of(given, file.path, first.space, groups, last.dropped):
+                    skipped.append(file.path)
+        return skipped
 
 
 def _at_the_mean_of_hofx(ensemble: SimulatedEnsemble) -> Evaluation:

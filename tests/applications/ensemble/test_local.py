@@ -228,3 +228,12 @@ def test_bad_settings_are_refused_by_name(getkf, edit, message, capsys):
     assert main(["ensemble", save(getkf)]) == 2
     assert message in capsys.readouterr().err
     assert not list(Path("out").rglob("*.*"))
+
+
+def test_an_observer_without_observations_may_skip_its_feedback(getkf, capsys):
+    space = observers(getkf)[1]["obs space"]
+    space["obsdatain"] = {"engine": {"obsfile": "absent.h5", "missing file action": "warn"}}
+    space["obsdataout"]["empty obs space action"] = "skip output"
+    run(getkf | {"driver": {"run as observer only": True}})
+    assert [path.name for path in Path("out/getkf").iterdir()] == ["sondes.h5"]
+    assert "surface.h5" not in capsys.readouterr().out
