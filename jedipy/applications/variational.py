@@ -11,7 +11,7 @@ from jedipy.assembly import builders
 from jedipy.assembly.bias import write_bias_files
 from jedipy.assembly.cost import CostBuilder
 from jedipy.assembly.observers import build_observers, white_noise
-from jedipy.assembly.outputs import LoopIncrements, write_outputs
+from jedipy.assembly.outputs import LoopIncrements, allow_analysis_in_place, write_outputs
 from jedipy.assembly.plans.plan import Plan
 from jedipy.assembly.plans.variational import plan_variational
 from jedipy.assembly.review.before_run import reviewed
@@ -57,7 +57,11 @@ def analyse_and_write(
     """The whole job, on `geometry` if the mesh has been read already. Returns the background and the analysis."""
     cost, minimizer = settings.cost_function, settings.variational.minimizer
     date, observations = cost.analysis_time(), cost.required_observations()
+    with monitor.comm.together():
+        in_place = allow_analysis_in_place(settings)
     plan.begin(monitor.comm, settings)
+    for file in in_place:
+        monitor.say(f"The analysis will replace its background, {file.path}, which has its name.")
 
     backgrounds = builders.build_backgrounds(cost, settings.precision, monitor, geometry)
     background = backgrounds[cost.analysis_slot()]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -24,7 +25,7 @@ from jedipy.formats.storage.output import (
     refuse_clash,
     replacing,
 )
-from jedipy.formats.storage.run_files import updating, watching
+from jedipy.formats.storage.run_files import run_files, updating, watching
 from jedipy.formats.storage.run_record import describe_run, run_attributes
 from jedipy.formats.storage.scratch import sweep_abandoned
 from jedipy.parallel.communicator import Communicator
@@ -126,6 +127,16 @@ class Files:
                             f"{file.path} cannot be written: the run needs at least {needed[disk] / 1e6:.1f} MB "
                             f"on its disk, which has {space.free / 1e6:.1f} MB free."
                         )
+
+
+def allow_in_place(outputs: Iterable[NamedFile]) -> list[NamedFile]:
+    """Let those outputs that have the name of the input that they copy replace it, and return them."""
+    files = [
+        file for file in outputs if file.copy_of and destination(file.path, file.copy_of) == destination(file.copy_of)
+    ]
+    for file in files:
+        run_files().allow_replacing(file.path)
+    return files
 
 
 def picture_type(path: FileName) -> str:

@@ -8,7 +8,7 @@ from datetime import datetime
 
 import numpy as np
 
-from jedipy.assembly.files import NamedFile
+from jedipy.assembly.files import NamedFile, allow_in_place
 from jedipy.assembly.meshes import Meshes
 from jedipy.assembly.observers import feedback_file, write_feedback_of
 from jedipy.assimilation.variational.outer_loop import Analysis
@@ -32,6 +32,16 @@ def analysis_files(settings: VariationalRun) -> dict[int, NamedFile]:
     cost = settings.cost_function
     files = _by_slot(settings.output, cost) if settings.output else {}
     return {slot: replace(file, copy_of=cost.backgrounds()[slot].path(None)) for slot, file in files.items()}
+
+
+def allow_analysis_in_place(settings: VariationalRun) -> list[NamedFile]:
+    """Let the analysis replace the background whose name it has, and return such files.
+
+    Only for an output that names a stream, into which JEDI writes. Without one, the name is taken for a slip.
+    """
+    if not (settings.output and settings.output.stream_name):
+        return []
+    return allow_in_place(analysis_files(settings).values())
 
 
 def increment_files(settings: VariationalRun) -> dict[int, NamedFile]:

@@ -62,7 +62,7 @@ class OutputSettings(Section):
     member: int | None = Field(default=None, ge=0)
     """Replaces `%{member}%` in the name, in three digits."""
     stream_name: str | None = None
-    """JEDI's; no effect."""
+    """JEDI's. Its one effect is that a variational analysis may then have its background's name, and replace it."""
 
     def path(self, date: datetime | None) -> str:
         return _file_name(self.filename, self.member, date)

@@ -11,7 +11,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from jedipy.cli import launchers
+from jedipy.cli import launchers, main
 from tests.support import ROOT, TESTDATA, as_flavour, example, read, record, save, small_analysis, without_record
 
 SCRIPTS = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]
@@ -123,6 +123,23 @@ def test_an_edited_copy_keeps_all_but_the_analysed_variables(flavour, linked, pl
 def test_a_link_to_the_background_gives_way_to_the_analysis(link, plain):
     link(BACKGROUND.absolute(), ANALYSIS)
     assert analyse() == plain
+
+
+def test_an_output_stream_with_the_backgrounds_name_replaces_it_through_its_link(plain):
+    """As in RRFS. Without a stream, or in a list of members, the name is taken for a slip."""
+    BACKGROUND.rename("real.nc")
+    BACKGROUND.symlink_to("../real.nc")
+    settings = small_analysis() | {"output": {"filename": str(BACKGROUND)}}
+    assert launch("variational", settings) == 2
+    settings["output"]["stream name"] = "analysis"
+    assert launch("eda", {"files": [save(settings, "member.yaml")]}) == 2
+    assert "is also an input" in Path("jedi.log").read_text()
+    assert main(["check", save(settings)]) == 0
+    assert Path("real.nc").read_bytes() == (TESTDATA / "background.nc").read_bytes()
+
+    assert launch("variational", settings) == 0
+    assert BACKGROUND.is_symlink()
+    assert without_record("real.nc") == without_record("plain.nc")
 
 
 def test_a_background_that_is_read_through_the_analysis_name_is_refused(workdir):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from jedipy.assembly.files import NamedFile
+from jedipy.assembly.files import NamedFile, allow_in_place
 from jedipy.assembly.observers import feedback_file, observer_outputs
 from jedipy.assembly.plans.plan import MembersInput, MeshInput, ObservationsInput, Plan, StateInput
 from jedipy.config.model import OutputSettings
@@ -13,8 +13,6 @@ from jedipy.config.observations.localizations import LocalizedObserverSettings
 from jedipy.config.runs.local_ensemble import LocalEnsembleRun
 from jedipy.errors import InputError
 from jedipy.fields.dates import iso
-from jedipy.formats.storage.output import destination
-from jedipy.formats.storage.run_files import run_files
 
 
 @dataclass(frozen=True)
@@ -72,14 +70,7 @@ class LocalEnsembleOutputs:
 
     def allow_updates_in_place(self) -> list[NamedFile]:
         """Let a member's analysis replace its own background if the YAML gives both one name, and return those."""
-        files = [
-            file
-            for file in self.members
-            if file.copy_of and destination(file.path, file.copy_of) == destination(file.copy_of)
-        ]
-        for file in files:
-            run_files().allow_replacing(file.path)
-        return files
+        return allow_in_place(self.members)
 
 
 def plan_local_ensemble(plan: Plan, settings: LocalEnsembleRun) -> None:

@@ -37,7 +37,8 @@ def _plan_member(document: Block) -> Plan:
     if is_analysis(document):
         if analysis := plan.read_settings(VariationalRun, document):
             with plan.noting():
-                plan_variational(plan, analysis)
+                # The members run in turn, and the B of a later one may read this background.
+                plan_variational(plan, analysis, may_replace_background=False)
     elif "observations" in document:
         if hofx := plan.read_settings(hofx_kind(document), document):
             with plan.noting():

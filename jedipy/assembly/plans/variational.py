@@ -8,7 +8,7 @@ from datetime import datetime
 from jedipy.assembly.bias import bias_outputs
 from jedipy.assembly.files import NamedFile
 from jedipy.assembly.observers import obs_file, observer_outputs
-from jedipy.assembly.outputs import analysis_files, increment_files, loop_increment_files
+from jedipy.assembly.outputs import allow_analysis_in_place, analysis_files, increment_files, loop_increment_files
 from jedipy.assembly.plans.plan import CovarianceInput, MeshInput, ObservationsInput, Plan, StateInput
 from jedipy.config.profile import FieldFileSettings
 from jedipy.config.runs.variational import FinalSettings, VariationalRun
@@ -16,7 +16,7 @@ from jedipy.fields import variables as v
 from jedipy.formats.storage.output import FileName
 
 
-def plan_variational(plan: Plan, settings: VariationalRun) -> None:
+def plan_variational(plan: Plan, settings: VariationalRun, may_replace_background: bool = True) -> None:
     cost = settings.cost_function
     date = cost.time_window.window().middle
     has_times = _plan_backgrounds_and_b(plan, settings)
@@ -26,6 +26,8 @@ def plan_variational(plan: Plan, settings: VariationalRun) -> None:
     if has_times:
         with plan.noting():
             plan.outputs += analysis_files(settings).values()
+            if may_replace_background and plan.opens_files:
+                allow_analysis_in_place(settings)
         with plan.noting():
             plan.outputs += increment_files(settings).values()
         with plan.noting():
