@@ -107,6 +107,9 @@ def _observation_rows(series: Sequence[Evaluation], fits: int) -> Iterator[list[
     """O-B and O-A are both over the values that were still in use at the end."""
     last = series[-1]
     space, counts = last.space, flag_counts(last)
+    if not space.source_count and len(space.variables) > 1:  # an absent sensor may have hundreds of channels
+        yield [space.name, f"all {len(space.variables)}", "0", "0", *["-"] * (2 * fits + 1)]
+        return
     comm, used = space.geometry.comm, counts[Flag.PASS]
     departures = [np.where(last.passed, evaluation.departures, 0) for evaluation in (series[0], last)[:fits]]
     sums = [(comm.sum(d.sum(axis=0)), comm.sum((d**2).sum(axis=0))) for d in departures]

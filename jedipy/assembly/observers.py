@@ -13,6 +13,7 @@ import numpy as np
 
 from jedipy.assembly.bias import bias_inputs, build_bias
 from jedipy.assembly.files import NamedFile
+from jedipy.assembly.grouped_log import warnings_grouped
 from jedipy.assimilation.variational.perturbed_observations import noise_stream
 from jedipy.config.kinds import kinds_in
 from jedipy.config.observations.filters.base import Rename, filter_of, output_files
@@ -140,7 +141,10 @@ def build_observers(
         observer if observer.get_values else observer.model_copy(update={"get_values": settings.get_values})
         for observer in settings.observers
     )
-    return [build_observer(each, build_space(each, geometry, window, date), date, rename, window) for each in entries]
+    with warnings_grouped():
+        return [
+            build_observer(each, build_space(each, geometry, window, date), date, rename, window) for each in entries
+        ]
 
 
 def white_noise(settings: ObservationsSettings, observers: Sequence[Observer], window: TimeWindow) -> list[np.ndarray]:

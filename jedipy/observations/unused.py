@@ -27,7 +27,8 @@ def warn_of_unused(evaluation: Evaluation) -> None:
     passed = comm.sum(evaluation.passed.sum(axis=0))
     not_simulated = comm.sum((evaluation.flags == Flag.NOT_SIMULATED).sum(axis=0))
     unused = np.flatnonzero((passed == 0) & (not_simulated == 0))
-    if evaluation.monitoring_only or not len(unused):
+    is_absent = bool(space.source) and not space.source_count  # of which the reader has warned
+    if evaluation.monitoring_only or is_absent or not len(unused):
         return
     # For each cause, how many values of each unused variable it removed.
     causes = {reason: np.full(len(unused), count) for reason, count in space.left_out.items()}

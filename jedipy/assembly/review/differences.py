@@ -35,5 +35,5 @@ def _other_identities(path: str) -> Iterator[str]:
         if isinstance(entry, dict):
             name = str(entry.get("field name"))
             theirs = entry.get("mpas identity field")
-            if name in ours and theirs not in (None, "none", name, ours[name]):
+            if name in ours and theirs not in (None, "none") and ours.get(str(theirs), theirs) != ours[name]:
                 yield f"{path} takes {name} from the field {theirs}. That has no effect: jedipy uses {ours[name]}."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
@@ -104,7 +104,9 @@ class ObserverCheck:
             # The values can show a fault of the header to be none, and tell how to mend a true one.
             if space is not None and not self._faults(space, unfit):
                 return space.source_count * len(space.variables)
-        space = self._from_file()
+        # Before a run, which will read the file again and warn then.
+        with _without_warnings() if problems.depth == Depth.HEADERS else nullcontext():
+            space = self._from_file()
         is_read = space is not None
         if space is None:
             space = no_observations(source.name, _any_globe(), source.variables, sorted(source.channels or ()))

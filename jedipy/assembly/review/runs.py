@@ -7,6 +7,7 @@ from datetime import datetime
 
 from jedipy.assembly.covariances import covariance_files, kind_of
 from jedipy.assembly.covariances.base import UnderReview
+from jedipy.assembly.grouped_log import warnings_grouped
 from jedipy.assembly.plans.plan import MembersInput, MeshInput, ModelInput, ObservationsInput, Plan, StateInput
 from jedipy.assembly.problems import Depth, Problems
 from jedipy.assembly.review.memory import Load
@@ -135,9 +136,10 @@ class Review:
     def _observers(self, given: ObservationsInput, analysed: Sequence[str]) -> list[str]:
         """Returns the fields that they read besides the standard ones."""
         seen = fields_seen(given.settings, given.date, self.problems)
-        for observer in given.settings.observers:
-            check = ObserverCheck(self.problems, observer, given.window, given.date, [*analysed, *seen])
-            self.load.observed_values += check.run()
+        with warnings_grouped():
+            for observer in given.settings.observers:
+                check = ObserverCheck(self.problems, observer, given.window, given.date, [*analysed, *seen])
+                self.load.observed_values += check.run()
         return seen
 
     def _files_of_faulty_settings(self, plan: Plan) -> None:

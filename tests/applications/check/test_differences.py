@@ -23,6 +23,7 @@ def test_another_interpolation_or_identity_field_is_a_warning(command, workdir, 
 - {field name: air_temperature, mpas template field: theta, mpas identity field: temperature}
 - {field name: seaice_fraction, mpas template field: u10, mpas identity field: xice}
 - {field name: skin_temperature_at_surface, mpas template field: u10, mpas identity field: sst}
+- {field name: eastward_wind_at_surface, mpas template field: u10, mpas identity field: eastward_wind_at_10m}
 """)
     settings = example("hofx")
     settings["geometry"] |= {"interpolation type": "bump", "template fields file": "fields.yaml"}
