@@ -317,6 +317,6 @@ def test_assigned_variables_reach_later_filters_and_the_feedback(workdir, capsys
         assert np.array_equal(file["EffectiveQC1/brightnessTemperature"][:, 0] != 0, latitude >= 0)
         assert np.array_equal(file["Mine/term"][:], file["ObsBias0/brightnessTemperature"][:])
 
-    filters[0]["assignments"][0]["name"] = "MetaData/sensorZenithAngle"
+    filters[0]["assignments"][0]["name"] = "MetaData/latitude"
     assert main(["check", save(settings)]) == 2
-    assert "cannot write to MetaData" in capsys.readouterr().err
+    assert "cannot write to MetaData/latitude" in capsys.readouterr().err
