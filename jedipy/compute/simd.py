@@ -331,18 +331,15 @@ _define((operator.mul, operator.imul), "fmul")
 #: zero, and may lie beyond the array's end. Integers of 16 bits come as single precision.
 load: Any = _loader(WIDTH)
 load_strip: Any = _loader(STRIP)
-load_half: Any = _loader(STRIP // 2)
 load_register: Any = _loader(REGISTER)
 #: store(array, start, count, lanes): writes the first `count` lanes, rounded if the array holds integers.
 store: Any = _store
 #: prefetch(array, start): asks memory for a strip, without waiting. Any `start` is safe.
 prefetch: Any = _prefetcher(STRIP)
-prefetch_half: Any = _prefetcher(STRIP // 2)
 prefetch_one: Any = _prefetcher(1)
 #: zeros(array): of the array's type.
 zeros: Any = _zeroer(WIDTH)
 zero_strip: Any = _zeroer(STRIP)
-zero_half: Any = _zeroer(STRIP // 2)
 zero_register: Any = _zeroer(REGISTER)
 #: positive_part(lanes): max(lanes, 0).
 positive_part: Any = _positive_part
