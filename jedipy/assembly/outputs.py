@@ -8,6 +8,7 @@ from datetime import datetime
 
 import numpy as np
 
+from jedipy.assembly.covariances import covariance_files
 from jedipy.assembly.files import NamedFile, allow_in_place
 from jedipy.assembly.meshes import Meshes
 from jedipy.assembly.observers import feedback_file, write_feedback_of
@@ -41,7 +42,11 @@ def allow_analysis_in_place(settings: VariationalRun) -> list[NamedFile]:
     """
     if not (settings.output and settings.output.stream_name):
         return []
-    return allow_in_place(analysis_files(settings).values())
+    cost = settings.cost_function
+    # A background may be a link to one of the members, which must not become the analysis.
+    of_b = covariance_files(cost.background_error, cost.analysis_time(), cost.increment_times())
+    protected = {file.identity for file in of_b}
+    return allow_in_place(file for file in analysis_files(settings).values() if file.identity not in protected)
 
 
 def increment_files(settings: VariationalRun) -> dict[int, NamedFile]:

@@ -47,7 +47,7 @@ class CalibrationSamples:
 
     def in_memory(self, variables: Sequence[str], sub_ensembles: int) -> Ensemble:
         """The departures of these variables, all at once."""
-        layout = Layout(tuple(variables), self._layout.levels, self._layout.surface)
+        layout = self._layout.only(variables)
         ensemble = Ensemble(self._geometry, layout, len(self._members))
         for number, values in enumerate(self.departures(sub_ensembles)):
             for name in variables:

@@ -142,6 +142,18 @@ def test_an_output_stream_with_the_backgrounds_name_replaces_it_through_its_link
     assert without_record("real.nc") == without_record("plain.nc")
 
 
+def test_an_analysis_in_place_does_not_replace_a_member(workdir, capsys):
+    settings = example("3denvar") | {"output": {"filename": "mpasout.nc", "stream name": "analysis"}}
+    settings["cost function"]["background"] = {"filename": "mpasout.nc"}
+    shutil.copy("testdata/background.nc", "member.nc")
+    Path("mpasout.nc").symlink_to("member.nc")
+    members = [{"filename": name} for name in ("member.nc", "testdata/mem01.nc", "testdata/mem02.nc")]
+    settings["cost function"]["background error"] = {"covariance model": "ensemble", "members": members}
+    assert main(["variational", save(settings)]) == 2
+    assert "is also an input" in capsys.readouterr().err
+    assert Path("member.nc").read_bytes() == (TESTDATA / "background.nc").read_bytes()
+
+
 def test_a_background_that_is_read_through_the_analysis_name_is_refused(workdir):
     ANALYSIS.parent.mkdir()
     BACKGROUND.rename("real.nc")

@@ -205,7 +205,9 @@ class EnsembleSettings(EnsembleMembers, SaberSection, CovarianceKind):
         layout = Layout.of(builder.meshes.background.fields, builder.variables, geometry.level_count)
         files = SampleReader(geometry, builder.variables, None)
         samples = CalibrationSamples(geometry, layout, [partial(files.read, member) for member in members])
-        return samples.in_memory(builder.variables, sub_ensembles=1)
+        ensemble = samples.in_memory(builder.variables, sub_ensembles=1)
+        check_ensemble(ensemble, [member.path(None) for member in members])
+        return ensemble
 
 
 def warn_of_repeats(members: Sequence[StateSettings], date: datetime | None, comm: Communicator) -> None:

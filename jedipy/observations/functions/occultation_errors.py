@@ -141,7 +141,7 @@ class OccultationError(Quantity):
         errors = np.full(data.errors.shape, np.nan)
         for index in np.flatnonzero(data.simulated):
             if (model := self.models.get(space.variables[index])) is None:
-                raise self._is_not_for(space.variables[index])
+                continue  # another variable of a Composite keeps its errors
             for key in model.inputs:
                 space.require(key)
             errors[:, index] = model.errors(space)

@@ -98,6 +98,13 @@ def test_outer_blocks_around_the_block_hybrid_are_their_formula(folder, comm, rn
     assert adjoint_error(covariance.square_root, rng, comm.sum) < 1e-11
 
 
+def test_identical_members_are_refused_inside_outer_blocks_too(folder):
+    members, _ = write_members(folder, CONTROL)
+    more = {"ensemble": {"members": [members[0]] * 4}, "linear variable change": cases.TO_ANALYSIS}
+    with pytest.raises(InputError, match="the 4 members are identical"):
+        cases.build(folder, cases.saber({"saber block name": "Ensemble"}, **more))
+
+
 @pytest.mark.parametrize("central", ["NICAS", "ID"])
 def test_a_static_part_without_hydrometeors_gives_them_no_variance(central, folder, comm, rng):
     write_training(folder)

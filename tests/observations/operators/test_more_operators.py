@@ -108,6 +108,18 @@ def test_nceps_refractivity_error_is_set_before_the_background_check_wherever_it
     assert outcome(state, space, jedipy.GnssroRefNCEP(), text.split("\n")[1])[1][1, 0] == pytest.approx(np.exp(-1.941))
 
 
+def test_the_refractivity_error_leaves_the_observers_other_variables_alone():
+    state = jets(162, 12)
+    columns = {"MetaData/latitude": [0], "MetaData/longitude": 0, "MetaData/height": 10e3, "MetaData/pressure": 3e4}
+    columns |= {"ObsValue/atmosphericRefractivity": 90, "ObsValue/airTemperature": 230, "ObsError/airTemperature": 2}
+    space = jedipy.ObsSpace.from_arrays("test", state.geometry, columns)
+    both = jedipy.Composite(
+        [(jedipy.GnssroRefNCEP(), ["atmosphericRefractivity"]), (jedipy.VertInterp(), ["airTemperature"])]
+    )
+    _, errors = outcome(state, space, both, "- {filter: ROobserror, variable: refractivity, errmodel: NCEP}")
+    assert errors[0] == pytest.approx([np.exp(-1.9), 2])
+
+
 class CloudPath(jedipy.ColumnOperator):
     fields = ("mass_content_of_cloud_liquid_water_in_atmosphere_layer",)
 
