@@ -1,6 +1,6 @@
 """The error that a user can put right."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -19,3 +19,9 @@ def suggest(word: str, known: Iterable[str], or_list: bool = True) -> str:
     if meant := nearest(word, choices):
         return f"Did you mean '{meant}'?"
     return f"The choices are: {', '.join(choices)}." if choices and or_list else ""
+
+
+def some_of(names: Sequence[str], most: int) -> str:
+    """For a message: the first `most` of the names, and how many more there are."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

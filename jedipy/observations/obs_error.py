@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jedipy.errors import InputError
+from jedipy.errors import InputError, some_of
 from jedipy.observations.names import current_name, split_channel
 from jedipy.observations.r_matrix import CorrelatedR, DiagonalR, RMatrix
 from jedipy.observations.space import ObsSpace
@@ -181,6 +181,5 @@ def _square_matrix(values: ArrayLike, source: str) -> np.ndarray:
     return matrix
 
 
-def _listed(labels: Sequence[object], most: int = 12) -> str:
-    more = f" and {len(labels) - most} more" if len(labels) > most else ""
-    return ", ".join(map(str, labels[:most])) + more
+def _listed(labels: Sequence[object]) -> str:
+    return some_of([str(label) for label in labels], most=12)

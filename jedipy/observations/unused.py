@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from jedipy.errors import some_of
 from jedipy.observations.domain import domain_reason
 from jedipy.observations.flags import Flag
 from jedipy.observations.names import split_channel
@@ -75,5 +76,4 @@ def _described(variables: Sequence[str]) -> str:
     channels = [str(channel) for _, channel in map(split_channel, variables) if channel is not None]
     if not channels:
         return name
-    more = f" and {len(channels) - _MOST_NAMED} more" if len(channels) > _MOST_NAMED else ""
-    return f"{name} in channel{'s' * (len(channels) > 1)} {', '.join(channels[:_MOST_NAMED])}{more}"
+    return f"{name} in channel{'s' * (len(channels) > 1)} {some_of(channels, _MOST_NAMED)}"

@@ -3,7 +3,7 @@
 from typing import Any
 
 from jedipy.config.parsing.document import Block, Items, Place
-from jedipy.config.parsing.spellings import move, new_block
+from jedipy.config.parsing.spellings import move, new_block, put
 
 #: BUMP's keys before they had sections.
 _FLAT = {
@@ -80,14 +80,10 @@ def is_on(value: Any) -> bool:
 
 def _inside(block: Block, key: str, place: Place) -> Block:
     if block.get(key) is None:
-        _put(block, key, new_block(place, {}), place)
+        put(block, key, new_block(place, {}), place)
     if not isinstance(block[key], Block):
         raise ValueError(f"'{key}' must be a block of keys.")
     return block[key]
-
-
-def _put(block: Block, key: str, value: Any, place: Place) -> None:
-    block[key], block.places[key] = value, place
 
 
 def _items(entries: list[Any], place: Place) -> Items:
@@ -114,13 +110,13 @@ def sort_into_sections(bump: Block) -> None:
     method = bump.pop("method", "cor")
     if is_on(bump.pop("new_hdiag", None)):
         estimate = {"cor": "correlation", "loc": "localization"}.get(str(method), "hybrid weights")
-        _put(_inside(bump, "drivers", bump.place), f"compute {estimate}", "true", bump.places["new_hdiag"])
+        put(_inside(bump, "drivers", bump.place), f"compute {estimate}", "true", bump.places["new_hdiag"])
     if "io_keys" in bump:
         names, stored, place = _listed(bump.pop("io_keys")), _listed(bump.pop("io_values", None)), bump.place
         if len(names) != len(stored):
             raise ValueError(f"there are {len(names)} io_keys for {len(stored)} io_values.")
         aliases = [{"in code": name, "in file": other} for name, other in zip(names, stored, strict=True)]
-        _put(_inside(bump, "io", place), "alias", _items(aliases, place), place)
+        put(_inside(bump, "io", place), "alias", _items(aliases, place), place)
     for key in [key for key in bump if key in _IDLE or key.startswith(_IDLE_STARTS)]:
         del bump[key]
 
@@ -152,7 +148,7 @@ def _list_pairs(bump: Block, variables: list[Any]) -> None:
         }
         for number in sorted(used)
     ]
-    _put(_inside(bump, "vertical balance", place), "vbal", _items(entries, place), place)
+    put(_inside(bump, "vertical balance", place), "vbal", _items(entries, place), place)
     for key in ("vbal_block", "vbal_diag_reg", "vbal_diag_auto"):
         bump.pop(key, None)
 
@@ -188,7 +184,7 @@ def gather_blocks(covariance: Block) -> None:
         move(covariance, "saber block", covariance, "saber central block")
     if "bump" in covariance and "saber central block" not in covariance:
         central = _inside(covariance, "saber central block", place := covariance.places["bump"])
-        _put(central, "saber block name", "BUMP_NICAS", place)
+        put(central, "saber block name", "BUMP_NICAS", place)
         for key in [key for key in ("bump", "active variables", "input", "input fields") if key in covariance]:
             move(covariance, key, central, key)
     for key in ("saber blocks", "variable changes"):
@@ -201,13 +197,13 @@ def gather_blocks(covariance: Block) -> None:
             if is_on(given.pop("saber central block", None)) or given.get("saber block name") == "BUMP_NICAS":
                 if "saber central block" in covariance:
                     raise ValueError("there is more than one central block.")
-                _put(covariance, "saber central block", entry, entry.place)
+                put(covariance, "saber central block", entry, entry.place)
             elif given.get("variable change") == "Control2Analysis" and entry is listed[-1]:
-                _put(covariance, "linear variable change", entry, entry.place)
+                put(covariance, "linear variable change", entry, entry.place)
             else:
                 outer.append(entry)
         if outer:
-            _put(covariance, "saber outer blocks", _items(outer, place), place)
+            put(covariance, "saber outer blocks", _items(outer, place), place)
     _share_variables(covariance)
 
 
@@ -221,7 +217,7 @@ def _share_variables(covariance: Block) -> None:
     ]
     for entry in _listed(covariance.get("saber outer blocks")):
         if lists and isinstance(entry, Block) and "bump" in entry and "input variables" not in entry:
-            _put(entry, "input variables", lists[0], entry.place)
+            put(entry, "input variables", lists[0], entry.place)
 
 
 def gather_calibration(run: Block) -> None:
@@ -230,17 +226,17 @@ def gather_calibration(run: Block) -> None:
         return
     place = run.places["bump"]
     covariance = _inside(run, "background error", place)
-    _put(covariance, "covariance model", "SABER", place)
+    put(covariance, "covariance model", "SABER", place)
     central = _inside(covariance, "saber central block", place)
     block, drivers = central, bump.get("drivers")
-    _put(central, "saber block name", "BUMP_NICAS", place)
+    put(central, "saber block name", "BUMP_NICAS", place)
     if is_on(bump.get("new_vbal")) or (isinstance(drivers, Block) and is_on(drivers.get("compute vertical balance"))):
         central["saber block name"] = "ID"
         block = new_block(place, {"saber block name": "BUMP_VerticalBalance"})
-        _put(covariance, "saber outer blocks", _items([block], place), place)
+        put(covariance, "saber outer blocks", _items([block], place), place)
     for key in [key for key in ("bump", "input", "input fields", "output") if key in run]:
         move(run, key, block, key)
     if "input variables" in run:
-        _put(block, "input variables", run["input variables"], run.places["input variables"])
+        put(block, "input variables", run["input variables"], run.places["input variables"])
     if "ensemble" in run:
         move(run, "ensemble", covariance, "ensemble")

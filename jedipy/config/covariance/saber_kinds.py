@@ -4,7 +4,7 @@ from typing import Any
 
 from jedipy.config.parsing.document import Block, Items
 from jedipy.config.parsing.faults import faults_at
-from jedipy.config.parsing.spellings import move, put
+from jedipy.config.parsing.spellings import move, move_all, put
 
 _CENTRE = "saber central block"
 _KINDS = {"Ensemble": "ensemble", "Hybrid": "hybrid"}
@@ -37,11 +37,10 @@ def respell_as_kind(covariance: Block) -> None:
 
 def _respell_ensemble(covariance: Block, centre: Block) -> None:
     if isinstance(members := covariance.get("ensemble"), Block):
-        for key in list(members):
-            move(members, key, centre, key)
+        move_all(members, centre)
         del covariance["ensemble"]
     if isinstance(localization := centre.get("localization"), Block) and _CENTRE in localization:
-        put(localization, "localization method", "SABER")
+        put(localization, "localization method", "SABER", localization.place)
     _lift(centre.get("inflation field"), "model file")
 
 
@@ -53,12 +52,11 @@ def _respell_hybrid(centre: Block) -> None:
         if isinstance(component, Block):
             _lift(component.get("weight"), "file")
             if isinstance(covariance := component.get("covariance"), Block) and "covariance model" not in covariance:
-                put(covariance, "covariance model", "SABER")
+                put(covariance, "covariance model", "SABER", covariance.place)
 
 
 def _lift(block: Any, key: str) -> None:
     """Put the keys of the inner block `key` in its place."""
     if isinstance(block, Block) and isinstance(inner := block.get(key), Block):
         del block[key]
-        for name in list(inner):
-            move(inner, name, block, name)
+        move_all(inner, block)

@@ -6,6 +6,8 @@ import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+from jedipy.errors import some_of
+
 _MOST_NAMED = 8
 #: What `Place.error` writes before a cause.
 _PLACE = re.compile(r"(?P<file>[^\n]*?), line (?P<line>\d+)(?:: (?P<keys>[^\n]*))?:\n")
@@ -25,9 +27,9 @@ class _Cause:
         others = list(self.subjects)[1:]
         lines = [str(line) for line in sorted(self.lines) if line != self.position[1]]
         if others:
-            return f"{self.first}\n  The same holds for {_some_of(others)}."
+            return f"{self.first}\n  The same holds for {some_of(others, _MOST_NAMED)}."
         if lines:
-            return f"{self.first}\n  The same is on line{'s' * (len(lines) > 1)} {_some_of(lines)}."
+            return f"{self.first}\n  The same is on line{'s' * (len(lines) > 1)} {some_of(lines, _MOST_NAMED)}."
         return self.first
 
 
@@ -86,8 +88,3 @@ class Grouped:
 def _last_key(keys: str) -> str:
     """Of `a > b[2] > c[0]`. Under another key, the same words are about another mistake."""
     return keys.rpartition(" > ")[2].partition("[")[0]
-
-
-def _some_of(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more

@@ -20,10 +20,15 @@ def move(source: Block, key: str, target: Block, new_key: str) -> None:
     target[new_key], target.places[new_key] = source.pop(key), source.places.pop(key)
 
 
-def put(block: Block, key: str, value: Any) -> None:
-    """A key that the YAML implies. It gets the line of its block."""
+def move_all(source: Block, target: Block) -> None:
+    for key in list(source):
+        move(source, key, target, key)
+
+
+def put(block: Block, key: str, value: Any, place: Place) -> None:
+    """A key that the YAML only implies, at the `place` of what implies it."""
     block[key] = value
-    block.places[key] = block.place
+    block.places[key] = place
 
 
 def gather_window(block: Block) -> None:
@@ -53,8 +58,7 @@ def lift_analysis(block: Block) -> None:
     output = block.get("output")
     if isinstance(output, Block) and isinstance(analysis := output.get("analysis"), Block):
         del output["analysis"]
-        for key in list(analysis):
-            move(analysis, key, output, key)
+        move_all(analysis, output)
 
 
 def drop_if_empty(block: Block, key: str) -> None:
